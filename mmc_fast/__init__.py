@@ -1,0 +1,35 @@
+"""The mass of a τ pair by the Missing Mass Calculator (arXiv:1012.4686). Only the names below are public."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mmc_fast._version import __version__
+from mmc_fast.errors import InputError
+from mmc_fast.status import Status
+
+if TYPE_CHECKING:
+    from mmc_fast.arrays.interface import mass_distribution, reconstruct
+    from mmc_fast.arrays.resolution import MetModel
+    from mmc_fast.arrays.variations import Variation
+    from mmc_fast.batch.interface import run
+
+__all__ = ["InputError", "MetModel", "Status", "Variation", "__version__", "mass_distribution", "reconstruct", "run"]
+
+# Imported on first use, so that `mmc-fast --help` does not wait for Numba.
+_HOMES = {
+    "reconstruct": "arrays.interface",
+    "mass_distribution": "arrays.interface",
+    "MetModel": "arrays.resolution",
+    "Variation": "arrays.variations",
+    "run": "batch.interface",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

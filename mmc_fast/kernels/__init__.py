@@ -1,0 +1,1 @@
+"""Flat NumPy arrays and scalars in, flat NumPy arrays out. Nothing here knows a container or a file."""

@@ -1,0 +1,62 @@
+"""Deal events into blocks of one channel, and collect the blocks' results in the events' order."""
+
+import numpy as np
+
+from mmc_fast.kernels import blocks as rows
+from mmc_fast.kernels.simd.jit import helper, kernel
+from mmc_fast.kernels.simd.lanes import WIDTH
+from mmc_fast.status import Status
+
+CHANNELS = 3  # no, one or two leptonic legs
+NO_RESULT = int(Status.NO_RESULT)
+SKIPPED = -1
+
+
+def most_blocks(events: int) -> int:
+    return events // WIDTH + CHANNELS
+
+
+@kernel
+def deal(events: np.ndarray, status: np.ndarray, blocks: np.ndarray, seats: np.ndarray, next_seat: np.ndarray) -> int:
+    """Copy the valid events into `blocks` and return how many blocks hold events.
+
+    seats[i] becomes 2·(block·WIDTH + lane) + (1 if the legs were swapped). `next_seat` is zeroed scratch space, one
+    for each channel. Spare lanes keep what they held: lanes never mix.
+    """
+    used = 0
+    for i in range(len(status)):
+        if status[i] & NO_RESULT:
+            seats[i] = SKIPPED
+            continue
+        leptonic1 = events[rows.LEG1 + rows.KIND, i] == rows.LEPTONIC
+        leptonic2 = events[rows.LEG2 + rows.KIND, i] == rows.LEPTONIC
+        channel = int(leptonic1) + int(leptonic2)
+        if next_seat[channel] % WIDTH == 0:
+            next_seat[channel] = used * WIDTH
+            used += 1
+        seat = next_seat[channel]
+        next_seat[channel] += 1
+        # A fixed order of the legs makes the result the same, to the bit, whichever the caller put first.
+        swap = (leptonic2 > leptonic1) | ((leptonic1 == leptonic2) & _second_is_harder(events, i))
+        seats[i] = 2 * seat + swap
+        block, lane, shift = seat // WIDTH, seat % WIDTH, swap * rows.LEG2
+        for row in range(rows.KIND + 1):
+            blocks[block, rows.LEG1 + row, lane] = events[rows.LEG1 + shift + row, i]
+            blocks[block, rows.LEG2 + row, lane] = events[rows.LEG2 - shift + row, i]
+        for row in range(rows.MET_X, rows.COV_YY + 1):
+            blocks[block, row, lane] = events[row, i]
+    return used
+
+
+@helper
+def _second_is_harder(events: np.ndarray, i: int) -> bool:
+    pt1, pt2 = events[rows.LEG1 + rows.PT, i], events[rows.LEG2 + rows.PT, i]
+    return (pt2 > pt1) | ((pt2 == pt1) & (events[rows.LEG2 + rows.PHI, i] > events[rows.LEG1 + rows.PHI, i]))
+
+
+@kernel
+def collect(results: np.ndarray, seats: np.ndarray, row: int, swapped_row: int, column: np.ndarray) -> None:
+    """Fill `column` from one row of the blocks' results, or from `swapped_row` where the legs were swapped."""
+    for i in range(len(column)):
+        seat = seats[i] // 2
+        column[i] = np.nan if seats[i] == SKIPPED else results[seat // WIDTH, swapped_row if seats[i] & 1 else row, seat % WIDTH]

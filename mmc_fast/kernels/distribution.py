@@ -1,0 +1,44 @@
+"""One event's weighted mass distribution (the paper's Figure 3), on bins that the caller chooses."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from mmc_fast.errors import InputError
+from mmc_fast.kernels import blocks as rows
+from mmc_fast.kernels.engine import empty_input, fill_input
+from mmc_fast.kernels.scanner import Scanner
+from mmc_fast.settings import LIMITS, Settings
+from mmc_fast.status import Status
+
+SMOOTH_PRECISION = LIMITS["precision"][1]
+SMOOTH_LEG_POINTS = 256
+SHOWN = (0.001, 0.995)  # the quantiles between which automatic bins lie
+BLUR_NODES = np.linspace(-4, 4, 33)
+
+
+def mass_distribution(
+    inputs: Mapping[str, np.ndarray], settings: Settings, bins: int | np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The probability in each bin, and the edges. A single event can afford a grid that leaves no noise."""
+    if settings.method == "fast":
+        settings = replace(settings, precision=SMOOTH_PRECISION)
+    else:
+        settings = replace(settings, leg_points=max(settings.leg_points, SMOOTH_LEG_POINTS))
+    scanner, events, status = Scanner(settings, 1), empty_input(1), np.zeros(1, np.uint32)
+    fill_input(events, inputs, slice(0, 1))
+    scanner.scan(events, status)
+    mass, blur = (scanner.result(row, np.empty(1, np.float32))[0] for row in (rows.MODE, rows.BLUR))
+    if np.isnan(mass):
+        causes = Status(int(status[0])) if status[0] & Status.NO_RESULT else Status.NO_SOLUTION
+        raise InputError(f"this event has no mass distribution: {causes.name}")
+
+    log_masses, weights = (plane.astype(float) for plane in scanner.first_distribution())
+    below = (np.cumsum(weights) - weights / 2) / weights.sum()
+    if isinstance(bins, int):
+        low, high = np.interp(SHOWN, below, log_masses)
+        bins = np.linspace(np.exp(low - 2 * blur - 0.01), np.exp(high + 2 * blur + 0.01), bins + 1)
+    shifted = np.log(np.maximum(bins, 1e-9))[:, None] + blur * BLUR_NODES
+    cumulative = np.average(np.interp(shifted, log_masses, below, 0, 1), axis=1, weights=np.exp(-0.5 * BLUR_NODES**2))
+    return np.diff(cumulative), bins

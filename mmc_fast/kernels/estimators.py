@@ -1,0 +1,130 @@
+"""From an event's weighted mass distribution to its numbers. Both methods end here.
+
+A distribution's bins rise in ln M but need not be equally wide.
+"""
+
+import numpy as np
+
+from mmc_fast.kernels import blocks as rows
+from mmc_fast.kernels.blocks import Wanted
+from mmc_fast.kernels.simd.elementary import LOG2_E, clamp, exp, exp2
+from mmc_fast.kernels.simd.jit import helper, kernel
+from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, spread, sqrt, store, where
+
+# The peak is found after smoothing by this fraction of the distribution's own width: it is then the place
+# that most probably lies near the truth, not a spike at a kinematic edge or of the grid.
+SMOOTHING = 0.5
+NARROWEST = 1e-4
+PEAK_STEPS = 3
+TAIL = 0.158655  # beyond one σ of a Gaussian
+TINY = 1e-30
+
+
+@kernel
+def estimate(distributions: np.ndarray, wanted: Wanted, results: np.ndarray) -> None:
+    """Fill each block's masses and momenta from its distribution. Without weight, they are NaN."""
+    for index in range(len(distributions)):
+        distribution, result = distributions[index], results[index]
+        log_masses, weights = distribution[rows.LOG_MASS], distribution[rows.WEIGHT]
+        total, centre, width = _moments(log_masses, weights)
+        failed = where(total > 0, 0 * centre, np.nan)  # adding it spoils the lanes that have no solution
+        bandwidth = SMOOTHING * width
+        peak = _peak(log_masses, weights, centre, bandwidth)
+        store(result, rows.MODE, exp(peak) + failed)
+        if wanted.quantiles:
+            low, median, high = _quantiles(log_masses, weights, total)
+            blur2 = load(result, rows.BLUR) * load(result, rows.BLUR)
+            store(result, rows.LOW, exp(median - sqrt((median - low) * (median - low) + blur2)) + failed)
+            store(result, rows.MEDIAN, exp(median) + failed)
+            store(result, rows.HIGH, exp(median + sqrt((high - median) * (high - median) + blur2)) + failed)
+        if wanted.mean:
+            store(result, rows.MEAN, _mean_mass(log_masses, weights) / total + failed)
+        if wanted.best:
+            store(result, rows.BEST, exp(_top(log_masses, distribution[rows.TOP_WEIGHT])) + failed)
+        if wanted.momenta:
+            z1, z2 = _momenta_near(distribution, peak, bandwidth)
+            store(result, rows.Z1, z1 + failed)
+            store(result, rows.Z2, z2 + failed)
+
+
+@helper
+def _moments(log_masses: np.ndarray, weights: np.ndarray) -> tuple[Lanes, Lanes, Lanes]:
+    total = first = second = spread(0)
+    for row in range(len(weights)):
+        total += load(weights, row)
+        first += load(weights, row) * load(log_masses, row)
+    centre = first / total
+    for row in range(len(weights)):
+        distance = load(log_masses, row) - centre
+        second += load(weights, row) * distance * distance
+    return total, centre, maximum(sqrt(second / total), NARROWEST)
+
+
+@helper
+def _closeness(distance: Lanes) -> Lanes:
+    return exp2(-0.5 * LOG2_E * distance * distance)
+
+
+@helper
+def _peak(log_masses: np.ndarray, weights: np.ndarray, start: Lanes, bandwidth: Lanes) -> Lanes:
+    """Climb the smoothed density by Newton's steps on its logarithm, which are exact for a Gaussian peak."""
+    peak, per_bandwidth = start, 1 / bandwidth
+    for _ in range(PEAK_STEPS):
+        total = first = second = spread(0)
+        for row in range(len(weights)):
+            distance = (load(log_masses, row) - peak) * per_bandwidth
+            weight = load(weights, row) * _closeness(distance)
+            total += weight
+            first += weight * distance
+            second += weight * distance * distance
+        slope = first / total
+        curvature = 1 - second / total + slope * slope
+        peak += bandwidth * clamp(slope / maximum(curvature, 0.1), -1, 1)
+    return peak
+
+
+@helper
+def _quantiles(log_masses: np.ndarray, weights: np.ndarray, total: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The 16%, 50% and 84% points. Each bin moves a quantile up by the share of its width that lies below it."""
+    last = len(weights) - 1
+    edge = low = median = high = 1.5 * load(log_masses, 0) - 0.5 * load(log_masses, 1)
+    below = spread(0)
+    for row in range(len(weights)):
+        next_edge = 0.5 * (load(log_masses, row) + load(log_masses, row + (row < last)))
+        width, per_weight = next_edge - edge, 1 / (load(weights, row) + TINY)
+        low += width * clamp((TAIL * total - below) * per_weight, 0, 1)
+        median += width * clamp((0.5 * total - below) * per_weight, 0, 1)
+        high += width * clamp(((1 - TAIL) * total - below) * per_weight, 0, 1)
+        below += load(weights, row)
+        edge = next_edge
+    return low, median, high
+
+
+@helper
+def _mean_mass(log_masses: np.ndarray, weights: np.ndarray) -> Lanes:
+    total = spread(0)
+    for row in range(len(weights)):
+        total += load(weights, row) * exp(load(log_masses, row))
+    return total
+
+
+@helper
+def _top(log_masses: np.ndarray, top_weights: np.ndarray) -> Lanes:
+    """ln M of the bin that holds the point of highest weight."""
+    top = position = spread(0)
+    for row in range(len(top_weights)):
+        position = where(load(top_weights, row) > top, load(log_masses, row), position)
+        top = maximum(load(top_weights, row), top)
+    return position
+
+
+@helper
+def _momenta_near(distribution: np.ndarray, peak: Lanes, bandwidth: Lanes) -> tuple[Lanes, Lanes]:
+    """The mean z₁ and z₂ of the points that make up the peak."""
+    total = z1 = z2 = spread(0)
+    for row in range(distribution.shape[1]):
+        share = _closeness((load(distribution[rows.LOG_MASS], row) - peak) / bandwidth)
+        total += share * load(distribution[rows.WEIGHT], row)
+        z1 += share * load(distribution[rows.WEIGHTED_Z1], row)
+        z2 += share * load(distribution[rows.WEIGHTED_Z2], row)
+    return z1 / total, z2 / total

@@ -1,0 +1,122 @@
+"""The scan: rows of constant z₁·z₂, hence of constant mass, each summed over its own range of z₁/z₂.
+
+The prior is flat in ln z₁ and ln z₂, so a point's weight is x₁·f(x₁) · x₂·f(x₂) · P(ΔMET).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmc_fast.kernels import blocks as rows
+from mmc_fast.kernels.fast.decay import Decay, describe_decay, shape
+from mmc_fast.kernels.fast.met import MetTerm, chi2, describe_met
+from mmc_fast.kernels.fast.pair import angular_blur, describe_opening, mass_term
+from mmc_fast.kernels.fast.window import Window, fit_window, least_chi2, product_range, row_range
+from mmc_fast.kernels.simd.elementary import LOG2_E, exp, exp2, log
+from mmc_fast.kernels.simd.jit import helper, kernel
+from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, minimum, spread, sqrt, store, where
+
+CHI2_REACH = 14.0
+THINNEST_ROW = 1e-6
+
+
+class FastGrid(NamedTuple):
+    rows: int
+    points: int  # in a row
+    lepton_resolution: float
+    hadron_resolution: float
+
+
+class Event(NamedTuple):
+    decay1: Decay
+    decay2: Decay
+    met: MetTerm
+
+
+@helper
+def describe_event(block: np.ndarray, grid: FastGrid) -> Event:
+    leg1, leg2 = rows.load_leg(block, rows.LEG1), rows.load_leg(block, rows.LEG2)
+    return Event(
+        describe_decay(leg1, grid.lepton_resolution, grid.hadron_resolution),
+        describe_decay(leg2, grid.lepton_resolution, grid.hadron_resolution),
+        describe_met(block, leg1, leg2),
+    )
+
+
+@helper
+def window_around(event: Event, least: Lanes) -> Window:
+    # Where MET pulls against a decay's limit, the densities vanish at the best χ² and the weight lies further in.
+    return fit_window(event.met, event.decay1, event.decay2, least + CHI2_REACH + minimum(least, CHI2_REACH))
+
+
+@helper
+def sum_row(event: Event, window: Window, least: Lanes, product: Lanes, points: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Along z₁·z₂ = product, the integrals over ln z₁ of the weight, of z₁ and of z₂ times it; and its top."""
+    start, gap_start, gap_end, end = row_range(event.met, window, product)
+    jump, per_jump, per_product = gap_end / gap_start, gap_start / gap_end, 1 / product
+    step = maximum(log(end * per_jump / start), THINNEST_ROW) * (1 / points)
+    half_growth = exp(0.5 * step)
+    growth = half_growth * half_growth
+    shrinkage = 1 / growth
+    rising = start * half_growth
+    falling = product / rising
+
+    total = total1 = total2 = top = spread(0)
+    for _ in range(points):
+        beyond_gap = rising > gap_start
+        z1, z2 = where(beyond_gap, rising * jump, rising), where(beyond_gap, falling * per_jump, falling)
+        met_weight = exp2(0.5 * LOG2_E * minimum(least - chi2(event.met, z1, z2), 0))
+        weight = shape(event.decay1, z2 * per_product) * shape(event.decay2, z1 * per_product) * met_weight
+        total += weight
+        total1 += weight * z1
+        total2 += weight * z2
+        top = maximum(weight, top)
+        rising *= growth
+        falling *= shrinkage
+    area = step * per_product
+    return total * area, total1 * area, total2 * area, top * per_product
+
+
+@kernel
+def scan(blocks: np.ndarray, grid: FastGrid, distributions: np.ndarray, results: np.ndarray) -> None:
+    """Fill each block's mass distribution, its log-likelihood and its angular blur."""
+    for index in range(len(distributions)):
+        block, distribution, result = blocks[index], distributions[index], results[index]
+        event = describe_event(block, grid)
+        least = least_chi2(event.met, event.decay1, event.decay2)
+        window = window_around(event, least)
+
+        # Rows are equally spaced in (z₁·z₂)^(−¼): close at the peak, sparse in the long tail to high mass.
+        lowest, highest = product_range(event.met, window)
+        first, last = 1 / sqrt(sqrt(lowest)), 1 / sqrt(sqrt(highest))
+        step = maximum(first - last, THINNEST_ROW) * (1 / grid.rows)
+        total = total1 = total2 = spread(0)
+        for row in range(grid.rows):
+            root = 1 / (first - (row + 0.5) * step)
+            product = (root * root) * (root * root)
+            weight, weight1, weight2, top = sum_row(event, window, least, product, grid.points)
+            height = 4 * step * root  # in ln(z₁·z₂)
+            store(distribution[rows.LOG_MASS], row, product)
+            store(distribution[rows.WEIGHT], row, weight * height)
+            store(distribution[rows.WEIGHTED_Z1], row, weight1 * height)
+            store(distribution[rows.WEIGHTED_Z2], row, weight2 * height)
+            store(distribution[rows.TOP_WEIGHT], row, top)
+            total += weight * height
+            total1 += weight1 * height
+            total2 += weight2 * height
+
+        _products_to_masses(block, total1 / total, total2 / total, distribution[rows.LOG_MASS], result)
+        norm = event.decay1.norm * event.decay2.norm * event.met.norm
+        store(result, rows.LOG_LIKELIHOOD, log(total * norm) - 0.5 * least)
+
+
+@helper
+def _products_to_masses(block: np.ndarray, z1: Lanes, z2: Lanes, bins: np.ndarray, result: np.ndarray) -> None:
+    """Turn each bin's z₁·z₂ into ln M. The small corrections are taken at the mean z₁ and z₂."""
+    leg1, leg2 = rows.load_leg(block, rows.LEG1), rows.load_leg(block, rows.LEG2)
+    opening = describe_opening(leg1, leg2)
+    added = mass_term(opening, leg1, leg2, z1, z2)
+    for row in range(len(bins)):
+        mass2 = load(bins, row) * opening.massless + added
+        store(bins, row, 0.5 * log(mass2) + 0 * mass2)  # `log` does not pass on a NaN by itself
+    store(result, rows.BLUR, angular_blur(opening, leg1, leg2, z1, z2))

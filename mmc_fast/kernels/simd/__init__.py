@@ -1,0 +1,1 @@
+"""The compiler side: JIT options and cache, and arithmetic on sixteen events at once."""

@@ -1,0 +1,224 @@
+"""A Numba type that holds one float32 for each of sixteen events, with the operators of a float.
+
+Kernels are written as formulas for one event and run on sixteen. Lanes never mix, so an event's result cannot
+depend on its neighbours. The type is LLVM's generic vector: it becomes AVX-512, AVX2, SSE or NEON as the
+processor allows, and nothing here is specific to one of them.
+
+The functions below are declarations. They work in compiled code only, where a plain number may stand for lanes.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+
+Lanes: TypeAlias = Any
+Mask: TypeAlias = Any  # one truth value a lane
+
+_FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
+_TRUTHS = ir.VectorType(ir.IntType(1), WIDTH)
+_FUSE = ("contract",)
+_MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
+
+
+class _Vector(types.Type):
+    pass
+
+
+_lanes, _mask = _Vector("lanes"), _Vector("mask")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: _Vector) -> None:
+        super().__init__(manager, numba_type, _FLOATS if numba_type == _lanes else _TRUTHS)
+
+
+def _repeat(builder: ir.IRBuilder, scalar: ir.Value) -> ir.Value:
+    first = builder.insert_element(_FLOATS(None), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INTEGERS(None))
+
+
+def _define(function: Any, arguments: tuple[Any, ...], result: Any, emit: Callable[..., ir.Value]) -> None:
+    """Teach Numba `function`. An array argument reaches `emit` as (data pointer, row length)."""
+
+    def fits(given: Any, wanted: Any) -> bool:
+        if wanted is types.Array:
+            return isinstance(given, types.Array) and given.layout == "C"
+        if wanted is types.Integer:
+            return isinstance(given, types.Integer)
+        return bool(given == wanted or (wanted == _lanes and isinstance(given, types.Number)))
+
+    def infer(*given: Any) -> Any:
+        plain_arithmetic = function.__module__ == "_operator" and not any(isinstance(t, _Vector) for t in given)
+        return result if not plain_arithmetic and all(map(fits, given, arguments)) else None
+
+    # Numba reads the typer's signature, so it must spell out its arguments.
+    typer = (lambda a: infer(a), lambda a, b: infer(a, b), lambda a, b, c: infer(a, b, c))[len(arguments) - 1]
+    type_callable(function)(lambda context: typer)
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> ir.Value:
+        def convert(value: ir.Value, given: Any, wanted: Any) -> Any:
+            if wanted is types.Array:
+                array = context.make_array(given)(context, builder, value)
+                return array.data, builder.extract_value(array.shape, given.ndim - 1)
+            if wanted is types.Integer:
+                return context.cast(builder, value, given, types.intp)
+            return value if given == wanted else _repeat(builder, context.cast(builder, value, given, types.float32))
+
+        emitted = emit(builder, *map(convert, values, signature.args, arguments))
+        return context.get_dummy_value() if result == types.none else emitted
+
+    if function.__module__ != "_operator":
+        lower_builtin(function, *[types.Any] * len(arguments))(lower)
+    elif len(arguments) == 1:
+        lower_builtin(function, _Vector)(lower)
+    else:
+        for pair in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+            lower_builtin(function, *pair)(lower)
+
+
+def _primitive(result: Any, *arguments: Any) -> Callable[[Callable[..., ir.Value]], Callable[..., Any]]:
+    """Turn a function that emits LLVM instructions into one that compiled code can call."""
+
+    def declare(emit: Callable[..., ir.Value]) -> Callable[..., Any]:
+        def declaration(*values: Any) -> Any:
+            raise TypeError(f"{emit.__name__} works in compiled code only")
+
+        declaration.__name__, declaration.__doc__ = emit.__name__, emit.__doc__
+        _define(declaration, arguments, result, emit)
+        return declaration
+
+    return declare
+
+
+def _define_operators() -> None:
+    for name, instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+        for function in (getattr(operator, name), getattr(operator, "i" + name)):
+            _define(function, (_lanes, _lanes), _lanes, lambda b, x, y, i=instruction: getattr(b, i)(x, y, flags=_FUSE))
+    for name, symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "==")):
+        _define(getattr(operator, name), (_lanes, _lanes), _mask, lambda b, x, y, s=symbol: b.fcmp_ordered(s, x, y))
+    _define(operator.neg, (_lanes,), _lanes, lambda builder, x: builder.fneg(x))
+    _define(operator.and_, (_mask, _mask), _mask, lambda builder, x, y: builder.and_(x, y))
+    _define(operator.or_, (_mask, _mask), _mask, lambda builder, x, y: builder.or_(x, y))
+
+
+_define_operators()
+
+
+def _call_llvm(builder: ir.IRBuilder, name: str, x: ir.Value) -> ir.Value:
+    signature = ir.FunctionType(_FLOATS, [_FLOATS])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f32"), [x])
+
+
+@_primitive(_lanes, _lanes)
+def spread(builder: ir.IRBuilder, number: ir.Value) -> ir.Value:
+    """The same number in every lane."""
+    return number
+
+
+@_primitive(_lanes, _mask, _lanes, _lanes)
+def where(builder: ir.IRBuilder, condition: ir.Value, if_true: ir.Value, if_false: ir.Value) -> ir.Value:
+    return builder.select(condition, if_true, if_false)
+
+
+@_primitive(types.boolean, _mask)
+def anywhere(builder: ir.IRBuilder, condition: ir.Value) -> ir.Value:
+    return builder.icmp_unsigned("!=", builder.bitcast(condition, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+
+
+@_primitive(_lanes, _lanes, _lanes)
+def minimum(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
+    """The smaller; y if either is NaN."""
+    return builder.select(builder.fcmp_ordered("<", x, y), x, y)
+
+
+@_primitive(_lanes, _lanes, _lanes)
+def maximum(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
+    """The larger; y if either is NaN."""
+    return builder.select(builder.fcmp_ordered(">", x, y), x, y)
+
+
+@_primitive(_lanes, _lanes)
+def sqrt(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+    return _call_llvm(builder, "sqrt", x)
+
+
+@_primitive(_lanes, _lanes)
+def absolute(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+    return _call_llvm(builder, "fabs", x)
+
+
+@_primitive(_lanes, _lanes)
+def nearest_integer(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+    return _call_llvm(builder, "rint", x)
+
+
+@_primitive(_lanes, _lanes, _lanes)
+def times_power_of_two(builder: ir.IRBuilder, x: ir.Value, power: ir.Value) -> ir.Value:
+    """x·2^power, for a whole power and a result that is a normal float."""
+    shifted = builder.shl(builder.fptosi(power, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * WIDTH))
+    return builder.bitcast(builder.add(builder.bitcast(x, _INTEGERS), shifted), _FLOATS)
+
+
+@_primitive(_lanes, _lanes)
+def binary_exponent(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+    """floor(log₂ x), for positive x."""
+    biased = builder.lshr(builder.bitcast(x, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * WIDTH))
+    return builder.sitofp(builder.sub(biased, _INTEGERS([_EXPONENT_BIAS] * WIDTH)), _FLOATS)
+
+
+def _address(builder: ir.IRBuilder, array: Any, row: ir.Value) -> ir.Value:
+    data, row_length = array
+    return builder.bitcast(builder.gep(data, [builder.mul(row, row_length)]), _FLOATS.as_pointer())
+
+
+@_primitive(_lanes, types.Array, types.Integer)
+def load(builder: ir.IRBuilder, array: Any, row: ir.Value) -> ir.Value:
+    """array[row], of a float32 array shaped (rows, WIDTH)."""
+    return builder.load(_address(builder, array, row), align=4)
+
+
+@_primitive(types.none, types.Array, types.Integer, _lanes)
+def store(builder: ir.IRBuilder, array: Any, row: ir.Value, x: ir.Value) -> None:
+    """array[row] = x."""
+    builder.store(x, _address(builder, array, row), align=4)
+
+
+def _each_lane(builder: ir.IRBuilder, indices: ir.Value) -> list[tuple[ir.Value, ir.Value]]:
+    whole = builder.fptosi(indices, _INTEGERS)
+    return [(lane, builder.extract_element(whole, lane)) for lane in map(ir.IntType(32), range(WIDTH))]
+
+
+@_primitive(_lanes, types.Array, types.Integer, _lanes)
+def gather(builder: ir.IRBuilder, array: Any, row: ir.Value, columns: ir.Value) -> ir.Value:
+    """array[row, column], with a column of its own for each lane. Columns are truncated and must be in range."""
+    start = builder.gep(array[0], [builder.mul(row, array[1])])
+    gathered = _FLOATS(None)
+    for lane, column in _each_lane(builder, columns):
+        gathered = builder.insert_element(gathered, builder.load(builder.gep(start, [column])), lane)
+    return gathered
+
+
+def _update_histograms(builder: ir.IRBuilder, array: Any, rows: ir.Value, x: ir.Value, combine: Any) -> None:
+    cells = builder.fadd(builder.fmul(rows, _FLOATS([float(WIDTH)] * WIDTH)), _FLOATS(list(map(float, range(WIDTH)))))
+    for lane, cell in _each_lane(builder, cells):
+        address = builder.gep(array[0], [cell])
+        builder.store(combine(builder.load(address), builder.extract_element(x, lane)), address)
+
+
+@_primitive(types.none, types.Array, _lanes, _lanes)
+def accumulate(builder: ir.IRBuilder, array: Any, rows: ir.Value, x: ir.Value) -> None:
+    """array[row, lane] += x, with a row of its own for each lane: one histogram an event. Rows must be whole."""
+    _update_histograms(builder, array, rows, x, builder.fadd)
+
+
+@_primitive(types.none, types.Array, _lanes, _lanes)
+def raise_to(builder: ir.IRBuilder, array: Any, rows: ir.Value, x: ir.Value) -> None:
+    """As `accumulate`, but keep the larger in place of the sum."""
+    _update_histograms(builder, array, rows, x, lambda a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))

@@ -1,0 +1,22 @@
+"""What happened to an event."""
+
+import enum
+
+
+class Status(enum.IntFlag):
+    """The bits of the `status` output, which is 0 if nothing happened. Files store them, so values never change.
+
+    `NO_RESULT` is set exactly when `mass` is NaN, together with the bits that give the cause.
+    """
+
+    NO_RESULT = 1
+    INVALID_LEG = 2
+    UNKNOWN_PDG_ID = 4
+    INVALID_MET = 8
+    INVALID_COVARIANCE = 16
+    NO_SOLUTION = 32
+    NO_PAIR = 64
+    MASS_REPAIRED = 128
+    DECAY_MODE_REPAIRED = 256
+    COLLINEAR_FAILED = 512
+    CONSTRAINT_FAILED = 1024

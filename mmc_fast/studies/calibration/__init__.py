@@ -1,0 +1,1 @@
+"""Fit P(ΔR, p) to generator truth."""

@@ -1,0 +1,1 @@
+"""Events from Pythia 8, seen by the simple detector of the paper."""

@@ -1,0 +1,99 @@
+"""True τ pairs from Pythia 8."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmc_fast.constants import ELECTRON, MUON, TAU
+from mmc_fast.errors import InputError, require
+
+BEAMS = {"lhc": (2212, 13600.0), "tevatron": (-2212, 1960.0)}
+NEUTRINOS = (12, 14, 16)
+PI0 = 111
+BATCH = 200
+LARGEST_SEED = 899_999_999
+
+
+@dataclass(frozen=True)
+class Process:
+    """What to generate: `name` is "H", "Z" (with γ*) or "H-mutau" (a prompt muon and a τ)."""
+
+    name: str = "H"
+    collider: str = "lhc"
+    mass: float | None = None
+    mass_range: tuple[float, float] | None = None
+    recoil: float = 0.0  # if positive, the boson recoils against a parton of at least this pT
+
+    def __post_init__(self) -> None:
+        energy = BEAMS[self.collider][1]
+        low, high = self.mass_range or (self.pole, self.pole + 1)
+        if not (4 <= low < high and max(low, self.pole) + 2 * self.recoil < energy / 2 and self.pole >= 4):
+            raise InputError(f"choose masses from 4 GeV up, and mass + 2·recoil below {energy / 2:g} GeV")
+        if self.mass_range and self.name != "Z":
+            raise InputError("a mass range applies to Z/γ* alone; give H a mass")
+
+    @property
+    def pole(self) -> float:
+        return self.mass if self.mass is not None else 91.1876 if self.name == "Z" else 125.0
+
+    def commands(self) -> list[str]:
+        beam, energy = BEAMS[self.collider]
+        common = [f"Beams:idB = {beam}", f"Beams:eCM = {energy}", f"PhaseSpace:pTHatMin = {self.recoil}"]
+        if self.name == "Z":
+            low, high = self.mass_range or (0.66 * self.pole, 1.32 * self.pole)
+            channels = ["WeakBosonAndParton:qqbar2gmZg", "WeakBosonAndParton:qg2gmZq"]
+            return [
+                *common,
+                *(f"{channel} = on" for channel in (channels if self.recoil else ["WeakSingleBoson:ffbar2gmZ"])),
+                *(f"23:m0 = {self.pole}", f"23:mMin = {low}", f"23:mMax = {high}", "PhaseSpace:mHatMin = 4"),
+                *("23:onMode = off", "23:onIfAny = 15"),
+            ]
+        return [
+            *common,
+            "HiggsSM:gg2Hg(l:t) = on" if self.recoil else "HiggsSM:gg2H = on",
+            # Narrow at every mass, so that a peak's width is the reconstruction's own.
+            *(f"25:m0 = {self.pole}", f"25:mMin = {0.98 * self.pole}", f"25:mMax = {1.02 * self.pole}"),
+            *("25:mWidth = 0.004", "25:doForceWidth = on"),
+            *([f"25:addChannel = 1 0.01 100 {MUON} {-TAU}"] if self.name == "H-mutau" else []),
+            *("25:onMode = off", f"25:onIfMatch = {MUON if self.name == 'H-mutau' else TAU} {TAU}"),
+        ]
+
+
+def generate(process: Process, seed: int) -> Iterator[np.ndarray]:
+    """Endless batches shaped (event, leg, column): visible px, py, pz, E; the neutrinos'; PDG id; decay mode."""
+    if not 0 <= seed <= LARGEST_SEED:
+        raise InputError(f"choose a seed from 0 to {LARGEST_SEED}")
+    pythia = require("pythia8mc", "simulate").Pythia("", False)
+    # The underlying event and hadronisation do not touch the τs, and would take most of the time.
+    speed = ["PartonLevel:MPI = off", "HadronLevel:Hadronize = off", "Check:event = off", f"{PI0}:mayDecay = off"]
+    for command in ["Print:quiet = on", "Random:setSeed = on", f"Random:seed = {seed + 1}", *speed]:
+        pythia.readString(command)
+    if not (all(pythia.readString(command) for command in process.commands()) and pythia.init()):
+        raise InputError(f"Pythia cannot generate {process}; try another mass or recoil")
+    while True:
+        pairs = [_pair(pythia.event) for _ in range(BATCH) if pythia.next()]
+        if not pairs:
+            raise InputError(f"Pythia fails on every event of {process}; try another mass or recoil")
+        yield np.array(pairs)
+
+
+def _pair(event: Any) -> list[list[float]]:
+    boson = event[event[5].iBotCopyId()]  # entry 5 is the first particle out of the hard process
+    legs = [_leg(event, event[event[index].iBotCopyId()]) for index in boson.daughterList()]
+    return sorted(legs, key=lambda leg: leg[-2])  # e before μ before hadrons
+
+
+def _leg(event: Any, parent: Any) -> list[float]:
+    products = [event[index] for index in parent.daughterList()] if parent.idAbs() == TAU else [parent]
+    missing = sum((_momentum(each) for each in products if each.idAbs() in NEUTRINOS), np.zeros(4))
+    ids = [each.idAbs() for each in products]
+    pdg_id = ELECTRON if ELECTRON in ids else MUON if MUON in ids else TAU
+    prongs, neutrals = sum(each.isCharged() for each in products), ids.count(PI0)
+    decay_mode = -1 if pdg_id != TAU else min(neutrals, 2) if prongs == 1 else 10 + min(neutrals, 1)
+    return [*(_momentum(parent) - missing), *missing, pdg_id, decay_mode]
+
+
+def _momentum(particle: Any) -> np.ndarray:
+    return np.array([particle.px(), particle.py(), particle.pz(), particle.e()])
