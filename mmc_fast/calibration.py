@@ -37,9 +37,15 @@ class Calibration:
 
     def to_text(self, **notes: Any) -> str:
         decays = {
-            decay: dict(zip(PARAMETERS, rows, strict=True)) for decay, rows in zip(DECAYS, self.coefficients, strict=True)
+            decay: dict(zip(PARAMETERS, rows, strict=True))
+            for decay, rows in zip(DECAYS, self.coefficients, strict=True)
         }
-        header = {"format": FORMAT, "version": VERSION, "variable": self.variable, "momentum_range": self.momentum_range}
+        header = {
+            "format": FORMAT,
+            "version": VERSION,
+            "variable": self.variable,
+            "momentum_range": self.momentum_range,
+        }
         return json.dumps(header | notes | {"decays": decays}, indent=1) + "\n"
 
 
@@ -48,7 +54,9 @@ def momentum_dependence(x: Any, p0: float, p1: float, p2: float, p3: float, p4: 
     return p0 / (x + p1 * x**2) + p2 + p3 * x + p4 * x**2
 
 
-def gauss_plus_landau(x: np.ndarray, mean: float, width: float, location: float, scale: float, fraction: float) -> np.ndarray:
+def gauss_plus_landau(
+    x: np.ndarray, mean: float, width: float, location: float, scale: float, fraction: float
+) -> np.ndarray:
     gauss = np.exp(-0.5 * ((x - mean) / width) ** 2) / (width * np.sqrt(2 * np.pi))
     fraction = min(max(fraction, 0.0), 1.0)
     return fraction * gauss + (1 - fraction) * landau((x - location) / scale) / scale

@@ -47,7 +47,7 @@ class Settings:
     parent_mass: float | None = None
     prompt_leg: int | None = None
     calibration: "Calibration | None" = None
-    leg_points: int = 40
+    leg_points: int = 44
     met_points: int = 1
     met_range: float = 3.5
 

@@ -107,13 +107,29 @@ def reconstruct_with(
     columns = dict(nominal)
     for name, variation in variations.items():
         columns |= {f"{name}:{key}": column for key, column in variation_columns(name, variation, nominal).items()}
-    calculation = Calculation(settings, _model(met_sigma), tuple(variations), threads if threads is None else check_threads(threads))
-    backend = "dask" if any(map(is_lazy, columns.values())) else "awkward" if any(map(is_awkward, columns.values())) else "numpy"
+    calculation = Calculation(
+        settings, _model(met_sigma), tuple(variations), threads if threads is None else check_threads(threads)
+    )
+    backend = (
+        "dask"
+        if any(map(is_lazy, columns.values()))
+        else "awkward"
+        if any(map(is_awkward, columns.values()))
+        else "numpy"
+    )
     return importlib.import_module(f"mmc_fast.arrays.backends.{backend}").calculate(calculation, columns)
 
 
 def mass_distribution(
-    tau1: Any, tau2: Any, met: Any, method: str = "fast", *, bins: Any = 100, met_sigma: Any = None, jets: Any = None, **options: Any
+    tau1: Any,
+    tau2: Any,
+    met: Any,
+    method: str = "fast",
+    *,
+    bins: Any = 100,
+    met_sigma: Any = None,
+    jets: Any = None,
+    **options: Any,
 ) -> tuple[np.ndarray, np.ndarray]:
     """One event's weighted mass distribution (the paper's Figure 3), as `numpy.histogram` gives a histogram.
 
@@ -126,7 +142,10 @@ def mass_distribution(
     edges = np.asarray(bins, float)
     if edges.ndim and not (edges.ndim == 1 and 1 < len(edges) <= MOST_BINS + 1 and (np.diff(edges) > 0).all()):
         raise InputError(f"bins must be a number of bins, or up to {MOST_BINS + 1} rising edges")
-    columns = {name: np.ravel(np.asarray(column)) for name, column in _nominal_columns(tau1, tau2, met, met_sigma, jets).items()}
+    columns = {
+        name: np.ravel(np.asarray(column))
+        for name, column in _nominal_columns(tau1, tau2, met, met_sigma, jets).items()
+    }
     for name, column in columns.items():
         if len(column) != 1:
             raise InputError(f"mass_distribution takes one event, but {name} has {len(column)} values; index it first")

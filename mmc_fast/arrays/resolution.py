@@ -41,7 +41,9 @@ def resolution_columns(met: Container, met_sigma: Any, jets: Any) -> dict[str, A
     if jets is not None and not isinstance(met_sigma, MetModel):
         raise InputError("jets are used only by a resolution model; pass met_sigma=MetModel(...) as well")
     if met_sigma is None:
-        return {field: met.get(field, "without a covariance, state a resolution: met_sigma=15.0") for field in COVARIANCE}
+        return {
+            field: met.get(field, "without a covariance, state a resolution: met_sigma=15.0") for field in COVARIANCE
+        }
     if not isinstance(met_sigma, MetModel):
         sigma = as_column("met_sigma", met_sigma)
         if sigma.ndim == 0:

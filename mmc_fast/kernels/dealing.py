@@ -59,4 +59,8 @@ def collect(results: np.ndarray, seats: np.ndarray, row: int, swapped_row: int, 
     """Fill `column` from one row of the blocks' results, or from `swapped_row` where the legs were swapped."""
     for i in range(len(column)):
         seat = seats[i] // 2
-        column[i] = np.nan if seats[i] == SKIPPED else results[seat // WIDTH, swapped_row if seats[i] & 1 else row, seat % WIDTH]
+        column[i] = (
+            np.nan
+            if seats[i] == SKIPPED
+            else results[seat // WIDTH, swapped_row if seats[i] & 1 else row, seat % WIDTH]
+        )

@@ -98,7 +98,9 @@ def _derive(scanner: Scanner, events: np.ndarray, settings: Settings, outputs: C
     def fitted_z() -> np.ndarray:
         return np.array([scanner.result(row, np.empty(len(status), np.float32)) for row in (rows.Z1, rows.Z2)], float)
 
-    derived = {f"mass_{name}": formula(events) for name, formula in classic.ESTIMATORS.items() if name in settings.outputs}
+    derived = {
+        f"mass_{name}": formula(events) for name, formula in classic.ESTIMATORS.items() if name in settings.outputs
+    }
     if "collinear" in settings.outputs:
         status[np.isnan(derived["mass_collinear"]) & ~np.isnan(events[0])] |= int(Status.COLLINEAR_FAILED)
     if "goodness" in settings.outputs:

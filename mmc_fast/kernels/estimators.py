@@ -3,6 +3,8 @@
 A distribution's bins rise in ln M but need not be equally wide.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mmc_fast.kernels import blocks as rows
@@ -13,15 +15,19 @@ from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, spread, sqrt, stor
 
 # The peak is found after smoothing by this fraction of the distribution's own width: it is then the place
 # that most probably lies near the truth, not a spike at a kinematic edge or of the grid.
-SMOOTHING = 0.5
+SMOOTHING = 0.35
 NARROWEST = 1e-4
-PEAK_STEPS = 3
 TAIL = 0.158655  # beyond one σ of a Gaussian
 TINY = 1e-30
 
 
+class PeakSearch(NamedTuple):
+    steps: int
+    power: float  # the peak is that of the density in ln M over M to this power: 1 gives the density in M
+
+
 @kernel
-def estimate(distributions: np.ndarray, wanted: Wanted, results: np.ndarray) -> None:
+def estimate(distributions: np.ndarray, search: PeakSearch, wanted: Wanted, results: np.ndarray) -> None:
     """Fill each block's masses and momenta from its distribution. Without weight, they are NaN."""
     for index in range(len(distributions)):
         distribution, result = distributions[index], results[index]
@@ -29,7 +35,7 @@ def estimate(distributions: np.ndarray, wanted: Wanted, results: np.ndarray) -> 
         total, centre, width = _moments(log_masses, weights)
         failed = where(total > 0, 0 * centre, np.nan)  # adding it spoils the lanes that have no solution
         bandwidth = SMOOTHING * width
-        peak = _peak(log_masses, weights, centre, bandwidth)
+        peak = _peak(log_masses, weights, centre, bandwidth, search)
         store(result, rows.MODE, exp(peak) + failed)
         if wanted.quantiles:
             low, median, high = _quantiles(log_masses, weights, total)
@@ -66,14 +72,14 @@ def _closeness(distance: Lanes) -> Lanes:
 
 
 @helper
-def _peak(log_masses: np.ndarray, weights: np.ndarray, start: Lanes, bandwidth: Lanes) -> Lanes:
+def _peak(log_masses: np.ndarray, weights: np.ndarray, peak: Lanes, bandwidth: Lanes, search: PeakSearch) -> Lanes:
     """Climb the smoothed density by Newton's steps on its logarithm, which are exact for a Gaussian peak."""
-    peak, per_bandwidth = start, 1 / bandwidth
-    for _ in range(PEAK_STEPS):
+    per_bandwidth, lean = 1 / bandwidth, search.power * bandwidth
+    for _ in range(search.steps):
         total = first = second = spread(0)
         for row in range(len(weights)):
             distance = (load(log_masses, row) - peak) * per_bandwidth
-            weight = load(weights, row) * _closeness(distance)
+            weight = load(weights, row) * _closeness(distance + lean)
             total += weight
             first += weight * distance
             second += weight * distance * distance

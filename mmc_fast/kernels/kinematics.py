@@ -54,7 +54,12 @@ def momenta(events: np.ndarray, z: np.ndarray) -> dict[str, np.ndarray]:
 
 def _polar(name: str, pt: np.ndarray, eta: np.ndarray, phi: np.ndarray, mass: np.ndarray) -> dict[str, np.ndarray]:
     unsolved = 0 * pt  # NaN spreads to all four components
-    return {f"{name}_pt": pt, f"{name}_eta": eta + unsolved, f"{name}_phi": phi + unsolved, f"{name}_mass": mass + unsolved}
+    return {
+        f"{name}_pt": pt,
+        f"{name}_eta": eta + unsolved,
+        f"{name}_phi": phi + unsolved,
+        f"{name}_mass": mass + unsolved,
+    }
 
 
 def scaled_to_mass(events: np.ndarray, z: np.ndarray, mass: float) -> np.ndarray:

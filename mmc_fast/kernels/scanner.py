@@ -6,7 +6,7 @@ from mmc_fast.calibration import default_calibration
 from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels.blocks import Wanted, workspace
 from mmc_fast.kernels.dealing import CHANNELS, collect, deal, most_blocks
-from mmc_fast.kernels.estimators import estimate
+from mmc_fast.kernels.estimators import PeakSearch, estimate
 from mmc_fast.kernels.fast import scan as fast
 from mmc_fast.kernels.fast.constraint import constrain
 from mmc_fast.kernels.paper import scan as paper
@@ -14,7 +14,9 @@ from mmc_fast.kernels.paper.probability import tabulate
 from mmc_fast.kernels.validation import validate
 from mmc_fast.settings import Settings
 
-FAST_ROWS, FAST_POINTS = 16, 8  # at precision 1
+FAST_ROWS, FAST_POINTS = 20, 8  # at precision 1
+# The paper histograms M itself, and its weights leave a long tail that puts the peak further from the mean.
+PEAK_SEARCH = {"fast": PeakSearch(steps=4, power=0.0), "paper": PeakSearch(steps=8, power=1.0)}
 BINS_AT_ONCE = 2048  # of all blocks together: their distributions stay in the core's cache until estimated
 
 
@@ -32,7 +34,9 @@ class Scanner:
         )
         if settings.method == "fast":
             bins, points = (round(size * settings.precision) for size in (FAST_ROWS, FAST_POINTS))
-            self._fast = fast.FastGrid(bins, points, float(settings.lepton_resolution), float(settings.hadron_resolution))
+            self._fast = fast.FastGrid(
+                bins, points, float(settings.lepton_resolution), float(settings.hadron_resolution)
+            )
         else:
             calibration, bins = settings.calibration or default_calibration(), paper.BINS
             sizes = int(settings.leg_points), int(settings.met_points)
@@ -54,7 +58,7 @@ class Scanner:
                 fast.scan(self._blocks[start:], self._fast, distributions, self._results[start:])
             else:
                 paper.scan(self._blocks[start:], self._paper, self._table, self._wanted, self._nodes, distributions)
-            estimate(distributions, self._wanted, self._results[start:])
+            estimate(distributions, PEAK_SEARCH[self._settings.method], self._wanted, self._results[start:])
 
     def constrain(self, parent_mass: float) -> None:
         """Replace the last scan's z₁ and z₂ by those for this mass."""

@@ -50,7 +50,11 @@ def _is_no_sentinel(component: float) -> bool:
 @helper
 def _validate_leg(events: np.ndarray, i: int, leg: int, prompt: bool) -> int:
     pt, eta, phi = events[leg + rows.PT, i], events[leg + rows.ETA, i], events[leg + rows.PHI, i]
-    mass, particle, mode = events[leg + rows.MASS, i], abs(events[leg + rows.PDG_ID, i]), events[leg + rows.DECAY_MODE, i]
+    mass, particle, mode = (
+        events[leg + rows.MASS, i],
+        abs(events[leg + rows.PDG_ID, i]),
+        events[leg + rows.DECAY_MODE, i],
+    )
     valid = (pt > 0) & (pt < LARGEST_MOMENTUM) & (abs(eta) <= LARGEST_ETA) & (abs(phi) <= LARGEST_PHI)
     valid &= (mass > MOST_NEGATIVE_MASS) & (mass < LARGEST_MOMENTUM)
     hadronic = particle == TAU

@@ -31,7 +31,9 @@ def calculate(calculation: Calculation, columns: dict[str, Any]) -> ak.Array:
         if tracing:
             for layout in layouts:
                 ak.typetracer.touch_data(layout)  # this is how coffea and Dask learn which branches to read
-            return _record(calculation(scalars | dict.fromkeys(arrays, np.empty(0)), 0)).to_typetracer(forget_length=True)
+            return _record(calculation(scalars | dict.fromkeys(arrays, np.empty(0)), 0)).to_typetracer(
+                forget_length=True
+            )
         flat = {name: ak.to_numpy(layout) for name, layout in zip(arrays, layouts, strict=True)}
         return _record(calculation(scalars | flat, len(layouts[0])))
 

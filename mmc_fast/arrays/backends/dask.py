@@ -25,6 +25,8 @@ def calculate(calculation: Calculation, columns: dict[str, Any]) -> Any:
     lazy = {name: column for name, column in columns.items() if is_lazy(column)}
     scalars = {name: column for name, column in columns.items() if name not in lazy}
     if eager := [name for name, column in scalars.items() if column.ndim]:
-        raise InputError(f"{', '.join(eager)} must be lazy like the other fields, or scalar; see dask_awkward.from_awkward")
+        raise InputError(
+            f"{', '.join(eager)} must be lazy like the other fields, or scalar; see dask_awkward.from_awkward"
+        )
     task = _OnePartition(calculation, scalars, tuple(lazy))
     return dask_awkward.map_partitions(task, *lazy.values(), label="mmc-fast", output_divisions=1)

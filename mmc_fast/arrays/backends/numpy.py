@@ -23,7 +23,9 @@ def calculate(calculation: Calculation, columns: dict[str, np.ndarray]) -> dict[
         shape = np.broadcast_shapes(*shapes.values())
     except ValueError:
         raise unequal_lengths({name: " × ".join(map(str, each)) for name, each in shapes.items()}) from None
-    flat = {name: np.broadcast_to(column, shape).reshape(-1) if column.ndim else column for name, column in columns.items()}
+    flat = {
+        name: np.broadcast_to(column, shape).reshape(-1) if column.ndim else column for name, column in columns.items()
+    }
 
     def restore(output: Any) -> Any:
         if isinstance(output, np.ndarray):

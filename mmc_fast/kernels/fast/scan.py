@@ -50,7 +50,9 @@ def window_around(event: Event, least: Lanes) -> Window:
 
 
 @helper
-def sum_row(event: Event, window: Window, least: Lanes, product: Lanes, points: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def sum_row(
+    event: Event, window: Window, least: Lanes, product: Lanes, points: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Along z₁·z₂ = product, the integrals over ln z₁ of the weight, of z₁ and of z₂ times it; and its top."""
     start, gap_start, gap_end, end = row_range(event.met, window, product)
     jump, per_jump, per_product = gap_end / gap_start, gap_start / gap_end, 1 / product

@@ -85,7 +85,9 @@ def product_range(met: MetTerm, window: Window) -> tuple[Lanes, Lanes]:
     along_leg1 = window.low2 * (window.strip_low - met.bx * window.low2) / met.ax
     tangent = window.strip_high * window.strip_high / (4 * met.ax * met.bx)
     same_side = met.bx > 0
-    return where(same_side, maximum(minimum(along_leg1, along_leg2), low), low), where(same_side, minimum(tangent, high), high)
+    return where(same_side, maximum(minimum(along_leg1, along_leg2), low), low), where(
+        same_side, minimum(tangent, high), high
+    )
 
 
 @helper

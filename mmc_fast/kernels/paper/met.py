@@ -10,12 +10,13 @@ import numpy as np
 
 from mmc_fast.kernels.blocks import COV_XX, COV_XY, COV_YY, MET_X, MET_Y
 from mmc_fast.kernels.paper.solver import Shell
-from mmc_fast.kernels.simd.elementary import exp
+from mmc_fast.kernels.simd.elementary import clamp, exp
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, minimum, sqrt, where
 
 EXACT = 1e-4  # GeV: a component with a smaller σ is not scanned
 UNSCANNED_REACH = 1e-3
+CORE = 1.8
 
 
 class MetAxes(NamedTuple):
@@ -31,7 +32,13 @@ class MetAxes(NamedTuple):
 @helper
 def describe_axes(block: np.ndarray, shell2: Shell, reach: float) -> MetAxes:
     cos, sin = shell2.cos, shell2.sin
-    x, y, xx, xy, yy = load(block, MET_X), load(block, MET_Y), load(block, COV_XX), load(block, COV_XY), load(block, COV_YY)
+    x, y, xx, xy, yy = (
+        load(block, MET_X),
+        load(block, MET_Y),
+        load(block, COV_XX),
+        load(block, COV_XY),
+        load(block, COV_YY),
+    )
     sigma_across = sqrt(maximum(xx * sin * sin - 2 * xy * sin * cos + yy * cos * cos, EXACT**2))
     coupling = ((yy - xx) * sin * cos + xy * (cos * cos - sin * sin)) / sigma_across
     sigma_along = sqrt(maximum(xx * cos * cos + 2 * xy * sin * cos + yy * sin * sin - coupling * coupling, EXACT**2))
@@ -47,7 +54,9 @@ def describe_axes(block: np.ndarray, shell2: Shell, reach: float) -> MetAxes:
 
 
 @helper
-def transverse_momenta(axes: MetAxes, shell1: Shell, shell2: Shell, u: float, v: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def transverse_momenta(
+    axes: MetAxes, shell1: Shell, shell2: Shell, u: float, v: float
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """At the point (u, v) of the unit square of MET values: pT_mis1, pT_mis2, P(ΔMET), and the square's area.
 
     The area is 0 where there is no solution.
@@ -67,8 +76,13 @@ def transverse_momenta(axes: MetAxes, shell1: Shell, shell2: Shell, u: float, v:
 
 @helper
 def _pull(low: Lanes, high: Lanes, sigma: Lanes, reach: Lanes, fraction: float) -> tuple[Lanes, Lanes]:
-    """A point in the part of ±reach·σ that lies between low and high, in σ, and that part's share of the whole."""
+    """A point in the part of ±reach·σ that lies between low and high, in σ, and the width that it stands for.
+
+    Points are even in w = t/√(t² + CORE²), so they crowd where the Gaussian is large.
+    """
     per_sigma = 1 / sigma
-    start = maximum(low * per_sigma, -reach)
-    span = maximum(minimum(high * per_sigma, reach) - start, 0)
-    return start + fraction * span, span / reach
+    start, end = clamp(low * per_sigma, -reach, reach), clamp(high * per_sigma, -reach, reach)
+    start, end = start / sqrt(start * start + CORE**2), end / sqrt(end * end + CORE**2)
+    w = start + fraction * (end - start)
+    stretch = 1 / sqrt(1 - w * w)
+    return CORE * w * stretch, maximum(end - start, 0) * stretch * stretch * stretch / reach

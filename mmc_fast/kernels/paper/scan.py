@@ -13,7 +13,14 @@ from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels.blocks import Leg, Wanted
 from mmc_fast.kernels.paper.met import describe_axes, transverse_momenta
 from mmc_fast.kernels.paper.probability import probability
-from mmc_fast.kernels.paper.solver import Shell, Visible, describe_shell, describe_visible, longitudinal_roots
+from mmc_fast.kernels.paper.solver import (
+    Shell,
+    Visible,
+    describe_shell,
+    describe_visible,
+    largest_kick,
+    longitudinal_roots,
+)
 from mmc_fast.kernels.simd.elementary import clamp, log, sinh
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.simd.lanes import (
@@ -33,7 +40,7 @@ from mmc_fast.kernels.simd.lanes import (
 )
 
 BINS, BIN_WIDTH = 400, 0.0125  # in ln M, upward from the visible mass
-WIDEST_PHI, PHI_REACH = 0.6, 8.0  # φ_mis spans ±min(WIDEST_PHI, PHI_REACH GeV / visible pT)
+WIDEST_PHI, PHI_REACH = 0.6, 8.0  # φ_mis spans at most ±min(WIDEST_PHI, PHI_REACH GeV / visible pT)
 CROWDING = 2.5  # nodes are cosh(CROWDING) times denser at the visible direction than at the ends
 GOLDEN = 0.6180339887498949
 PLASTIC_1, PLASTIC_2 = 0.7548776662466927, 0.5698402909980532  # steps of the R₂ sequence
@@ -121,11 +128,16 @@ def _clear(distribution: np.ndarray, visible1: Visible, visible2: Visible) -> La
 
 @helper
 def _node(leg: Leg, visible: Visible, index: int, count: int) -> Node:
-    stretched = sinh(spread(CROWDING * (2 * (index + 0.5) / count - 1)))
-    delta_phi = stretched * minimum(PHI_REACH / leg.pt, WIDEST_PHI) / sinh(spread(CROWDING))
     # m_mis is uniform over its allowed range, as in the paper.
     missing_mass = where(leg.kind == rows.LEPTONIC, _wrap((index + 0.5) * GOLDEN) * (TAU_MASS - leg.mass), 0)
-    return Node(describe_shell(leg, visible, delta_phi, missing_mass), delta_phi, sqrt(1 + stretched * stretched))
+    reach = minimum(minimum(largest_kick(leg, missing_mass), PHI_REACH) / leg.pt, WIDEST_PHI)
+    stretched = sinh(spread(CROWDING * (2 * (index + 0.5) / count - 1)))
+    delta_phi = reach * stretched / sinh(spread(CROWDING))
+    return Node(
+        describe_shell(leg, visible, delta_phi, missing_mass),
+        delta_phi,
+        reach * leg.pt * sqrt(1 + stretched * stretched),
+    )
 
 
 @helper

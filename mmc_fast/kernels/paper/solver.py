@@ -12,6 +12,7 @@ from mmc_fast.kernels.simd.elementary import exp, sin_cos, sinh
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import Lanes, maximum, minimum, sqrt, where
 
+ARC_OVER_SINE = 1.07  # Δφ/sin Δφ at the widest angle scanned
 HARDEST_NEUTRINO = 300.0  # times the visible pT: an electron, nearly massless, sets no limit of its own
 
 
@@ -45,6 +46,13 @@ def describe_visible(leg: Leg) -> Visible:
     pz, mt2 = leg.pt * sinh(leg.eta), leg.pt * leg.pt + leg.mass * leg.mass
     exp_minus_eta = where(pz > 0, leg.pt / (sqrt(leg.pt * leg.pt + pz * pz) + pz), exp(-leg.eta))
     return Visible(leg.pt, leg.pt * cos, leg.pt * sin, pz, sqrt(mt2 + pz * pz), 1 / mt2, exp_minus_eta)
+
+
+@helper
+def largest_kick(leg: Leg, missing_mass: Lanes) -> Lanes:
+    """A bound on visible pT times |Δφ|, past which there is no root. It is infinite for a single neutrino."""
+    excess = 0.5 * (TAU_MASS**2 - leg.mass * leg.mass - missing_mass * missing_mass)
+    return ARC_OVER_SINE * excess / missing_mass
 
 
 @helper

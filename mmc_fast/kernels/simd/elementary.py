@@ -66,4 +66,6 @@ def sin_cos(angle: Lanes) -> tuple[Lanes, Lanes]:
 def sinh(x: Lanes) -> Lanes:
     """Accurate near zero too, where the difference of exponentials cancels."""
     grown, x2 = exp(x), x * x
-    return where(absolute(x) < 0.5, x * (1 + x2 * (1 / 6 + x2 * (1 / 120 + x2 * (1 / 5040)))), 0.5 * (grown - 1 / grown))
+    return where(
+        absolute(x) < 0.5, x * (1 + x2 * (1 / 6 + x2 * (1 / 120 + x2 * (1 / 5040)))), 0.5 * (grown - 1 / grown)
+    )

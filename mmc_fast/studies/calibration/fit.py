@@ -54,7 +54,9 @@ def true_decays(truth: Mapping[str, np.ndarray], variable: str) -> dict[str, Dec
     hadronic = (particle == TAU) & (mode >= 0)
     kinds = (np.isin(particle, (ELECTRON, MUON)), hadronic & (mode < 5), hadronic & (mode >= 5))
     usable = np.isfinite(delta_r) & (momentum >= MOMENTUM_EDGES[0]) & (momentum < MOMENTUM_EDGES[-1])
-    return {name: Decays(momentum[kind & usable], delta_r[kind & usable]) for name, kind in zip(DECAYS, kinds, strict=True)}
+    return {
+        name: Decays(momentum[kind & usable], delta_r[kind & usable]) for name, kind in zip(DECAYS, kinds, strict=True)
+    }
 
 
 def calibrate(decays: Mapping[str, Decays], variable: str) -> tuple[Calibration, dict[str, list[BinFit]]]:
@@ -92,7 +94,9 @@ def _fit_shape(angle: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.nda
     fine_edges = np.linspace(ANGLE_EDGES[0], ANGLE_EDGES[-1], (len(ANGLE_EDGES) - 1) * SUBDIVISIONS + 1)
     centres = (fine_edges[1:] + fine_edges[:-1]) / 2
 
-    def cumulative(_: np.ndarray, mean: float, width: float, location: float, scale: float, fraction: float) -> np.ndarray:
+    def cumulative(
+        _: np.ndarray, mean: float, width: float, location: float, scale: float, fraction: float
+    ) -> np.ndarray:
         density = gauss_plus_landau(centres, mean, width, location, scale, fraction) + 1e-6  # no bin is impossible
         return np.concatenate([[0], np.cumsum(density)])[::SUBDIVISIONS] / density.sum()
 
