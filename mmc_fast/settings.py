@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 METHODS = ("fast", "paper")
 ESTIMATORS = ("mode", "median", "mean", "best")
 OUTPUTS = ("interval", "estimators", "kinematics", "goodness", "visible", "transverse", "collinear")
+CHANNELS = ("ee", "em", "mm", "et", "mt", "tt")
+CHARGES = ("opposite", "same", "any")
 MOST_THREADS = 1024
 
 # The upper limits keep the slowest settings within a second an event, and memory within 50 MB a thread.

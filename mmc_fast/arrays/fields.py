@@ -8,6 +8,7 @@ import numpy as np
 
 from mmc_fast.constants import ELECTRON, MUON, TAU
 from mmc_fast.errors import InputError, nearest
+from mmc_fast.kernels.blocks import UNKNOWN_MASS
 
 ALIASES = {
     "pdg_id": ("pdgId",),
@@ -91,8 +92,9 @@ def leg_columns(leg: Container) -> dict[str, Any]:
             " mass; add pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ"
         )
     all_leptons = isinstance(pdg_id, np.ndarray) and pdg_id.ndim == 0 and abs(pdg_id) in (ELECTRON, MUON)
+    unmeasured = leg.find("mass") is None and (all_leptons or leg.stores("mass"))
     return columns | {
-        "mass": np.asarray(0.0) if all_leptons and leg.find("mass") is None else leg.get("mass"),
+        "mass": np.asarray(UNKNOWN_MASS) if unmeasured else leg.get("mass", "if it was not measured, pass mass=None"),
         "pdg_id": np.asarray(TAU) if pdg_id is None else pdg_id,
         "decay_mode": np.asarray(UNKNOWN_DECAY_MODE) if decay_mode is None else decay_mode,
     }

@@ -32,15 +32,28 @@ class Calculation:
         if clashes := sorted({name for name in names if names.count(name) > 1}):
             raise InputError(f"two outputs would both be named {clashes[0]!r}; rename the variation")
 
+    @property
+    def _suffixes(self) -> dict[str, str]:
+        return {"": ""} | {variation: f"_{variation}" for variation in self.variations}
+
+    def scan(self, columns: Columns, count: int) -> Columns:
+        threads = thread_count(self.threads)
+        return {
+            name + suffix: column
+            for variation, suffix in self._suffixes.items()
+            for name, column in scan_columns(
+                self.kernel_inputs(columns, variation), count, self.settings, threads
+            ).items()
+        }
+
     def __call__(self, columns: Columns, count: int) -> Outputs:
-        outputs: Outputs = {}
-        vectors, threads = vector_outputs(self.settings), thread_count(self.threads)
-        for variation in ("", *self.variations):
-            suffix = f"_{variation}" if variation else ""
-            scanned = scan_columns(self.kernel_inputs(columns, variation), count, self.settings, threads)
-            grouped = {name: {part: scanned.pop(f"{name}_{part}") for part in parts} for name, parts in vectors.items()}
-            outputs |= {name + suffix: output for name, output in (scanned | grouped).items()}
-        return outputs
+        scanned = self.scan(columns, count)
+        vectors = {
+            name + suffix: {part: scanned.pop(f"{name}_{part}{suffix}") for part in parts}
+            for suffix in self._suffixes.values()
+            for name, parts in vector_outputs(self.settings).items()
+        }
+        return {**scanned, **vectors}
 
     def kernel_inputs(self, columns: Columns, variation: str = "") -> Columns:
         def group(label: str) -> Columns:

@@ -47,7 +47,8 @@ def reconstruct(
     Args:
         tau1, tau2: The visible legs, in either order: anything with the fields `pt`, `eta`, `phi`, `mass`,
             `pdg_id` (±11, ±13, or ±15 for hadronic) and `decay_mode` (CMS's code; −1 or absent if unknown).
-            A leg with a decay mode and no PDG id is hadronic. A lepton's mass follows from its type.
+            A leg with a decay mode and no PDG id is hadronic. A lepton's mass follows from its type, and
+            a hadronic mass of None stands for the whole spectrum of masses.
             NanoAOD's spellings are understood. Fields broadcast, so a scalar serves for a whole column.
         met: `x`, `y` or `pt`, `phi`; and `cov_xx`, `cov_xy`, `cov_yy`, which may be zero.
         method: "fast", or "paper" for the scan as published.
@@ -102,7 +103,10 @@ def reconstruct_with(
     jets: Any,
     variations: Mapping[str, Variation],
     threads: int | None,
+    *,
+    as_columns: bool = False,
 ) -> Any:
+    """With `as_columns`, flat inputs give a flat NumPy column for each output and each vector's component."""
     nominal = _nominal_columns(tau1, tau2, met, met_sigma, jets)
     columns = dict(nominal)
     for name, variation in variations.items():
@@ -110,6 +114,9 @@ def reconstruct_with(
     calculation = Calculation(
         settings, _model(met_sigma), tuple(variations), threads if threads is None else check_threads(threads)
     )
+    if as_columns:
+        flat = {name: np.asarray(column) for name, column in columns.items()}
+        return calculation.scan(flat, len(flat["tau1.pt"]))
     backend = (
         "dask"
         if any(map(is_lazy, columns.values()))

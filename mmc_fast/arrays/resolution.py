@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mmc_fast.arrays.fields import COVARIANCE, Container, as_column, is_awkward
 from mmc_fast.errors import InputError
 from mmc_fast.kernels.validation import LARGEST_MOMENTUM
-from mmc_fast.arrays.fields import COVARIANCE, Container, as_column, is_awkward
 from mmc_fast.settings import check_number
 
 

@@ -1,5 +1,6 @@
 """Systematic variations: the same events again, shifted or with other columns."""
 
+import numbers
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from mmc_fast.arrays.fields import COVARIANCE, Container, as_column, labelled
 from mmc_fast.errors import InputError
-from mmc_fast.kernels.blocks import LEG_FIELDS
+from mmc_fast.kernels.blocks import LEG_FIELDS, UNKNOWN_MASS
 from mmc_fast.kernels.validation import LARGEST_MOMENTUM, MET_SENTINELS
 from mmc_fast.settings import check_number
 
@@ -19,6 +20,8 @@ REPLACEABLE = {"tau1": LEG_FIELDS, "tau2": LEG_FIELDS, "met": ("x", "y", "pt", "
 @dataclass(frozen=True, kw_only=True)
 class Variation:
     """One named shift of the inputs. Each number may also be an array with a value for each event.
+
+    For files, name columns in place of arrays: `Variation(scale2="tau_scale_up", met={"pt": "MET_pt_up"})`.
 
     `tau1`, `tau2` and `met` hold fields that replace the nominal ones as they are. Then MET is multiplied by
     `met_scale` and moved by `met_shift_x` and `met_shift_y`, its σ is multiplied by `resolution_scale`, and each
@@ -37,7 +40,7 @@ class Variation:
 
     def __post_init__(self) -> None:
         for name in SHIFTS:
-            if np.isscalar(value := getattr(self, name)):
+            if isinstance(value := getattr(self, name), numbers.Number):
                 check_number(name, value, *((0, 100) if "scale" in name else (-LARGEST_MOMENTUM, LARGEST_MOMENTUM)))
 
 
@@ -76,5 +79,6 @@ def shifted(inputs: dict[str, np.ndarray], shifts: dict[str, np.ndarray]) -> dic
             pt, phi = inputs[f"tau{leg}_pt"], inputs[f"tau{leg}_phi"]
             inputs["met_x"] = inputs["met_x"] - (scale - 1) * pt * np.cos(phi)
             inputs["met_y"] = inputs["met_y"] - (scale - 1) * pt * np.sin(phi)
-            inputs |= {f"tau{leg}_pt": pt * scale, f"tau{leg}_mass": inputs[f"tau{leg}_mass"] * scale}
+            mass = inputs[f"tau{leg}_mass"]
+            inputs |= {f"tau{leg}_pt": pt * scale, f"tau{leg}_mass": np.where(mass == UNKNOWN_MASS, mass, mass * scale)}
     return {name: np.asarray(column) for name, column in inputs.items()}

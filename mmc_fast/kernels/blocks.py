@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.kernels.simd.jit import helper
-from mmc_fast.kernels.simd.lanes import WIDTH, Lanes, load
+from mmc_fast.kernels.simd.lanes import WIDTH, Lanes, Mask, load
 
 LEG_FIELDS = ("pt", "eta", "phi", "mass", "pdg_id", "decay_mode")
 MET_FIELDS = ("x", "y", "cov_xx", "cov_xy", "cov_yy")
@@ -22,8 +22,11 @@ PT, ETA, PHI, MASS, PDG_ID, DECAY_MODE = range(len(LEG_FIELDS))
 LEG1, LEG2, MET = 0, len(LEG_FIELDS), 2 * len(LEG_FIELDS)
 MET_X, MET_Y, COV_XX, COV_XY, COV_YY = range(MET, len(INPUT_COLUMNS))
 
-# In a block, the kind of decay stands where the PDG id stood.
-KIND = PDG_ID
+# As an input, this mass says that a hadronic leg's mass was not measured.
+UNKNOWN_MASS = 2.0**-100
+
+# After validation, these stand where the PDG id and the decay mode stood.
+KIND, MASS_IS_KNOWN = PDG_ID, DECAY_MODE
 LEPTONIC, ONE_PRONG, THREE_PRONG, ANY_HADRONIC, PROMPT = range(5)
 
 # The rows of the results. Z is a τ's pT over its measured visible pT.
@@ -41,6 +44,7 @@ class Leg(NamedTuple):
     phi: Lanes
     mass: Lanes
     kind: Lanes
+    mass_is_known: Mask
     leptonic: bool
 
 
@@ -56,8 +60,10 @@ class Wanted(NamedTuple):
 @helper
 def load_leg(block: np.ndarray, leg: int) -> Leg:
     pt, eta, phi = load(block, leg + PT), load(block, leg + ETA), load(block, leg + PHI)
-    # The first lane always holds an event.
-    return Leg(pt, eta, phi, load(block, leg + MASS), load(block, leg + KIND), block[leg + KIND, 0] == LEPTONIC)
+    leptonic = block[leg + KIND, 0] == LEPTONIC  # the first lane always holds an event
+    return Leg(
+        pt, eta, phi, load(block, leg + MASS), load(block, leg + KIND), load(block, leg + MASS_IS_KNOWN) > 0, leptonic
+    )
 
 
 def workspace(*shape: int) -> np.ndarray:

@@ -40,7 +40,7 @@ def deal(events: np.ndarray, status: np.ndarray, blocks: np.ndarray, seats: np.n
         swap = (leptonic2 > leptonic1) | ((leptonic1 == leptonic2) & _second_is_harder(events, i))
         seats[i] = 2 * seat + swap
         block, lane, shift = seat // WIDTH, seat % WIDTH, swap * rows.LEG2
-        for row in range(rows.KIND + 1):
+        for row in range(rows.LEG2):
             blocks[block, rows.LEG1 + row, lane] = events[rows.LEG1 + shift + row, i]
             blocks[block, rows.LEG2 + row, lane] = events[rows.LEG2 - shift + row, i]
         for row in range(rows.MET_X, rows.COV_YY + 1):

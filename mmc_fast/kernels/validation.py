@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mmc_fast.constants import A1_MASS, ELECTRON, ELECTRON_MASS, MUON, MUON_MASS, PION_MASS, TAU, TAU_MASS
+from mmc_fast.constants import ELECTRON, ELECTRON_MASS, MUON, MUON_MASS, RHO_MASS, TAU, TAU_MASS
 from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.status import Status
@@ -58,10 +58,10 @@ def _validate_leg(events: np.ndarray, i: int, leg: int, prompt: bool) -> int:
     valid = (pt > 0) & (pt < LARGEST_MOMENTUM) & (abs(eta) <= LARGEST_ETA) & (abs(phi) <= LARGEST_PHI)
     valid &= (mass > MOST_NEGATIVE_MASS) & (mass < LARGEST_MOMENTUM)
     hadronic = particle == TAU
-    too_light, too_heavy = mass < LIGHTEST_HADRON, mass > TAU_MASS
-
-    # A mass above the τ's says only that it is mismeasured, so a typical heavy decay stands in for it.
-    hadron_mass = PION_MASS if too_light else A1_MASS if too_heavy else mass
+    # An impossible mass says only that it is mismeasured, so it is treated as unknown.
+    possible = (mass >= LIGHTEST_HADRON) & (mass <= TAU_MASS)
+    events[leg + rows.MASS_IS_KNOWN, i] = possible | (not hadronic)
+    hadron_mass = mass if possible else RHO_MASS
     events[leg + rows.MASS, i] = hadron_mass if hadronic else MUON_MASS if particle == MUON else ELECTRON_MASS
     # CMS's code is 5·(prongs − 1) + π⁰s. Two prongs are three with a lost track.
     classified = (mode >= 0) & (mode < 15)
@@ -71,6 +71,6 @@ def _validate_leg(events: np.ndarray, i: int, leg: int, prompt: bool) -> int:
     return (
         (not valid) * INVALID_LEG
         | (not (hadronic | (particle == ELECTRON) | (particle == MUON)) or (prompt & hadronic)) * UNKNOWN_PDG_ID
-        | (valid & hadronic & (too_light | too_heavy)) * MASS_REPAIRED
+        | (valid & hadronic & (not possible) & (mass != rows.UNKNOWN_MASS)) * MASS_REPAIRED
         | (hadronic & (not classified) & (mode != -1)) * DECAY_MODE_REPAIRED
     )

@@ -15,6 +15,8 @@ NARROWEST_PLATEAU = 0.01  # keeps the difference of two steps clear of rounding
 STEP_REACH = 3.0  # `_step` spans ±3σ
 RAMP_REACH = math.sqrt(6)  # a triangle of this half-width has unit variance
 ROUNDING_FLOOR = 1e-6
+# Averaged over Pythia's spectrum of hadronic masses, the plateau's lower edge becomes this wide step in x.
+SPECTRUM_CENTRE, SPECTRUM_REACH = 0.36, 0.62
 
 
 class Decay(NamedTuple):
@@ -25,8 +27,9 @@ class Decay(NamedTuple):
     z_high: Lanes
     norm: Lanes
     rise_slope: Lanes
+    rise_offset: Lanes
     fall_slope: Lanes
-    offset: Lanes  # leptonic: the reach of the ramp
+    fall_offset: Lanes  # leptonic: the reach of the ramp
 
 
 @helper
@@ -35,16 +38,20 @@ def describe_decay(leg: Leg, lepton_resolution: float, hadron_resolution: float)
     sigma = maximum(where(prompt | (leg.kind == LEPTONIC), lepton_resolution, hadron_resolution), SMALLEST_RESOLUTION)
     if leg.leptonic:
         reach = RAMP_REACH * sigma
-        return Decay(True, 1 / (1 + reach), spread(1 / SMALLEST_X), spread(1 / 3), reach, 1 / reach, reach)
+        return Decay(True, 1 / (1 + reach), spread(1 / SMALLEST_X), spread(1 / 3), reach, reach, 1 / reach, reach)
 
     # A hadronic decay is flat on [m_vis²/m_τ², 1]. A prompt leg is the same plateau, shrunk around 1.
     end = where(prompt, 1 + NARROWEST_PLATEAU / 2, 1)
     start = minimum(where(prompt, 1, leg.mass * leg.mass * TAU_MASS**-2), end - NARROWEST_PLATEAU)
     # An edge at x₀ is measured at x₀·(1 + σ·g), and the Jacobian moves its centre down by σ².
     reach, centre = STEP_REACH * sigma, 1 - sigma * sigma
-    z_high = 1 / maximum(start * (centre - reach), SMALLEST_X)
-    z_low = 1 / (end * (centre + reach))
-    return Decay(False, z_low, z_high, 1 / (end - start), 1 / (start * reach), 1 / (end * reach), centre / reach)
+    rise_centre = where(leg.mass_is_known, start * centre, SPECTRUM_CENTRE)
+    rise_reach = where(leg.mass_is_known, start * reach, SPECTRUM_REACH)
+    z_low, z_high = 1 / (end * (centre + reach)), 1 / maximum(rise_centre - rise_reach, SMALLEST_X)
+    norm = 1 / (end - where(leg.mass_is_known, start, SPECTRUM_CENTRE))
+    return Decay(
+        False, z_low, z_high, norm, 1 / rise_reach, rise_centre / rise_reach, 1 / (end * reach), centre / reach
+    )
 
 
 @helper
@@ -53,9 +60,13 @@ def shape(decay: Decay, x: Lanes) -> Lanes:
         # 5 − 9x² + 4x³ = (1 − x)·(5 + 5x − 4x²). Resolution matters only at the kink of the first factor.
         left = 1 - x
         near = maximum(1 - absolute(left) * decay.fall_slope, 0)
-        ramp = maximum(left, 0) + decay.offset * (1 / 6) * near * near * near
+        ramp = maximum(left, 0) + decay.fall_offset * (1 / 6) * near * near * near
         return ramp * (5 + x * (5 - 4 * x))
-    return ROUNDING_FLOOR + _step(x * decay.rise_slope - decay.offset) - _step(x * decay.fall_slope - decay.offset)
+    return (
+        ROUNDING_FLOOR
+        + _step(x * decay.rise_slope - decay.rise_offset)
+        - _step(x * decay.fall_slope - decay.fall_offset)
+    )
 
 
 @helper

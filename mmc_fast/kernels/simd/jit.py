@@ -34,6 +34,8 @@ def kernel(function: Function) -> Function:
     """
     dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
     dispatcher._cache = _Cache(function)
+    # Numba would load every installed package's extensions first. Kernels use none, and it doubles the start-up.
+    dispatcher._compilation_chain_init_hook = lambda: None
     return cast(Function, dispatcher)
 
 
