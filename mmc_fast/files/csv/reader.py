@@ -1,0 +1,152 @@
+"""Read CSV. Cells are read as text and typed once the whole file has been seen, so no chunk can disagree."""
+
+import contextlib
+import functools
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from mmc_fast.files.columns import NUMBER, Chunk
+from mmc_fast.files.csv.dialect import DECIMAL_COMMA, find_dialect
+from mmc_fast.files.csv.writer import record_path
+from mmc_fast.files.faults import FileError
+from mmc_fast.files.sources import Source
+from mmc_fast.files.table import Table
+from mmc_fast.files.text import decode, encoding_of, not_unicode
+
+START_BYTES = 1 << 18
+BLOCK_BYTES = 1 << 22
+TYPES = (pa.int64(), pa.uint64(), pa.float64(), pa.string())  # each holds what the ones before it cannot
+WHOLE_NUMBER = r"^[+-]?\d+$"
+CODE = r"^0\d+$"  # such as 007, which a number would not give back
+
+
+class CsvTable(Table):
+    ignores_case = True
+
+    def __init__(self, source: Source, *, compressed: bool) -> None:
+        super().__init__(source)
+        self._compressed = compressed
+        with self._stream() as stream:
+            start = stream.read(START_BYTES)
+        whole, self._encoding = len(start) < START_BYTES, encoding_of(start)
+        self._dialect = find_dialect(decode(start, source.path, whole=whole), source.path, whole=whole)
+        self.columns = self._dialect.names
+
+    @property
+    def rows(self) -> int:
+        return self._survey[0]
+
+    def record(self) -> str | None:
+        path = record_path(Path(self.source.path))
+        if self.source.remote or not path.exists():
+            return None
+        beside = json.loads(path.read_bytes())
+        return json.dumps(beside["record"]) if beside["bytes"] == os.path.getsize(self.source.path) else None
+
+    @contextlib.contextmanager
+    def _stream(self) -> Iterator[Any]:
+        with self.source.open() if self.source.remote else pa.OSFile(self.source.path) as file:
+            yield pa.input_stream(file, compression="gzip" if self._compressed else None)
+
+    def _text(self) -> Iterator[dict[str, pa.Array]]:
+        """The cells, with null for an empty one, and without the empty rows."""
+        misshapen = []
+
+        def skip_if_blank(row: Any) -> str:
+            if row.text.strip(f' \t"\x1a{self._dialect.delimiter}'):
+                misshapen.append(row)
+            return "error" if misshapen else "skip"
+
+        encoding = "utf8" if self._encoding.startswith("utf-8") else self._encoding
+        skipped = self._dialect.header_lines
+        read = csv.ReadOptions(
+            use_threads=False, block_size=BLOCK_BYTES, skip_rows=skipped, column_names=self.columns, encoding=encoding
+        )
+        parse = csv.ParseOptions(
+            delimiter=self._dialect.delimiter, newlines_in_values=True, invalid_row_handler=skip_if_blank
+        )
+        convert = csv.ConvertOptions(
+            column_types=dict.fromkeys(self.columns, pa.string()), null_values=[""], strings_can_be_null=True
+        )
+        try:
+            with self._stream() as stream:
+                for batch in csv.open_csv(stream, read, parse, convert):
+                    filled = (pc.not_equal(pc.utf8_trim_whitespace(column), "").fill_null(False) for column in batch)
+                    yield dict(zip(self.columns, batch.filter(functools.reduce(pc.or_, filled)).columns, strict=True))
+        except pa.ArrowInvalid as error:
+            if misshapen:
+                row = misshapen[0]
+                raise FileError(
+                    f"cannot read {self.source.path}: row {row.number} has {row.actual_columns} cells where the header"
+                    f" has {row.expected_columns} ({row.text[:60]!r}); mend or delete it, or the file is truncated"
+                ) from error
+            if "UTF8" in str(error):
+                raise not_unicode(self.source.path, str(error)) from error
+            if "Empty CSV" not in str(error) and "skip initial" not in str(error):  # a header and no rows
+                raise
+
+    def _plain_numbers(self, text: pa.Array) -> pa.Array:
+        """The cells spelt as Arrow parses numbers. With decimal commas, "1.234" is ambiguous, and is left no number."""
+        text = pc.utf8_ltrim(pc.replace_substring(pc.utf8_trim_whitespace(text), "\N{MINUS SIGN}", "-"), "+")
+        if self._dialect.decimal_comma:
+            text = pc.if_else(pc.match_substring(text, "."), pc.binary_join_element_wise(text, "?", ""), text)
+            text = pc.if_else(pc.match_substring_regex(text, DECIMAL_COMMA), pc.replace_substring(text, ",", "."), text)
+        return pc.if_else(pc.equal(text, ""), None, text)
+
+    @functools.cached_property
+    def _survey(self) -> tuple[int, dict[str, pa.DataType], set[str]]:
+        """The number of rows, each column's type, and the columns with empty cells."""
+        rows, possible, with_gaps = 0, {name: set(TYPES) for name in self.columns}, set()
+        with self.source.reading():
+            for block in self._text():
+                rows += len(block[self.columns[0]])
+                for name, text in block.items():
+                    cells = self._plain_numbers(text)
+                    possible[name] &= _possible_types(cells)
+                    with_gaps |= {name} if cells.null_count else set()
+        types = {name: next(kind for kind in TYPES if kind in kinds) for name, kinds in possible.items()}
+        return rows, types, with_gaps
+
+    def nullable(self, name: str) -> bool:
+        return name in self._survey[2]
+
+    def numbers(self, column: Any) -> Any:
+        return super().numbers(self._plain_numbers(column) if pa.types.is_string(column.type) else column)
+
+    def _chunks(self, names: list[str], size: int, start: int) -> Iterator[Chunk]:
+        types = self._survey[1]
+        for block in self._text():
+            typed = {
+                name: block[name] if types[name] == pa.string() else self._plain_numbers(block[name]).cast(types[name])
+                for name in names
+            }
+            length = len(typed[names[0]])
+            for first in range(start, length, size):
+                yield {name: column[first : first + size] for name, column in typed.items()}
+            start = max(start - length, 0)
+
+    def _empty(self, names: list[str]) -> Chunk:
+        return {name: pa.array([], self._survey[1][name]) for name in names}
+
+
+def _possible_types(cells: pa.Array) -> set[pa.DataType]:
+    def all_match(pattern: str) -> bool:
+        return pc.all(pc.match_substring_regex(cells, pattern), min_count=0).as_py()
+
+    possible = {pa.string()}
+    if not all_match(NUMBER) or pc.any(pc.match_substring_regex(cells, CODE)).as_py():
+        return possible
+    whole = all_match(WHOLE_NUMBER)
+    for kind in (pa.int64(), pa.uint64()) if whole else ():
+        with contextlib.suppress(pa.ArrowInvalid):
+            cells.cast(kind)
+            possible.add(kind)
+    too_long = whole and len(possible) == 1  # a float would lose digits
+    return possible if too_long else possible | {pa.float64()}

@@ -1,0 +1,69 @@
+"""Tell a file's tree and layout from its columns."""
+
+from collections.abc import Iterable
+
+from mmc_fast.errors import InputError, nearest
+from mmc_fast.files.formats import open_table
+from mmc_fast.files.sources import Source
+from mmc_fast.files.table import Table
+from mmc_fast.layouts.schema import Layout, builtin_layouts
+
+PHYSLITE_MARK = "AnalysisTauJetsAuxDyn."
+PHYSLITE_MESSAGE = (
+    "this is ATLAS PHYSLITE, which stores only the soft terms of MET. MET has to be rebuilt for your own object"
+    " selection with ATLAS's tools, so no layout can read it. Write an ntuple that has the rebuilt MET, or pass"
+    " your arrays to mmc_fast.reconstruct (in GeV)"
+)
+
+
+def _absent(layout: Layout, columns: Iterable[str], *, ignore_case: bool = False) -> list[str]:
+    fold = str.lower if ignore_case else str
+    present = set(map(fold, columns))
+    # A user's layout seldom says how to detect it.
+    marks = layout.detect or [str(leg.get("pt", leg.get("px"))) for leg in layout.legs.values()]
+    return [name for name in marks if fold(name) not in present]
+
+
+def open_input(source: Source, layout: Layout | None) -> Table:
+    """Of several trees, open the one that the layout names, or the only one that it or a built-in one fits."""
+
+    def choose(trees: dict[str, list[str]]) -> str:
+        layouts = [layout] if layout else builtin_layouts().values()
+        fitting = [name for name, columns in trees.items() if any(not _absent(each, columns) for each in layouts)]
+        fitting = fitting or [name for name, columns in trees.items() if _is_physlite(columns)]
+        if layout and layout.tree in trees and (layout.tree in fitting or not fitting):
+            return str(layout.tree)
+        if len(fitting) == 1:
+            return fitting[0]
+        choices = fitting or list(trees)
+        raise InputError(
+            f"{source.path} has the trees {', '.join(choices)}; name one, as in {source.path}:{choices[0]}"
+        )
+
+    return open_table(source, choose)
+
+
+def _is_physlite(columns: Iterable[str]) -> bool:
+    return any(name.startswith(PHYSLITE_MARK) for name in columns)
+
+
+def detect_layout(table: Table) -> Layout:
+    columns = [*table.columns, *table.members]
+    absent = {name: _absent(each, columns, ignore_case=table.ignores_case) for name, each in builtin_layouts().items()}
+    fitting = [name for name, missing in absent.items() if not missing]
+    if len(fitting) == 1:
+        return builtin_layouts()[fitting[0]]
+    if fitting:
+        raise InputError(
+            f"the columns fit the layouts {' and '.join(fitting)}; choose one, as in --layout {fitting[0]}"
+        )
+    if _is_physlite(columns):
+        raise InputError(PHYSLITE_MESSAGE)
+    closest = min(absent, key=lambda name: len(absent[name]) / len(builtin_layouts()[name].detect))
+    lacking = absent[closest][0]
+    near = len(absent[closest]) < len(builtin_layouts()[closest].detect)
+    hint = f"The nearest, {closest}, needs the column {lacking}{nearest(lacking, columns)}. " if near else ""
+    raise InputError(
+        f"no built-in layout fits the columns. {hint}Add --layout NAME or --layout FILE.toml;"
+        " mmc-fast inspect FILE --write-layout FILE.toml writes one to start from"
+    )

@@ -1,0 +1,67 @@
+"""The user's choices about reading an input."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from mmc_fast.arrays.resolution import MetModel
+from mmc_fast.arrays.variations import SHIFTS, Variation
+from mmc_fast.errors import InputError
+from mmc_fast.layouts.cuts import Cut
+from mmc_fast.layouts.schema import UNITS, Layout, load_layout
+from mmc_fast.settings import CHANNELS, CHARGES, check_choice, check_number
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    """See `mmc_fast.run` for what each means."""
+
+    layout: Layout | None = None
+    channel: str | None = None
+    units: str | None = None
+    met: str | None = None
+    met_cov: str | None = None
+    met_sigma: MetModel | None = None
+    cuts: tuple[Cut, ...] = ()
+    charge: str = "opposite"
+    min_delta_r: float = 0.5
+    index: tuple[str, ...] = ()
+    variations: Mapping[str, Variation] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, choices in (("channel", CHANNELS), ("units", UNITS), ("charge", CHARGES)):
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), choices)
+        check_number("min_delta_r", self.min_delta_r, 0, 10)
+        if self.met_cov and self.met_sigma:
+            raise InputError("give a covariance (--met-cov) or a resolution (--met-sigma, --met-model), not both")
+        if self.index and (len(self.index) != 2 or self.chooses_pairs):
+            raise InputError("--index takes two columns, which replace --cut, --charge and --min-delta-r")
+        for name, variation in self.variations.items():
+            if not isinstance(variation, Variation) or not _names_columns(variation):
+                raise InputError(f"for files, the variation {name!r} must be a Variation of numbers and column names")
+
+    @property
+    def chooses_pairs(self) -> bool:
+        return bool(self.cuts) or (self.charge, self.min_delta_r) != (InputOptions.charge, InputOptions.min_delta_r)
+
+    @classmethod
+    def from_options(cls, **options: Any) -> "InputOptions":
+        """From keyword arguments as users give them. None is the default."""
+        given = {name: value for name, value in options.items() if value is not None}
+        if isinstance(given.get("layout"), str | os.PathLike):
+            given["layout"] = load_layout(given["layout"])
+        if "met_sigma" in given and not isinstance(given["met_sigma"], MetModel):
+            check_number("met_sigma", given["met_sigma"], 0, 1000)
+            given["met_sigma"] = MetModel(float(given["met_sigma"]))
+        cuts = given.get("cuts", ())
+        given["cuts"] = tuple(map(Cut.parse, [cuts] if isinstance(cuts, str) else cuts))
+        return cls(**given | {"index": tuple(given.get("index", ()))})
+
+
+def _names_columns(variation: Variation) -> bool:
+    replacements = [each for each in (variation.tau1, variation.tau2, variation.met) if each is not None]
+    return all(isinstance(getattr(variation, shift), str | int | float | None) for shift in SHIFTS) and all(
+        isinstance(each, Mapping) and all(isinstance(value, str) for value in each.values()) for each in replacements
+    )

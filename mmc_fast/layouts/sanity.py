@@ -1,0 +1,71 @@
+"""Catch, from a table's first rows, the mistakes that would otherwise give plausible nonsense."""
+
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from mmc_fast.errors import InputError
+from mmc_fast.files.columns import Chunk, is_text, to_awkward
+from mmc_fast.files.table import Table
+from mmc_fast.layouts.binding import Binding
+from mmc_fast.layouts.schema import UNITS
+
+ROWS_EXAMINED = 2000
+PLAUSIBLE_MEDIAN = (0.3, 4000.0)  # GeV; a factor 1000 takes any real sample outside
+ABSURD = 1e7  # in any unit: one such event is flagged, and says nothing about the others
+
+
+def check_first_rows(table: Table, binding: Binding) -> list[str]:
+    """Raise for a wrong type or unit. Returns notices."""
+    chunk = next(table.chunks(binding.columns, ROWS_EXAMINED))
+    numbers, notices = {}, []
+    for name in binding.columns:
+        array = to_awkward(chunk[name])
+        if not is_text(array) and (
+            array.fields or array.ndim > 2 or "string" in str(array.type) or "time" in str(array.type)
+        ):
+            raise InputError(f"the column {name} holds {array.type.content}, not numbers; correct the layout")
+        numbers[name] = table.numbers(chunk[name])
+        if is_text(array):
+            notices.append(_check_text(name, array, numbers[name]))
+    _check_units(binding, numbers)
+    return notices
+
+
+def _check_text(name: str, cells: ak.Array, numbers: np.ndarray) -> str:
+    unread = [
+        (row, cell)
+        for row, cell in enumerate(cells.tolist(), 1)
+        if cell and cell.strip() and np.isnan(numbers[row - 1])
+    ]
+    example = f", such as {unread[0][1]!r} in row {unread[0][0]}" if unread else ""
+    if 2 * len(unread) > len(cells):
+        raise InputError(f"the column {name} holds text{example}; save plain numbers, without units or thousands marks")
+    return f"the column {name} holds text{example}; an event whose cell is not a number is flagged"
+
+
+def _check_units(binding: Binding, numbers: Chunk) -> None:
+    units = binding.layout.units
+
+    def median(*objects: Any) -> float | None:
+        names = [fields.get("pt", fields.get("px", fields.get("x"))) for fields in objects]
+        values = np.concatenate([ak.to_numpy(ak.ravel(numbers[name])) for name in names]).astype(float)
+        values = abs(values[~np.isin(values, (-999, -9999, *binding.layout.missing))])
+        values = values[(values > 0) & (values < ABSURD)]
+        return float(np.quantile(values, 0.5, method="lower")) * UNITS[units] if len(values) else None
+
+    legs, met = median(*binding.legs), median(binding.met)
+    low, high = PLAUSIBLE_MEDIAN
+    if legs and legs > high:
+        raise InputError(
+            f"the legs' median pT is {legs:.0f} GeV if the unit is {units}; for a file in MeV, add --units MeV"
+        )
+    if legs and legs < low:
+        raise InputError(
+            f"the legs' median pT is {legs:.2g} GeV if the unit is {units}; for a file in GeV, add --units GeV"
+        )
+    if legs and met and met > max(high, 100 * legs) and len(next(iter(numbers.values()))) > 2:
+        raise InputError(
+            f"the median MET is {met:.0f} GeV but the legs' pT is {legs:.0f}; convert the columns to one unit"
+        )

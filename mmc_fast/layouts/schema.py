@@ -1,0 +1,181 @@
+"""Layout files: read and check them."""
+
+import functools
+import os
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from mmc_fast.arrays.resolution import MetModel
+from mmc_fast.errors import InputError, nearest
+from mmc_fast.files.faults import reading
+from mmc_fast.files.text import decode
+from mmc_fast.layouts.cuts import COLLECTIONS, Cut
+from mmc_fast.settings import check_choice
+
+VERSION = 1
+BUILTIN = Path(__file__).with_name("builtin")
+UNITS = {"GeV": 1.0, "MeV": 1e-3}
+DECAY_MODE_CODINGS = ("cms", "prongs")
+USUAL_IDS = (
+    *("run", "runNumber", "luminosityBlock", "lumi", "lumiBlock", "channelNumber"),
+    *("event", "evt", "eventNumber", "EventId"),
+)
+FLAT_LEGS = ("tau1", "tau2")
+POLAR, CARTESIAN = ("pt", "eta", "phi"), ("px", "py", "pz")
+LEG_KEYS = (*POLAR, *CARTESIAN, "mass", "energy", "pdg_id", "decay_mode")
+MET_KEYS = ("x", "y", "pt", "phi", "cov_xx", "cov_xy", "cov_yy", "sum_et")
+JET_KEYS = (*POLAR, "sigma")
+TOP_KEYS = (
+    "version",
+    "description",
+    "tree",
+    "detect",
+    "units",
+    "ids",
+    "missing",
+    "decay_mode_coding",
+    "resolution",
+    "met",
+    "jets",
+)
+
+Fields = dict[str, str | float]  # a column's name, with "?" at the end if it may be absent; or a constant
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    text: str
+    description: str
+    tree: str | None
+    detect: tuple[str, ...]
+    units: str
+    ids: tuple[str, ...]
+    missing: tuple[float, ...]
+    decay_mode_coding: str
+    legs: dict[str, Fields]  # tau1 and tau2, or collections to choose them from
+    select: dict[str, tuple[Cut, ...]]
+    mets: dict[str, Fields]  # the first is the default
+    jets: tuple[Fields, ...]
+    resolution: MetModel | None
+
+    @property
+    def jagged(self) -> bool:
+        return "tau1" not in self.legs
+
+
+@functools.cache
+def builtin_layouts() -> dict[str, Layout]:
+    return {path.stem: parse_layout(path.read_text("utf-8"), path.stem) for path in sorted(BUILTIN.glob("*.toml"))}
+
+
+def load_layout(name_or_path: str | os.PathLike[str]) -> Layout:
+    name = os.fspath(name_or_path)
+    if not (name.lower().endswith(".toml") or (name not in builtin_layouts() and os.path.isfile(name))):
+        check_choice("layout", name, [*builtin_layouts(), "FILE.toml"])
+        return builtin_layouts()[name]
+    with reading(name):
+        content = Path(name).read_bytes()
+    return parse_layout(decode(content, name), os.path.basename(name))
+
+
+def parse_layout(text: str, name: str) -> Layout:
+    text = "\n".join(text.splitlines()) + "\n"
+    try:
+        return _layout(tomllib.loads(text), text, name)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"the layout {name} is not valid TOML: {error}; mend that line") from error
+    except InputError as error:
+        raise InputError(f"in the layout {name}: {error}") from error
+
+
+def _layout(content: dict[str, Any], text: str, name: str) -> Layout:
+    _check_keys("the top level", content, (*TOP_KEYS, *FLAT_LEGS, *COLLECTIONS))
+    if (version := _typed(content, "version", int, None)) != VERSION:
+        cure = f"add version = {VERSION}" if version is None else "upgrade mmc_fast"
+        raise InputError(f"its version is {version}, and this release reads version {VERSION}; {cure}")
+    units, coding = _typed(content, "units", str, "GeV"), _typed(content, "decay_mode_coding", str, "cms")
+    check_choice("units", units, UNITS)
+    check_choice("decay_mode_coding", coding, DECAY_MODE_CODINGS)
+
+    legs = {label: dict(_typed(content, label, dict, {})) for label in (*FLAT_LEGS, *COLLECTIONS) if label in content}
+    if not legs or (set(legs) & set(FLAT_LEGS) and set(legs) != set(FLAT_LEGS)):
+        raise InputError("give both [tau1] and [tau2], or else any of [electron], [muon] and [tau] to choose them from")
+    select = {}
+    for label, leg in legs.items():
+        if label in COLLECTIONS:
+            select[label] = tuple(map(Cut.parse, _listed(leg, "select", str, ())))
+            leg.pop("select", None)
+        _check_fields(
+            label, leg, LEG_KEYS if label in FLAT_LEGS else (*set(LEG_KEYS) - {"pdg_id"}, "charge"), POLAR, CARTESIAN
+        )
+        if "mass" in leg and "energy" in leg:
+            raise InputError(f"[{label}] has both mass and energy; keep one")
+
+    met = _typed(content, "met", dict, {})
+    mets = met if met and all(isinstance(each, dict) for each in met.values()) else {"met": met}
+    for each in mets.values():
+        _check_fields("met", each, MET_KEYS, ("pt", "phi"), ("x", "y"))
+    jets = (content["jets"],) if isinstance(content.get("jets"), dict) else _listed(content, "jets", dict, ())
+    for each in jets:
+        _check_fields("jets", each, JET_KEYS, ("pt", "phi"))
+
+    return Layout(
+        name=name,
+        text=text,
+        description=_typed(content, "description", str, ""),
+        tree=_typed(content, "tree", str, None),
+        detect=_listed(content, "detect", str, ()),
+        units=units,
+        ids=_listed(content, "ids", str, tuple(f"{each}?" for each in USUAL_IDS)),
+        missing=_listed(content, "missing", int | float, ()),
+        decay_mode_coding=coding,
+        legs=legs,
+        select=select,
+        mets=mets,
+        jets=jets,
+        resolution=met_model(_typed(content, "resolution", dict, {})) if "resolution" in content else None,
+    )
+
+
+def met_model(coefficients: dict[str, Any]) -> MetModel:
+    """From names and numbers, where `sigma` is another name for p0."""
+    _check_keys("the MET resolution", coefficients, ("sigma", *(field.name for field in fields(MetModel))))
+    if ("sigma" in coefficients) == ("p0" in coefficients):
+        raise InputError("the MET resolution needs either sigma or p0")
+    return MetModel(**{"p0" if key == "sigma" else key: value for key, value in coefficients.items()})
+
+
+def _check_keys(where: str, table: dict[str, Any], known: Iterable[str]) -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(
+                f"{where} has the unknown key {key!r}{nearest(key, known)}; it takes {', '.join(sorted(known))}"
+            )
+
+
+def _check_fields(label: str, table: Fields, known: Iterable[str], *coordinates: tuple[str, ...]) -> None:
+    _check_keys(f"[{label}]", table, known)
+    for key, value in table.items():
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            raise InputError(f"{key} of [{label}] must be a column's name in quotes, or a number")
+    used = [names for names in coordinates if set(names) & set(table)]
+    if len(used) != 1 or not all(isinstance(table.get(name), str) for name in used[0]):
+        raise InputError(f"[{label}] needs columns for {' or else '.join(', '.join(names) for names in coordinates)}")
+
+
+def _typed(table: dict[str, Any], key: str, kind: Any, default: Any) -> Any:
+    if key in table and not isinstance(table[key], kind):
+        wanted = {str: "text in quotes", dict: f"a table, [{key}]", list: "a list in brackets", int: "a whole number"}
+        raise InputError(f"{key} must be {wanted[kind]}, not {table[key]!r}")
+    return table.get(key, default)
+
+
+def _listed(table: dict[str, Any], key: str, kind: Any, default: tuple[Any, ...]) -> tuple[Any, ...]:
+    values = tuple(_typed(table, key, list, default))
+    if wrong := [value for value in values if not isinstance(value, kind)]:
+        raise InputError(f"{key} cannot hold {wrong[0]!r}")
+    return values
