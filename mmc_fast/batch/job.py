@@ -1,0 +1,62 @@
+"""What to do with each input, and the record of it that each output carries."""
+
+import hashlib
+import json
+import re
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from mmc_fast._version import __version__
+from mmc_fast.errors import InputError
+from mmc_fast.layouts.options import InputOptions
+from mmc_fast.settings import Settings, check_number, check_threads
+
+OUTPUT_FORMAT_VERSION = 1
+LARGEST_CHUNK = 5_000_000
+MOST_RETRIES = 10
+
+
+@dataclass(frozen=True)
+class Job:
+    """See `mmc_fast.run` for what each means."""
+
+    settings: Settings
+    inputs: InputOptions
+    keep: tuple[str, ...] = ()
+    keep_objects: bool = False
+    prefix: str = "mmc_"
+    # The rest do not change the result.
+    chunk_size: int | None = None
+    threads: int | None = None
+    retries: int = 2
+    resume: bool = False
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"([A-Za-z]\w*)?", self.prefix, re.ASCII):
+            raise InputError(
+                f"the prefix {self.prefix!r} must start with a letter, and hold only letters, digits and _"
+            )
+        if self.chunk_size is not None:
+            check_number("chunk_size", self.chunk_size, 1, LARGEST_CHUNK, whole=True)
+        if self.threads is not None:
+            check_threads(self.threads)
+        check_number("retries", self.retries, 0, MOST_RETRIES, whole=True)
+
+    def record(self, fingerprints: list[dict[str, Any]], layout_name: str) -> str:
+        """Two outputs with equal records have equal columns."""
+        layout, calibration = self.inputs.layout, self.settings.calibration
+        digest = calibration and hashlib.sha256(calibration.to_text().encode()).hexdigest()
+        return json.dumps(
+            {
+                "format_version": OUTPUT_FORMAT_VERSION,
+                "mmc_fast": __version__,
+                "settings": asdict(self.settings) | {"calibration": digest},
+                "input_options": asdict(self.inputs) | {"layout": layout and layout.text},
+                "layout": layout_name,
+                "keep": self.keep,
+                "keep_objects": self.keep_objects,
+                "prefix": self.prefix,
+                "inputs": fingerprints,
+            },
+            default=float,  # NumPy's scalars
+        )
