@@ -29,8 +29,15 @@ class Process:
     def __post_init__(self) -> None:
         energy = BEAMS[self.collider][1]
         low, high = self.mass_range or (self.pole, self.pole + 1)
-        if not (4 <= low < high and max(low, self.pole) + 2 * self.recoil < energy / 2 and self.pole >= 4):
-            raise InputError(f"choose masses from 4 GeV up, and mass + 2·recoil below {energy / 2:g} GeV")
+        if not (
+            4 <= low < high
+            and self.recoil >= 0
+            and max(low, self.pole) + 2 * self.recoil < energy / 2
+            and self.pole >= 4
+        ):
+            raise InputError(
+                f"choose masses from 4 GeV up, a recoil from 0 up, and mass + 2·recoil below {energy / 2:g} GeV"
+            )
         if self.mass_range and self.name != "Z":
             raise InputError("a mass range applies to Z/γ* alone; give H a mass")
 
@@ -63,8 +70,6 @@ class Process:
 
 def generate(process: Process, seed: int) -> Iterator[np.ndarray]:
     """Endless batches shaped (event, leg, column): visible px, py, pz, E; the neutrinos'; PDG id; decay mode."""
-    if not 0 <= seed <= LARGEST_SEED:
-        raise InputError(f"choose a seed from 0 to {LARGEST_SEED}")
     pythia = require("pythia8mc", "simulate").Pythia("", False)
     # The underlying event and hadronisation do not touch the τs, and would take most of the time.
     speed = ["PartonLevel:MPI = off", "HadronLevel:Hadronize = off", "Check:event = off", f"{PI0}:mayDecay = off"]

@@ -1,13 +1,15 @@
 """Samples in the native layout: the detector of the paper's Section 3.3, the selection and the truth columns."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import vector
 
 from mmc_fast.constants import HADRON_RESOLUTION, LEPTON_RESOLUTION, TAU
 from mmc_fast.errors import InputError
-from mmc_fast.studies.simulation.generator import Process, generate
+from mmc_fast.settings import check_number
+from mmc_fast.studies.simulation.generator import LARGEST_SEED, Process, generate
 
 Sample = dict[str, np.ndarray]
 
@@ -15,30 +17,36 @@ TEVATRON_MET_SIGMA = 5.0
 LHC_SOFT_SIGMA = (10.0, 20.0)  # pile-up varies from event to event
 LHC_RECOIL_STOCHASTIC, LHC_RECOIL_CONSTANT = 1.0, 0.03
 FRUITLESS_BATCHES = 200
+MOST_EVENTS = 2_000_000  # a sample is held in memory
 
 
-def simulate(
-    process: Process,
-    events: int,
-    seed: int,
-    *,
-    ideal: bool = False,
-    cuts: bool = True,
-    progress: Callable[[int], object] = lambda count: None,
-) -> Sample:
-    """Generate until `events` events pass the selection. The same arguments give the same sample."""
-    if events < 1:
-        raise InputError("ask for at least one event")
+@dataclass(frozen=True)
+class Recipe:
+    """The same recipe gives the same sample."""
+
+    process: Process
+    events: int  # that pass the selection
+    seed: int
+    ideal: bool = False
+    cuts: bool = True
+
+    def __post_init__(self) -> None:
+        check_number("the number of events", self.events, 1, MOST_EVENTS, whole=True)
+        check_number("the seed", self.seed, 0, LARGEST_SEED, whole=True)
+
+
+def simulate(recipe: Recipe, progress: Callable[[float], object] = lambda fraction: None) -> Sample:
+    process, events, seed = recipe.process, recipe.events, recipe.seed
     batches = generate(process, seed)
     parts: list[Sample] = []
     total = 0
     while total < events:
         truth = _truth(next(batches))
-        part = truth | _measure(truth, process.collider, ideal, np.random.default_rng([seed, len(parts)]))
-        passed = _selected(part, process.collider) if cuts else np.full(len(part["met_x"]), True)
+        part = truth | _measure(truth, process.collider, recipe.ideal, np.random.default_rng([seed, len(parts)]))
+        passed = _selected(part, process.collider) if recipe.cuts else np.full(len(part["met_x"]), True)
         parts.append({name: column[passed][: events - total] for name, column in part.items()})
-        progress(len(parts[-1]["met_x"]))
         total += len(parts[-1]["met_x"])
+        progress(total / events)
         if total == 0 and len(parts) == FRUITLESS_BATCHES:
             raise InputError("no event passes the selection; give the boson a recoil, or switch the cuts off")
     sample = {"event": np.arange(events, dtype=np.uint64)}
@@ -46,6 +54,14 @@ def simulate(
         column = np.concatenate([part[name] for part in parts])
         sample[name] = column.astype(np.int32 if name.endswith(("_id", "_mode")) else np.float32)
     return sample
+
+
+def arguments(sample: Sample) -> list[Sample]:
+    """The two legs and MET, as `reconstruct` takes them."""
+    return [
+        {name.removeprefix(prefix): column for name, column in sample.items() if name.startswith(prefix)}
+        for prefix in ("tau1_", "tau2_", "met_")
+    ]
 
 
 def _truth(batch: np.ndarray) -> Sample:

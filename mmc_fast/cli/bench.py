@@ -1,0 +1,44 @@
+"""Measure events a second on this machine."""
+
+import argparse
+import json
+from pathlib import Path
+
+from mmc_fast.cli import flags
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "input", nargs="?", metavar="FILE", help="use the first events of this file (default: built-in events)"
+    )
+    parser.add_argument("--json", type=Path, metavar="FILE", help="save the results")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw them")
+    parser.add_argument("--overwrite", action="store_true", help="replace existing files")
+    parser.add_argument("--seconds", type=float, default=15, help="to spend on timing (default: 15)")
+    flags.add_input_flags(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from mmc_fast.errors import require
+    from mmc_fast.files.atomic import check_targets, write_text
+    from mmc_fast.files.sources import one_source
+    from mmc_fast.settings import check_number
+    from mmc_fast.studies.benchmark import throughput
+    from mmc_fast.studies.benchmark.events import load_events
+
+    check_number("--seconds", arguments.seconds, 0.1, 3600)
+    source = one_source(arguments.input) if arguments.input else None
+    check_targets(
+        filter(None, [arguments.json, arguments.plot]), [source.path] if source else [], overwrite=arguments.overwrite
+    )
+    if arguments.plot:
+        require("mplhep", "plot")
+    results = throughput.measure(load_events(source, **flags.input_options(arguments)), arguments.seconds)
+    print(throughput.describe(results))
+    if arguments.json:
+        write_text(arguments.json, json.dumps(results, indent=1) + "\n")
+    if arguments.plot:
+        from mmc_fast.studies.plots import style
+        from mmc_fast.studies.plots.throughput import bars
+
+        style.save(bars(results), arguments.plot)

@@ -1,0 +1,34 @@
+"""Fit the angular distributions of the method "paper" to generator truth."""
+
+import argparse
+from pathlib import Path
+
+from mmc_fast.cli import flags
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="TRUTH", help="files with the truth columns of mmc-fast simulate")
+    flags.add_output_flags(parser, "the calibration, a JSON file")
+    parser.add_argument(
+        "--variable", choices=("pt", "p"), default="pt", help="the tau's momentum in the fit (default: pt)"
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="the picture of the fits (default: beside the output)"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from mmc_fast.files.atomic import check_targets, write_text
+    from mmc_fast.files.sources import find_sources
+    from mmc_fast.studies.calibration import fit, plots
+    from mmc_fast.studies.plots import style
+    from mmc_fast.studies.simulation.storage import read_samples
+
+    sources, output = find_sources(arguments.inputs), Path(arguments.output)
+    picture = arguments.plot or output.with_name(f"{output.name.removesuffix('.json')}.png")
+    check_targets([output, picture], [source.path for source in sources], overwrite=arguments.overwrite)
+    decays = fit.true_decays(read_samples(sources, fit.TRUTH_COLUMNS), arguments.variable)
+    calibration, fits = fit.calibrate(decays, arguments.variable)
+    write_text(output, calibration.to_text(decays_fitted={name: len(each.momentum) for name, each in decays.items()}))
+    style.save(plots.overview(calibration, decays, fits), picture)
+    print("Fitted from {:.0f} to {:.0f} GeV -> {}, {}".format(*calibration.momentum_range, output, picture))

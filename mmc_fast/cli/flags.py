@@ -1,0 +1,107 @@
+"""The flags that several commands share. Each is named after the library's option, and is None unless given."""
+
+import argparse
+from typing import Any
+
+from mmc_fast.errors import InputError
+from mmc_fast.settings import CHANNELS, CHARGES, LIMITS, METHODS, Settings
+
+INPUT_OPTIONS = ("layout", "channel", "units", "met", "met_cov", "cuts", "charge", "min_delta_r", "index")
+METHOD_OPTIONS = (
+    *("method", "precision", "lepton_resolution", "hadron_resolution", "prompt_leg"),
+    *("calibration", "leg_points", "met_points", "met_range"),
+)
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def assignments(text: str, flag: str) -> dict[str, Any]:
+    """From "a=1,b=c" to {"a": 1.0, "b": "c"}."""
+    values: dict[str, Any] = {}
+    for item in names(text):
+        key, _, value = (part.strip() for part in item.partition("="))
+        if not (key and value) or key in values:
+            raise InputError(
+                f"cannot understand {item!r} in {flag}; write KEY=VALUE once for each key, with commas between"
+            )
+        try:
+            values[key] = float(value)
+        except ValueError:
+            values[key] = value
+    return values
+
+
+def add_output_flags(parser: argparse.ArgumentParser, what: str, default: str | None = None) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=default is None,
+        default=default,
+        help=what + f" (default: {default})" * bool(default),
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+
+
+def add_input_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the input")
+    group.add_argument("--layout", metavar="NAME|FILE.toml", help="which column is which (default: detected)")
+    group.add_argument("--channel", choices=CHANNELS, help="the legs' types, where the file does not give them")
+    group.add_argument("--units", choices=("GeV", "MeV"), help="in place of the layout's")
+    group.add_argument("--met", metavar="NAME", help="which of the layout's METs, such as PuppiMET")
+    group.add_argument("--met-cov", metavar="NAME", help="take the covariance from this MET")
+    resolution = group.add_mutually_exclusive_group()
+    resolution.add_argument(
+        "--met-sigma", type=float, metavar="GEV", help="resolution of each MET component, in place of a covariance"
+    )
+    resolution.add_argument(
+        "--met-model",
+        metavar="KEY=VALUE,...",
+        help="or a model of it: p0, p1, jet_noise, jet_stochastic, jet_constant, jet_min_pt",
+    )
+    group = parser.add_argument_group(
+        "choosing the pair from lists of particles", "The allowed pair with the largest sum of pT is taken."
+    )
+    group.add_argument(
+        "--cut",
+        dest="cuts",
+        action="append",
+        metavar="CUT",
+        help="such as 'pt>20', 'tau.abs_eta<2.3' or 'Muon_mediumId==1'; repeatable",
+    )
+    group.add_argument("--charge", choices=CHARGES, help="(default: opposite)")
+    group.add_argument("--min-delta-r", type=float, metavar="DR", help="between the legs (default: 0.5)")
+    group.add_argument(
+        "--index", type=names, metavar="COLUMN1,COLUMN2", help="or take the pair from your own index columns"
+    )
+
+
+def add_method_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the method")
+    group.add_argument("--method", choices=METHODS, help="(default: fast)")
+    for name, kind, meaning in (
+        ("precision", float, "fast: multiplies both sides of the grid"),
+        ("lepton_resolution", float, "fast: relative resolution of a lepton's pT"),
+        ("hadron_resolution", float, "fast: relative resolution of a hadronic tau's visible pT"),
+        ("leg_points", int, "paper: nodes for each leg"),
+        ("met_points", int, "paper: MET values for each pair of nodes"),
+        ("met_range", float, "paper: range of the MET scan, in sigma"),
+    ):
+        limits = "{:g} to {:g}, default {}".format(*LIMITS[name], getattr(Settings, name))
+        group.add_argument(
+            f"--{name.replace('_', '-')}", type=kind, metavar="N" if kind is int else "X", help=f"{meaning} ({limits})"
+        )
+    group.add_argument("--prompt-leg", type=int, choices=(1, 2), help="fast: this leg is a lepton with no neutrino")
+    group.add_argument("--calibration", metavar="FILE", help="paper: from mmc-fast calibrate")
+
+
+def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    from mmc_fast.layouts.schema import met_model
+
+    model = None if arguments.met_model is None else met_model(assignments(arguments.met_model, "--met-model"))
+    return {name: getattr(arguments, name) for name in INPUT_OPTIONS} | {"met_sigma": model or arguments.met_sigma}
+
+
+def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name in METHOD_OPTIONS if (value := getattr(arguments, name)) is not None}

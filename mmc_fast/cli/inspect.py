@@ -1,0 +1,35 @@
+"""Show a file's trees, its layout and what a run still needs."""
+
+import argparse
+from pathlib import Path
+
+from mmc_fast.cli import flags
+from mmc_fast.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="FILE", help="a path, URL or FILE.root:TREE")
+    parser.add_argument("--columns", action="store_true", help="list the columns and their types")
+    parser.add_argument("--write-layout", metavar="FILE.toml", type=Path, help="write a layout to start from")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing layout file")
+    flags.add_input_flags(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from mmc_fast.files.atomic import check_targets, write_text
+    from mmc_fast.files.sources import one_source
+    from mmc_fast.layouts.inspection import inspect_file
+    from mmc_fast.layouts.options import InputOptions
+
+    source = one_source(arguments.input)
+    if target := arguments.write_layout:
+        if target.suffix != ".toml":
+            raise InputError(f"a layout is TOML; end the name {target} in .toml")
+        check_targets([target], [source.path], overwrite=arguments.overwrite)
+    lines, starting_layout = inspect_file(
+        source, InputOptions.from_options(**flags.input_options(arguments)), arguments.columns
+    )
+    print("\n".join(lines))
+    if target:
+        write_text(target, starting_layout)
+        print(f"Wrote {target}. Edit it, then pass it as --layout.")

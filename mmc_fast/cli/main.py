@@ -1,0 +1,64 @@
+"""Choose the command, and turn its errors into messages."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from typing import NoReturn
+
+from mmc_fast._version import __version__
+from mmc_fast.cli import bench, calibrate, inspect, plot, run, simulate, validate
+from mmc_fast.errors import InputError
+
+COMMANDS = (run, inspect, plot, bench, simulate, calibrate, validate)
+MISTAKE, INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(MISTAKE, f"mmc-fast: error: {message}; see {self.prog} --help\n")
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        clear_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
+        print(f"{clear_bar}{'note: ' * (record.levelno > logging.INFO)}{record.getMessage()}", file=sys.stderr)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="mmc-fast", description="The mass of a tau pair by the Missing Mass Calculator.")
+    parser.add_argument("--version", action="version", version=f"mmc-fast {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in COMMANDS:
+        name = module.__name__.rpartition(".")[2]
+        # An abbreviated flag would stop working when a later release adds a similar one.
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = vars(_parser().parse_args(arguments))
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores at start-up
+    logger, handler = logging.getLogger("mmc_fast"), _Messages()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's warning: clean up as for Ctrl-C
+    try:
+        return int(options.pop("execute")(argparse.Namespace(**options)) or 0)
+    except InputError as error:
+        print(f"mmc-fast: error: {error}", file=sys.stderr)
+        return MISTAKE
+    except KeyboardInterrupt:
+        print("mmc-fast: interrupted; finished outputs are whole, and no unfinished one is left", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    finally:
+        logger.removeHandler(handler)

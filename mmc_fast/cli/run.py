@@ -1,0 +1,114 @@
+"""Add the masses to ROOT, Parquet or CSV files."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING, Any
+
+from mmc_fast.cli import flags
+from mmc_fast.cli.progress import progress_bar
+from mmc_fast.errors import InputError
+from mmc_fast.settings import ESTIMATORS, OUTPUTS, check_choice
+
+if TYPE_CHECKING:
+    from mmc_fast.batch.report import Report
+
+PASSED_ON = (
+    *("format", "overwrite", "resume", "report", "retries", "threads", "chunk_size", "client"),
+    *("outputs", "estimator", "parent_mass", "keep", "keep_objects", "prefix"),
+)
+FAILURES_LISTED = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help="a path, glob, URL, FILE.root:TREE, or .txt list of them"
+    )
+    flags.add_output_flags(parser, "a .root, .parquet or .csv file for all inputs, or a folder for one file each")
+    group = parser.add_argument_group("what to write")
+    group.add_argument(
+        "--outputs",
+        type=flags.names,
+        action="extend",
+        metavar="NAME,...",
+        help=f"beside mass and status: {', '.join(OUTPUTS)} (default: interval; '' for none)",
+    )
+    group.add_argument("--estimator", choices=ESTIMATORS, help="what the mass is (default: mode)")
+    group.add_argument("--parent-mass", type=float, metavar="GEV", help="add the kinematics for this known mass")
+    group.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="NAME:KEY=VALUE,...",
+        help="a systematic variation, such as up:scale2=1.03 or jes:met.pt=COLUMN; repeatable",
+    )
+    group.add_argument("--keep", action="append", metavar="PATTERN", help="carry these input columns along; repeatable")
+    group.add_argument("--keep-objects", action="store_true", help="copy a ROOT file's other trees and histograms too")
+    group.add_argument("--prefix", help="of the new columns (default: mmc_)")
+    group.add_argument("--format", choices=("root", "parquet", "csv"), help="in a folder (default: each input's own)")
+    flags.add_input_flags(parser)
+    flags.add_method_flags(parser)
+    group = parser.add_argument_group("running")
+    group.add_argument(
+        "--threads", type=int, metavar="N", help="(default: all allowed cores; one on a cluster's worker)"
+    )
+    group.add_argument(
+        "--chunk-size", type=int, metavar="ROWS", help="(up to 5000000; default 250000, or fewer for many columns)"
+    )
+    group.add_argument(
+        "--resume", action="store_true", help="skip outputs that are whole and up to date, and redo the rest"
+    )
+    group.add_argument("--retries", type=int, metavar="N", help="after a passing read error (up to 10, default 2)")
+    group.add_argument("--report", metavar="FILE.json", help="where to write what became of each input")
+    group.add_argument("--scheduler", dest="client", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from mmc_fast.batch.interface import run
+
+    options = (
+        {name: getattr(arguments, name) for name in PASSED_ON}
+        | flags.input_options(arguments)
+        | flags.method_options(arguments)
+    )
+    with progress_bar() as progress:
+        report = run(
+            arguments.inputs, arguments.output, variations=_variations(arguments.vary), progress=progress, **options
+        )
+    _summarise(report, arguments.output)
+    return 1 if report.failures else 0
+
+
+def _variations(texts: list[str]) -> dict[str, Any]:
+    from mmc_fast.arrays.variations import REPLACEABLE, SHIFTS, Variation
+
+    variations = {}
+    for text in texts:
+        name, _, changes = text.partition(":")
+        if not changes or name in variations:
+            raise InputError(
+                f"cannot use --vary {text}; give each variation a name of its own, as in --vary up:scale2=1.03"
+            )
+        keywords: dict[str, Any] = {}
+        for key, value in flags.assignments(changes, "--vary").items():
+            label, _, field = key.partition(".")
+            if label in REPLACEABLE and field:
+                keywords.setdefault(label, {})[field] = value
+            else:
+                check_choice("key of --vary", key, [*SHIFTS, *(f"{each}.FIELD" for each in REPLACEABLE)])
+                keywords[key] = value
+        variations[name] = Variation(**keywords)
+    return variations
+
+
+def _summarise(report: "Report", output: str) -> None:
+    for file in report.failures[:FAILURES_LISTED]:
+        print(f"mmc-fast: error: {file.error}", file=sys.stderr)
+    outcomes = [file.outcome for file in report.files]
+    if outcomes != ["done"]:
+        print(
+            "inputs: " + ", ".join(f"{outcomes.count(outcome)} {outcome}" for outcome in ("done", "skipped", "failed"))
+        )
+    where = "" if report.failures else f" -> {output}"
+    print(f"{report.events:,} events in {report.seconds:.2f} s ({report.events / report.seconds:,.0f} events/s){where}")
+    for name, count in report.flags.items():
+        print(f"  {name:20}{count:12,}")

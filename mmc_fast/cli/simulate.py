@@ -1,0 +1,48 @@
+"""Generate a sample with Pythia 8 and the paper's detector model."""
+
+import argparse
+from pathlib import Path
+
+from mmc_fast.cli import flags
+from mmc_fast.cli.progress import progress_bar
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "process", choices=("H", "Z", "H-mutau"), help="Z includes the virtual photon; H-mutau has a prompt muon"
+    )
+    flags.add_output_flags(parser, "a .root, .parquet or .csv file")
+    parser.add_argument("-n", "--events", type=int, default=1000, help="after the selection (default: 1000)")
+    parser.add_argument("--seed", type=int, default=1, help="(default: 1)")
+    parser.add_argument("--collider", choices=("lhc", "tevatron"), default="lhc", help="(default: lhc)")
+    parser.add_argument("--mass", type=float, metavar="GEV", help="of the boson (default: its real one)")
+    parser.add_argument(
+        "--mass-range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="of Z/gamma* (default: around the peak)"
+    )
+    parser.add_argument(
+        "--recoil", type=float, default=0.0, metavar="GEV", help="boost the boson by a parton of at least this pT"
+    )
+    parser.add_argument("--ideal", action="store_true", help="a perfect detector")
+    parser.add_argument("--no-cuts", action="store_true", help="keep every event, as a calibration should")
+    parser.add_argument("--no-truth", action="store_true", help="leave out the true_* columns")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from mmc_fast.files.atomic import check_targets
+    from mmc_fast.files.formats import writer_for
+    from mmc_fast.studies.simulation.generator import Process
+    from mmc_fast.studies.simulation.sample import Recipe, simulate
+    from mmc_fast.studies.simulation.storage import write_sample
+
+    output = Path(arguments.output)
+    writer_for(output)
+    check_targets([output], [], overwrite=arguments.overwrite)
+    mass_range = arguments.mass_range and tuple(arguments.mass_range)
+    process = Process(arguments.process, arguments.collider, arguments.mass, mass_range, arguments.recoil)
+    recipe = Recipe(process, arguments.events, arguments.seed, arguments.ideal, not arguments.no_cuts)
+    with progress_bar() as progress:
+        sample = simulate(recipe, progress)
+    write_sample(
+        {name: sample[name] for name in sample if not (arguments.no_truth and name.startswith("true_"))}, recipe, output
+    )
+    print(f"{arguments.events:,} events -> {output}")

@@ -1,0 +1,20 @@
+"""Regenerate the paper's figures, and the tables of the validation page."""
+
+import argparse
+from pathlib import Path
+
+from mmc_fast.cli import flags
+from mmc_fast.cli.progress import progress_bar
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_output_flags(parser, "the folder; its samples are reused", "validation")
+    parser.add_argument("-n", "--events", type=int, default=10_000, help="in the main samples (default: 10000)")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from mmc_fast.studies.validation.page import validate
+
+    with progress_bar() as progress:
+        tables = validate(Path(arguments.output), arguments.events, arguments.overwrite, progress)
+    print(f"{tables}\nThe tables and figures are in {arguments.output}")

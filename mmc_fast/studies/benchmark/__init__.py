@@ -1,0 +1,1 @@
+"""Throughput, as `mmc-fast bench` and the studies in benchmarks/ measure it."""

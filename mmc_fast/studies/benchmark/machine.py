@@ -1,0 +1,33 @@
+"""What the code runs on."""
+
+import contextlib
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding
+
+from mmc_fast._version import __version__
+from mmc_fast.kernels.threads import thread_count
+
+VECTOR_BITS = {"avx512f": 512, "avx2": 256, "avx": 256, "neon": 128, "sse2": 128}
+
+
+def describe_machine() -> dict[str, Any]:
+    name = platform.processor() or platform.machine()
+    with contextlib.suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        name = next(line.split(":")[1].strip() for line in lines if line.startswith("model name"))
+    features = numba.config.CPU_FEATURES  # what the code is compiled for, if the user has chosen
+    features = (binding.get_host_cpu_features().flatten() if features is None else features).split(",")
+    extension = next((each for each in VECTOR_BITS if f"+{each}" in features), "baseline")
+    return {
+        "cpu": f"{name} ({numba.config.CPU_NAME or binding.get_host_cpu_name()})",
+        "cores": thread_count(None),
+        "vector_extension": extension,
+        "vector_bits": VECTOR_BITS.get(extension, 128),
+        "versions": {"mmc_fast": __version__, "python": platform.python_version()}
+        | {package: version(package) for package in ("numba", "llvmlite", "numpy", "awkward", "uproot")},
+    }

@@ -1,0 +1,62 @@
+"""Events a second by method, channel and thread count."""
+
+import functools
+from typing import Any
+
+from mmc_fast.kernels.engine import CHUNK
+from mmc_fast.settings import METHODS
+from mmc_fast.studies.benchmark.events import Workload
+from mmc_fast.studies.benchmark.machine import describe_machine
+from mmc_fast.studies.benchmark.timing import interleaved, seconds, spread
+
+RESULTS_FORMAT_VERSION = 1
+ROUNDS = 5
+MOST_EVENTS = 4_000_000
+
+
+def measure(events: Workload, budget: float) -> dict[str, Any]:
+    machine = describe_machine()
+    first_calls = {method: seconds(functools.partial(events.resized(1).run, method=method)) for method in METHODS}
+    channels = events.by_channel()
+    channels = {"all": events} | channels if len(channels) > 1 else channels
+    thread_counts = sorted({1, min(2, machine["cores"]), machine["cores"]})
+    each = budget / (ROUNDS * len(METHODS) * len(channels) * len(thread_counts))
+
+    rates = []
+    for method in METHODS:
+        chunk = CHUNK[method]
+        chunks = max(1, round(each / seconds(functools.partial(events.resized(chunk).run, method=method, threads=1))))
+        for channel, chosen in channels.items():
+            counts = {threads: min(chunks * chunk * threads, MOST_EVENTS) for threads in thread_counts}
+            tasks = {
+                threads: functools.partial(chosen.resized(count).run, method=method, threads=threads)
+                for threads, count in counts.items()
+            }
+            for threads, times in interleaved(tasks, ROUNDS).items():
+                rate = spread(counts[threads] / times)
+                rates.append({"method": method, "channel": channel, "threads": threads, "events_per_second": rate})
+    return {
+        "format_version": RESULTS_FORMAT_VERSION,
+        "machine": machine,
+        "first_call_seconds": first_calls,
+        "rates": rates,
+    }
+
+
+def describe(results: dict[str, Any]) -> str:
+    machine = results["machine"]
+    lines = [
+        f"{machine['cpu']}, {machine['cores']} cores, {machine['vector_bits']}-bit vectors ({machine['vector_extension']})",
+        ", ".join(f"{package} {version}" for package, version in machine["versions"].items()),
+        "First call (compiling, or loading from the cache), not in the rates: "
+        + ", ".join(f"{method} {time:.2f} s" for method, time in results["first_call_seconds"].items()),
+        "",
+        f"{'method':8}{'channel':9}{'threads':>7}{'events/s':>13}{'us/event':>10}   range of {ROUNDS} rounds",
+    ]
+    for row in results["rates"]:
+        rate = row["events_per_second"]
+        lines.append(
+            f"{row['method']:8}{row['channel']:9}{row['threads']:7}{rate['median']:13,.0f}{1e6 / rate['median']:10.3f}"
+            f"   {rate['min']:,.0f} to {rate['max']:,.0f}"
+        )
+    return "\n".join(lines)

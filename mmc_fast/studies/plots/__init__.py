@@ -1,0 +1,1 @@
+"""Pictures, with hist, mplhep and matplotlib."""

@@ -1,0 +1,34 @@
+"""The picture of `mmc-fast bench`."""
+
+from typing import Any
+
+import numpy as np
+
+from mmc_fast.settings import METHODS
+from mmc_fast.studies.plots import style
+
+
+def bars(results: dict[str, Any]) -> Any:
+    figure, panels = style.panels(1, len(METHODS))
+    thread_counts = sorted({row["threads"] for row in results["rates"]})
+    width = 0.8 / len(thread_counts)
+    for axes, method in zip(panels, METHODS, strict=True):
+        for position, threads in enumerate(thread_counts):
+            rows = [row for row in results["rates"] if (row["method"], row["threads"]) == (method, threads)]
+            low, median, high = (
+                np.array([row["events_per_second"][key] for row in rows]) for key in ("min", "median", "max")
+            )
+            places = np.arange(len(rows)) + (position + 0.5) * width - 0.4
+            axes.bar(
+                places,
+                median,
+                width,
+                yerr=[median - low, high - median],
+                label=f"{threads} thread{'s' * (threads > 1)}",
+            )
+        axes.set_xticks(range(len(rows)), [row["channel"] for row in rows])
+        axes.tick_params(axis="x", which="both", length=0)
+        axes.set(ylabel="Events a second", title=method, ylim=(0, 1.2 * axes.get_ylim()[1]))
+        axes.legend(frameon=False, ncols=3)
+    figure.suptitle(style.literal(results["machine"]["cpu"]))
+    return figure
