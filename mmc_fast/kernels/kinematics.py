@@ -31,7 +31,7 @@ def _parent_mass(events: np.ndarray, leg: int) -> np.ndarray:
 
 
 def momenta(events: np.ndarray, z: np.ndarray) -> dict[str, np.ndarray]:
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     pair, pair_energy, met = np.zeros_like(events[:3]), np.zeros_like(events[0]), np.zeros_like(events[:2])
     for number, leg in enumerate(LEGS, 1):
         pt, eta, phi, mass = events[leg : leg + rows.MASS + 1]

@@ -10,7 +10,7 @@ from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.status import Status
 
 # These bounds also catch the usual sentinels: -10, -999, -9999.
-LARGEST_MOMENTUM = 5e4
+SMALLEST_MOMENTUM, LARGEST_MOMENTUM = 1e-3, 5e4
 LARGEST_ETA = 8.0
 LARGEST_PHI = 3 * math.pi
 MOST_NEGATIVE_MASS = -5.0  # rounding in E² − p² gives small negative masses; below this it is a sentinel
@@ -55,7 +55,7 @@ def _validate_leg(events: np.ndarray, i: int, leg: int, prompt: bool) -> int:
         abs(events[leg + rows.PDG_ID, i]),
         events[leg + rows.DECAY_MODE, i],
     )
-    valid = (pt > 0) & (pt < LARGEST_MOMENTUM) & (abs(eta) <= LARGEST_ETA) & (abs(phi) <= LARGEST_PHI)
+    valid = (pt >= SMALLEST_MOMENTUM) & (pt < LARGEST_MOMENTUM) & (abs(eta) <= LARGEST_ETA) & (abs(phi) <= LARGEST_PHI)
     valid &= (mass > MOST_NEGATIVE_MASS) & (mass < LARGEST_MOMENTUM)
     hadronic = particle == TAU
     # An impossible mass says only that it is mismeasured, so it is treated as unknown.

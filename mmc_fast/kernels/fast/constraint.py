@@ -22,7 +22,8 @@ def constrain(blocks: np.ndarray, grid: FastGrid, parent_mass: float, results: n
         block, result = blocks[index], results[index]
         leg1, leg2 = rows.load_leg(block, rows.LEG1), rows.load_leg(block, rows.LEG2)
         opening, event = describe_opening(leg1, leg2), describe_event(block, grid)
-        added = mass_term(opening, leg1, leg2, load(result, rows.Z1), load(result, rows.Z2))
+        z1, z2 = load(result, rows.Z1), load(result, rows.Z2)
+        added = mass_term(opening, leg1, leg2, z1, z2, z1 * z2)
         product = (parent_mass * parent_mass - added) / opening.massless
         start = maximum(event.decay1.z_low, product / event.decay2.z_high)
         end = minimum(event.decay1.z_high, product / event.decay2.z_low)

@@ -48,7 +48,7 @@ def describe_decay(leg: Leg, lepton_resolution: float, hadron_resolution: float)
     rise_centre = where(leg.mass_is_known, start * centre, SPECTRUM_CENTRE)
     rise_reach = where(leg.mass_is_known, start * reach, SPECTRUM_REACH)
     z_low, z_high = 1 / (end * (centre + reach)), 1 / maximum(rise_centre - rise_reach, SMALLEST_X)
-    norm = 1 / (end - where(leg.mass_is_known, start, SPECTRUM_CENTRE))
+    norm = 1 / (end * centre - rise_centre)
     return Decay(
         False, z_low, z_high, norm, 1 / rise_reach, rise_centre / rise_reach, 1 / (end * reach), centre / reach
     )

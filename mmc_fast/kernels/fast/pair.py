@@ -7,7 +7,9 @@ from mmc_fast.kernels.blocks import PROMPT, Leg
 from mmc_fast.kernels.fast.decay import kick_squared
 from mmc_fast.kernels.simd.elementary import sin_cos, sinh
 from mmc_fast.kernels.simd.jit import helper
-from mmc_fast.kernels.simd.lanes import Lanes, sqrt, where
+from mmc_fast.kernels.simd.lanes import Lanes, maximum, minimum, sqrt, where
+
+WIDEST_BLUR = 0.5  # the formula is for narrow cones, and runs away for a τ that is nearly at rest
 
 
 class Opening(NamedTuple):
@@ -26,10 +28,16 @@ def describe_opening(leg1: Leg, leg2: Leg) -> Opening:
 
 
 @helper
-def mass_term(opening: Opening, leg1: Leg, leg2: Leg, z1: Lanes, z2: Lanes) -> Lanes:
-    """What the τs' own masses add to M². It matters for light pairs, where the legs are close."""
-    ratio = z2 * leg2.pt / (z1 * leg1.pt)
-    return _parent_mass2(leg1) * (1 + opening.alignment * ratio) + _parent_mass2(leg2) * (1 + opening.alignment / ratio)
+def mass_term(opening: Opening, leg1: Leg, leg2: Leg, z1: Lanes, z2: Lanes, product: Lanes) -> Lanes:
+    """What the τs' own masses add to M², on average along z₁·z₂ = product, where z₁ and z₂ have these means.
+
+    It matters for light pairs, whose legs are close. There MET fixes pT₁ + pT₂ but not how it is shared, and
+    the mean of pT₁² + pT₂² follows from that sum and the product.
+    """
+    pt1, pt2, pt_product = z1 * leg1.pt, z2 * leg2.pt, product * leg1.pt * leg2.pt
+    scatter = maximum(((pt1 + pt2) * (pt1 + pt2) - 2 * pt_product) / (pt1 * pt1 + pt2 * pt2), 1)
+    first, second = _parent_mass2(leg1), _parent_mass2(leg2)
+    return first + second + opening.alignment * scatter * (first * pt2 * pt2 + second * pt1 * pt1) / pt_product
 
 
 @helper
@@ -43,5 +51,5 @@ def angular_blur(opening: Opening, leg1: Leg, leg2: Leg, z1: Lanes, z2: Lanes) -
     pt1, pt2 = z1 * leg1.pt, z2 * leg2.pt
     cones2 = kick_squared(leg1, z1) / (pt1 * pt1) + kick_squared(leg2, z2) / (pt2 * pt2)
     massless = z1 * z2 * opening.massless
-    spread2 = 0.5 * cones2 * pt1 * pt2 * massless * where(opening.alignment > 0, opening.alignment, 0)
-    return sqrt(spread2) / (massless + mass_term(opening, leg1, leg2, z1, z2))
+    spread2 = 0.5 * cones2 * pt1 * pt2 * massless * maximum(opening.alignment, 0)
+    return minimum(sqrt(spread2) / (massless + mass_term(opening, leg1, leg2, z1, z2, z1 * z2)), WIDEST_BLUR)

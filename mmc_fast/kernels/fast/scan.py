@@ -107,18 +107,22 @@ def scan(blocks: np.ndarray, grid: FastGrid, distributions: np.ndarray, results:
             total1 += weight1 * height
             total2 += weight2 * height
 
-        _products_to_masses(block, total1 / total, total2 / total, distribution[rows.LOG_MASS], result)
+        _products_to_masses(block, total1 / total, total2 / total, distribution, result)
         norm = event.decay1.norm * event.decay2.norm * event.met.norm
         store(result, rows.LOG_LIKELIHOOD, log(total * norm) - 0.5 * least)
 
 
 @helper
-def _products_to_masses(block: np.ndarray, z1: Lanes, z2: Lanes, bins: np.ndarray, result: np.ndarray) -> None:
-    """Turn each bin's z₁·z₂ into ln M. The small corrections are taken at the mean z₁ and z₂."""
+def _products_to_masses(block: np.ndarray, z1: Lanes, z2: Lanes, distribution: np.ndarray, result: np.ndarray) -> None:
+    """Turn each row's z₁·z₂ into ln M. `z1` and `z2` are the whole event's means."""
     leg1, leg2 = rows.load_leg(block, rows.LEG1), rows.load_leg(block, rows.LEG2)
-    opening = describe_opening(leg1, leg2)
-    added = mass_term(opening, leg1, leg2, z1, z2)
-    for row in range(len(bins)):
-        mass2 = load(bins, row) * opening.massless + added
+    opening, bins = describe_opening(leg1, leg2), distribution[rows.LOG_MASS]
+    mass2 = spread(np.inf)
+    for row in range(len(bins) - 1, -1, -1):
+        product, weight = load(bins, row), load(distribution[rows.WEIGHT], row)
+        row_z1 = where(weight > 0, load(distribution[rows.WEIGHTED_Z1], row) / weight, z1)
+        row_z2 = where(weight > 0, load(distribution[rows.WEIGHTED_Z2], row) / weight, z2)
+        # Near the threshold the mass term can outgrow the rest, but bins must rise.
+        mass2 = minimum(mass2, product * opening.massless + mass_term(opening, leg1, leg2, row_z1, row_z2, product))
         store(bins, row, 0.5 * log(mass2) + 0 * mass2)  # `log` does not pass on a NaN by itself
     store(result, rows.BLUR, angular_blur(opening, leg1, leg2, z1, z2))

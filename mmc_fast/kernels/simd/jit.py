@@ -19,11 +19,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so reference counting (_nrt) is off. Nothing may reorder sums (no fastmath).
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+HELPER_OPTIONS = OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function))
+    return cast(Function, numba.njit(**HELPER_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
@@ -32,7 +33,7 @@ def kernel(function: Function) -> Function:
     Threads come from the caller. Numba's own (parallel=True) die in a forked child under OpenMP, and abort
     under the workqueue layer when two Python threads call at once.
     """
-    dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
+    dispatcher: Any = numba.njit(nogil=True, **OPTIONS)(function)
     dispatcher._cache = _Cache(function)
     # Numba would load every installed package's extensions first. Kernels use none, and it doubles the start-up.
     dispatcher._compilation_chain_init_hook = lambda: None
