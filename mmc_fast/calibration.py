@@ -71,8 +71,8 @@ def landau(x: np.ndarray) -> np.ndarray:
 @functools.cache
 def _landau_knots() -> tuple[np.ndarray, np.ndarray]:
     """The defining integral, (1/π)∫exp(−t·ln t − x·t)·sin(πt) dt. SciPy has it, but would be a heavy dependency."""
-    knots = np.linspace(np.arcsinh(-3.0), np.arcsinh(1e5), 600)
-    log_t = np.linspace(-25, 4.5, 3000)
+    knots = np.linspace(np.arcsinh(-3.0), np.arcsinh(1e5), 1000)
+    log_t = np.linspace(-25, 4.5, 1500)
     t = np.exp(log_t)
     integrand = np.exp(-t * (log_t + np.sinh(knots)[:, None])) * np.sin(np.pi * t) * t
     return knots, np.log(np.trapezoid(integrand, log_t) / np.pi)

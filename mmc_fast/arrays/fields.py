@@ -38,7 +38,7 @@ class Container:
 
     def __init__(self, label: str, source: Any) -> None:
         self.label, self._source = label, source
-        if hasattr(source, "keys"):
+        if callable(getattr(source, "keys", None)):  # a Dask array's keys are those of its tasks
             names = source.keys()
         elif hasattr(source, "column_names"):
             names = source.column_names

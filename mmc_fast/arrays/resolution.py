@@ -1,5 +1,6 @@
 """The MET covariance: the event's own, a stated σ, or the model of the paper's Section 4.2."""
 
+import importlib
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -64,9 +65,7 @@ def _jet_covariance(jets: Container, model: MetModel) -> list[Any]:
     pt, phi, sigma = jets.get("pt"), jets.get("phi"), jets.find("sigma")
     if sigma is None and not model.has_jet_terms:
         raise InputError("jets need a resolution: a field 'sigma', or the jet terms of the MetModel")
-    library: Any = np
-    if any(map(is_awkward, (pt, phi, sigma))):
-        import awkward as library
+    library = importlib.import_module("awkward") if any(map(is_awkward, (pt, phi, sigma))) else np
     with np.errstate(all="ignore"):
         formula = model.jet_noise**2 + model.jet_stochastic**2 * pt + (model.jet_constant * pt) ** 2
         variance = formula if sigma is None else sigma**2

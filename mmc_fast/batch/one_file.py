@@ -40,9 +40,9 @@ def process(
 
 def is_finished(output: Path, record: str, rows: int, tree: str) -> bool:
     try:
-        with open_table(Source(str(output)), lambda trees: tree if tree in trees else next(iter(trees))) as table:
-            with table.source.reading():
-                return table.record() == record and table.rows == rows
+        table = open_table(Source(str(output)), lambda trees: tree if tree in trees else next(iter(trees)))
+        with table, table.source.reading():
+            return table.record() == record and table.rows == rows
     except InputError:
         return False
 

@@ -31,4 +31,5 @@ def execute(arguments: argparse.Namespace) -> None:
     calibration, fits = fit.calibrate(decays, arguments.variable)
     write_text(output, calibration.to_text(decays_fitted={name: len(each.momentum) for name, each in decays.items()}))
     style.save(plots.overview(calibration, decays, fits), picture)
-    print("Fitted from {:.0f} to {:.0f} GeV -> {}, {}".format(*calibration.momentum_range, output, picture))
+    low, high = calibration.momentum_range
+    print(f"Fitted from {low:.0f} to {high:.0f} GeV -> {output}, {picture}")

@@ -190,7 +190,8 @@ def _cuts(layout: Layout, options: InputOptions, columns: _Columns) -> tuple[tup
     for cut in map(bound, options.cuts):
         if not any(applies(cut, label) for label in labels):
             raise InputError(
-                f"the cut on {cut.subject} applies to neither leg; start it with {' or '.join(f'{each}.' for each in labels)}"
+                f"the cut on {cut.subject} applies to neither leg;"
+                f" start it with {' or '.join(f'{each}.' for each in labels)}"
             )
     chosen = [(*layout.select[label], *(cut for cut in options.cuts if applies(cut, label))) for label in labels]
     return tuple(tuple(map(bound, cuts)) for cuts in chosen)

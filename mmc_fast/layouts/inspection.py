@@ -69,6 +69,6 @@ def _draft(table: Table) -> str:
     listing = textwrap.indent(textwrap.fill(json.dumps(columns[:COLUMNS_IN_A_DRAFT])[1:-1], 110), "#   ")
     return (
         '# Replace each name with your column, or with a number. A "?" marks a column that may be absent.\n'
-        f"# The file's columns{f' (the first {COLUMNS_IN_A_DRAFT})' * (len(columns) > COLUMNS_IN_A_DRAFT)}:\n{listing}\n"
+        f"# The file's columns, up to {COLUMNS_IN_A_DRAFT}:\n{listing}\n"
         f'version = 1\nunits = "GeV"\nmissing = [-999]\n\n{body}'
     )

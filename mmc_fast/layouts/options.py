@@ -57,7 +57,8 @@ class InputOptions:
             given["met_sigma"] = MetModel(float(given["met_sigma"]))
         cuts = given.get("cuts", ())
         given["cuts"] = tuple(map(Cut.parse, [cuts] if isinstance(cuts, str) else cuts))
-        return cls(**given | {"index": tuple(given.get("index", ()))})
+        given["index"] = tuple(given.get("index", ()))
+        return cls(**given)
 
 
 def _names_columns(variation: Variation) -> bool:

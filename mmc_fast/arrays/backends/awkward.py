@@ -17,12 +17,15 @@ VECTOR_RECORDS = {2: "Momentum2D", 4: "Momentum4D"}
 def calculate(calculation: Calculation, columns: dict[str, Any]) -> ak.Array:
     scalars = {name: column for name, column in columns.items() if column.ndim == 0}
     arrays = {name: ak.Array(column) for name, column in columns.items() if name not in scalars}
+    if len({array.ndim for array in arrays.values()}) > 1:
+        # An event's MET goes with that event's pairs, and awkward broadcasts so only into lists of varying length.
+        arrays = {name: ak.from_regular(array, axis=None) for name, array in arrays.items()}
     tracing = any(ak.backend(array) == "typetracer" for array in arrays.values())
     if not tracing and len({len(array) for array in arrays.values()}) > 1:
         raise unequal_lengths({name: len(array) for name, array in arrays.items()})
 
     def at_leaves(layouts: Any, **_: Any) -> ak.contents.Content | None:
-        layouts = layouts if isinstance(layouts, list) else [layouts]
+        layouts = [layouts] if isinstance(layouts, ak.contents.Content) else layouts
         for name, layout in zip(arrays, layouts, strict=True):
             if layout.is_record or layout.parameter("__array__") in ("string", "bytestring", "char", "byte"):
                 raise InputError(f"{name} must hold numbers, not {arrays[name].type.content}")
@@ -37,7 +40,7 @@ def calculate(calculation: Calculation, columns: dict[str, Any]) -> ak.Array:
         flat = {name: ak.to_numpy(layout) for name, layout in zip(arrays, layouts, strict=True)}
         return _record(calculation(scalars | flat, len(layouts[0])))
 
-    behavior = {}
+    behavior: dict[Any, Any] = {}
     if vector_outputs(calculation.settings):
         from vector.backends.awkward import behavior
     try:
@@ -45,8 +48,8 @@ def calculate(calculation: Calculation, columns: dict[str, Any]) -> ak.Array:
             at_leaves,
             *arrays.values(),
             numpy_to_regular=True,
-            right_broadcast=False,  # an event's MET goes with that event's pairs
-            broadcast_parameters_rule="none_of",
+            right_broadcast=False,
+            broadcast_parameters_rule="none",
             highlevel=False,
         )
     except InputError:

@@ -110,16 +110,12 @@ def _extend(tree: Any, chunk: Chunk) -> None:
 
 def _retype_counters(tree: Any, types: dict[str, np.dtype]) -> None:
     """uproot makes every counter int32 and has no option for it, but NanoAOD's were uint32 for years."""
-    cascade = tree._cascading
-    for branch in cascade._branch_data:
-        if (dtype := types.get(branch.get("fName"))) is not None:
-            retyped = cascade._branch_np(branch["fName"], dtype, dtype, kind="counter")
-            branch.update({key: retyped[key] for key in ("branch_type", "dtype", "fTitle")})
-    # A sign is one byte to patch. Another size means writing all metadata again, which is slow for wide trees.
-    if any(dtype.itemsize != 4 for dtype in types.values()):
-        cascade._relocate(tree.file, tree.file.sink)
-    elif types:
-        cascade.write_updates(tree.file.sink)
+    if types:
+        cascade = tree._cascading
+        for branch in cascade._branch_data:
+            if (dtype := types.get(branch.get("fName"))) is not None:
+                branch.update(cascade._branch_np(branch["fName"], dtype, dtype, kind="counter"))
+        cascade._relocate(tree.file, tree.file.sink)  # writes the branches' descriptions again
 
 
 def _plain(name: str, column: Column) -> Any:

@@ -1,12 +1,12 @@
 """What the code runs on."""
 
 import contextlib
+import os
 import platform
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numba
 from llvmlite import binding
 
 from mmc_fast._version import __version__
@@ -20,11 +20,12 @@ def describe_machine() -> dict[str, Any]:
     with contextlib.suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         name = next(line.split(":")[1].strip() for line in lines if line.startswith("model name"))
-    features = numba.config.CPU_FEATURES  # what the code is compiled for, if the user has chosen
-    features = (binding.get_host_cpu_features().flatten() if features is None else features).split(",")
+    generic = os.environ.get("NUMBA_CPU_NAME", "").lower() == "generic"
+    host = "" if generic else binding.get_host_cpu_features().flatten()
+    features = os.environ.get("NUMBA_CPU_FEATURES", host).split(",")  # what the code is compiled for
     extension = next((each for each in VECTOR_BITS if f"+{each}" in features), "baseline")
     return {
-        "cpu": f"{name} ({numba.config.CPU_NAME or binding.get_host_cpu_name()})",
+        "cpu": f"{name} ({os.environ.get('NUMBA_CPU_NAME') or binding.get_host_cpu_name()})",
         "cores": thread_count(None),
         "vector_extension": extension,
         "vector_bits": VECTOR_BITS.get(extension, 128),

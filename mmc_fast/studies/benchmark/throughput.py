@@ -46,7 +46,8 @@ def measure(events: Workload, budget: float) -> dict[str, Any]:
 def describe(results: dict[str, Any]) -> str:
     machine = results["machine"]
     lines = [
-        f"{machine['cpu']}, {machine['cores']} cores, {machine['vector_bits']}-bit vectors ({machine['vector_extension']})",
+        f"{machine['cpu']}, {machine['cores']} cores,"
+        f" {machine['vector_bits']}-bit vectors ({machine['vector_extension']})",
         ", ".join(f"{package} {version}" for package, version in machine["versions"].items()),
         "First call (compiling, or loading from the cache), not in the rates: "
         + ", ".join(f"{method} {time:.2f} s" for method, time in results["first_call_seconds"].items()),

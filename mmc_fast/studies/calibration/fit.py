@@ -3,10 +3,11 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mmc_fast.calibration import DECAYS, Calibration, checked, gauss_plus_landau, momentum_dependence
+from mmc_fast.calibration import DECAYS, PARAMETERS, Calibration, checked, gauss_plus_landau, momentum_dependence
 from mmc_fast.constants import ELECTRON, MUON, TAU
 from mmc_fast.errors import InputError, require
 
@@ -23,7 +24,7 @@ MOMENTUM_EDGES = np.concatenate([np.arange(10, 100, 5), np.geomspace(100, 3000, 
 FEWEST_DECAYS, FEWEST_BINS = 400, 6
 ANGLE_EDGES = np.linspace(0, 20, 81)  # ΔR·p in GeV, in which the shape hardly changes with p
 SUBDIVISIONS = 8
-START = (3.5, 0.8, 4.0, 0.5, 0.3)
+PULL = 0.3  # relative: a weak tie of each bin to the fit of all, for where the two shapes can trade places
 LIMITS = ((0, 20), (0.05, 10), (0, 20), (0.02, 10), (0, 1))
 MODEL_ERROR = 0.03  # the shape is only an approximation, so no single bin may pin the trend
 
@@ -63,7 +64,7 @@ def calibrate(decays: Mapping[str, Decays], variable: str) -> tuple[Calibration,
     fits = {name: _fit_bins(name, decays[name]) for name in DECAYS}
     # Only where every decay has bins on both sides is the trend an interpolation.
     covered = (max(each[0].momentum for each in fits.values()), min(each[-1].momentum for each in fits.values()))
-    coefficients = tuple(tuple(_fit_trend(fits[name], index) for index in range(len(START))) for name in DECAYS)
+    coefficients = tuple(tuple(_fit_trend(fits[name], index) for index in range(len(PARAMETERS))) for name in DECAYS)
     return checked(Calibration(variable, covered, coefficients)), fits
 
 
@@ -78,18 +79,24 @@ def _fit_bins(name: str, decays: Decays) -> list[BinFit]:
             f" the fit needs {FEWEST_BINS}; give more events, or a wider range of masses"
         )
     angle = decays.delta_r * decays.momentum
-    start, _ = _fit_shape(angle, np.array(START))  # from a common start, all bins find the same minimum
+    # The Gaussian may describe either side of the peak, so both are tried.
+    low, high = np.percentile(angle, [20, 60])
+    width = (high - low) / 3
+    trials = [
+        _fit_shape(angle, np.array([mean, width, place, width / 2, 0.4])) for mean, place in ((low, high), (high, low))
+    ]
+    overall = np.array(min(trials, key=lambda trial: trial.fval).values)
     fits = []
     for low, high in itertools.pairwise(edges):
         chosen = (decays.momentum >= low) & (decays.momentum < high)
         momentum = float(decays.momentum[chosen].mean())
         to_delta_r = np.array([1 / momentum] * 4 + [1])
-        values, errors = _fit_shape(angle[chosen], start)
-        fits.append(BinFit(momentum, values * to_delta_r, errors * to_delta_r))
+        fit = _fit_shape(angle[chosen], overall, tied=True)
+        fits.append(BinFit(momentum, np.array(fit.values) * to_delta_r, np.array(fit.errors) * to_delta_r))
     return fits
 
 
-def _fit_shape(angle: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _fit_shape(angle: np.ndarray, start: np.ndarray, *, tied: bool = False) -> Any:
     iminuit, cost = require("iminuit", "calibrate"), require("iminuit.cost", "calibrate")
     fine_edges = np.linspace(ANGLE_EDGES[0], ANGLE_EDGES[-1], (len(ANGLE_EDGES) - 1) * SUBDIVISIONS + 1)
     centres = (fine_edges[1:] + fine_edges[:-1]) / 2
@@ -100,10 +107,12 @@ def _fit_shape(angle: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.nda
         density = gauss_plus_landau(centres, mean, width, location, scale, fraction) + 1e-6  # no bin is impossible
         return np.concatenate([[0], np.cumsum(density)])[::SUBDIVISIONS] / density.sum()
 
-    minuit = iminuit.Minuit(cost.BinnedNLL(np.histogram(angle, ANGLE_EDGES)[0], ANGLE_EDGES, cumulative), *start)
+    likelihood = cost.BinnedNLL(np.histogram(angle, ANGLE_EDGES)[0], ANGLE_EDGES, cumulative)
+    if tied:
+        likelihood += cost.NormalConstraint(iminuit.describe(likelihood), start, PULL * np.maximum(start, 0.1))
+    minuit = iminuit.Minuit(likelihood, *start)
     minuit.limits = LIMITS
-    minuit.migrad().hesse()
-    return np.array(minuit.values), np.array(minuit.errors)
+    return minuit.migrad().hesse()
 
 
 def _fit_trend(fits: list[BinFit], index: int) -> tuple[float, ...]:

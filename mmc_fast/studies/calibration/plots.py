@@ -22,6 +22,7 @@ def draw_slice(axes: Any, calibration: Calibration, name: str, decays: Decays, m
     axes.plot(fine, density / np.trapezoid(density, fine) * counts.sum() * edges[1], label="Gaussian + Landau")
     title = f"{name.replace('_', '-')}, {calibration.variable.replace('pt', 'pT')} ≈ {momentum:.0f} GeV"
     axes.set(xlabel="ΔR(visible, neutrinos)", ylabel="Decays", title=title, xlim=(0, edges[-1]))
+    axes.locator_params(axis="x", nbins=5)
     axes.legend(frameon=False)
 
 

@@ -36,7 +36,8 @@ def _columns(table: Table, chosen: list[str] | None) -> list[str]:
     for name in names:
         if name not in table.columns:
             raise InputError(
-                f"{table.source} has no column {name}{nearest(name, table.columns)}; give an output of mmc-fast run, or --column"
+                f"{table.source} has no column {name}{nearest(name, table.columns)};"
+                " give an output of mmc-fast run, or --column"
             )
         if table.numbers(table.empty([name])[name]).ndim != 1:
             raise InputError(
@@ -59,7 +60,8 @@ def _automatic_range(sources: list[Source], chosen: list[str] | None) -> tuple[f
 def overlay(sources: list[Source], chosen: list[str] | None, bins: int, limits: Any, normalise: bool) -> Any:
     figure, (axes,) = style.panels()
     figure.set_size_inches(7.5, 5)
-    edges = np.linspace(*(limits or _automatic_range(sources, chosen)), bins + 1)
+    low, high = limits or _automatic_range(sources, chosen)
+    edges = np.linspace(low, high, bins + 1)
     short_names = len({source.file_name for source in sources}) == len(sources)
     for number, source in enumerate(sources):
         with _open_output(source) as table:
@@ -90,7 +92,7 @@ def one_event(
         raise InputError(f"entry {entry} of {source} has no pair; choose another entry, or loosen the cuts")
     arguments, options = (events.tau1, events.tau2, events.met), {"met_sigma": model, "jets": events.jets, **method}
     probabilities, edges = mass_distribution(
-        *arguments, bins=np.linspace(*limits, bins + 1) if limits else bins, **options
+        *arguments, bins=np.linspace(limits[0], limits[1], bins + 1) if limits else bins, **options
     )
     result = reconstruct(*arguments, **options)
     mass, low, high = (float(result[name][0]) for name in ("mass", "mass_low", "mass_high"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import vector
@@ -65,7 +66,7 @@ def arguments(sample: Sample) -> list[Sample]:
 
 
 def _truth(batch: np.ndarray) -> Sample:
-    def momenta(leg: int, first: int) -> vector.MomentumNumpy4D:
+    def momenta(leg: int, first: int) -> Any:
         return vector.array(dict(zip(("px", "py", "pz", "E"), batch[:, leg, first : first + 4].T, strict=True)))
 
     columns, taus = {}, []
@@ -84,7 +85,7 @@ def _truth(batch: np.ndarray) -> Sample:
 
 def _measure(truth: Sample, collider: str, ideal: bool, random: np.random.Generator) -> Sample:
     count = len(truth["true_mass"])
-    columns = {}
+    columns: Sample = {}
     met = truth["true_met_x"] + 1j * truth["true_met_y"]
     for leg in (1, 2):
         columns |= {f"tau{leg}_{field}": truth[f"true_vis{leg}_{field}"] for field in ("pt", "eta", "phi", "mass")}

@@ -33,7 +33,8 @@ def read_samples(sources: Sequence[Source], names: Sequence[str] | None = None) 
             for name in names:
                 if name not in table.columns:
                     raise InputError(
-                        f"{source} has no column {name}{nearest(name, table.columns)}; mmc-fast simulate writes files that have it"
+                        f"{source} has no column {name}{nearest(name, table.columns)};"
+                        " mmc-fast simulate writes files that have it"
                     )
             parts += [{name: table.numbers(chunk[name]) for name in names} for chunk in table.chunks(names, CHUNK_SIZE)]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

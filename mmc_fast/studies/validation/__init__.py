@@ -1,0 +1,1 @@
+"""The paper's figures and our own checks against generator truth, from one command."""

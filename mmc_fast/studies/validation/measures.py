@@ -1,0 +1,52 @@
+"""The numbers that describe a peak, and tables of them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mmc_fast.arrays.interface import reconstruct
+from mmc_fast.constants import TAU
+from mmc_fast.studies.simulation.sample import Sample, arguments
+
+CHANNELS = ("had-had", "lep-had", "lep-lep")
+CORE = 0.4  # the paper's window around the true mass (Section 3.2)
+PEAK_SMOOTHING = 0.04
+
+
+def run(sample: Sample, **options: Any) -> Any:
+    tau1, tau2, met = arguments(sample)
+    return reconstruct(tau1, tau2, met, **options)
+
+
+def select(sample: Sample, rows: Any) -> Sample:
+    return {name: column[rows] for name, column in sample.items()}
+
+
+def by_channel(sample: Sample) -> dict[str, Sample]:
+    leptons = sum(1 * (abs(sample[f"tau{leg}_pdg_id"]) != TAU) for leg in (1, 2))
+    return {name: select(sample, leptons == count) for count, name in enumerate(CHANNELS)}
+
+
+def median_and_width(ratio: np.ndarray) -> tuple[float, float]:
+    """The width is half the central 68% interval, over the median."""
+    solved = ratio[np.isfinite(ratio)]
+    low, median, high = np.percentile(solved, [16, 50, 84]) if len(solved) else np.full(3, np.nan)
+    return float(median), float((high - low) / 2 / median)
+
+
+def paper_measures(ratio: np.ndarray) -> list[str]:
+    """Efficiency, peak, median, RMS in the core, and the share above the core."""
+    solved = ratio[np.isfinite(ratio)]
+    core = solved[abs(solved - 1) < CORE]
+    if not len(core):
+        return ["–"] * 5
+    places = np.linspace(0.5, 2, 301)
+    peak = places[np.exp(-0.5 * ((places[:, None] - solved) / PEAK_SMOOTHING) ** 2).sum(axis=1).argmax()]
+    efficiency, tail = len(solved) / len(ratio), np.mean(solved > 1 + CORE)
+    return [f"{efficiency:.1%}", f"{peak:.2f}", f"{np.median(solved):.3f}", f"{core.std():.1%}", f"{tail:.1%}"]
+
+
+def markdown(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return f"### {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)

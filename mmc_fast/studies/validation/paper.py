@@ -1,0 +1,131 @@
+"""The equivalents of the paper's Figures 1 to 7, and its numbers beside ours."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mmc_fast.arrays.interface import mass_distribution
+from mmc_fast.calibration import default_calibration
+from mmc_fast.studies.calibration.fit import true_decays
+from mmc_fast.studies.calibration.plots import draw_slice
+from mmc_fast.studies.plots import style
+from mmc_fast.studies.simulation.sample import Sample, arguments
+from mmc_fast.studies.validation.measures import by_channel, markdown, paper_measures, run, select
+
+Samples = dict[str, Sample]
+
+EDGES = np.linspace(0, 250, 63)
+BOSONS = {"Z/γ*": "tev_z", "H(115)": "tev_h115", "H(130)": "tev_h130"}
+# Sections 3.2 and 3.3. Only had-had and lep-lep have an RMS of their own there.
+PUBLISHED = {
+    "ideal": ("97–99%", "0.98–1.02", {"had-had": "8%", "lep-lep": "13%"}),
+    "realistic": ("97–99%", "about 1", dict.fromkeys(("had-had", "lep-had", "lep-lep"), "14%")),
+    "no MET scan": ("30–40% lost", "–", {"had-had": "18%"}),
+}
+
+
+def _masses(sample: Sample, **options: Any) -> dict[str, np.ndarray]:
+    paper = run(sample, method="paper", outputs="collinear", **options)
+    return {"paper": paper["mass"], "fast": run(sample, **options)["mass"], "collinear": paper["mass_collinear"]}
+
+
+def table(samples: Samples) -> str:
+    rows = []
+    for detector, (efficiency, peak, rms) in PUBLISHED.items():
+        for channel, sample in by_channel(samples["tev_h115_ideal" if detector == "ideal" else "tev_h115"]).items():
+            rows.append([detector, channel, "*as published*", efficiency, peak, "–", rms.get(channel, "–"), "–"])
+            for name, mass in _masses(sample, met_sigma=0 if detector == "no MET scan" else None).items():
+                rows.append(["", "", name, *paper_measures(mass / sample["true_mass"])])
+    header = ["detector", "channel", "method", "efficiency", "peak", "median", "RMS", "high tail"]
+    return markdown("H(115) at the Tevatron", header, rows)
+
+
+def _hadronic(samples: Samples, suffix: str, output: str, **options: Any) -> dict[str, np.ndarray]:
+    return {
+        label: run(by_channel(samples[name + suffix])["had-had"], **options)[output] for label, name in BOSONS.items()
+    }
+
+
+def _older_estimators(samples: Samples) -> Any:
+    figure, axes = style.panels(1, 2)
+    for panel, name in zip(axes, ("transverse", "collinear"), strict=True):
+        style.overlay(
+            panel, _hadronic(samples, "", f"mass_{name}", outputs=name), EDGES, f"{name.title()} mass [GeV]", "had-had"
+        )
+    return figure
+
+
+def _angles(samples: Samples) -> Any:
+    figure, axes = style.panels(1, 3)
+    calibration = default_calibration()
+    decays = true_decays(samples["tev_h115_ideal"], calibration.variable)
+    for panel, name in zip(axes, ("one_prong", "three_prong", "leptonic"), strict=True):
+        draw_slice(panel, calibration, name, decays[name], 50.0)
+    return figure
+
+
+def _single_events(samples: Samples) -> Any:
+    """The same events twice: with the true visible momenta and MET, and as measured."""
+    figure, axes = style.panels(1, 2)
+    for colour, (channel, sample) in zip(style.COLOURS, by_channel(samples["tev_h115"]).items(), strict=False):
+        ideal = sample | {f"tau{leg}_pt": sample[f"true_vis{leg}_pt"] for leg in (1, 2)}
+        ideal |= {f"met_{axis}": sample[f"true_met_{axis}"] for axis in "xy"}
+        versions = ((ideal, 0), (sample, None))
+        solved = np.all(
+            [np.isfinite(run(each, method="paper", met_sigma=sigma)["mass"]) for each, sigma in versions], axis=0
+        )
+        for entry in np.flatnonzero(solved)[:1]:
+            for panel, (each, sigma) in zip(axes, versions, strict=True):
+                tau1, tau2, met = arguments(select(each, entry))
+                for method, line in (("paper", "-"), ("fast", ":")):
+                    counts = mass_distribution(tau1, tau2, met, method, bins=np.linspace(50, 250, 81), met_sigma=sigma)
+                    style.steps(panel, counts, color=colour, linestyle=line, label=f"{channel}, {method}")
+    for panel, title in zip(axes, ("Ideal detector", "Realistic detector"), strict=True):
+        panel.set(xlabel=style.MASS_LABEL, ylabel="Probability", title=title)
+        panel.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def _peaks(samples: Samples, suffix: str) -> Any:
+    figure, axes = style.panels(2, 2)
+    for row, method in enumerate(("paper", "fast")):
+        channels = {
+            name: run(each, method=method)["mass"] for name, each in by_channel(samples[f"tev_h115{suffix}"]).items()
+        }
+        style.overlay(axes[2 * row], channels, EDGES, title=f"{method}: H(115)")
+        style.overlay(
+            axes[2 * row + 1], _hadronic(samples, suffix, "mass", method=method), EDGES, title=f"{method}: had-had"
+        )
+    return figure
+
+
+def _against_collinear(samples: Samples) -> Any:
+    figure, axes = style.panels(1, 2)
+    for panel, (channel, sample) in zip(axes, by_channel(samples["tev_h115"]).items(), strict=False):
+        style.overlay(panel, _masses(sample), np.linspace(0, 400, 81), title=f"H(115), {channel}", density=False)
+    return figure
+
+
+def _against_opening(samples: Samples) -> Any:
+    figure, axes = style.panels(1, 3)
+    sample = samples["tev_h115"]
+    opening = np.cos(sample["tau1_phi"] - sample["tau2_phi"])
+    for panel, (name, mass) in zip(axes, _masses(sample).items(), strict=True):
+        ratio = np.nan_to_num(mass / sample["true_mass"], nan=-1)
+        *_, image = panel.hist2d(
+            opening, ratio, (np.linspace(-1, 1, 51), np.linspace(0, 4, 51)), norm="log", vmin=1, vmax=2000
+        )
+        panel.set(xlabel="cos Δφ", ylabel="Mass / true mass", title=name)
+    figure.colorbar(image, ax=axes, label="Events")
+    return figure
+
+
+def figures(samples: Samples) -> Iterator[tuple[str, Any]]:
+    yield "figure1", _older_estimators(samples)
+    yield "figure2", _angles(samples)
+    yield "figure3", _single_events(samples)
+    yield "figure4", _peaks(samples, "_ideal")
+    yield "figure5", _peaks(samples, "")
+    yield "figure6", _against_collinear(samples)
+    yield "figure7", _against_opening(samples)

@@ -1,0 +1,144 @@
+"""What the paper does not cover, against generator truth at the LHC."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mmc_fast.settings import METHODS
+from mmc_fast.studies.plots import style
+from mmc_fast.studies.simulation.sample import Sample
+from mmc_fast.studies.validation.measures import CHANNELS, by_channel, markdown, median_and_width, run
+from mmc_fast.studies.validation.samples import BOOSTED_MASSES, CONTINUUM_MASSES, INCLUSIVE_MASSES
+
+Samples = dict[str, Sample]
+
+LABELS = {
+    "lhc_h125": "H(125)",
+    "boosted_125": "H(125), boosted",
+    "boosted_30": "H(30), boosted",
+    "inclusive_2000": "H(2000)",
+}
+HIGGS_MASS = 125.0
+
+
+def _coverage(samples: Samples) -> str:
+    def covered(sample: Sample, method: str) -> str:
+        result, truth = run(sample, method=method), sample["true_mass"]
+        inside = (result["mass_low"] < truth) & (truth < result["mass_high"])
+        return f"{inside.mean():.0%}" if len(inside) else "–"
+
+    rows = [
+        [label, method, *(covered(each, method) for each in by_channel(samples[name]).values())]
+        for name, label in LABELS.items()
+        for method in METHODS
+    ]
+    return markdown("Coverage of the 68% interval", ["sample", "method", *CHANNELS], rows)
+
+
+def _estimators(samples: Samples) -> str:
+    names = ("mode", "median", "mean", "best")
+    rows = []
+    for name, label in LABELS.items():
+        result = run(samples[name], outputs="estimators")
+        shapes = (median_and_width(result[f"mass_{each}"] / samples[name]["true_mass"]) for each in names)
+        rows.append([label, *(f"{median:.3f}, {width:.1%}" for median, width in shapes)])
+    return markdown("Estimators of `fast`: median and width", ["sample", *names], rows)
+
+
+def _momenta(samples: Samples) -> str:
+    rows = []
+    for name in ("lhc_h125", "boosted_125"):
+        sample = samples[name]
+        fast = run(sample, outputs="kinematics", parent_mass=HIGGS_MASS)
+        fits = {
+            "paper": (run(sample, method="paper", outputs="kinematics"), ""),
+            "fast": (fast, ""),
+            "fast, mass constrained": (fast, "constrained_"),
+        }
+        for label, (result, prefix) in fits.items():
+            taus = np.concatenate([result[f"{prefix}tau{leg}"].pt / sample[f"true_tau{leg}_pt"] for leg in (1, 2)])
+            low, high = np.nanpercentile(result[f"{prefix}pair"].pt - sample["true_pt"], [16, 84])
+            median, width = median_and_width(taus)
+            rows.append([LABELS[name], label, f"{median:.3f}", f"{width:.1%}", f"{(high - low) / 2:.1f} GeV"])
+    return markdown(
+        "Transverse momenta", ["sample", "fit", "τ pT, median", "τ pT, width", "pair pT, 68% half-width"], rows
+    )
+
+
+def _prompt_masses(sample: Sample) -> dict[str, np.ndarray]:
+    """The generator sorts the legs, so the prompt muon is leg 2 beside an electron and may be either beside a muon."""
+    first = sample["true_nu1_pt"] == 0
+    prompt = np.where(first, run(sample, prompt_leg=1)["mass"], run(sample, prompt_leg=2)["mass"])
+    both = run(sample, outputs="visible")
+    return {"prompt leg": prompt, "as two τs": both["mass"], "visible": both["mass_visible"]}
+
+
+def _prompt(samples: Samples) -> str:
+    sample = samples["lhc_mutau"]
+    shapes = {name: median_and_width(mass / sample["true_mass"]) for name, mass in _prompt_masses(sample).items()}
+    rows = [[name, f"{median:.3f}", f"{width:.1%}"] for name, (median, width) in shapes.items()]
+    return markdown("H(125) → μτ", ["mass", "median", "width"], rows)
+
+
+def _responses(samples: Samples, series: str, method: str) -> dict[int, tuple[float, float]]:
+    chosen = {
+        mass: samples[f"{series}_{mass}"] for mass in (BOOSTED_MASSES if series == "boosted" else INCLUSIVE_MASSES)
+    }
+    chosen |= {125: samples["lhc_h125"]} if series == "inclusive" else {}
+    return {
+        mass: median_and_width(run(chosen[mass], method=method)["mass"] / chosen[mass]["true_mass"])
+        for mass in sorted(chosen)
+    }
+
+
+def _linearity(samples: Samples) -> str:
+    series = [_responses(samples, name, "fast") for name in ("boosted", "inclusive")]
+    rows = [
+        [str(mass), *("{:.3f}, {:.1%}".format(*each[mass]) if mass in each else "–" for each in series)]
+        for mass in BOOSTED_MASSES
+    ]
+    return markdown("Response of `fast`: median and width", ["mass [GeV]", "recoil above 150 GeV", "inclusive"], rows)
+
+
+def tables(samples: Samples) -> list[str]:
+    return [make(samples) for make in (_coverage, _estimators, _momenta, _prompt, _linearity)]
+
+
+def _linearity_figure(samples: Samples) -> Any:
+    figure, (response, spectrum, ratio) = style.panels(1, 3)
+    for colour, series in zip(style.COLOURS, ("boosted", "inclusive"), strict=False):
+        for method, line in (("fast", "o-"), ("paper", "x:")):
+            shapes = _responses(samples, series, method)
+            response.plot(
+                list(shapes), [median for median, _ in shapes.values()], line, color=colour, label=f"{method}, {series}"
+            )
+    response.axhline(1, color="black", linewidth=0.5)
+    response.set(xscale="log", xlabel="True mass [GeV]", ylabel="Median of mass / true mass", ylim=(0.8, 1.5))
+    response.legend(frameon=False)
+
+    parts = [samples[f"continuum_{number}"] for number in range(len(CONTINUUM_MASSES))]
+    sample = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    # Each bin holds the same number of the generated masses, and the ends, where events only leave, are left out.
+    edges = np.sqrt(CONTINUUM_MASSES[:-1] * CONTINUUM_MASSES[1:])[7:-7:3]
+    masses = {"true": sample["true_mass"], "fast": run(sample)["mass"]}
+    style.overlay(spectrum, masses, edges, title="A smooth falling spectrum", density=False)
+    true, found = (style.histogram(each, edges).values() for each in masses.values())
+    expected = np.maximum(true, 1)
+    ratio.errorbar(
+        np.sqrt(edges[:-1] * edges[1:]), found / expected, np.sqrt(found) / expected, fmt="o", color=style.COLOURS[1]
+    )
+    ratio.axhline(1, color="black", linewidth=0.5)
+    ratio.set(xlabel=style.MASS_LABEL, ylabel="fast / true", ylim=(0.5, 1.5))
+    for axes in (spectrum, ratio):
+        axes.set_xscale("log")
+        axes.set_xticks([40, 60, 91, 125, 200, 400], ["40", "60", "91", "125", "200", "400"])
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
+    return figure
+
+
+def figures(samples: Samples) -> Iterator[tuple[str, Any]]:
+    yield "linearity", _linearity_figure(samples)
+    figure, (axes,) = style.panels()
+    style.overlay(axes, _prompt_masses(samples["lhc_mutau"]), np.linspace(40, 240, 51), "Mass [GeV]", "H(125) → μτ")
+    yield "prompt", figure
