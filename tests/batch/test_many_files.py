@@ -1,0 +1,212 @@
+import json
+import os
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from support import COMMAND, assert_same, higgs, mutau, nanoaod, read, scan, write
+
+import mmc_fast
+
+
+@pytest.fixture
+def inputs(tmp_path):
+    """Three files of the same name, with events 0 to 299."""
+    return [
+        write(tmp_path / "in" / name / "tree.root", higgs(slice(100 * i, 100 * i + 100)))
+        for i, name in enumerate("abc")
+    ]
+
+
+def outcomes(report):
+    return [file.outcome for file in report.files]
+
+
+def test_folder_gets_one_output_for_each_input(command, tmp_path, inputs):
+    command("run", "in/*/tree.root", "-o", "out", "--format", "parquet")
+    report = json.loads((tmp_path / "out" / "mmc_report.json").read_text())
+    assert (report["events"], report["failures"], len(list((tmp_path / "out").glob("tree-*.parquet")))) == (300, 0, 3)
+    assert [read(file["output"])["event"][0] for file in report["files"]] == [0, 100, 200]
+
+
+@pytest.mark.parametrize("target", ["root", "parquet", "csv"])
+def test_merged_output_is_in_the_given_order(command, tmp_path, inputs, target):
+    write(tmp_path / "in" / "more.parquet", higgs(slice(300, 310)))
+    write(tmp_path / "in" / "empty.root", higgs(0))
+    (tmp_path / "in" / "files.txt").write_text(
+        f"# a list\n\n{inputs[2]}\r\nin/empty.root\na/tree.root:Events\nin/*.parquet\n", "utf-8-sig"
+    )
+    command("run", "in/files.txt", "-o", f"all.{target}")
+    rows, written = np.r_[200:300, 0:100, 300:310], read(tmp_path / f"all.{target}")
+    assert written["event"].tolist() == rows.tolist()
+    np.testing.assert_array_equal(written["mmc_mass"].astype("f4"), scan(higgs(rows))["mass"])
+    assert {path.name for path in tmp_path.iterdir()} - {"all.csv.json"} == {"in", f"all.{target}"}
+    assert "4 skipped" in command("run", "in/files.txt", "-o", f"all.{target}", "--resume").out
+
+
+def test_merging_keeps_shared_counters(tmp_path):
+    paths = [write(tmp_path / f"{name}.root", nanoaod(mutau(10))) for name in "ab"]
+    mmc_fast.run(paths, tmp_path / "all.root", channel="mt", keep="Tau_*")
+    written = read(tmp_path / "all.root")
+    assert [name for name in written if name.startswith("n")] == ["nTau"]
+    assert written["nTau"].tolist() == [2, 2, 2, 2, 0] * 4
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"event": np.arange(3, dtype="i4")}, "event is int32, not uint64"), ({"run": np.ones(3, "i4")}, "not absent")],
+)
+def test_files_that_disagree_are_not_merged(command, tmp_path, inputs, change, message):
+    odd = write(tmp_path / "in" / "odd.root", higgs(3) | change)
+    error = command("run", *inputs, odd, "-o", "all.root", code=2).err
+    assert f"{odd} cannot be merged" in error
+    assert message in error
+    assert [path.name for path in tmp_path.iterdir()] == ["in"]
+
+
+@pytest.mark.parametrize(("output", "report"), [("out", "out/mmc_report.json"), ("all.root", "all.root.report.json")])
+def test_a_bad_file_does_not_lose_the_others(command, tmp_path, inputs, output, report):
+    content = inputs[0].read_bytes()
+    inputs[0].write_bytes(content[:3000])
+    done = command("run", *inputs, "-o", output, code=1)
+    assert f"cannot read {inputs[0]}" in done.err
+    assert [file["outcome"] for file in json.loads((tmp_path / report).read_text())["files"]] == [
+        "failed",
+        "done",
+        "done",
+    ]
+    assert not (tmp_path / "all.root").exists()
+    inputs[0].write_bytes(content)
+    assert "1 done, 2 skipped, 0 failed" in command("run", *inputs, "-o", output, "--resume").out
+    if output == "all.root":
+        assert read(tmp_path / output)["event"].tolist() == list(range(300))
+        assert not (tmp_path / report).exists()
+
+
+def test_an_odd_first_file_does_not_stop_the_run(tmp_path, inputs):
+    odd = write(tmp_path / "odd.root", {"x": np.ones(3)})
+    assert outcomes(mmc_fast.run([odd, *inputs], tmp_path / "out")) == ["failed", "done", "done", "done"]
+
+
+@pytest.mark.parametrize("target", ["root", "parquet", "csv"])
+def test_resume_redoes_exactly_what_is_stale(tmp_path, inputs, target):
+    def run(**options):
+        return mmc_fast.run(inputs, tmp_path / "out", format=target, resume=True, **options)
+
+    first = run()
+    assert outcomes(run(threads=1, chunk_size=17)) == ["skipped"] * 3
+    os.truncate(first.files[0].output, os.path.getsize(first.files[0].output) - 5)
+    write(inputs[1], higgs(slice(400, 500)))
+    assert outcomes(run()) == ["done", "done", "skipped"]
+    for options in (
+        {"precision": 2},
+        {"met_sigma": 10},
+        {"keep": "true_pt"},
+        {"variations": {"up": mmc_fast.Variation(scale1=1.1)}},
+    ):
+        assert outcomes(run(**options)) == ["done"] * 3
+        assert outcomes(run(**options)) == ["skipped"] * 3
+
+
+def test_unknown_options_are_refused(tmp_path, inputs):
+    with pytest.raises(mmc_fast.InputError, match="did you mean channel"):
+        mmc_fast.run(inputs, tmp_path / "out", chanel="mt")
+
+
+def wait_for(condition, still_running):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert still_running(), "the run ended before the moment came"
+        assert time.monotonic() < deadline
+        time.sleep(0.001)
+
+
+@pytest.fixture(scope="module")
+def slow_inputs(tmp_path_factory):
+    """With the method "paper" and small chunks, each takes long enough to be caught in the act."""
+    folder = tmp_path_factory.mktemp("slow")
+    paths = [write(folder / f"{i}.root", higgs() | {"event": np.arange(5000) + 5000 * i}) for i in range(6)]
+    mmc_fast.run(paths, folder / "unbroken.root", method="paper", leg_points=24)
+    return paths, read(folder / "unbroken.root")
+
+
+def joined(paths):
+    parts = [read(path) for path in sorted(paths)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+@pytest.mark.parametrize("output", ["out", "all.root"])
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+def test_killed_at_several_moments_and_resumed(tmp_path, slow_inputs, output, stop):
+    paths, unbroken = slow_inputs
+    arguments = [
+        *COMMAND,
+        "run",
+        *paths,
+        "-o",
+        output,
+        "--method",
+        "paper",
+        "--leg-points",
+        "24",
+        "--chunk-size",
+        "100",
+        "--resume",
+    ]
+    folder = tmp_path / ("out" if output == "out" else ".all.root.parts")
+    moments = [
+        lambda: any(folder.glob(".0-*.partial")),
+        lambda: any(folder.glob("1-*.root")),
+        lambda: any(folder.glob(".4-*.partial")),
+    ]
+    moments += [lambda: any(tmp_path.glob(".all.root.*.partial"))] * (output == "all.root")
+    for moment in moments:
+        # A shell that started the tests in the background has left SIGINT ignored.
+        with subprocess.Popen(
+            arguments,
+            cwd=tmp_path,
+            stderr=subprocess.PIPE,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        ) as process:
+            wait_for(moment, lambda process=process: process.poll() is None)
+            process.send_signal(stop)
+            assert b"Traceback" not in process.communicate()[1]
+        assert process.returncode == (-stop if stop == signal.SIGKILL else 130)
+        assert not (tmp_path / "all.root").exists()
+        assert all(len(read(path)["mmc_mass"]) == 5000 for path in folder.glob("*.root"))
+        assert stop == signal.SIGKILL or not list(tmp_path.rglob("*.partial"))
+    subprocess.run(arguments, cwd=tmp_path, check=True, capture_output=True)
+    assert_same(joined(folder.glob("*.root") if output == "out" else [tmp_path / output]), unbroken)
+    assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_cluster_loses_and_doubles_no_row_when_a_worker_is_killed(tmp_path, slow_inputs, cluster):
+    from concurrent.futures import ThreadPoolExecutor
+
+    paths, unbroken = slow_inputs
+    before = set(cluster.run(os.getpid).values())
+    options = {"method": "paper", "leg_points": 24, "chunk_size": 50, "client": cluster}
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(mmc_fast.run, paths, tmp_path / "out", **options)
+        wait_for(
+            lambda: len(list(tmp_path.glob("out/.*.partial"))) == 2, lambda: not running.done()
+        )  # both are at work
+        os.kill(min(before), signal.SIGKILL)
+        assert outcomes(running.result(timeout=200)) == ["done"] * 6
+    assert_same(joined((tmp_path / "out").glob("*.root")), unbroken)
+    assert not list(tmp_path.rglob("*.partial"))
+    cluster.wait_for_workers(2, timeout=60)
+    assert set(cluster.run(os.getpid).values()) != before
+
+
+def test_scheduler_flag_merges_on_the_workers(command, tmp_path, inputs, cluster, monkeypatch):
+    def in_the_client(*_):
+        raise AssertionError("event data passed through the client")
+
+    monkeypatch.setattr("mmc_fast.files.root.writer.RootWriter.write", in_the_client)
+    flags = ["-o", "all.root", "--scheduler", cluster.scheduler.address, "--vary", "up:scale1=1.1"]
+    assert "absent.root" in command("run", "in/*/tree.root", "absent.root", *flags, code=1).err
+    assert "3 skipped" in command("run", "in/*/tree.root", *flags, "--resume").out
+    np.testing.assert_array_equal(read(tmp_path / "all.root")["mmc_mass"], scan(higgs(300))["mass"])

@@ -1,0 +1,66 @@
+import json
+
+import numpy as np
+import pytest
+from support import HIGGS, Z, higgs, mutau, nanoaod, read, scan, write
+
+
+def test_inspect_says_what_is_missing(command, tmp_path):
+    path = write(tmp_path / "nano.root", nanoaod(mutau(10)))
+    shown = command("inspect", path, "--columns").out
+    assert all(
+        text in shown for text in ("tree Events: 10 rows", "layout: nanoaod", "add --channel", "Tau_pt: var * float32")
+    )
+    assert "ready to run" in command("inspect", path, "--channel", "mt").out
+
+
+def test_a_written_layout_runs_once_edited(command, tmp_path):
+    sample = {
+        name.replace("met_x", "MET_X").replace("tau1_pt", "lepton_pt"): column for name, column in higgs(20).items()
+    }
+    path = write(tmp_path / "odd.parquet", sample)
+    assert "no built-in layout fits" in command("inspect", path, "--write-layout", "mine.toml").out
+    assert "no column 'tau1_pt'" in command("run", path, "-o", "out.root", "--layout", "mine.toml", code=2).err
+    layout = tmp_path / "mine.toml"
+    layout.write_text(layout.read_text().replace('= "met_x"', '= "MET_X"').replace('= "tau1_pt"', '= "lepton_pt"'))
+    command("run", path, "-o", "out.root", "--layout", layout)
+    np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], scan(higgs(20))["mass"])
+    assert "--overwrite" in command("inspect", path, "--write-layout", "mine.toml", code=2).err
+
+
+def test_plot_overlays_outputs_beside_the_visible_mass(command, tmp_path):
+    pytest.importorskip("mplhep")
+    command("run", HIGGS, "-o", r"_h$\x$.root", "--outputs", "visible", "--prefix", "a_")
+    command("run", Z, "-o", "z.csv")
+    command("plot", r"_h$\x$.root", "z.csv", "-o", "masses.svg", "--normalise")
+    picture = (tmp_path / "masses.svg").read_text()
+    assert all(label in picture for label in (".root: a_mass ", "a_mass_visible", "z.csv: mmc_mass"))
+    assert "no column mmc_mass" in command("plot", HIGGS, code=2).err
+
+
+@pytest.mark.parametrize("method", ["fast", "paper"])
+def test_plot_of_one_entry(command, tmp_path, method):
+    pytest.importorskip("mplhep")
+    for path in (HIGGS, write(tmp_path / "in.parquet", higgs(9)), write(tmp_path / "in.csv", higgs(9))):
+        command("plot", path, "--entry", 7, "--method", method, "-o", "event.svg", "--overwrite")
+        assert f"mass: {scan(higgs(9), method=method)['mass'][7]:.1f} GeV" in (tmp_path / "event.svg").read_text()
+    assert "no entry 5000" in command("plot", HIGGS, "--entry", 5000, code=2).err
+
+
+def test_bench(command, tmp_path):
+    shown = command("bench", "--seconds", 0.2, "--json", "bench.json").out
+    results = json.loads((tmp_path / "bench.json").read_text())
+    assert {(row["method"], row["channel"]) for row in results["rates"]} == {
+        (method, channel) for method in ("fast", "paper") for channel in ("all", "had-had", "lep-had", "lep-lep")
+    }
+    assert all(text in shown for text in ("-bit vectors", "numba ", "First call", "events/s"))
+
+
+def test_bench_on_a_users_file(command, tmp_path):
+    pytest.importorskip("mplhep")
+    shown = command(
+        "bench", write(tmp_path / "nano.root", nanoaod(mutau())), "--channel", "mt", "--seconds", 0.1, "--plot", "b.png"
+    ).out
+    assert "lep-had" in shown
+    assert "had-had" not in shown
+    assert (tmp_path / "b.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,43 @@
+import os
+import signal
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from mmc_fast.cli.main import main
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    folder = os.environ.get("MMC_FAST_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("MMC_FAST_REFERENCE_DATA is not set")
+    return Path(folder)
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run mmc-fast in the test's own folder, expecting success unless another exit code is given."""
+    monkeypatch.chdir(tmp_path)
+    on_terminate = signal.getsignal(signal.SIGTERM)
+
+    def call(*arguments, code=0):
+        try:
+            found = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            found = stop.code
+        out, err = capsys.readouterr()
+        assert found == code, err
+        return SimpleNamespace(out=out, err=err)
+
+    yield call
+    signal.signal(signal.SIGTERM, on_terminate)
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as local, distributed.Client(local, set_as_default=False) as client:
+        yield client

@@ -1,0 +1,107 @@
+import datetime
+import importlib.util
+
+import awkward as ak
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import uproot
+from support import higgs, mutau, nanoaod, python, read, write
+
+
+@pytest.fixture
+def nano(tmp_path):
+    columns = nanoaod(mutau(30))
+    path = write(
+        tmp_path / "nano.root", columns | {"fixed": ak.from_numpy(np.ones((30, 2), "f4")), "trigger": np.ones(30, bool)}
+    )
+    with uproot.update(path) as file:
+        file.mktree("Runs", {"run": np.array([1], "u4"), "sums": ak.Array([[0.5, 2.0]])})
+        file["plots/cutflow"] = np.histogram([1, 2, 2], 3)
+    return path
+
+
+def assert_carried(original, written):
+    with uproot.open(original) as before, uproot.open(written) as after:
+        old, new = before["Events"], after["Events"]
+        assert {name for name in new.keys() if not name.startswith("mmc_")} == set(old.keys())  # noqa: SIM118
+        for branch in old.values():
+            copy = new[branch.name]
+            assert copy.typename == branch.typename
+            assert getattr(copy.count_branch, "name", None) == getattr(branch.count_branch, "name", None)
+            assert ak.array_equal(copy.array(), branch.array(), equal_nan=True)
+
+
+def test_whole_ntuple_and_its_other_objects(command, tmp_path, nano):
+    flags = ["--channel", "mt", "--keep", "*", "--chunk-size", 7]
+    assert "left in the input: Runs, plots/cutflow" in command("run", nano, "-o", "bare.root", *flags).err
+    command("run", nano, "-o", "out.root", *flags, "--keep-objects")
+    assert_carried(nano, tmp_path / "out.root")
+    with uproot.open(tmp_path / "out.root") as file:
+        assert file["Runs"]["sums"].array().tolist() == [[0.5, 2.0]]
+        assert file["plots/cutflow"].values().tolist() == [1, 0, 2]
+
+
+@pytest.mark.parametrize("counter_type", ["u4", "i8", "u1"])
+@pytest.mark.parametrize("rows", [0, 30])
+def test_counters_are_shared_and_keep_their_type(command, tmp_path, counter_type, rows):
+    columns = nanoaod(mutau(30))
+    columns["nTau"] = ak.to_numpy(ak.num(columns["Tau_pt"])).astype(counter_type)
+    write(tmp_path / "in.parquet", {name: column[:rows] for name, column in columns.items()})
+    command("run", "in.parquet", "-o", "out.root", "--channel", "mt", "--keep", "*Tau*")
+    with uproot.open(tmp_path / "out.root") as file:
+        tree = file["Events"]
+        assert {tree[name].count_branch.name for name in tree.keys(filter_name="Tau_*")} == {"nTau"}
+        assert tree["nTau"].array(library="np").dtype == counter_type
+        assert tree["Tau_pt"].array().tolist() == columns["Tau_pt"][:rows].tolist()
+
+
+def test_two_runs_stand_side_by_side(command, tmp_path):
+    command("run", write(tmp_path / "in.root", higgs(5)), "-o", "one.root", "--keep", "*")
+    assert "--prefix" in command("run", "one.root", "-o", "two.root", "--keep", "*", code=2).err
+    command("run", "one.root", "-o", "two.root", "--keep", "*", "--prefix", "paper_", "--method", "paper")
+    assert {"mmc_mass", "paper_mass"} <= set(read(tmp_path / "two.root"))
+
+
+def test_what_a_format_cannot_hold_is_named(command, tmp_path):
+    odd = {
+        "nested": [[[1], []], [[2]]],
+        "when": [datetime.datetime(2020, 1, 1)] * 2,
+        "label": ["a", "b"],
+        "gappy": [1, None],
+    }
+    table = pa.table(higgs(2) | odd)
+    pq.write_table(table, tmp_path / "in.parquet")
+    command("run", "in.parquet", "-o", "out.parquet", "--keep", "*")
+    assert pq.read_table(tmp_path / "out.parquet").select(table.column_names).equals(table)
+    keep = [flag for name in ("nested", "when", "label") for flag in ("--keep", name)]
+    assert "cannot hold them: nested, when" in command("run", "in.parquet", "-o", "out.root", *keep).err
+    assert read(tmp_path / "out.root")["label"].tolist() == ["a", "b"]
+    assert (
+        "missing values of the column gappy"
+        in command("run", "in.parquet", "-o", "no.root", "--keep", "gappy", code=2).err
+    )
+
+
+def test_real_nanoaod_stays_nanoaod(command, tmp_path, reference_data):
+    nanoevents = pytest.importorskip("coffea.nanoevents")
+    original = reference_data / "real" / "nano_dy.root"
+    command("run", original, "-o", "out.root", "--channel", "mt", "--keep", "*", "--keep-objects")
+    assert_carried(original, tmp_path / "out.root")
+    events = nanoevents.NanoEventsFactory.from_root({str(tmp_path / "out.root"): "Events"}).events()
+    assert ak.sum(events.mmc.mass > 0) == ak.sum(events.mmc.index1 >= 0) > 0
+    assert ak.all(events.Muon.matched_jet.pt > 0)
+
+
+@pytest.mark.skipif(importlib.util.find_spec("ROOT") is None, reason="needs ROOT: pip install --pre root")
+def test_root_attaches_the_output_as_a_friend(command, tmp_path, nano):
+    command("run", nano, "-o", "out.root", "--channel", "mt", "--keep", "Tau_*", "--chunk-size", 7)
+    code = """
+import ROOT
+file = ROOT.TFile.Open("nano.root")
+tree = file.Get("Events")
+tree.AddFriend("mmc=Events", "out.root")
+print(tree.GetEntries("mmc_mass > 0 && mmc.event == event && mmc.Tau_pt[0] == Tau_pt[0]"))
+"""
+    assert python(code, cwd=tmp_path) == "24"

@@ -1,0 +1,89 @@
+import platform
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from support import higgs, python, scan
+
+from mmc_fast.kernels.simd import elementary
+from mmc_fast.kernels.simd.lanes import WIDTH, load, store
+
+sine = numba.njit(lambda x: elementary.sin_cos(x)[0])
+cosine = numba.njit(lambda x: elementary.sin_cos(x)[1])
+
+
+@pytest.mark.parametrize(
+    ("ours", "exact", "values", "tolerance"),
+    [
+        (elementary.exp, np.exp, np.linspace(-40, 40, 1600), {"rtol": 1e-5}),
+        (elementary.log, np.log, np.geomspace(1e-20, 1e20, 1600), {"rtol": 1e-6, "atol": 1e-6}),
+        (
+            elementary.sinh,
+            np.sinh,
+            np.concatenate([np.geomspace(1e-9, 8, 800), np.linspace(-8, 0, 800)]),
+            {"rtol": 2e-5},
+        ),
+        (sine, np.sin, np.linspace(-10, 10, 1600), {"atol": 2e-6}),
+        (cosine, np.cos, np.linspace(-10, 10, 1600), {"atol": 2e-6}),
+    ],
+)
+def test_elementary_functions(ours, exact, values, tolerance):
+    @numba.njit
+    def apply(array):
+        for row in range(len(array)):
+            store(array, row, ours(load(array, row)))
+
+    array = values.astype("f4").reshape(-1, WIDTH)
+    expected = exact(array.astype(float))
+    apply(array)
+    np.testing.assert_allclose(array, expected, **tolerance)
+
+
+VALIDATE = """
+import numpy as np
+from mmc_fast.kernels.validation import validate
+status = np.zeros(1, "u4")
+validate(np.zeros((17, 1), "f4"), 0, status)
+print(status[0], sum(validate.stats.cache_hits.values()))
+"""
+ALL_ZERO = 7  # NO_RESULT, INVALID_LEG and UNKNOWN_PDG_ID
+
+
+def test_cache_is_used_and_survives_damage(tmp_path):
+    def hits():
+        status, count = map(int, python(VALIDATE, NUMBA_CACHE_DIR=str(tmp_path)).split())
+        assert status == ALL_ZERO
+        return count
+
+    assert [hits(), hits()] == [0, 1]
+    (stored,) = tmp_path.rglob("*.nbc")
+    content = stored.read_bytes()
+    for damaged in (content[:100], content[:2000] + bytes(64) + content[2064:]):
+        stored.write_bytes(damaged)
+        assert hits() == 0
+    assert hits() == 1
+
+
+def test_runs_where_no_folder_is_writable(tmp_path):
+    blocked = tmp_path / "file"  # a folder cannot be made below a file, even by root
+    blocked.touch()
+    environment = {"NUMBA_CACHE_DIR": str(blocked / "cache"), "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    assert python(VALIDATE, **environment) == f"{ALL_ZERO} 0"
+
+
+@pytest.mark.skipif(
+    platform.system() != "Linux" or " avx2 " not in Path("/proc/cpuinfo").read_text(),
+    reason="needs a processor with AVX2",
+)
+def test_avx2_alone_is_vectorised_and_agrees(tmp_path):
+    code = """
+import sys, numpy as np, support
+from mmc_fast.kernels.fast.scan import scan
+np.save(sys.argv[1], support.scan(support.higgs())["mass"])
+assembly = scan.inspect_asm(scan.signatures[0])
+print("ymm" in assembly and "vfmadd213ps" in assembly, "zmm" in assembly)
+"""
+    environment = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma", "NUMBA_CACHE_DIR": str(tmp_path)}
+    assert python(code, tmp_path / "mass.npy", **environment) == "True False"
+    np.testing.assert_allclose(np.load(tmp_path / "mass.npy"), scan(higgs())["mass"], rtol=1e-4)

@@ -1,0 +1,58 @@
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from support import assert_same, higgs, python, scan
+
+from mmc_fast.kernels.threads import share, thread_count
+
+linux = pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+
+
+def test_several_python_threads_at_once():
+    sample = higgs(np.arange(30_000) % 5000)
+    with ThreadPoolExecutor(4) as pool:
+        for result in pool.map(lambda _: scan(sample, threads=2), range(8)):
+            assert_same(result, scan(sample, threads=1))
+
+
+@linux
+def test_forked_child_after_use_in_the_parent():
+    code = """
+import os, numpy as np, support
+sample = support.higgs(np.arange(30_000) % 5000)
+before = support.scan(sample, threads=2)["mass"]
+if (child := os.fork()) == 0:
+    os._exit(0 if (support.scan(sample, threads=2)["mass"] == before).all() else 1)
+print(os.waitpid(child, 0)[1])
+"""
+    assert python(code) == "0"
+
+
+@linux
+def test_default_follows_affinity_and_environment(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(6)))
+    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    assert thread_count(None) == 6
+    for name, value, expected in (
+        ("OMP_NUM_THREADS", "many", 6),
+        ("OMP_NUM_THREADS", "4,2", 4),
+        ("NUMBA_NUM_THREADS", "3", 3),
+    ):
+        monkeypatch.setenv(name, value)
+        assert thread_count(None) == expected
+    assert thread_count(5) == 5
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(thread_count, None).result() == 1
+
+
+def test_an_error_in_any_thread_reaches_the_caller():
+    def work(tasks):
+        for task in tasks:
+            if task == 700:
+                raise KeyError(task)
+
+    with pytest.raises(KeyError):
+        share(range(1000), work, 3)

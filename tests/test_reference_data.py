@@ -1,0 +1,76 @@
+"""Against the peers' masses and the experiments' public files."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import read, take, width
+
+
+@pytest.mark.parametrize("check", ["fast", "paper", "intervals"])
+def test_scores(reference_data, check):
+    done = subprocess.run([sys.executable, reference_data / "score.py", check], capture_output=True, text=True)
+    assert done.stdout.splitlines()[-1:] == ["all hold"], done.stdout + done.stderr
+
+
+def test_default_grid_is_converged_on_every_sample(reference_data):
+    from support import scan
+
+    paths = sorted((reference_data / "samples").glob("*.parquet"))
+    assert paths
+    for sample in map(read, paths):
+        assert np.quantile(abs(scan(sample)["mass"] / scan(sample, precision=8)["mass"] - 1), 0.95) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("name", "mass"), [("Run2012B_TauPlusX", 91.2), ("DYJetsToLL", 91.2), ("GluGluToHToTauTau", 125)]
+)
+def test_peaks_in_cms_open_data(command, tmp_path, reference_data, name, mass):
+    command(
+        "run",
+        reference_data / "real" / f"{name}Skim.root",
+        "-o",
+        "out.parquet",
+        "--channel",
+        "mt",
+        "--met-sigma",
+        15,
+        "--keep",
+        "*",
+    )
+    events = read(tmp_path / "out.parquet")
+    chosen = (events["q_1"] != events["q_2"]) & (events["mt_1"] < 30) & (events["iso_1"] < 0.1)
+    chosen &= events["gen_match"] if name == "DYJetsToLL" else True
+    assert np.median(events["mmc_mass"][chosen]) == pytest.approx(mass, rel=0.06)
+
+
+def test_agrees_with_atlas(command, tmp_path, reference_data):
+    command(
+        "run", reference_data / "real" / "higgsml_signal.csv", "-o", "out.parquet", "--met-sigma", 15, "--keep", "DER_*"
+    )
+    events = read(tmp_path / "out.parquet")
+    assert np.isfinite(events["mmc_mass"]).mean() > 0.995
+    events = take(events, events["DER_mass_MMC"] > 0)
+    ratio = events["mmc_mass"] / events["DER_mass_MMC"]
+    assert np.median(ratio) == pytest.approx(1, abs=0.05)
+    assert width(ratio) * np.median(ratio) < 0.07
+    assert width(events["mmc_mass"]) <= width(events["DER_mass_MMC"])
+
+
+def test_every_nanoaod_file_runs_with_a_channel_alone(command, tmp_path, reference_data):
+    masses = {}
+    for path in (reference_data / "real").glob("nano_*"):
+        command("run", path, "-o", "out.root", "--channel", "mt", "--overwrite")
+        masses[path.name] = read(tmp_path / "out.root")["mmc_mass"]
+    for name in ("nano_dy.parquet", "nano_dy_rntuple.root"):
+        np.testing.assert_array_equal(masses[name], masses["nano_dy.root"])
+    assert len(masses["nano_dy_empty.root"]) == 0
+    assert np.isfinite(masses["nano_tt_v15.root"]).sum() > 20
+
+
+def test_physlite_is_explained(command, reference_data):
+    assert (
+        "MET has to be rebuilt"
+        in command("run", reference_data / "real" / "PHYSLITE_example.root", "-o", "o.root", code=2).err
+    )
