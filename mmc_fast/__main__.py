@@ -1,4 +1,4 @@
-from mmc_fast.cli.main import main
+from mmc_fast.cli.main import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(program())

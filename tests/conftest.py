@@ -1,5 +1,4 @@
 import os
-import signal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -20,7 +19,6 @@ def reference_data():
 def command(capsys, tmp_path, monkeypatch):
     """Run mmc-fast in the test's own folder, expecting success unless another exit code is given."""
     monkeypatch.chdir(tmp_path)
-    on_terminate = signal.getsignal(signal.SIGTERM)
 
     def call(*arguments, code=0):
         try:
@@ -31,8 +29,7 @@ def command(capsys, tmp_path, monkeypatch):
         assert found == code, err
         return SimpleNamespace(out=out, err=err)
 
-    yield call
-    signal.signal(signal.SIGTERM, on_terminate)
+    return call
 
 
 @pytest.fixture(scope="session")

@@ -1,11 +1,11 @@
 """Choose the command, and turn its errors into messages."""
 
 import argparse
+import gc
 import logging
 import os
 import signal
 import sys
-import threading
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -43,12 +43,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(_parser().parse_args(arguments))
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores at start-up
     logger, handler = logging.getLogger("mmc_fast"), _Messages()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's warning: clean up as for Ctrl-C
     try:
         return int(options.pop("execute")(argparse.Namespace(**options)) or 0)
     except InputError as error:
@@ -62,3 +59,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     finally:
         logger.removeHandler(handler)
+
+
+def program() -> int:
+    """`main`, in a process of its own."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores at start-up
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's warning: clean up as for Ctrl-C
+    gc.set_threshold(50_000)  # importing and compiling make objects by the million, and hardly any garbage
+    code = main()
+    gc.freeze()  # spares a last, slow collection
+    return code

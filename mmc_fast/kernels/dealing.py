@@ -58,9 +58,9 @@ def _second_is_harder(events: np.ndarray, i: int) -> bool:
 def collect(results: np.ndarray, seats: np.ndarray, row: int, swapped_row: int, column: np.ndarray) -> None:
     """Fill `column` from one row of the blocks' results, or from `swapped_row` where the legs were swapped."""
     for i in range(len(column)):
-        seat = seats[i] // 2
-        column[i] = (
-            np.nan
-            if seats[i] == SKIPPED
-            else results[seat // WIDTH, swapped_row if seats[i] & 1 else row, seat % WIDTH]
-        )
+        if seats[i] == SKIPPED:
+            column[i] = np.nan
+        else:
+            seat = np.uint32(seats[i])  # unsigned, so that dividing is a shift and no index wraps around
+            block, lane, swapped = seat // np.uint32(2 * WIDTH), seat // np.uint32(2) % np.uint32(WIDTH), seat & 1
+            column[i] = results[block, np.uint64(row + swapped * (swapped_row - row)), lane]

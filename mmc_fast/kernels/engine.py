@@ -13,7 +13,7 @@ from mmc_fast.status import Status
 
 Columns = dict[str, np.ndarray]
 
-CHUNK = {"fast": 8192, "paper": 512}  # long against Python's overhead, short enough to balance the threads
+CHUNK = {"fast": 16384, "paper": 512}  # long against Python's overhead, short enough to balance the threads
 ESTIMATOR_ROWS = dict(zip(ESTIMATORS, (rows.MODE, rows.MEDIAN, rows.MEAN, rows.BEST), strict=True))
 POLAR = ("pt", "eta", "phi", "mass")
 VECTORS = {"tau1": POLAR, "tau2": POLAR, "nu1": POLAR, "nu2": POLAR, "pair": POLAR, "met_fit": ("px", "py")}

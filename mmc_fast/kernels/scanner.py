@@ -17,7 +17,7 @@ from mmc_fast.settings import Settings
 FAST_ROWS, FAST_POINTS = 20, 8  # at precision 1
 # The paper histograms M itself, and its weights leave a long tail that puts the peak further from the mean.
 PEAK_SEARCH = {"fast": PeakSearch(steps=4, power=0.0), "paper": PeakSearch(steps=8, power=1.0)}
-BINS_AT_ONCE = 2048  # of all blocks together: their distributions stay in the core's cache until estimated
+BINS_AT_ONCE = 4096  # of all blocks together: their distributions stay in the core's cache until estimated
 
 
 class Scanner:

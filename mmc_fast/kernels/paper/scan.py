@@ -43,7 +43,9 @@ BINS, BIN_WIDTH = 400, 0.0125  # in ln M, upward from the visible mass
 WIDEST_PHI, PHI_REACH = 0.6, 8.0  # φ_mis spans at most ±min(WIDEST_PHI, PHI_REACH GeV / visible pT)
 CROWDING = 2.5  # nodes are cosh(CROWDING) times denser at the visible direction than at the ends
 GOLDEN = 0.6180339887498949
-PLASTIC_1, PLASTIC_2 = 0.7548776662466927, 0.5698402909980532  # steps of the R₂ sequence
+# How far the two MET coordinates move with each leg's node, and with each further point at a pair of nodes. A search
+# chose the first two for a low Fourier discrepancy of the whole six-dimensional set, from 22 to 128 nodes a leg.
+U_STEPS, V_STEPS = (0.876484, 0.708419, 0.754878), (0.058568, 0.789155, 0.569840)
 NODE_ROWS = len(Shell._fields) + 2
 
 
@@ -79,13 +81,14 @@ def scan(
         for i in range(grid.leg_points):
             _store_node(nodes[i], _node(leg1, visible1, i, grid.leg_points))
 
-        u = v = 0.5
         for j in range(grid.leg_points):
             node2 = _node(leg2, visible2, j, grid.leg_points)
             axes = describe_axes(block, node2.shell, grid.met_range)
             for point in range(grid.leg_points * grid.met_points):
-                node1 = _load_node(nodes[point // grid.met_points])
-                u, v = _wrap(u + PLASTIC_1), _wrap(v + PLASTIC_2)
+                i, k = divmod(point, grid.met_points)
+                node1 = _load_node(nodes[i])
+                u = _wrap(0.5 + i * U_STEPS[0] + j * U_STEPS[1] + k * U_STEPS[2])
+                v = _wrap(0.5 + i * V_STEPS[0] + j * V_STEPS[1] + k * V_STEPS[2])
                 pt1, pt2, met_weight, met_area = transverse_momenta(axes, node1.shell, node2.shell, u, v)
                 if not anywhere(met_area > 0):
                     continue
