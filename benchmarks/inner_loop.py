@@ -20,7 +20,6 @@ from mmc_fast.kernels.fast.decay import Decay
 from mmc_fast.kernels.fast.scan import Event, FastGrid, describe_event, sum_row, window_around
 from mmc_fast.kernels.fast.window import least_chi2
 from mmc_fast.kernels.simd.lanes import WIDTH, load, spread, store
-from mmc_fast.studies.benchmark.events import load_events
 from mmc_fast.studies.benchmark.timing import interleaved
 
 REPEATS = 3_000_000

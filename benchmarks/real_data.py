@@ -60,9 +60,8 @@ def cms(data: Path, pictures: Path) -> None:
 
 def atlas(data: Path, pictures: Path) -> None:
     events = with_masses(data / "higgsml_signal.csv", "DER_*")
-    print(
-        f"solved: mmc_fast {np.isfinite(events['mmc_mass']).mean():.1%}, ATLAS {np.mean(events['DER_mass_MMC'] > 0):.1%}"
-    )
+    ours, theirs = np.isfinite(events["mmc_mass"]).mean(), np.mean(events["DER_mass_MMC"] > 0)
+    print(f"solved: mmc_fast {ours:.1%}, ATLAS {theirs:.1%}")
     events = select(events, events["DER_mass_MMC"] > 0)
     masses = {"mmc_fast": events["mmc_mass"], "ATLAS's MMC": events["DER_mass_MMC"], "visible": events["DER_mass_vis"]}
     ratio = {"mmc_fast / ATLAS's MMC": events["mmc_mass"] / events["DER_mass_MMC"]}

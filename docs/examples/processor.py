@@ -24,7 +24,7 @@ class DiTauMass(processor.ProcessorABC):
         result = mmc_fast.reconstruct(pair.muon, pair.tau, met)
 
         masses = hist.Hist.new.Regular(60, 0, 300, name="mass", label="di-τ mass [GeV]").Int64()
-        solved = result.status & int(mmc_fast.Status.NO_RESULT) == 0
+        solved = result.status & mmc_fast.Status.NO_RESULT == 0
         return {events.metadata["dataset"]: masses.fill(ak.drop_none(result.mass[solved]))}
 
     def postprocess(self, accumulator: Any) -> None:

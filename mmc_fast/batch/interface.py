@@ -12,6 +12,7 @@ from mmc_fast.batch.destination import Destination, choose_destination
 from mmc_fast.batch.executors import Cluster, Local, executor_for
 from mmc_fast.batch.job import Job
 from mmc_fast.batch.merge import check_inputs, merge
+from mmc_fast.batch.one_file import is_foreign
 from mmc_fast.batch.plan import planned
 from mmc_fast.batch.report import FileReport, Report
 from mmc_fast.errors import InputError
@@ -67,7 +68,8 @@ def run(
     report_path = Path(report) if report else destination.report
     local_inputs = [source.path for source in sources if not source.remote]
     finals = [destination.merged] if destination.merged else destination.outputs
-    check_targets(finals, local_inputs, overwrite=overwrite or job.resume)
+    resumable = job.resume and (destination.is_folder or not is_foreign(finals[0]))
+    check_targets(finals, local_inputs, overwrite=overwrite or resumable)
     if report and (report_path.suffix != ".json" or report_path.is_dir()):
         raise InputError(f"the report {report} is JSON; give it a file name that ends in .json")
     if job.keep_objects and destination.merged:

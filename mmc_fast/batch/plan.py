@@ -33,10 +33,12 @@ class Plan:
         self.binding = bind(table, job.inputs)
         how = "given" if job.inputs.layout else "detected"
         self.description = f"{f'tree {table.tree}, ' if table.tree else ''}layout {self.binding.layout.name} ({how})"
-        self.notices = [*self.binding.notices, *check_first_rows(table, self.binding)]
+        check_first_rows(table, self.binding)
+        self.notices = list(self.binding.notices)
         self.carried = self._carried(output)
         self.columns = list(dict.fromkeys([*self.binding.columns, *self.carried]))
         self.chunk_size = job.chunk_size or min(USUAL_CHUNK, VALUES_IN_A_CHUNK // len(self.columns))
+        self.notices += table.oddities(self.columns)
         self._check_objects(output)
 
         carried = Schema.of_table(table, self.carried)

@@ -61,6 +61,10 @@ class Table(abc.ABC):
         """One of this table's columns as numbers: see `to_numbers`."""
         return to_numbers(column)
 
+    def oddities(self, names: Sequence[str]) -> list[str]:
+        """What the user should know about how these columns were read."""
+        return []
+
     def other_objects(self) -> list[str]:
         return []
 

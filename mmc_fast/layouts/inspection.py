@@ -47,7 +47,8 @@ def inspect_file(source: Source, options: InputOptions, list_columns: bool) -> t
                 f"layout: {layout.name} ({layout.description or 'yours'}){f', tree {table.tree}' if table.tree else ''}"
             )
             binding = bind(table, replace(options, layout=layout))
-            lines += [f"note: {notice}" for notice in (*binding.notices, *check_first_rows(table, binding))]
+            check_first_rows(table, binding)
+            lines += [f"note: {notice}" for notice in (*binding.notices, *table.oddities(binding.columns))]
             lines.append(f"ready to run, reading {', '.join(binding.columns)}")
     except FileError:
         raise

@@ -16,10 +16,10 @@ PLAUSIBLE_MEDIAN = (0.3, 4000.0)  # GeV; a factor 1000 takes any real sample out
 ABSURD = 1e7  # in any unit: one such event is flagged, and says nothing about the others
 
 
-def check_first_rows(table: Table, binding: Binding) -> list[str]:
-    """Raise for a wrong type or unit. Returns notices."""
+def check_first_rows(table: Table, binding: Binding) -> None:
+    """Raise for a wrong type or unit."""
     chunk = next(table.chunks(binding.columns, ROWS_EXAMINED))
-    numbers, notices = {}, []
+    numbers = {}
     for name in binding.columns:
         array = to_awkward(chunk[name])
         if not is_text(array) and (
@@ -28,21 +28,21 @@ def check_first_rows(table: Table, binding: Binding) -> list[str]:
             raise InputError(f"the column {name} holds {array.type.content}, not numbers; correct the layout")
         numbers[name] = table.numbers(chunk[name])
         if is_text(array):
-            notices.append(_check_text(name, array, numbers[name]))
+            _check_text(name, array, numbers[name])
     _check_units(binding, numbers)
-    return notices
 
 
-def _check_text(name: str, cells: ak.Array, numbers: np.ndarray) -> str:
+def _check_text(name: str, cells: ak.Array, numbers: np.ndarray) -> None:
     unread = [
         (row, cell)
         for row, cell in enumerate(cells.tolist(), 1)
         if cell and cell.strip() and np.isnan(numbers[row - 1])
     ]
-    example = f", such as {unread[0][1]!r} in row {unread[0][0]}" if unread else ""
     if 2 * len(unread) > len(cells):
-        raise InputError(f"the column {name} holds text{example}; save plain numbers, without units or thousands marks")
-    return f"the column {name} holds text{example}; an event whose cell is not a number is flagged"
+        raise InputError(
+            f"the column {name} holds text, such as {unread[0][1]!r} in row {unread[0][0]};"
+            " save plain numbers, without units or thousands marks"
+        )
 
 
 def _check_units(binding: Binding, numbers: Chunk) -> None:

@@ -95,8 +95,8 @@ def parse_layout(text: str, name: str) -> Layout:
 def _layout(content: dict[str, Any], text: str, name: str) -> Layout:
     _check_keys("the top level", content, (*TOP_KEYS, *FLAT_LEGS, *COLLECTIONS))
     if (version := _typed(content, "version", int, None)) != VERSION:
-        cure = f"add version = {VERSION}" if version is None else "upgrade mmc_fast"
-        raise InputError(f"its version is {version}, and this release reads version {VERSION}; {cure}")
+        other = f"its version is {version}, and this release reads version {VERSION}; upgrade mmc_fast"
+        raise InputError(f"it states no version; add version = {VERSION}" if version is None else other)
     units, coding = _typed(content, "units", str, "GeV"), _typed(content, "decay_mode_coding", str, "cms")
     check_choice("units", units, UNITS)
     check_choice("decay_mode_coding", coding, DECAY_MODE_CODINGS)

@@ -108,6 +108,7 @@ def test_nothing_is_replaced_unasked(command, tmp_path):
     for name in ("in.root", "link.root", "hard.root"):
         assert "is an input" in command("run", path, "-o", name, "--overwrite", code=2).err
     assert path.read_bytes() == content
+    assert "--overwrite" in command("run", path, "-o", write(tmp_path / "other.root", higgs(3)), "--resume", code=2).err
     (tmp_path / "out.root").write_text("precious")
     assert "--overwrite" in command("run", path, "-o", "out.root", code=2).err
     assert (tmp_path / "out.root").read_text() == "precious"

@@ -78,6 +78,11 @@ def test_one_bad_cell_flags_one_event(command, tmp_path, text, cell, delimiter):
     )
 
 
+def test_a_row_of_totals_is_pointed_out(command, tmp_path, text):
+    (tmp_path / "in.csv").write_text(text + "Total" + ",1" * (len(SAMPLE) - 1) + "\n")
+    assert "event has 'Total' in row 13" in command("run", "in.csv", "-o", "out.parquet").err
+
+
 def test_text_stays_text(command, tmp_path):
     notes = {
         "code": np.array(["007", "12", "3"]),

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from mmc_fast.files.columns import NUMBER, Chunk
+from mmc_fast.files.columns import Chunk
 from mmc_fast.files.csv.dialect import DECIMAL_COMMA, find_dialect
+from mmc_fast.files.csv.survey import ColumnSurvey
 from mmc_fast.files.csv.writer import record_path
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.sources import Source
@@ -22,9 +23,6 @@ from mmc_fast.files.text import decode, encoding_of, not_unicode
 
 START_BYTES = 1 << 18
 BLOCK_BYTES = 1 << 22
-TYPES = (pa.int64(), pa.uint64(), pa.float64(), pa.string())  # each holds what the ones before it cannot
-WHOLE_NUMBER = r"^[+-]?\d+$"
-CODE = r"^0\d+$"  # such as 007, which a number would not give back
 
 
 class CsvTable(Table):
@@ -41,7 +39,7 @@ class CsvTable(Table):
 
     @property
     def rows(self) -> int:
-        return self._survey[0]
+        return self._survey[self.columns[0]].rows
 
     def record(self) -> str | None:
         path = record_path(Path(self.source.path))
@@ -101,27 +99,30 @@ class CsvTable(Table):
         return pc.if_else(pc.equal(text, ""), None, text)
 
     @functools.cached_property
-    def _survey(self) -> tuple[int, dict[str, pa.DataType], set[str]]:
-        """The number of rows, each column's type, and the columns with empty cells."""
-        rows, possible, with_gaps = 0, {name: set(TYPES) for name in self.columns}, set()
+    def _survey(self) -> dict[str, ColumnSurvey]:
+        surveys = {name: ColumnSurvey() for name in self.columns}
         with self.source.reading():
             for block in self._text():
-                rows += len(block[self.columns[0]])
                 for name, text in block.items():
-                    cells = self._plain_numbers(text)
-                    possible[name] &= _possible_types(cells)
-                    with_gaps |= {name} if cells.null_count else set()
-        types = {name: next(kind for kind in TYPES if kind in kinds) for name, kinds in possible.items()}
-        return rows, types, with_gaps
+                    surveys[name].add(text, self._plain_numbers(text))
+        return surveys
 
     def nullable(self, name: str) -> bool:
-        return name in self._survey[2]
+        return self._survey[name].has_gaps
+
+    def oddities(self, names: Sequence[str]) -> list[str]:
+        strays = {name: stray for name in names if (stray := self._survey[name].stray_text)}
+        listing = ", ".join(f"{name} has {cell!r} in row {row}" for name, (row, cell) in list(strays.items())[:3])
+        return [
+            f"{self.source.path} has text among its numbers ({listing}), as a row of units or totals would give."
+            " Such a column is carried as text, and an event that needs such a cell is flagged"
+        ] * bool(strays)
 
     def numbers(self, column: Any) -> Any:
         return super().numbers(self._plain_numbers(column) if pa.types.is_string(column.type) else column)
 
     def _chunks(self, names: list[str], size: int, start: int) -> Iterator[Chunk]:
-        types = self._survey[1]
+        types = {name: self._survey[name].type for name in names}
         for block in self._text():
             typed = {
                 name: block[name] if types[name] == pa.string() else self._plain_numbers(block[name]).cast(types[name])
@@ -133,20 +134,4 @@ class CsvTable(Table):
             start = max(start - length, 0)
 
     def _empty(self, names: list[str]) -> Chunk:
-        return {name: pa.array([], self._survey[1][name]) for name in names}
-
-
-def _possible_types(cells: pa.Array) -> set[pa.DataType]:
-    def all_match(pattern: str) -> bool:
-        return pc.all(pc.match_substring_regex(cells, pattern), min_count=0).as_py()
-
-    possible = {pa.string()}
-    if not all_match(NUMBER) or pc.any(pc.match_substring_regex(cells, CODE)).as_py():
-        return possible
-    whole = all_match(WHOLE_NUMBER)
-    for kind in (pa.int64(), pa.uint64()) if whole else ():
-        with contextlib.suppress(pa.ArrowInvalid):
-            cells.cast(kind)
-            possible.add(kind)
-    too_long = whole and len(possible) == 1  # a float would lose digits
-    return possible if too_long else possible | {pa.float64()}
+        return {name: pa.array([], self._survey[name].type) for name in names}

@@ -98,11 +98,14 @@ def one_event(
     mass, low, high = (float(result[name][0]) for name in ("mass", "mass_low", "mass_high"))
 
     figure, (axes,) = style.panels()
-    style.steps(axes, (probabilities / np.diff(edges), edges))
+    per_gev = method.get("method") == "paper"  # each method's mass is the peak of the density that is drawn
+    style.steps(axes, (probabilities / np.diff(edges if per_gev else np.log(np.maximum(edges, 1e-9))), edges))
     axes.axvspan(low, high, alpha=0.15, label=f"68%: {low:.1f} to {high:.1f} GeV")
     axes.axvline(mass, color=style.COLOURS[1], label=f"mass: {mass:.1f} GeV")
     axes.set(
-        xlabel=style.MASS_LABEL, ylabel="Probability per GeV", title=style.literal(f"{source.file_name}, entry {entry}")
+        xlabel=style.MASS_LABEL,
+        ylabel=f"Probability per {'GeV' if per_gev else 'unit of ln M'}",
+        title=style.literal(f"{source.file_name}, entry {entry}"),
     )
     axes.legend(frameon=False)
     return figure

@@ -59,7 +59,7 @@ def _older_estimators(samples: Samples) -> Any:
 def _angles(samples: Samples) -> Any:
     figure, axes = style.panels(1, 3)
     calibration = default_calibration()
-    decays = true_decays(samples["tev_h115_ideal"], calibration.variable)
+    decays = true_decays(samples["uncut"], calibration.variable)
     for panel, name in zip(axes, ("one_prong", "three_prong", "leptonic"), strict=True):
         draw_slice(panel, calibration, name, decays[name], 50.0)
     return figure

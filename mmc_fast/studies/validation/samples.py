@@ -36,7 +36,8 @@ def recipes(events: int) -> dict[str, Recipe]:
     wanted |= {f"inclusive_{mass}": (Process(mass=mass), 0.15, False) for mass in INCLUSIVE_MASSES}
     for number, mass in enumerate(CONTINUUM_MASSES):  # dN/dM ∝ 1/M²
         wanted[f"continuum_{number}"] = (Process(mass=float(mass), recoil=150), 2.5 / mass, False)
-    return {
+    uncut = Recipe(Process("H", "tevatron", 115), events, FIRST_SEED + len(wanted), ideal=True, cuts=False)
+    return {"uncut": uncut} | {
         name: Recipe(process, max(1, round(share * events)), FIRST_SEED + number, ideal)
         for number, (name, (process, share, ideal)) in enumerate(wanted.items())
     }
