@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so reference counting (_nrt) is off. Nothing may reorder sums (no fastmath).
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-HELPER_OPTIONS = OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+HELPER_OPTIONS: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
 
 
 def helper(function: Function) -> Function:
