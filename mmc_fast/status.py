@@ -1,6 +1,7 @@
 """What happened to an event."""
 
 import enum
+from typing import Any
 
 
 class Status(enum.IntFlag):
@@ -20,3 +21,10 @@ class Status(enum.IntFlag):
     DECAY_MODE_REPAIRED = 256
     COLLINEAR_FAILED = 512
     CONSTRAINT_FAILED = 1024
+
+    @property
+    def dtype(self) -> Any:
+        """That of the `status` output. Without it, awkward refuses `status & flag`."""
+        import numpy as np
+
+        return np.dtype(np.uint32)

@@ -66,7 +66,7 @@ def fast(tau1, tau2, met, points=500):
     }
 
 
-def paper(tau1, tau2, met, density, points=400_000):
+def paper(tau1, tau2, met, density, points=1_500_000):
     """Plain Monte Carlo over the published variables. `density(leg, ΔR·pT)` is P(ΔR, pT)/pT."""
     random = np.random.default_rng(1)
     legs = (tau1, tau2)

@@ -100,6 +100,14 @@ def test_missing_input_gives_a_missing_result():
         assert reconstruct(leg, tau2, met)["mass"].tolist() == expected
 
 
+@pytest.mark.parametrize("convert", [dict, ak.zip])
+def test_flags_combine_with_any_status_column(convert):
+    status = reconstruct(*map(convert, arguments(higgs(2) | {"tau1_pt": np.array([30, -1])})))["status"]
+    assert (status & Status.INVALID_LEG == 0).tolist() == [True, False]
+    assert (status == Status.INVALID_LEG | Status.NO_RESULT).tolist() == [False, True]
+    assert (status & ~Status.NO_RESULT).tolist() == [0, 2]
+
+
 def test_empty_arrays_and_typetracers():
     real = [ak.zip(each) for each in arguments(higgs(3))]
     expected = reconstruct(*real, outputs="kinematics").type.content

@@ -94,12 +94,12 @@ def test_agrees_with_the_plain_reference():
 
     sample = higgs(200)
     # Plain sampling of MET finds too few solutions for opposite legs.
-    sample = take(sample, np.flatnonzero(np.cos(sample["tau1_phi"] - sample["tau2_phi"]) > -0.7)[:12])
+    sample = take(sample, np.flatnonzero(np.cos(sample["tau1_phi"] - sample["tau2_phi"]) > -0.7)[:8])
     plain = [
         reference.paper(*[{k: float(v) for k, v in each.items()} for each in arguments(take(sample, i))], density)
-        for i in range(12)
+        for i in range(8)
     ]
-    np.testing.assert_allclose(scan(sample, method="paper", leg_points=160)["mass"], plain, rtol=0.025)
+    np.testing.assert_allclose(scan(sample, method="paper", leg_points=400)["mass"], plain, rtol=0.02)
 
 
 def test_ideal_detector_is_unbiased_and_efficient():

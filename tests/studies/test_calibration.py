@@ -23,7 +23,7 @@ def known_parameters(decay, momentum):
         [
             (3 + shift) / momentum,
             0.5 / momentum,
-            (5 + shift) / (momentum + 3e-4 * momentum**2),
+            (5 + shift) / (momentum + 1e-4 * momentum**2),
             0.4 / momentum,
             0.3 + 0.1 * shift + 0 * momentum,
         ]

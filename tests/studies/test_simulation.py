@@ -60,8 +60,10 @@ def test_impossible_requests_are_refused(command, tmp_path, flags):
     assert not list(tmp_path.iterdir())
 
 
-def test_validate_makes_every_figure_and_table(command, tmp_path):
+def test_validate_makes_every_figure_and_table(command, tmp_path, monkeypatch):
     pytest.importorskip("mplhep")
+    for module in ("samples", "truth"):  # Pythia takes a second to start for each mass
+        monkeypatch.setattr(f"mmc_fast.studies.validation.{module}.CONTINUUM_MASSES", np.geomspace(25, 600, 19))
     tables = command("validate", "-n", 100).out
     assert {path.stem for path in (tmp_path / "validation").glob("*.png")} == {
         *(f"figure{n}" for n in range(1, 8)),
