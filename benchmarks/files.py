@@ -15,7 +15,7 @@ import uproot
 from common import print_machine, show
 
 import mmc_fast
-from mmc_fast.batch.plan import USUAL_CHUNK
+from mmc_fast.batch.job import USUAL_CHUNK
 from mmc_fast.kernels.blocks import INPUT_COLUMNS
 from mmc_fast.studies.benchmark.events import load_events
 from mmc_fast.studies.benchmark.timing import interleaved

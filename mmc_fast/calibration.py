@@ -15,7 +15,6 @@ FORMAT, VERSION = "mmc_fast calibration", 1
 DECAYS = ("leptonic", "one_prong", "three_prong")
 PARAMETERS = ("gauss_mean", "gauss_width", "landau_location", "landau_width", "gauss_fraction")
 VARIABLES = ("pt", "p")
-COEFFICIENTS = 5
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,9 @@ class Container:
     def get(self, field: str, cure: str = "") -> Any:
         column = self.find(field)
         if column is None:
-            has = f"it has {', '.join(self._names[:30])}" if self._names else f"it is a {type(self._source).__name__}"
+            has = (
+                f"it has {', '.join(self._names[:30])}" if self._names else f"its type is {type(self._source).__name__}"
+            )
             raise InputError(f"{self.label} has no field {field!r}{nearest(field, self._names)}; {cure or has}")
         return column
 

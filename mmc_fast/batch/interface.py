@@ -12,9 +12,9 @@ from mmc_fast.batch.destination import Destination, choose_destination
 from mmc_fast.batch.executors import Cluster, Local, executor_for
 from mmc_fast.batch.job import Job
 from mmc_fast.batch.merge import check_inputs, merge
-from mmc_fast.batch.one_file import is_foreign
 from mmc_fast.batch.plan import planned
 from mmc_fast.batch.report import FileReport, Report
+from mmc_fast.batch.resume import is_foreign
 from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import check_targets, remove_unfinished, write_text
 from mmc_fast.files.faults import FileError
@@ -165,7 +165,7 @@ def _process(
         progress(len(done) / len(tasks))
     files = [done[number] for number in range(len(tasks))]
     if merged and all(file.outcome != "failed" for file in files):
-        tell(executor.call(merge, destination.outputs, merged, job.chunk_size))
+        tell(executor.call(merge, job, destination.outputs, merged))
         destination.remove_parts()
         for file in files:
             file.output = str(merged)

@@ -12,7 +12,8 @@ from mmc_fast.layouts.options import InputOptions
 from mmc_fast.settings import Settings, check_number, check_threads
 
 OUTPUT_FORMAT_VERSION = 1
-LARGEST_CHUNK = 5_000_000
+USUAL_CHUNK, LARGEST_CHUNK = 250_000, 5_000_000
+VALUES_IN_A_CHUNK = 15_000_000  # fewer rows at once when many columns are carried
 MOST_RETRIES = 10
 
 
@@ -41,6 +42,9 @@ class Job:
         if self.threads is not None:
             check_threads(self.threads)
         check_number("retries", self.retries, 0, MOST_RETRIES, whole=True)
+
+    def rows_at_once(self, columns: int) -> int:
+        return self.chunk_size or min(USUAL_CHUNK, VALUES_IN_A_CHUNK // columns)
 
     def record(self, fingerprints: list[dict[str, Any]], layout_name: str) -> str:
         """Two outputs with equal records have equal columns."""

@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from mmc_fast.batch.job import Job
-from mmc_fast.batch.one_file import is_finished
 from mmc_fast.batch.pipeline import overlap
-from mmc_fast.batch.plan import USUAL_CHUNK, VALUES_IN_A_CHUNK, planned
+from mmc_fast.batch.plan import planned
+from mmc_fast.batch.resume import is_finished
 from mmc_fast.errors import InputError
 from mmc_fast.files.columns import type_name
 from mmc_fast.files.faults import FileError
@@ -52,7 +52,7 @@ def check_inputs(job: Job, sources: list[Source], output: Path) -> bool:
     return is_finished(output, job.record(fingerprints, layout), rows, first[1])
 
 
-def merge(parts: list[Path], output: Path, chunk_size: int | None) -> list[str]:
+def merge(job: Job, parts: list[Path], output: Path) -> list[str]:
     """Returns notices."""
     first, records, nullable = None, [], frozenset[str]()
     for part in parts:
@@ -70,6 +70,5 @@ def merge(parts: list[Path], output: Path, chunk_size: int | None) -> list[str]:
     with create_table(output, replace(first, record=record, nullable=nullable)) as writer:
         for part in parts:
             with open_table(Source(str(part))) as table:
-                size = chunk_size or min(USUAL_CHUNK, VALUES_IN_A_CHUNK // len(names))
-                overlap(table.chunks(names, size), lambda chunk: chunk, writer.write)
+                overlap(table.chunks(names, job.rows_at_once(len(names))), lambda chunk: chunk, writer.write)
     return writer.notices

@@ -9,10 +9,11 @@ from mmc_fast.batch.job import Job
 from mmc_fast.batch.pipeline import overlap
 from mmc_fast.batch.plan import Plan, planned
 from mmc_fast.batch.report import FileReport
+from mmc_fast.batch.resume import is_finished
 from mmc_fast.errors import InputError
 from mmc_fast.files.columns import Chunk
 from mmc_fast.files.faults import PassingError
-from mmc_fast.files.formats import create_table, format_of, open_table
+from mmc_fast.files.formats import create_table
 from mmc_fast.files.sources import Source
 
 Advance = Callable[[float], object]  # is told what fraction of the input is done
@@ -36,24 +37,6 @@ def process(
             return FileReport(str(source), str(output), "failed", f"{source}: unexpected {error!r}; please report it")
         time.sleep(FIRST_PAUSE * 2**attempt)
         attempt += 1
-
-
-def is_finished(output: Path, record: str, rows: int, tree: str) -> bool:
-    try:
-        table = open_table(Source(str(output)), lambda trees: tree if tree in trees else next(iter(trees)))
-        with table, table.source.reading():
-            return table.record() == record and table.rows == rows
-    except InputError:
-        return False
-
-
-def is_foreign(path: Path) -> bool:
-    """Whether this is a whole file that no run wrote. A CSV file cannot tell, as its record may be lost."""
-    try:
-        with open_table(Source(str(path)), min) as table:
-            return format_of(path.name) != "csv" and table.record() is None
-    except InputError:
-        return False
 
 
 def _write(plan: Plan, output: Path, advance: Advance) -> FileReport:

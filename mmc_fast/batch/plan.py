@@ -23,9 +23,6 @@ from mmc_fast.layouts.pairing import NO_CANDIDATE
 from mmc_fast.layouts.sanity import check_first_rows
 from mmc_fast.status import Status
 
-USUAL_CHUNK = 250_000
-VALUES_IN_A_CHUNK = 15_000_000  # fewer rows at once when many columns are carried
-
 
 class Plan:
     def __init__(self, job: Job, table: Table, output: Path) -> None:
@@ -37,7 +34,7 @@ class Plan:
         self.notices = list(self.binding.notices)
         self.carried = self._carried(output)
         self.columns = list(dict.fromkeys([*self.binding.columns, *self.carried]))
-        self.chunk_size = job.chunk_size or min(USUAL_CHUNK, VALUES_IN_A_CHUNK // len(self.columns))
+        self.chunk_size = job.rows_at_once(len(self.columns))
         self.notices += table.oddities(self.columns)
         self._check_objects(output)
 

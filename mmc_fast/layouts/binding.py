@@ -1,17 +1,18 @@
 """Settle, before any work, which columns of one table a run needs, or say what is missing."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from mmc_fast.arrays.fields import COVARIANCE
 from mmc_fast.arrays.resolution import MetModel
 from mmc_fast.arrays.variations import SHIFTS, Variation
 from mmc_fast.constants import ELECTRON, MUON, TAU
-from mmc_fast.errors import InputError, nearest
+from mmc_fast.errors import InputError
 from mmc_fast.files.table import Table
 from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.detection import detect_layout
+from mmc_fast.layouts.names import ColumnNames
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.layouts.schema import FLAT_LEGS, Fields, Layout
 from mmc_fast.settings import CHANNELS, check_choice
@@ -51,36 +52,10 @@ class Binding:
         return list(dict.fromkeys(value for value in values() if isinstance(value, str)))
 
 
-class _Columns:
-    def __init__(self, table: Table) -> None:
-        self._names = [*table.columns, *table.members]
-        self._spellings = {name.lower(): name for name in self._names if table.ignores_case} | {
-            n: n for n in self._names
-        }
-        self._ignores_case = table.ignores_case
-
-    def find(self, name: str) -> str | None:
-        name = name.removesuffix("?")
-        return self._spellings.get(name) or (self._spellings.get(name.lower()) if self._ignores_case else None)
-
-    def get(self, name: str, purpose: str, cure: str = "correct the name, or choose another --layout") -> str:
-        if (found := self.find(name)) is None:
-            name = name.removesuffix("?")
-            raise InputError(f"there is no column {name!r}{nearest(name, self._names)} for {purpose}; {cure}")
-        return found
-
-    def bind(self, label: str, fields: Mapping[str, str | float]) -> Fields:
-        return {
-            key: self.get(value, f"{key} of {label}") if isinstance(value, str) else value
-            for key, value in fields.items()
-            if not (isinstance(value, str) and value.endswith("?") and self.find(value) is None)
-        }
-
-
 def bind(table: Table, options: InputOptions) -> Binding:
     layout = options.layout or detect_layout(table)
     layout = replace(layout, units=options.units or layout.units)
-    columns, notices = _Columns(table), list[str]()
+    columns, notices = ColumnNames(table), list[str]()
     model = options.met_sigma or (None if options.met_cov else layout.resolution)
     parts, problems = [], []
     # Both are tried, so that one message names all the flags that are missing.
@@ -110,7 +85,7 @@ def bind(table: Table, options: InputOptions) -> Binding:
     )
 
 
-def _legs(layout: Layout, options: InputOptions, columns: _Columns, notices: list[str]) -> tuple[Fields, ...]:
+def _legs(layout: Layout, options: InputOptions, columns: ColumnNames, notices: list[str]) -> tuple[Fields, ...]:
     if layout.jagged and options.channel is None:
         raise InputError(f"each event has lists of particles to choose a pair from; {ADD_CHANNEL}")
     if not layout.jagged and (options.index or options.chooses_pairs):
@@ -147,7 +122,7 @@ def _legs(layout: Layout, options: InputOptions, columns: _Columns, notices: lis
     return tuple(legs)
 
 
-def _met(layout: Layout, options: InputOptions, columns: _Columns, model: MetModel | None) -> Fields:
+def _met(layout: Layout, options: InputOptions, columns: ColumnNames, model: MetModel | None) -> Fields:
     name = options.met or next(iter(layout.mets))
     for chosen in (name, options.met_cov or name):
         check_choice("MET", chosen, layout.mets)
@@ -172,7 +147,7 @@ def _met(layout: Layout, options: InputOptions, columns: _Columns, model: MetMod
     return met | covariance
 
 
-def _cuts(layout: Layout, options: InputOptions, columns: _Columns) -> tuple[tuple[Cut, ...], ...]:
+def _cuts(layout: Layout, options: InputOptions, columns: ColumnNames) -> tuple[tuple[Cut, ...], ...]:
     def family(name: object) -> str:
         return re.split(r"[_.]", str(name))[0].lower()
 
@@ -197,7 +172,9 @@ def _cuts(layout: Layout, options: InputOptions, columns: _Columns) -> tuple[tup
     return tuple(tuple(map(bound, cuts)) for cuts in chosen)
 
 
-def _variation(name: str, variation: Variation, legs: tuple[Fields, ...], met: Fields, columns: _Columns) -> Variation:
+def _variation(
+    name: str, variation: Variation, legs: tuple[Fields, ...], met: Fields, columns: ColumnNames
+) -> Variation:
     purpose = f"the variation {name}"
     changes: dict[str, object] = dict(
         columns.bind(purpose, {s: v for s in SHIFTS if isinstance(v := getattr(variation, s), str)})

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from mmc_fast.arrays.interface import reconstruct
-from mmc_fast.constants import TAU
 from mmc_fast.errors import InputError
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.loading import read_events
 from mmc_fast.layouts.options import InputOptions
+from mmc_fast.studies.channels import channel_rows
 
 BUILT_IN = Path(__file__).with_name("events.parquet")  # H(125) at the LHC, all channels: see data/README.md
 MOST_READ = 100_000
-CHANNEL_NAMES = ("had-had", "lep-had", "lep-lep")
 
 
 @dataclass(frozen=True)
@@ -44,8 +43,7 @@ class Workload:
         return self.take(np.random.default_rng(0).integers(len(self), size=count))
 
     def by_channel(self) -> dict[str, "Workload"]:
-        leptons = np.broadcast_to(sum(1 * (abs(leg["pdg_id"]) != TAU) for leg in (self.tau1, self.tau2)), len(self))
-        found = {name: np.flatnonzero(leptons == count) for count, name in enumerate(CHANNEL_NAMES)}
+        found = channel_rows(self.tau1["pdg_id"], self.tau2["pdg_id"], len(self))
         return {name: self.take(rows) for name, rows in found.items() if len(rows)}
 
 

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from mmc_fast.arrays.interface import reconstruct
-from mmc_fast.constants import TAU
+from mmc_fast.studies.channels import channel_rows
 from mmc_fast.studies.simulation.sample import Sample, arguments
 
-CHANNELS = ("had-had", "lep-had", "lep-lep")
 CORE = 0.4  # the paper's window around the true mass (Section 3.2)
 PEAK_SMOOTHING = 0.04
 
@@ -24,8 +23,8 @@ def select(sample: Sample, rows: Any) -> Sample:
 
 
 def by_channel(sample: Sample) -> dict[str, Sample]:
-    leptons = sum(1 * (abs(sample[f"tau{leg}_pdg_id"]) != TAU) for leg in (1, 2))
-    return {name: select(sample, leptons == count) for count, name in enumerate(CHANNELS)}
+    found = channel_rows(sample["tau1_pdg_id"], sample["tau2_pdg_id"], len(sample["met_x"]))
+    return {name: select(sample, rows) for name, rows in found.items()}
 
 
 def median_and_width(ratio: np.ndarray) -> tuple[float, float]:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from mmc_fast.settings import METHODS
+from mmc_fast.studies.channels import CHANNELS
 from mmc_fast.studies.plots import style
 from mmc_fast.studies.simulation.sample import Sample
-from mmc_fast.studies.validation.measures import CHANNELS, by_channel, markdown, median_and_width, run
+from mmc_fast.studies.validation.measures import by_channel, markdown, median_and_width, run
 from mmc_fast.studies.validation.samples import BOOSTED_MASSES, CONTINUUM_MASSES, INCLUSIVE_MASSES
 
 Samples = dict[str, Sample]
