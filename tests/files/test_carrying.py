@@ -30,7 +30,9 @@ def assert_carried(original, written):
             copy = new[branch.name]
             assert copy.typename == branch.typename
             assert getattr(copy.count_branch, "name", None) == getattr(branch.count_branch, "name", None)
-            assert ak.array_equal(copy.array(), branch.array(), equal_nan=True)
+            assert [row.tobytes() for row in copy.array(library="np")] == [
+                row.tobytes() for row in branch.array(library="np")
+            ]
 
 
 def test_whole_ntuple_and_its_other_objects(command, tmp_path, nano):

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from support import HIGGS, assert_same, higgs, read, record, scan
@@ -62,8 +64,10 @@ def test_impossible_requests_are_refused(command, tmp_path, flags):
 
 def test_validate_makes_every_figure_and_table(command, tmp_path, monkeypatch):
     pytest.importorskip("mplhep")
-    for module in ("samples", "truth"):  # Pythia takes a second to start for each mass
-        monkeypatch.setattr(f"mmc_fast.studies.validation.{module}.CONTINUUM_MASSES", np.geomspace(25, 600, 19))
+    fewer = {"CONTINUUM": np.geomspace(25, 600, 19), "BOOSTED": (30, 125), "INCLUSIVE": (2000,)}
+    for module, (series, masses) in itertools.product(("samples", "truth"), fewer.items()):
+        # Pythia takes a second to start for each mass.
+        monkeypatch.setattr(f"mmc_fast.studies.validation.{module}.{series}_MASSES", masses)
     tables = command("validate", "-n", 100).out
     assert {path.stem for path in (tmp_path / "validation").glob("*.png")} == {
         *(f"figure{n}" for n in range(1, 8)),
