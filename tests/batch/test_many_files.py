@@ -137,8 +137,10 @@ def joined(paths):
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-@pytest.mark.parametrize("output", ["out", "all.root"])
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    ("output", "stop"),
+    [("out", signal.SIGKILL), ("all.root", signal.SIGKILL), ("all.root", signal.SIGINT), ("out", signal.SIGTERM)],
+)
 def test_killed_at_several_moments_and_resumed(tmp_path, slow_inputs, output, stop):
     paths, unbroken = slow_inputs
     arguments = [

@@ -1,4 +1,5 @@
 import datetime
+import fnmatch
 import importlib.util
 
 import awkward as ak
@@ -22,12 +23,12 @@ def nano(tmp_path):
     return path
 
 
-def assert_carried(original, written):
+def assert_carried(original, written, pattern="*"):
     with uproot.open(original) as before, uproot.open(written) as after:
         old, new = before["Events"], after["Events"]
-        assert {name for name in new.keys() if not name.startswith("mmc_")} == set(old.keys())  # noqa: SIM118
-        for branch in old.values():
-            copy = new[branch.name]
+        wanted = fnmatch.filter(old.keys(), pattern)
+        assert set(new.keys()) - set(new.keys(filter_name="mmc_*")) == set(wanted)
+        for branch, copy in ((old[name], new[name]) for name in wanted):
             assert copy.typename == branch.typename
             assert getattr(copy.count_branch, "name", None) == getattr(branch.count_branch, "name", None)
             assert [row.tobytes() for row in copy.array(library="np")] == [
@@ -89,8 +90,9 @@ def test_what_a_format_cannot_hold_is_named(command, tmp_path):
 def test_real_nanoaod_stays_nanoaod(command, tmp_path, reference_data):
     nanoevents = pytest.importorskip("coffea.nanoevents")
     original = reference_data / "real" / "nano_dy.root"
-    command("run", original, "-o", "out.root", "--channel", "mt", "--keep", "*", "--keep-objects")
-    assert_carried(original, tmp_path / "out.root")
+    no_triggers = "[!HL]*"  # a thousand plain booleans, which would take uproot a minute to lay out
+    command("run", original, "-o", "out.root", "--channel", "mt", "--keep", no_triggers, "--keep-objects")
+    assert_carried(original, tmp_path / "out.root", no_triggers)
     events = nanoevents.NanoEventsFactory.from_root({str(tmp_path / "out.root"): "Events"}).events()
     assert ak.sum(events.mmc.mass > 0) == ak.sum(events.mmc.index1 >= 0) > 0
     assert ak.all(events.Muon.matched_jet.pt > 0)
