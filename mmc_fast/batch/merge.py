@@ -45,9 +45,10 @@ def check_inputs(job: Job, sources: list[Source], output: Path) -> bool:
             this = (source, {"(its layout)": layout} | _types(plan.schema))
             first = first or (this, tree)
             _check_agreement(first[0], this)
-            fingerprints.append(source.fingerprint())
+            if job.resume:
+                fingerprints.append(source.fingerprint())
             rows += plan.table.rows
-    if not (job.resume and first and len(fingerprints) == len(sources)):
+    if not (first and len(fingerprints) == len(sources)):
         return False
     return is_finished(output, job.record(fingerprints, layout), rows, first[1])
 

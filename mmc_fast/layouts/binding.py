@@ -14,7 +14,7 @@ from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.detection import detect_layout
 from mmc_fast.layouts.names import ColumnNames
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.layouts.schema import FLAT_LEGS, Fields, Layout
+from mmc_fast.layouts.schema import FLAT_LEGS, Fields, Layout, momentum_column
 from mmc_fast.settings import CHANNELS, check_choice
 
 PARTICLES = {"e": ("electron", ELECTRON), "m": ("muon", MUON), "t": ("tau", TAU)}
@@ -148,13 +148,12 @@ def _met(layout: Layout, options: InputOptions, columns: ColumnNames, model: Met
 
 
 def _cuts(layout: Layout, options: InputOptions, columns: ColumnNames) -> tuple[tuple[Cut, ...], ...]:
-    def family(name: object) -> str:
-        return re.split(r"[_.]", str(name))[0].lower()
+    def family(name: str) -> str:
+        return re.split(r"[_.]", name)[0].lower()
 
     def applies(cut: Cut, label: str) -> bool:
         # A column that names no collection belongs to those whose columns start as it does.
-        leg = layout.legs[label]
-        alike = cut.subject in KINEMATIC or family(cut.subject) == family(leg.get("pt", leg.get("px")))
+        alike = cut.subject in KINEMATIC or family(cut.subject) == family(momentum_column(layout.legs[label]))
         return cut.collection == label or (cut.collection is None and alike)
 
     def bound(cut: Cut) -> Cut:

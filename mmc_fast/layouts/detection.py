@@ -6,7 +6,7 @@ from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.formats import open_table
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Table
-from mmc_fast.layouts.schema import Layout, builtin_layouts
+from mmc_fast.layouts.schema import Layout, builtin_layouts, momentum_column
 
 PHYSLITE_MARK = "AnalysisTauJetsAuxDyn."
 PHYSLITE_MESSAGE = (
@@ -20,7 +20,7 @@ def _absent(layout: Layout, columns: Iterable[str], *, ignore_case: bool = False
     fold = str.lower if ignore_case else str
     present = set(map(fold, columns))
     # A user's layout seldom says how to detect it.
-    marks = layout.detect or [str(leg.get("pt", leg.get("px"))) for leg in layout.legs.values()]
+    marks = layout.detect or [momentum_column(leg) for leg in layout.legs.values()]
     return [name for name in marks if fold(name) not in present]
 
 

@@ -13,7 +13,7 @@ from mmc_fast.files.columns import Chunk
 from mmc_fast.files.table import Table
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.pairing import NO_CANDIDATE, choose_pair, delta_r, pick
-from mmc_fast.layouts.schema import CARTESIAN, FLAT_LEGS, POLAR, UNITS, Fields
+from mmc_fast.layouts.schema import CARTESIAN, FLAT_LEGS, POLAR, UNITS, Fields, momentum_column
 
 ENERGY_POWERS = dict.fromkeys(("pt", *CARTESIAN, "mass", "energy", "x", "y", "sum_et", "sigma"), 1) | dict.fromkeys(
     COVARIANCE, 2
@@ -125,7 +125,7 @@ class _Mapper:
             return choose_pair(*candidates, same_kind=same_kind, charge=options.charge, min_delta_r=options.min_delta_r)
         self._expect_lists({f"--index {name}": name for name in binding.index}, False)
         given = [self._numbers[name] for name in binding.index]
-        sizes = [ak.to_numpy(ak.num(self._numbers[str(leg.get("pt", leg.get("px")))])) for leg in binding.legs]
+        sizes = [ak.to_numpy(ak.num(self._numbers[momentum_column(leg)])) for leg in binding.legs]
         valid = np.all(
             [(each >= 0) & (each < size) & (each % 1 == 0) for each, size in zip(given, sizes, strict=True)], axis=0
         )

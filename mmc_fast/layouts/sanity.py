@@ -8,8 +8,9 @@ import numpy as np
 from mmc_fast.errors import InputError
 from mmc_fast.files.columns import Chunk, is_text, to_awkward
 from mmc_fast.files.table import Table
+from mmc_fast.kernels.validation import MET_SENTINELS
 from mmc_fast.layouts.binding import Binding
-from mmc_fast.layouts.schema import UNITS
+from mmc_fast.layouts.schema import UNITS, momentum_column
 
 ROWS_EXAMINED = 2000
 PLAUSIBLE_MEDIAN = (0.3, 4000.0)  # GeV; a factor 1000 takes any real sample outside
@@ -49,9 +50,9 @@ def _check_units(binding: Binding, numbers: Chunk) -> None:
     units = binding.layout.units
 
     def median(*objects: Any) -> float | None:
-        names = [fields.get("pt", fields.get("px", fields.get("x"))) for fields in objects]
+        names = [momentum_column(fields) for fields in objects]
         values = np.concatenate([ak.to_numpy(ak.ravel(numbers[name])) for name in names]).astype(float)
-        values = abs(values[~np.isin(values, (-999, -9999, *binding.layout.missing))])
+        values = abs(values[~np.isin(values, (*MET_SENTINELS, *binding.layout.missing))])
         values = values[(values > 0) & (values < ABSURD)]
         return float(np.quantile(values, 0.5, method="lower")) * UNITS[units] if len(values) else None
 

@@ -45,6 +45,11 @@ TOP_KEYS = (
 Fields = dict[str, str | float]  # a column's name, with "?" at the end if it may be absent; or a constant
 
 
+def momentum_column(fields: Fields) -> str:
+    """The column of a leg's or MET's first momentum component, which every checked layout has."""
+    return str(next(fields[key] for key in ("pt", "px", "x") if key in fields))
+
+
 @dataclass(frozen=True)
 class Layout:
     name: str

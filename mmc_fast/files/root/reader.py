@@ -63,8 +63,10 @@ class RootTable(Table):
         return str(self.file[RECORD_NAME]) if self.classes.get(RECORD_NAME) == "TObjString" else None
 
     def can_read(self, name: str) -> bool:
+        if not self._is_ttree:
+            return True  # an RNTuple describes all its fields in plain terms
         try:
-            self._empty([name] * self._is_ttree)  # an RNTuple describes all its fields in plain terms
+            self._empty([name])
         except Exception:  # uproot has no one error for a class that it cannot interpret
             return False
         return True
