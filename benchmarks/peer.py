@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from common import print_machine, show
 
-from mmc_fast.files.sources import one_source
+from mmc_fast.files.finding import one_source
 from mmc_fast.studies.benchmark.events import load_events
 from mmc_fast.studies.benchmark.timing import seconds
 

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 from common import print_machine
 
-from mmc_fast.files.sources import one_source
+from mmc_fast.files.finding import one_source
 from mmc_fast.studies.benchmark.events import load_events
 from mmc_fast.studies.benchmark.timing import interleaved
 

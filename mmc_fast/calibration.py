@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mmc_fast.documents import parse_json, read_document
 from mmc_fast.errors import InputError
 
 FORMAT, VERSION = "mmc_fast calibration", 1
@@ -85,7 +86,7 @@ def default_calibration() -> Calibration:
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:
     cure = "make one with mmc-fast calibrate"
     try:
-        content = json.loads(Path(path).read_bytes())
+        content = parse_json(read_document(path))
         if content["format"] != FORMAT:
             raise ValueError(f"its format is {content['format']!r}")
         if content["version"] != VERSION:

@@ -2,12 +2,22 @@
 
 import difflib
 import importlib
+import re
 from collections.abc import Iterable
 from types import ModuleType
 
 
 class InputError(ValueError):
     """A mistake in the arguments, settings or files. The message names the cause and the cure."""
+
+    def __init__(self, message: object = "") -> None:
+        super().__init__(without_tokens(str(message)))
+
+
+def without_tokens(text: str) -> str:
+    """The text without the user part and the query of any URL in it, since either may be a credential."""
+    text = re.sub(r"://[^/\s?]*@", "://", text)
+    return re.sub(r"(://[^\s?]*)\?[^\s'\"]*", r"\1", text)
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

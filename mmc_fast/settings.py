@@ -16,6 +16,7 @@ ESTIMATORS = ("mode", "median", "mean", "best")
 OUTPUTS = ("interval", "estimators", "kinematics", "goodness", "visible", "transverse", "collinear")
 CHANNELS = ("ee", "em", "mm", "et", "mt", "tt")
 CHARGES = ("opposite", "same", "any")
+COMPRESSIONS = ("zlib", "zstd", "lz4", "lzma", "none")
 MOST_THREADS = 1024
 
 # The upper limits keep the slowest settings within a second an event, and memory within 50 MB a thread.

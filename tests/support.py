@@ -17,6 +17,8 @@ import mmc_fast
 
 ROOT = Path(__file__).parents[1]
 HIGGS, Z = ROOT / "data" / "higgs.root", ROOT / "data" / "z.parquet"
+CASES = ROOT / "tests" / "cases"
+TAUFW = ["--channel", "mt", "--met-sigma", 15]  # for the flat files among the cases
 LEG = ("pt", "eta", "phi", "mass", "pdg_id", "decay_mode")
 MET = ("x", "y", "cov_xx", "cov_xy", "cov_yy")
 TAU_MASS = 1.77686
@@ -124,6 +126,10 @@ def assert_same(first, second):
     assert list(first) == list(second)
     for name in first:
         np.testing.assert_array_equal(first[name], second[name], err_msg=name)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
 def mutau(count=400):

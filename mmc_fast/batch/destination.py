@@ -1,64 +1,135 @@
 """Where each input's result goes."""
 
 import contextlib
+import functools
 import hashlib
 import os
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from mmc_fast.batch.job import Job
+from mmc_fast.batch.report import is_report
+from mmc_fast.batch.resume import is_output
 from mmc_fast.errors import InputError
-from mmc_fast.files.formats import SUFFIXES, format_of
+from mmc_fast.files.atomic import locked
+from mmc_fast.files.faults import writing
+from mmc_fast.files.formats import SUFFIXES, format_of, writer_for
+from mmc_fast.files.guard import Guard, PathLike, Target, resolved
+from mmc_fast.files.outputs import claim_table
 from mmc_fast.files.sources import Source
 from mmc_fast.settings import check_choice
 
 LONGEST_STEM = 150
+REPORT_NAME = "mmc_report.json"
+HIDDEN_REPORT_NAME = f"_{REPORT_NAME}"  # readers of a Parquet folder pass over such names
+
+
+@dataclass(frozen=True)
+class Output:
+    target: Target
+    sources: list[Source]
+    parts: list[Target]  # one for each source, if there are several
+
+    @contextlib.contextmanager
+    def parts_reserved(self) -> Iterator[None]:
+        folder = self.parts[0].path.parent
+        with writing(str(folder)):
+            folder.mkdir(parents=True, exist_ok=True)
+        with locked(folder) as free:
+            if not free:
+                raise InputError(f"another run is writing {self.target.path}; wait for it, or choose another output")
+            try:
+                yield
+            finally:
+                with contextlib.suppress(OSError):  # it holds parts for --resume, or a user's files
+                    folder.rmdir()
+
+    def remove_parts(self) -> None:
+        for part in self.parts:
+            part.path.unlink(missing_ok=True)
 
 
 @dataclass(frozen=True)
 class Destination:
-    outputs: list[Path]  # one for each input
-    merged: Path | None  # if set, `outputs` are its parts
-    report: Path
-    is_folder: bool = False
-
-    def remove_parts(self) -> None:
-        for part in self.outputs:
-            part.unlink(missing_ok=True)
-        with contextlib.suppress(OSError):  # it holds parts from other inputs, or a user's files
-            self.outputs[0].parent.rmdir()
+    outputs: list[Output]
+    is_folder: bool
+    report: Target | None
+    outdated_report: Path | None = None  # ours, under the name that the folder had for it before
 
 
-def choose_destination(sources: list[Source], output: str | os.PathLike[str], file_format: str | None) -> Destination:
-    text = os.fspath(output)
-    if "://" in text:
-        raise InputError(f"cannot write to the URL {text}; write to a local or mounted folder, and copy from there")
+def choose_destination(
+    job: Job, guard: Guard, sources: list[Source], output: PathLike, file_format: str | None, report: PathLike | None
+) -> Destination:
     if file_format is not None:
         check_choice("format", file_format, sorted(set(SUFFIXES.values())))
-    path = Path(text).expanduser().absolute()
-    kind = format_of(path.name)
-    if text.endswith(("/", os.sep)) or path.is_dir() or not path.suffix:
-        if path.exists() and not path.is_dir():
+    text, path = os.fspath(output), resolved(output)
+    is_folder = text.endswith(("/", os.sep)) or os.path.isdir(path) or not path.suffix
+    if is_folder:
+        if os.path.exists(path) and not path.is_dir():
             raise InputError(f"{path} is not a folder; choose a folder, or a name that ends in .root, .parquet or .csv")
-        names = [output_name(each, file_format or format_of(each.file_name) or "root") for each in sources]
-        return Destination([path / name for name in names], None, path / "mmc_report.json", is_folder=True)
+        groups = _files_in_folder(path, sources, file_format)
+    else:
+        _check_file(path, sources, file_format)
+        groups = {path: sources}
+    outputs = [_claim(job, guard, each, group, named_by_us=is_folder) for each, group in groups.items()]
+
+    if report:
+        if Path(report).suffix != ".json" or os.path.isdir(report):
+            raise InputError(f"the report {report} is JSON; give it a file name that ends in .json")
+        return Destination(outputs, is_folder, guard.claim(report, is_report))
+    if not is_folder:
+        name = path.with_name(f"{path.name}.report.json")
+        return Destination(outputs, False, guard.claim(name, is_report) if len(sources) > 1 else None)
+    if not any(format_of(each.name) == "parquet" for each in groups):
+        return Destination(outputs, True, guard.claim(path / REPORT_NAME, is_report))
+    outdated = guard.claim(path / REPORT_NAME, is_report).path if is_report(path / REPORT_NAME) else None
+    return Destination(outputs, True, guard.claim(path / HIDDEN_REPORT_NAME, is_report), outdated)
+
+
+def _files_in_folder(folder: Path, sources: list[Source], file_format: str | None) -> dict[Path, list[Source]]:
+    groups: dict[Path, list[Source]] = {}
+    for source in sources:
+        kind = file_format or ("parquet" if source.is_folder else format_of(source.file_name)) or "root"
+        # The trees that a pattern finds in one file stay together, if the format allows.
+        named = replace(source, tree="*", matched=False) if source.matched and kind == "root" else source
+        groups.setdefault(folder / output_name(named, kind), []).append(source)
+    return groups
+
+
+def _check_file(path: Path, sources: list[Source], file_format: str | None) -> None:
+    kind = format_of(path.name)
     if kind is None:
         raise InputError(
-            f"cannot tell the format of {text}; end it in .root, .parquet, .csv or .csv.gz, or in / for a folder"
+            f"cannot tell the format of {path.name}; end it in .root, .parquet, .csv or .csv.gz, or in / for a folder"
         )
     if file_format not in (None, kind):
-        raise InputError(f"{text} is {kind} by its name; drop --format, which is for an output folder")
-    report = path.with_name(f"{path.name}.report.json")
+        raise InputError(f"{path.name} is {kind} by its name; drop --format, which is for an output folder")
+    if kind != "root" and len({source.tree for source in sources if source.matched}) > 1:
+        raise InputError(f"{path.name} holds one table, and would mix the trees; write a .root file, or to a folder")
+
+
+def _claim(job: Job, guard: Guard, path: Path, sources: list[Source], *, named_by_us: bool) -> Output:
+    writer_for(path.name).check_compression(job.compression)
+    if job.keep_objects and len({source.path for source in sources}) > 1:
+        raise InputError("--keep-objects cannot merge the objects of several inputs; write to a folder, then use hadd")
+    target = claim_table(guard, path, lambda existing: job.resume and is_output(existing, named_by_us=named_by_us))
     if len(sources) == 1:
-        return Destination([path], None, report)
-    parts = path.with_name(f".{path.name}.parts")
-    return Destination(
-        [parts / output_name(each, "root" if kind == "root" else "parquet") for each in sources], path, report
-    )
+        return Output(target, sources, [])
+    folder, is_part = path.with_name(f".{path.name}.parts"), functools.partial(is_output, named_by_us=True)
+    names = [output_name(source, part_format(path.name)) for source in sources]
+    return Output(target, sources, [replace(guard.claim(folder / name, is_part), replaces=True) for name in names])
+
+
+def part_format(final_name: str) -> str:
+    """CSV would not give the types back."""
+    return "root" if format_of(final_name) == "root" else "parquet"
 
 
 def output_name(source: Source, file_format: str) -> str:
     """It depends on this input alone, so that no list of inputs, and no other job, can make two names clash."""
-    stem = re.sub(r"\.\w+(\.gz)?$", "", source.file_name)
-    stem = re.sub(r"[^\w.+-]", "_", stem, flags=re.ASCII).lstrip(".")[:LONGEST_STEM]
-    return f"{stem}-{hashlib.sha256(os.fsencode(str(source.absolute()))).hexdigest()[:12]}.{file_format}"
+    stem = re.sub(r"\.\w+(\.gz)?$", "", source.file_name) + (f"-{source.tree}" if source.matched else "")
+    stem = re.sub(r"[^\w.+-]", "_", stem, flags=re.ASCII).lstrip(".")
+    digest = hashlib.sha256(os.fsencode(str(source.absolute()))).hexdigest()[:12]
+    return f"{stem[:LONGEST_STEM]}-{digest}.{file_format}"

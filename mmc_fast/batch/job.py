@@ -26,6 +26,7 @@ class Job:
     keep: tuple[str, ...] = ()
     keep_objects: bool = False
     prefix: str = "mmc_"
+    compression: str | None = None
     # The rest do not change the result.
     chunk_size: int | None = None
     threads: int | None = None
@@ -44,7 +45,7 @@ class Job:
         check_number("retries", self.retries, 0, MOST_RETRIES, whole=True)
 
     def rows_at_once(self, columns: int) -> int:
-        return self.chunk_size or min(USUAL_CHUNK, VALUES_IN_A_CHUNK // columns)
+        return self.chunk_size or min(USUAL_CHUNK, max(VALUES_IN_A_CHUNK // columns, 1))
 
     def record(self, fingerprints: list[dict[str, Any]], layout_name: str) -> str:
         """Two outputs with equal records have equal columns."""
@@ -60,6 +61,7 @@ class Job:
                 "keep": self.keep,
                 "keep_objects": self.keep_objects,
                 "prefix": self.prefix,
+                "compression": self.compression,
                 "inputs": fingerprints,
             },
             default=float,  # NumPy's scalars

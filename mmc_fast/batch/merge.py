@@ -1,75 +1,123 @@
-"""Many inputs to one file. Each first becomes a part of its own, so that a failure or a kill loses only that one."""
+"""Many parts to one file. Each input first becomes a part, so that a failure or a kill loses only that one."""
 
-import contextlib
+import functools
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from mmc_fast.batch.job import Job
-from mmc_fast.batch.pipeline import overlap
-from mmc_fast.batch.plan import planned
-from mmc_fast.batch.resume import is_finished
+from mmc_fast.batch.pipeline import pump
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import type_name
-from mmc_fast.files.faults import FileError
-from mmc_fast.files.formats import create_table, open_table
+from mmc_fast.files.columns import type_of
+from mmc_fast.files.counters import find_counters, with_own_counters
+from mmc_fast.files.formats import open_table, writer_for
+from mmc_fast.files.guard import Target
+from mmc_fast.files.outputs import create_table
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import Schema
-
-Types = dict[str, str]
-
-
-def _types(schema: Schema) -> Types:
-    return {name: type_name(column) for name, column in schema.empty.items()}
+from mmc_fast.files.table import Schema, Table, Writer
+from mmc_fast.kernels.threads import thread_count
 
 
-def _check_agreement(first: tuple[object, Types], other: tuple[object, Types]) -> None:
-    for name in [*first[1], *other[1]]:
-        expected, found = (types.get(name, "absent") for _, types in (first, other))
-        if expected != found:
-            raise InputError(
-                f"{other[0]} cannot be merged with {first[0]}: its column {name} is {found}, not {expected};"
-                " write to a folder, or keep only the columns that agree"
-            )
+class Disagreement(InputError):
+    """Two inputs cannot go into one table."""
 
 
-def check_inputs(job: Job, sources: list[Source], output: Path) -> bool:
-    """Raise if the inputs disagree, and return whether `output` already is their merger.
+class Shape(NamedTuple):
+    """What inputs must agree in."""
 
-    An input that cannot be read is left to fail by itself later.
-    """
-    first, fingerprints, rows = None, [], 0
-    for source in sources:
-        with contextlib.suppress(FileError), planned(job, source, output) as plan:
-            layout, tree = plan.binding.layout.name, plan.schema.tree
-            this = (source, {"(its layout)": layout} | _types(plan.schema))
-            first = first or (this, tree)
-            _check_agreement(first[0], this)
-            if job.resume:
-                fingerprints.append(source.fingerprint())
-            rows += plan.table.rows
-    if not (first and len(fingerprints) == len(sources)):
-        return False
-    return is_finished(output, job.record(fingerprints, layout), rows, first[1])
+    source: str
+    types: dict[str, str]
+
+    @classmethod
+    def of(cls, source: Source, layout: str, schema: Schema) -> "Shape":
+        types = {name: str(type_of(column)) for name, column in schema.empty.items()}
+        return cls(str(source), {"(its layout)": layout} | types)
+
+    def check(self, other: "Shape") -> None:
+        for name in [*self.types, *other.types]:
+            expected, found = self.types.get(name, "absent"), other.types.get(name, "absent")
+            if expected != found:
+                raise Disagreement(
+                    f"{other.source} cannot be merged with {self.source}: its column {name} is {found}, not {expected};"
+                    " write to a folder, or keep only the columns that agree"
+                )
 
 
-def merge(job: Job, parts: list[Path], output: Path) -> list[str]:
-    """Returns notices."""
-    first, records, nullable = None, [], frozenset[str]()
-    for part in parts:
-        with open_table(Source(str(part))) as table:
-            schema = Schema.of_table(table, table.columns)
-            first = first or schema
-            records.append(json.loads(table.record() or "{}"))
-            _check_agreement(
-                (records[0]["inputs"][0]["source"], _types(first)), (records[-1]["inputs"][0]["source"], _types(schema))
-            )
-            nullable |= schema.nullable
-    assert first is not None
-    record = json.dumps(records[0] | {"inputs": [each["inputs"][0] for each in records]})
-    names = list(first.empty)
-    with create_table(output, replace(first, record=record, nullable=nullable)) as writer:
-        for part in parts:
-            with open_table(Source(str(part))) as table:
-                overlap(table.chunks(names, job.rows_at_once(len(names))), lambda chunk: chunk, writer.write)
+class _Part(NamedTuple):
+    source: Source
+    path: Path
+    schema: Schema
+    record: dict[str, Any]
+
+
+def tree_of(source: Source) -> str | None:
+    """The name of the output's tree, or None for the first input's."""
+    return source.tree if source.matched else None
+
+
+def merge(job: Job, parts: Sequence[tuple[Source, Path]], target: Target, *, is_final: bool = True) -> list[str]:
+    """Returns notices. An input that was done in pieces has a part for each."""
+    described = [_describe(job, source, path, target) for source, path in parts]
+    unnamed = next((part.schema.tree for part in described if not tree_of(part.source)), "")
+    trees: dict[str, list[_Part]] = {}
+    for part in described:
+        name = tree_of(part.source) or unnamed
+        trees.setdefault(name if writer_for(target.path.name).needs_counters else "", []).append(part)
+    inputs = {json.dumps(part.record["inputs"][0]): part.record["inputs"][0] for part in described}
+    if len(inputs) != len({part.source for part in described}):
+        raise InputError(f"{described[0].source} changed while it was read; run again")
+    record = json.dumps(described[0].record | {"inputs": list(inputs.values())})
+    compression = job.compression if is_final else None
+    schemas = [replace(_common_schema(group), record=record, compression=compression) for group in trees.values()]
+
+    with create_table(target, schemas[0]) as writer:
+        for schema, group in zip(schemas, trees.values(), strict=True):
+            if schema is not schemas[0]:
+                writer.start_tree(schema)
+            for part in group:
+                _copy(job, part, list(schema.empty), writer, target)
+        if job.keep_objects and is_final:
+            with open_table(described[0].source, lambda _: schemas[0].tree) as table:
+                writer.copy_other_objects(table, trees)
     return writer.notices
+
+
+def _describe(job: Job, source: Source, path: Path, target: Target) -> _Part:
+    with open_table(Source(str(path))) as table:
+        record, schema = _own_record(job, table, target), Schema.of_table(table, table.columns)
+        counters = find_counters(table, schema.empty) if table.tree else {}
+        return _Part(source, path, replace(schema, counters=counters), record)
+
+
+def _own_record(job: Job, part: Table, target: Target) -> dict[str, Any]:
+    """Where the file system has no locks, only this stands between two runs into one file."""
+    record: dict[str, Any] = json.loads(part.record() or "{}")
+    if record != json.loads(job.record(record.get("inputs", []), record.get("layout", ""))):
+        raise InputError(f"another run, with other settings, is writing {target.path}; wait for it, then run again")
+    return record
+
+
+def _common_schema(parts: list[_Part]) -> Schema:
+    """Lists share a counter only if they do so in every part."""
+    first = parts[0].schema
+    counters = {name for part in parts for name in part.schema.counters.values()}
+    dropped = {name for name in counters if any(name not in part.schema.empty for part in parts)}
+    schemas = [replace(p.schema, empty={n: c for n, c in p.schema.empty.items() if n not in dropped}) for p in parts]
+    shapes = [Shape.of(part.source, part.record["layout"], schema) for part, schema in zip(parts, schemas, strict=True)]
+    for shape in shapes[1:]:
+        shapes[0].check(shape)
+    shared = {n: c for n, c in first.counters.items() if all(schema.counters.get(n) == c for schema in schemas)}
+    return replace(
+        schemas[0],
+        counters=with_own_counters(list(first.counters), shared, schemas[0].empty),
+        nullable=frozenset().union(*(schema.nullable for schema in schemas)),
+    )
+
+
+def _copy(job: Job, part: _Part, names: list[str], writer: Writer, target: Target) -> None:
+    with open_table(Source(str(part.path))) as table:
+        _own_record(job, table, target)
+        read = functools.partial(table.chunks, names, job.rows_at_once(len(names)), None)
+        pump(read, lambda chunk: chunk, writer.write, thread_count(job.threads))

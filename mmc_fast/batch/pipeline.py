@@ -1,19 +1,21 @@
-"""Overlap reading, computing and writing, with at most one chunk at each stage."""
+"""Read, compute and write chunk after chunk, on no more threads than are allowed."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 
 from mmc_fast.files.columns import Chunk
+from mmc_fast.kernels.threads import Pool
 
 
-def overlap(chunks: Iterator[Chunk], compute: Callable[[Chunk], Chunk], write: Callable[[Chunk], None]) -> None:
-    """Threads suffice: decompression, the kernels and compression all release the GIL."""
-    with ThreadPoolExecutor(2, thread_name_prefix="mmc_fast_io") as pool:
-        reading: Future[Chunk | None] = pool.submit(next, chunks, None)
-        writing: Future[None] = pool.submit(lambda: None)
-        while (chunk := reading.result()) is not None:
-            reading = pool.submit(next, chunks, None)
-            computed = compute(chunk)
+def pump(
+    read: Callable[[Pool], Iterator[Chunk]],
+    compute: Callable[[Chunk], Chunk],
+    write: Callable[[Chunk], None],
+    threads: int,
+) -> None:
+    """One chunk is written while the next is decompressed, on the same threads. Then `compute` has them all."""
+    with Pool(threads) as pool:
+        writing = pool.submit(lambda: None)
+        for chunk in read(pool):
             writing.result()
-            writing = pool.submit(write, computed)
+            writing = pool.submit(write, compute(chunk))
         writing.result()

@@ -4,76 +4,109 @@ import contextlib
 import fnmatch
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
+import awkward as ak
 import numpy as np
 
 from mmc_fast.arrays.interface import reconstruct_with
 from mmc_fast.batch.job import Job
 from mmc_fast.errors import InputError, nearest
-from mmc_fast.files.columns import Chunk
+from mmc_fast.files.columns import Chunk, Column, to_awkward, type_of
+from mmc_fast.files.counters import find_counters
 from mmc_fast.files.faults import naming
 from mmc_fast.files.formats import format_of, writer_for
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import Schema, Table
+from mmc_fast.files.table import Schema, Table, sliced
+from mmc_fast.kernels.threads import Pool
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import open_input
 from mmc_fast.layouts.mapping import map_events
 from mmc_fast.layouts.pairing import NO_CANDIDATE
-from mmc_fast.layouts.sanity import check_first_rows
+from mmc_fast.layouts.sanity import ROWS_EXAMINED, check_first_rows
 from mmc_fast.status import Status
 
 
 class Plan:
-    def __init__(self, job: Job, table: Table, output: Path) -> None:
-        self.job, self.table = job, table
+    """`final` is the name of the file in which the results end. `rows` are all, unless a piece is wanted."""
+
+    def __init__(self, job: Job, table: Table, final: str, rows: range | None = None) -> None:
+        self.job, self.table, self._rows = job, table, rows
         self.binding = bind(table, job.inputs)
-        how = "given" if job.inputs.layout else "detected"
-        self.description = f"{f'tree {table.tree}, ' if table.tree else ''}layout {self.binding.layout.name} ({how})"
-        check_first_rows(table, self.binding)
+        self.description = self.binding.describe(table)
         self.notices = list(self.binding.notices)
-        self.carried = self._carried(output)
-        self.columns = list(dict.fromkeys([*self.binding.columns, *self.carried]))
-        self.chunk_size = job.rows_at_once(len(self.columns))
-        self.notices += table.oddities(self.columns)
-        self._check_objects(output)
+        ids = [table.members.get(name, (name,))[0] for name in self.binding.ids]
+        kept = self._kept(ids)
+        readable = list(filter(table.can_read, kept))
+        self._check_objects(final)
 
-        carried = Schema.of_table(table, self.carried)
-        results = self.results(table.empty(self.binding.columns), threads=1)
-        if clashes := sorted(results.keys() & {*self.carried, *carried.counters.values()}):
-            raise InputError(f"the column {clashes[0]} is both carried and new; choose another --prefix, or keep less")
-        self.schema = replace(carried, empty=carried.empty | results)
-
-    def _carried(self, output: Path) -> list[str]:
-        wanted = {self.table.members.get(name, (name,))[0] for name in self.binding.ids}
-        for pattern in self.job.keep:
-            if not (
-                matches := [
-                    name for name in self.table.columns if name == pattern or fnmatch.fnmatchcase(name, pattern)
-                ]
-            ):
-                raise InputError(
-                    f"--keep {pattern!r} matches no column{nearest(pattern, self.table.columns)}; correct it"
-                )
-            wanted.update(matches)
-        carried = writer_for(output).holdable(self.table, [name for name in self.table.columns if name in wanted])
-        if left := sorted(wanted.difference(carried)):
+        # All of a small file is read at this point, and not again.
+        examined = [name for name in readable if name in ids or table.rows <= ROWS_EXAMINED]
+        self._first = next(table.chunks([*self.binding.columns, *examined], ROWS_EXAMINED, range(ROWS_EXAMINED)))
+        check_first_rows(table, self.binding, self._first)
+        self._listed_ids = [name for name in readable if name in ids and _is_list_of_one(self._first[name])]
+        holdable = {*writer_for(final).holdable(table, readable), *self._listed_ids}
+        self._carried = [name for name in kept if name in holdable]
+        if left := sorted(set(kept) - holdable):
             self.notices.append(
-                f"not carried, as they cannot be read or {format_of(output.name)} cannot hold them: {', '.join(left)}"
+                f"not carried, as they cannot be read or {format_of(final)} cannot hold them: {', '.join(left)}"
             )
-        return carried
+        self._columns = list(dict.fromkeys([*self.binding.columns, *self._carried]))
+        self.chunk_size = job.rows_at_once(len(self._columns))
+        self.notices += table.oddities(self._columns)
 
-    def _check_objects(self, output: Path) -> None:
+        carried = Schema.of_table(table, self._carried)
+        empty = self._carry(carried.empty)
+        counters = find_counters(table, empty, rows) if writer_for(final).needs_counters else {}
+        results = self._results(table.empty(self.binding.columns), threads=1)
+        if clashes := sorted(results.keys() & {*empty, *counters.values()}):
+            raise InputError(f"the column {clashes[0]} is both carried and new; choose another --prefix, or keep less")
+        self.schema = replace(carried, empty=empty | results, counters=counters)
+
+    @property
+    def rows(self) -> int:
+        return self.table.rows if self._rows is None else len(self._rows)
+
+    def chunks(self, pool: Pool) -> Iterator[Chunk]:
+        if 0 < self.table.rows == len(self._first[self._columns[0]]):
+            return sliced(self._first, self.chunk_size, self._rows or range(self.table.rows))
+        return self.table.chunks(self._columns, self.chunk_size, self._rows, pool)
+
+    def output(self, chunk: Chunk, threads: int) -> Chunk:
+        return self._carry(chunk) | self._results(chunk, threads)
+
+    def _kept(self, ids: list[str]) -> list[str]:
+        # A split object's leaves answer to their whole path, and to the object's name.
+        paths = {name: name for name in self.table.columns}
+        paths |= {path: place[0] for path, place in self.table.members.items() if len(place) == 1}
+        wanted = set(ids)
+        for pattern in self.job.keep:
+            matches = [path for path in paths if path == pattern or fnmatch.fnmatchcase(path, pattern)]
+            matches += [path for path in paths if "." in path and fnmatch.fnmatchcase(path, f"{pattern}.*")]
+            if not matches:
+                raise InputError(f"--keep {pattern!r} matches no column{nearest(pattern, paths)}; correct it")
+            wanted.update(paths[path] for path in matches)
+        return [name for name in self.table.columns if name in wanted]
+
+    def _check_objects(self, final: str) -> None:
         others = self.table.other_objects()
-        if self.job.keep_objects and format_of(output.name) != "root":
+        if self.table.source.matched:
+            others = [name for name in others if name not in self.table.trees]
+        if self.job.keep_objects and format_of(final) != "root":
             raise InputError("--keep-objects needs a ROOT output")
         if others and self.job.keep and not self.job.keep_objects:
             self.notices.append(
                 f"left in the input: {', '.join(others)}; --keep-objects copies them into a ROOT output"
             )
 
-    def results(self, chunk: Chunk, threads: int | None) -> dict[str, np.ndarray]:
-        """The new columns for a chunk."""
+    def _carry(self, chunk: Chunk) -> Chunk:
+        carried = {name: chunk[name] for name in self._carried}
+        for name in self._listed_ids:  # as Delphes stores its event number
+            if not _is_list_of_one(carried[name]):
+                raise InputError(f"the id {name} is not one number in every event; take it out of the layout's ids")
+            carried[name] = ak.to_numpy(ak.flatten(to_awkward(carried[name])))
+        return carried
+
+    def _results(self, chunk: Chunk, threads: int) -> dict[str, np.ndarray]:
         events = map_events(self.binding, self.table, chunk)
         arguments = (events.tau1, events.tau2, events.met, self.binding.met_model, events.jets, events.variations)
         outputs = reconstruct_with(self.job.settings, *arguments, threads, as_columns=True)
@@ -85,7 +118,14 @@ class Plan:
         return {self.job.prefix + name: column for name, column in outputs.items()}
 
 
+def _is_list_of_one(column: Column) -> bool:
+    kind = type_of(column)
+    return kind.is_numeric and len(kind.lists) == 1 and bool(ak.all(ak.num(to_awkward(column)) == 1))
+
+
 @contextlib.contextmanager
-def planned(job: Job, source: Source, output: Path) -> Iterator[Plan]:
-    with open_input(source, job.inputs.layout) as table, naming(source):
-        yield Plan(job, table, output)
+def planned(job: Job, source: Source, final: str, rows: range | None = None) -> Iterator[Plan]:
+    with open_input(source, job.inputs.layout) as table:
+        with naming(source):
+            plan = Plan(job, table, final, rows)
+        yield plan

@@ -1,25 +1,26 @@
 """What an existing file is, for --resume."""
 
+import json
 from pathlib import Path
 
-from mmc_fast.errors import InputError
-from mmc_fast.files.formats import format_of, open_table
+from mmc_fast.batch.job import Job
+from mmc_fast.files.faults import FileError
+from mmc_fast.files.outputs import is_damaged_output, read_record
 from mmc_fast.files.sources import Source
 
 
-def is_finished(output: Path, record: str, rows: int, tree: str) -> bool:
-    try:
-        table = open_table(Source(str(output)), lambda trees: tree if tree in trees else next(iter(trees)))
-        with table, table.source.reading():
-            return table.record() == record and table.rows == rows
-    except InputError:
-        return False
+def is_output(path: Path, *, named_by_us: bool) -> bool:
+    """Whether a run wrote it, with whatever settings."""
+    record = read_record(path)
+    return "inputs" in record if record else is_damaged_output(path, named_by_us=named_by_us)
 
 
-def is_foreign(path: Path) -> bool:
-    """Whether this is a whole file that no run wrote. A CSV file cannot tell, as its record may be lost."""
-    try:
-        with open_table(Source(str(path)), min) as table:
-            return format_of(path.name) != "csv" and table.record() is None
-    except InputError:
+def is_finished(path: Path, job: Job, sources: list[Source]) -> bool:
+    """Whether it is whole, and what this job makes of these inputs. Their trees need not be opened for that."""
+    if not (record := read_record(path)):
         return False
+    try:
+        fingerprints = [source.fingerprint() for source in sources]
+    except FileError:
+        return False  # the input fails by itself, with retries
+    return bool(record == json.loads(job.record(fingerprints, record.get("layout", ""))))

@@ -19,26 +19,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmc_fast.errors import require
-    from mmc_fast.files.atomic import check_targets, write_text
-    from mmc_fast.files.sources import one_source
+    from mmc_fast.files.atomic import write_text
+    from mmc_fast.files.finding import one_source
     from mmc_fast.settings import check_number
     from mmc_fast.studies.benchmark import throughput
     from mmc_fast.studies.benchmark.events import load_events
+    from mmc_fast.studies.plots import style
+    from mmc_fast.studies.plots.throughput import bars
 
     check_number("--seconds", arguments.seconds, 0.1, 3600)
     source = one_source(arguments.input) if arguments.input else None
-    check_targets(
-        filter(None, [arguments.json, arguments.plot]), [source.path] if source else [], overwrite=arguments.overwrite
-    )
-    if arguments.plot:
-        require("mplhep", "plot")
+    guard = flags.guard(arguments, source, arguments.input)
+    saved = arguments.json and guard.claim(arguments.json)
+    picture = arguments.plot and style.claim_picture(guard, arguments.plot)
     results = throughput.measure(load_events(source, **flags.input_options(arguments)), arguments.seconds)
     print(throughput.describe(results))
-    if arguments.json:
-        write_text(arguments.json, json.dumps(results, indent=1) + "\n")
-    if arguments.plot:
-        from mmc_fast.studies.plots import style
-        from mmc_fast.studies.plots.throughput import bars
-
-        style.save(bars(results), arguments.plot)
+    if saved:
+        write_text(saved, json.dumps(results, indent=1) + "\n")
+    if picture:
+        style.save(bars(results), picture)

@@ -18,18 +18,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmc_fast.files.atomic import check_targets, write_text
-    from mmc_fast.files.sources import find_sources
+    from mmc_fast.files.atomic import write_text
+    from mmc_fast.files.finding import find_sources
     from mmc_fast.studies.calibration import fit, plots
     from mmc_fast.studies.plots import style
     from mmc_fast.studies.simulation.storage import read_samples
 
     sources, output = find_sources(arguments.inputs), Path(arguments.output)
     picture = arguments.plot or output.with_name(f"{output.name.removesuffix('.json')}.png")
-    check_targets([output, picture], [source.path for source in sources], overwrite=arguments.overwrite)
+    guard = flags.guard(arguments, *sources, *arguments.inputs)
+    target, picture_target = guard.claim(arguments.output), style.claim_picture(guard, picture)
     decays = fit.true_decays(read_samples(sources, fit.TRUTH_COLUMNS), arguments.variable)
     calibration, fits = fit.calibrate(decays, arguments.variable)
-    write_text(output, calibration.to_text(decays_fitted={name: len(each.momentum) for name, each in decays.items()}))
-    style.save(plots.overview(calibration, decays, fits), picture)
+    write_text(target, calibration.to_text(decays_fitted={name: len(each.momentum) for name, each in decays.items()}))
+    style.save(plots.overview(calibration, decays, fits), picture_target)
     low, high = calibration.momentum_range
     print(f"Fitted from {low:.0f} to {high:.0f} GeV -> {output}, {picture}")

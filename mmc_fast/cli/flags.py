@@ -1,10 +1,13 @@
 """The flags that several commands share. Each is named after the library's option, and is None unless given."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mmc_fast.errors import InputError
-from mmc_fast.settings import CHANNELS, CHARGES, LIMITS, METHODS, Settings
+from mmc_fast.settings import CHANNELS, CHARGES, LIMITS, METHODS, Settings, check_choice
+
+if TYPE_CHECKING:
+    from mmc_fast.files.guard import Guard
 
 INPUT_OPTIONS = ("layout", "channel", "units", "met", "met_cov", "cuts", "charge", "min_delta_r", "index")
 METHOD_OPTIONS = (
@@ -105,3 +108,33 @@ def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name in METHOD_OPTIONS if (value := getattr(arguments, name)) is not None}
+
+
+def guard(arguments: argparse.Namespace, *inputs: object) -> "Guard":
+    """For a command's outputs. It protects the files that these flags name too."""
+    from mmc_fast.files.guard import Guard
+
+    named = [getattr(arguments, name, None) for name in ("layout", "calibration")]
+    return Guard([*inputs, *named], overwrite=arguments.overwrite)
+
+
+def parse_variations(texts: list[str]) -> dict[str, Any]:
+    from mmc_fast.arrays.variations import REPLACEABLE, SHIFTS, Variation
+
+    variations = {}
+    for text in texts:
+        name, _, changes = text.partition(":")
+        if not names(changes) or name in variations:
+            raise InputError(
+                f"cannot use --vary {text}; give each variation a name of its own, as in --vary up:scale2=1.03"
+            )
+        keywords: dict[str, Any] = {}
+        for key, value in assignments(changes, "--vary").items():
+            label, _, field = key.partition(".")
+            if label in REPLACEABLE and field:
+                keywords.setdefault(label, {})[field] = value
+            else:
+                check_choice("key of --vary", key, [*SHIFTS, *(f"{each}.FIELD" for each in REPLACEABLE)])
+                keywords[key] = value
+        variations[name] = Variation(**keywords)
+    return variations

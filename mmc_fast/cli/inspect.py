@@ -16,20 +16,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmc_fast.files.atomic import check_targets, write_text
-    from mmc_fast.files.sources import one_source
+    from mmc_fast.files.atomic import write_text
+    from mmc_fast.files.finding import one_source
     from mmc_fast.layouts.inspection import inspect_file
     from mmc_fast.layouts.options import InputOptions
 
     source = one_source(arguments.input)
-    if target := arguments.write_layout:
-        if target.suffix != ".toml":
-            raise InputError(f"a layout is TOML; end the name {target} in .toml")
-        check_targets([target], [source.path], overwrite=arguments.overwrite)
+    name = arguments.write_layout
+    if name and name.suffix != ".toml":
+        raise InputError(f"a layout is TOML; end the name {name} in .toml")
+    target = name and flags.guard(arguments, source, arguments.input).claim(name)
     lines, starting_layout = inspect_file(
         source, InputOptions.from_options(**flags.input_options(arguments)), arguments.columns
     )
     print("\n".join(lines))
     if target:
         write_text(target, starting_layout)
-        print(f"Wrote {target}. Edit it, then pass it as --layout.")
+        print(f"Wrote {name}. Edit it, then pass it as --layout.")

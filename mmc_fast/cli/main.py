@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from mmc_fast._version import __version__
 from mmc_fast.cli import bench, calibrate, inspect, plot, run, simulate, validate
-from mmc_fast.errors import InputError
+from mmc_fast.errors import InputError, without_tokens
 
 COMMANDS = (run, inspect, plot, bench, simulate, calibrate, validate)
 MISTAKE, INTERRUPTED = 2, 130
@@ -19,7 +19,7 @@ MISTAKE, INTERRUPTED = 2, 130
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(MISTAKE, f"mmc-fast: error: {message}; see {self.prog} --help\n")
+        self.exit(MISTAKE, f"mmc-fast: error: {without_tokens(message)}; see {self.prog} --help\n")
 
 
 class _Messages(logging.Handler):

@@ -1,7 +1,6 @@
 """Draw the masses in outputs, or one event's mass distribution from an input."""
 
 import argparse
-from pathlib import Path
 
 from mmc_fast.cli import flags
 from mmc_fast.errors import InputError
@@ -26,13 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmc_fast.files.atomic import check_targets
-    from mmc_fast.files.sources import find_sources
+    from mmc_fast.files.finding import find_sources
     from mmc_fast.settings import check_number
     from mmc_fast.studies.plots import masses, style
 
-    sources, output = find_sources(arguments.files), Path(arguments.output)
-    check_targets([output], [source.path for source in sources], overwrite=arguments.overwrite)
+    sources, output = find_sources(arguments.files), arguments.output
+    target = style.claim_picture(flags.guard(arguments, *sources, *arguments.files), output)
     check_number("--bins", arguments.bins, 1, 10_000, whole=True)
     if arguments.range and not 0 <= arguments.range[0] < arguments.range[1] < 1e6:
         raise InputError("--range takes two masses in GeV, the lower first")
@@ -45,5 +43,5 @@ def execute(arguments: argparse.Namespace) -> None:
         raise InputError("the flags for reading an input and for the method apply only with --entry")
     else:
         figure = masses.overlay(sources, arguments.columns, arguments.bins, arguments.range, arguments.normalise)
-    style.save(figure, output)
+    style.save(figure, target)
     print(f"Wrote {output}")

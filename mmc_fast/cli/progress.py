@@ -4,6 +4,9 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator
 
+STEPS = 1000
+LOOK = "{percentage:3.0f}% |{bar}| {elapsed}<{remaining}"
+
 
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Callable[[float], object]]:
@@ -13,5 +16,14 @@ def progress_bar() -> Iterator[Callable[[float], object]]:
         return
     from tqdm import tqdm
 
-    with tqdm(total=1000, bar_format="{percentage:3.0f}% |{bar}| {elapsed}<{remaining}", leave=False) as bar:
-        yield lambda fraction: bar.update(max(round(1000 * fraction) - bar.n, 0))
+    with contextlib.ExitStack() as stack:
+        bars: list[tqdm] = []
+
+        def show(fraction: float) -> None:
+            # The bar starts with the first result, so that compiling is no part of the time that it foretells.
+            if not bars:
+                bar = tqdm(total=STEPS, initial=round(STEPS * fraction), bar_format=LOOK, leave=False)
+                bars.append(stack.enter_context(bar))
+            bars[0].update(max(round(STEPS * fraction) - bars[0].n, 0))
+
+        yield show

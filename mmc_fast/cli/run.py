@@ -2,19 +2,18 @@
 
 import argparse
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mmc_fast.cli import flags
 from mmc_fast.cli.progress import progress_bar
-from mmc_fast.errors import InputError
-from mmc_fast.settings import ESTIMATORS, OUTPUTS, check_choice
+from mmc_fast.settings import COMPRESSIONS, ESTIMATORS, OUTPUTS
 
 if TYPE_CHECKING:
     from mmc_fast.batch.report import Report
 
 PASSED_ON = (
     *("format", "overwrite", "resume", "report", "retries", "threads", "chunk_size", "client"),
-    *("outputs", "estimator", "parent_mass", "keep", "keep_objects", "prefix"),
+    *("outputs", "estimator", "parent_mass", "keep", "keep_objects", "prefix", "compression"),
 )
 FAILURES_LISTED = 20
 
@@ -45,6 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--keep-objects", action="store_true", help="copy a ROOT file's other trees and histograms too")
     group.add_argument("--prefix", help="of the new columns (default: mmc_)")
     group.add_argument("--format", choices=("root", "parquet", "csv"), help="in a folder (default: each input's own)")
+    group.add_argument(
+        "--compression",
+        choices=COMPRESSIONS,
+        help="(default: zlib for ROOT, where only that detects damage and opens in every release; zstd for Parquet)",
+    )
     flags.add_input_flags(parser)
     flags.add_method_flags(parser)
     group = parser.add_argument_group("running")
@@ -72,32 +76,14 @@ def execute(arguments: argparse.Namespace) -> int:
     )
     with progress_bar() as progress:
         report = run(
-            arguments.inputs, arguments.output, variations=_variations(arguments.vary), progress=progress, **options
+            arguments.inputs,
+            arguments.output,
+            variations=flags.parse_variations(arguments.vary),
+            progress=progress,
+            **options,
         )
     _summarise(report, arguments.output)
     return 1 if report.failures else 0
-
-
-def _variations(texts: list[str]) -> dict[str, Any]:
-    from mmc_fast.arrays.variations import REPLACEABLE, SHIFTS, Variation
-
-    variations = {}
-    for text in texts:
-        name, _, changes = text.partition(":")
-        if not changes or name in variations:
-            raise InputError(
-                f"cannot use --vary {text}; give each variation a name of its own, as in --vary up:scale2=1.03"
-            )
-        keywords: dict[str, Any] = {}
-        for key, value in flags.assignments(changes, "--vary").items():
-            label, _, field = key.partition(".")
-            if label in REPLACEABLE and field:
-                keywords.setdefault(label, {})[field] = value
-            else:
-                check_choice("key of --vary", key, [*SHIFTS, *(f"{each}.FIELD" for each in REPLACEABLE)])
-                keywords[key] = value
-        variations[name] = Variation(**keywords)
-    return variations
 
 
 def _summarise(report: "Report", output: str) -> None:
@@ -109,6 +95,9 @@ def _summarise(report: "Report", output: str) -> None:
             "inputs: " + ", ".join(f"{outcomes.count(outcome)} {outcome}" for outcome in ("done", "skipped", "failed"))
         )
     where = "" if report.failures else f" -> {output}"
-    print(f"{report.events:,} events in {report.seconds:.2f} s ({report.events / report.seconds:,.0f} events/s){where}")
+    seconds = max(report.seconds - report.compiling_seconds, 1e-3)
+    compiled = f", after {report.compiling_seconds:.1f} s of compiling" if report.compiling_seconds > 1 else ""
+    print(f"{report.events:,} events in {seconds:.2f} s ({report.events / seconds:,.0f} events/s{compiled}){where}")
     for name, count in report.flags.items():
-        print(f"  {name:20}{count:12,}")
+        if count:
+            print(f"  {name:20}{count:12,}")

@@ -1,7 +1,6 @@
 """Generate a sample with Pythia 8 and the paper's detector model."""
 
 import argparse
-from pathlib import Path
 
 from mmc_fast.cli import flags
 from mmc_fast.cli.progress import progress_bar
@@ -28,21 +27,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmc_fast.files.atomic import check_targets
-    from mmc_fast.files.formats import writer_for
+    from mmc_fast.files.outputs import claim_table
     from mmc_fast.studies.simulation.generator import Process
     from mmc_fast.studies.simulation.sample import Recipe, simulate
     from mmc_fast.studies.simulation.storage import write_sample
 
-    output = Path(arguments.output)
-    writer_for(output)
-    check_targets([output], [], overwrite=arguments.overwrite)
+    target = claim_table(flags.guard(arguments), arguments.output)
     mass_range = arguments.mass_range and tuple(arguments.mass_range)
     process = Process(arguments.process, arguments.collider, arguments.mass, mass_range, arguments.recoil)
     recipe = Recipe(process, arguments.events, arguments.seed, arguments.ideal, not arguments.no_cuts)
     with progress_bar() as progress:
         sample = simulate(recipe, progress)
     write_sample(
-        {name: sample[name] for name in sample if not (arguments.no_truth and name.startswith("true_"))}, recipe, output
+        {name: sample[name] for name in sample if not (arguments.no_truth and name.startswith("true_"))}, recipe, target
     )
-    print(f"{arguments.events:,} events -> {output}")
+    print(f"{arguments.events:,} events -> {arguments.output}")

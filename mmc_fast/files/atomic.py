@@ -4,56 +4,74 @@ import contextlib
 import os
 import re
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from mmc_fast.errors import InputError
-from mmc_fast.files.faults import writing
+from mmc_fast.files.faults import FileError, writing
+from mmc_fast.files.guard import Target
 
-UNFINISHED = re.compile(r"\.(.+)\.[0-9a-f]{12}\.partial")  # hidden, and matched by no glob for data files
+UNFINISHED = re.compile(r"\.(.+?)(\.[0-9a-f]{12}\.partial)+")  # hidden, and matched by no glob for data files
+
+
+def unfinished_path(path: Path) -> Path:
+    return path.with_name(f".{path.name.removeprefix('.')}.{uuid.uuid4().hex[:12]}.partial")
 
 
 @contextlib.contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
-    """Yields a temporary path, which replaces `path` if the block ends well, and is removed if not."""
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}.partial")
+def whole_file(target: Target, is_ours: Callable[[], bool] = lambda: False) -> Iterator[Path]:
+    """Yields a temporary path, which becomes the target if the block ends well, and is removed if not.
+
+    `is_ours` says whether a file that appeared in the meantime may be replaced, as when Dask repeats a task.
+    """
+    path, temporary = target.path, unfinished_path(target.path)
     try:
         with writing(str(path)):
             path.parent.mkdir(parents=True, exist_ok=True)
-            yield temporary
-            with open(temporary, "r+b") as file:
-                os.fsync(file.fileno())  # or a crash of the machine could keep the name and lose the content
-            os.replace(temporary, path)
+            temporary.touch(exist_ok=False)
+            with locked(temporary):
+                yield temporary
+                with open(temporary, "r+b") as file:
+                    os.fsync(file.fileno())  # or a crash of the machine could keep the name and lose the content
+                if not target.replaces and os.path.lexists(path) and not is_ours():
+                    raise FileError(f"{path} appeared during this run, and is left as it is; choose another output")
+                os.replace(temporary, path)
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
 
 
-def write_text(path: Path, text: str) -> None:
-    with whole_file(path) as temporary:
+def write_text(target: Target, text: str, is_ours: Callable[[], bool] = lambda: False) -> None:
+    with whole_file(target, is_ours) as temporary:
         temporary.write_text(text, "utf-8")
 
 
-def remove_unfinished(paths: Iterable[Path]) -> None:
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[bool]:
+    """Mark a file or folder as in use, until the block or the process ends. Yields False if another run has it.
+
+    Not every system and file system has locks, so no result may rest on this alone.
+    """
+    with contextlib.ExitStack() as stack:
+        free = True
+        try:
+            import fcntl
+
+            descriptor = os.open(path, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            free = False
+        except (ImportError, OSError):
+            pass
+        yield free
+
+
+def remove_unfinished(targets: Iterable[Target]) -> None:
     """Remove what killed runs left of these files."""
-    wanted = set(paths)
-    for folder in {path.parent for path in wanted}:
+    wanted = {(target.path.parent, target.path.name.removeprefix(".")) for target in targets}
+    for folder in {folder for folder, _ in wanted}:
         for leftover in folder.glob(".*.partial"):
-            if (match := UNFINISHED.fullmatch(leftover.name)) and folder / match[1] in wanted:
-                leftover.unlink(missing_ok=True)
-
-
-def check_targets(paths: Iterable[Path], inputs: Iterable[str | Path], *, overwrite: bool) -> None:
-    """An output never replaces an input, by any of its names, and replaces another file only when told to."""
-    existing = [path for path in paths if path.exists()]
-    identities = (
-        {(info.st_dev, info.st_ino) for info in map(os.stat, filter(os.path.exists, inputs))} if existing else set()
-    )
-    for path in existing:
-        info = path.stat()
-        if (info.st_dev, info.st_ino) in identities:
-            raise InputError(f"{path} is an input, and is never replaced; choose another output")
-        if not path.is_file():
-            raise InputError(f"{path} is not a regular file; choose another output")
-        if not overwrite:
-            raise InputError(f"{path} exists; add --overwrite to replace it")
+            if (match := UNFINISHED.fullmatch(leftover.name)) and (folder, match[1]) in wanted:
+                with locked(leftover) as abandoned:
+                    if abandoned:
+                        leftover.unlink(missing_ok=True)

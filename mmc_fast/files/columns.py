@@ -1,22 +1,59 @@
 """A column stays as its reader gave it (awkward, NumPy or Arrow) until a form is needed, so carrying it is exact."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import awkward as ak
 import numpy as np
 
+from mmc_fast.files.text import NUMBER
+
 Column: TypeAlias = Any
 Chunk: TypeAlias = dict[str, Column]
+Numbers: TypeAlias = np.ndarray | ak.Array
 
-NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:nan|inf|infinity))$"
+INTEGER_LEAVES = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+PLAIN_LEAVES = INTEGER_LEAVES | {"bool", "float32", "float64"}
+NUMERIC_LEAVES = PLAIN_LEAVES | {"float16", "decimal", "unknown"}
+UNKNOWN_TO_AWKWARD = (TypeError, ValueError, NotImplementedError, AssertionError)  # as some Arrow types are
+
+
+class ColumnType(NamedTuple):
+    """What a row holds, whether or not values may be missing."""
+
+    lists: tuple[int | None, ...]  # the size of each level of lists, outermost first; None if it varies
+    leaf: str  # a NumPy type's name, "string", or a description of anything else
+
+    def __str__(self) -> str:
+        return " * ".join([*("var" if size is None else str(size) for size in self.lists), self.leaf])
+
+    @property
+    def is_text(self) -> bool:
+        return self == ((), "string")
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.leaf in NUMERIC_LEAVES
 
 
 def _is_arrow(column: Column) -> bool:
     return type(column).__module__.startswith("pyarrow")
 
 
+def _without_decimals(kind: Any) -> Any:
+    import pyarrow as pa
+
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        inner = _without_decimals(kind.value_type)
+        return kind if inner == kind.value_type else pa.large_list(inner)
+    return pa.float64() if pa.types.is_decimal(kind) else kind
+
+
 def to_awkward(column: Column) -> ak.Array:
-    return ak.from_arrow(column) if _is_arrow(column) else ak.Array(column)
+    """Decimals, which awkward lacks, become float64."""
+    if not _is_arrow(column):
+        return column if isinstance(column, ak.Array) else ak.Array(column)
+    kind = _without_decimals(column.type)
+    return ak.from_arrow(column if kind == column.type else column.cast(kind))
 
 
 def to_arrow(column: Column) -> Any:
@@ -29,16 +66,38 @@ def to_arrow(column: Column) -> Any:
     return ak.to_arrow(column, extensionarray=False)
 
 
-def type_name(column: Column) -> str:
-    """The same for equal types from different readers, whether or not they allow missing values."""
+def type_of(column: Column) -> ColumnType:
+    """The same for equal types from different readers."""
+    if isinstance(column, np.ndarray):
+        return ColumnType(column.shape[1:], column.dtype.name)
     try:
-        return str(to_awkward(column).type.content).replace("?", "").replace("option[", "").replace("]", "")
-    except (TypeError, ValueError, NotImplementedError, AssertionError):  # an Arrow type unknown to awkward
-        return str(column.type)
+        found = _described(to_awkward(column[:0]).type.content)
+    except UNKNOWN_TO_AWKWARD:
+        return ColumnType((), str(column.type))
+    is_decimal = _is_arrow(column) and _without_decimals(column.type) != column.type
+    return found._replace(leaf="decimal") if is_decimal else found
 
 
-def is_text(column: Column) -> bool:
-    return type_name(column[:0]) == "string"
+def _described(kind: ak.types.Type) -> ColumnType:
+    if isinstance(kind, ak.types.OptionType):
+        return _described(kind.content)
+    if kind.parameter("__array__") in ("string", "bytestring"):
+        return ColumnType((), kind.parameter("__array__"))
+    if isinstance(kind, ak.types.ListType | ak.types.RegularType):
+        lists, leaf = _described(kind.content)
+        return ColumnType((getattr(kind, "size", None), *lists), leaf)
+    if isinstance(kind, ak.types.RecordType):
+        members = zip(kind.fields or range(len(kind.contents)), kind.contents, strict=True)
+        return ColumnType((), "{" + ", ".join(f"{name}: {_described(member)}" for name, member in members) + "}")
+    return ColumnType((), kind.primitive if isinstance(kind, ak.types.NumpyType) else str(kind))
+
+
+def allows_gaps(array: ak.Array) -> bool:
+    """At any level of its lists."""
+    layout = array.layout
+    while not layout.is_option and (layout.is_list or layout.is_indexed):
+        layout = layout.content
+    return bool(layout.is_option)
 
 
 def text_to_numbers(column: Column) -> np.ndarray:
@@ -49,15 +108,19 @@ def text_to_numbers(column: Column) -> np.ndarray:
     return pc.if_else(pc.match_substring_regex(text, NUMBER), text, None).cast("double").to_numpy(zero_copy_only=False)
 
 
-def to_numbers(column: Column) -> np.ndarray | ak.Array:
+def to_numbers(column: Column) -> Numbers:
     """A NumPy array, or an awkward one for lists. A missing number is NaN, and a missing list is empty."""
     if isinstance(column, np.ndarray) and column.ndim == 1:
         return column
-    if is_text(column):
-        return text_to_numbers(column)
     array = to_awkward(column)
+    if array.layout.is_numpy and array.ndim == 1:
+        return np.asarray(array.layout.data)
     if array.ndim == 1:
+        if _described(array.type.content).is_text:
+            return text_to_numbers(column)
         numbers = ak.to_numpy(array)
         return numbers.astype(float).filled(np.nan) if np.ma.is_masked(numbers) else np.asarray(numbers)
+    if isinstance(array.layout, ak.contents.ListOffsetArray) and not allows_gaps(array):
+        return array
     lists = ak.fill_none(ak.from_regular(array), [], axis=0)
     return ak.fill_none(lists, np.nan, axis=-1)

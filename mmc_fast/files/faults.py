@@ -2,11 +2,17 @@
 
 import contextlib
 import errno
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 
-from mmc_fast.errors import InputError
+from mmc_fast.errors import InputError, without_tokens
 
 PASSING_ERRNOS = (errno.EIO, errno.ESTALE, errno.EAGAIN, errno.ETIMEDOUT, errno.ECONNRESET, errno.EHOSTUNREACH)
+WRONG_PATH = (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError)
+# These reach us only as text.
+XROOTD_NO_FILE = re.compile(r"\[3011\]|\[3016\]|no such file", re.IGNORECASE)
+XROOTD_NOT_ALLOWED = re.compile(r"\[3010\]|\[3030\]|Auth failed|permission denied", re.IGNORECASE)
+NO_RANGES = re.compile(r"support range requests|seek streaming HTTP")
 
 
 class FileError(InputError):
@@ -17,30 +23,58 @@ class PassingError(FileError):
     """A read that may well succeed if tried again."""
 
 
-def _summary(error: BaseException) -> str:
-    return getattr(error, "strerror", None) or " ".join(str(error).split())[:200] or type(error).__name__
+def hidden(text: str, secrets: Sequence[str]) -> str:
+    for secret in secrets:
+        text = text.replace(secret, "")
+    return without_tokens(text)
+
+
+def _summary(error: BaseException, secrets: Sequence[str] = ()) -> str:
+    text = getattr(error, "strerror", None) or str(error)
+    return " ".join(hidden(text, secrets).split())[:200] or type(error).__name__
 
 
 @contextlib.contextmanager
-def reading(name: str, *, remote: bool = False) -> Iterator[None]:
+def reading(name: str, *, remote: bool = False, secrets: Sequence[str] = ()) -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
-    except ImportError as error:
-        cure = "in the mmc_fast checkout, run pip install '.[xrootd]'" if name.startswith("root:") else _summary(error)
-        raise FileError(f"cannot read {name}: a package for this kind of file or URL is missing; {cure}") from error
-    except MemoryError as error:
-        raise FileError(f"cannot read {name}: out of memory; lower --chunk-size, or the file is corrupt") from error
     except Exception as error:  # a damaged file raises nearly anything, from any depth
-        cause = error.__cause__ or error  # fsspec reports every failed request as a missing file
-        status = getattr(cause, "status", None)
-        refused = status is not None and 400 <= status < 500 and status not in (408, 429)
-        if refused or isinstance(cause, FileNotFoundError | PermissionError | IsADirectoryError | NotADirectoryError):
-            raise FileError(f"cannot read {name}: {_summary(cause)}; check the path") from error
-        if remote or getattr(error, "errno", None) in PASSING_ERRNOS:
-            raise PassingError(f"cannot read {name}: {_summary(cause)}; try again, or check the file") from error
-        raise FileError(f"cannot read {name}: it is truncated or corrupt ({_summary(error)}); copy it again") from error
+        fault = _explained(error, name, remote, secrets)
+        if not remote:
+            raise fault from error
+    else:
+        return
+    raise fault from None  # a traceback would show the library's own message, with the whole URL
+
+
+def _explained(error: Exception, name: str, remote: bool, secrets: Sequence[str]) -> FileError:
+    cause = error.__cause__ or error  # fsspec reports every failed request as a missing file
+    text, summary, status = f"{error} {cause}", _summary(cause, secrets), getattr(cause, "status", None)
+    kind = FileError
+    if remote and "Protocol not known" in text:
+        why = f"the scheme {name.partition('://')[0]}:// is unknown; use a path, or http, https, root or s3"
+    elif isinstance(error, ImportError):
+        cure = "in the mmc_fast checkout, run pip install '.[xrootd]'" if name.startswith("root:") else summary
+        why = f"a package for this kind of file or URL is missing; {cure}"
+    elif isinstance(error, MemoryError):
+        why = "out of memory; lower --chunk-size, or the file is corrupt"
+    elif remote and (status in (401, 403) or XROOTD_NOT_ALLOWED.search(text) or isinstance(cause, PermissionError)):
+        why = "access is not allowed; renew your token or proxy, or ask for permission"
+    elif remote and (status in (404, 410) or XROOTD_NO_FILE.search(text) or isinstance(cause, FileNotFoundError)):
+        why = "the server has no such file; check the path"
+    elif remote and NO_RANGES.search(text):
+        why = "the server does not answer range requests; download the file, and run on the copy"
+    elif isinstance(cause, WRONG_PATH) or (status in range(400, 500) and status not in (408, 429)):
+        why = f"{summary}; check the path"
+    elif remote or getattr(error, "errno", None) in PASSING_ERRNOS:
+        kind, why = PassingError, f"{summary}; try again, or check the file"
+    elif isinstance(error, OSError) and error.errno == errno.ENAMETOOLONG:
+        why = f"{summary}; check the path"
+    else:
+        why = f"it is truncated or corrupt ({_summary(error)}); copy it again"
+    return kind(f"cannot read {name}: {why}")
 
 
 @contextlib.contextmanager
@@ -61,4 +95,4 @@ def naming(source: object) -> Iterator[None]:
     except FileError:
         raise
     except InputError as error:
-        raise InputError(f"{source}: {error}") from error
+        raise type(error)(f"{source}: {error}") from error

@@ -1,26 +1,18 @@
 """Choose the reader by a file's content, and the writer by its name. Each format is imported when it is needed."""
 
-import contextlib
-import json
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Callable
 
 from mmc_fast.errors import InputError
-from mmc_fast.files.atomic import whole_file, write_text
 from mmc_fast.files.faults import FileError
-from mmc_fast.files.sources import Source
-from mmc_fast.files.table import Schema, Table, Writer
+from mmc_fast.files.sources import PARQUET_SUFFIXES, Source
+from mmc_fast.files.table import Table, Writer
+from mmc_fast.files.text import LIST_SUFFIXES
 
-SUFFIXES = {
-    ".root": "root",
-    ".parquet": "parquet",
-    ".parq": "parquet",
-    ".pq": "parquet",
-    ".csv": "csv",
-    ".csv.gz": "csv",
-}
-TEXT_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz")
+SUFFIXES = {".root": "root", **dict.fromkeys(PARQUET_SUFFIXES, "parquet"), ".csv": "csv", ".csv.gz": "csv"}
+TEXT_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", *LIST_SUFFIXES)
+ROOT_MAGIC, PARQUET_MAGIC, GZIP_MAGIC = b"root", b"PAR1", b"\x1f\x8b"
+
+ChooseTree = Callable[[dict[str, list[str]]], str]  # is given each tree's column names
 
 
 def format_of(name: str) -> str | None:
@@ -31,61 +23,55 @@ def _ask_for_a_tree(trees: dict[str, list[str]]) -> str:
     raise InputError(f"there are several trees ({', '.join(trees)}); name one, as in FILE.root:{next(iter(trees))}")
 
 
-def open_table(source: Source, choose_tree: Callable[[dict[str, list[str]]], str] = _ask_for_a_tree) -> Table:
+def _magic(source: Source) -> bytes:
+    if source.is_folder:
+        return PARQUET_MAGIC
+    with source.open() as file:
+        return file.read(4)
+
+
+def open_table(source: Source, choose_tree: ChooseTree = _ask_for_a_tree) -> Table:
     with source.reading():
-        with source.open() as file:
-            magic = file.read(4)
-        if magic == b"root":
+        magic = _magic(source)
+        if magic == ROOT_MAGIC:
             from mmc_fast.files.root.reader import RootTable
 
             return RootTable(source, choose_tree)
-        if magic == b"PAR1":
-            from mmc_fast.files.parquet import ParquetTable
+        if magic == PARQUET_MAGIC:
+            from mmc_fast.files.parquet.reader import ParquetTable
 
             return ParquetTable(source)
         if magic and source.file_name.lower().endswith(TEXT_SUFFIXES):
             from mmc_fast.files.csv.reader import CsvTable
 
-            return CsvTable(source, compressed=magic.startswith(b"\x1f\x8b"))
+            return CsvTable(source, compressed=magic.startswith(GZIP_MAGIC))
     problem = "it is not ROOT or Parquet, and not named .csv, .tsv or .csv.gz" if magic else "it is empty"
     raise FileError(f"cannot read {source.path}: {problem}; is it the right file, and whole?")
 
 
-def writer_for(path: Path) -> type[Writer]:
-    match format_of(path.name):
+def list_trees(source: Source) -> list[str]:
+    """Without opening any. Only a ROOT file has them."""
+    with source.reading():
+        if _magic(source) != ROOT_MAGIC:
+            return []
+        from mmc_fast.files.root.reader import open_file, tree_names
+
+        with open_file(source) as file:
+            return tree_names(file.classnames(cycle=False))
+
+
+def writer_for(name: str) -> type[Writer]:
+    match format_of(name):
         case "root":
             from mmc_fast.files.root.writer import RootWriter
 
             return RootWriter
         case "parquet":
-            from mmc_fast.files.parquet import ParquetWriter
+            from mmc_fast.files.parquet.writer import ParquetWriter
 
             return ParquetWriter
         case "csv":
             from mmc_fast.files.csv.writer import CsvWriter
 
             return CsvWriter
-    raise InputError(f"cannot tell the format of {path}; end its name in .root, .parquet, .csv or .csv.gz")
-
-
-@contextlib.contextmanager
-def create_table(path: Path, schema: Schema) -> Iterator[Writer]:
-    """A writer whose file appears, whole, when the block ends well."""
-    beside = None
-    if format_of(path.name) == "csv":
-        from mmc_fast.files.csv.writer import record_path
-
-        beside = record_path(path)
-    with whole_file(path) as temporary:
-        writer = writer_for(path)(temporary, replace(schema, compressed=path.suffix.lower() == ".gz"))
-        try:
-            yield writer
-        except BaseException:
-            with contextlib.suppress(Exception):  # the first error is the one to tell
-                writer.close()
-            raise
-        writer.close()
-        if beside:
-            beside.unlink(missing_ok=True)  # it must never vouch for another file
-    if beside:
-        write_text(beside, json.dumps({"bytes": path.stat().st_size, "record": json.loads(schema.record)}, indent=1))
+    raise InputError(f"cannot tell the format of {name}; end its name in .root, .parquet, .csv or .csv.gz")

@@ -1,117 +1,129 @@
-"""From what users type (paths, globs, lists, file.root:tree, URLs) to the inputs that it names."""
+"""One input: a file or Parquet folder, here or at a URL, and perhaps a tree in it."""
 
-import glob
+import contextlib
 import hashlib
 import os
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import IO, Any
+from urllib.parse import quote, unquote
 
 import fsspec
 
-from mmc_fast.errors import InputError
-from mmc_fast.files.faults import reading
-from mmc_fast.files.text import decode
+from mmc_fast.errors import without_tokens
+from mmc_fast.files.faults import XROOTD_NOT_ALLOWED, reading
 
-LIST_SUFFIXES = (".txt", ".list", ".lst")
+PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 DIGESTED_BYTES = 1 << 16  # at each end, where ROOT keeps its UUID and Parquet its footer
+SHORTEST_SECRET = 6  # a shorter value is no token, and hiding it would garble a message
 
 
 @dataclass(frozen=True)
 class Source:
-    path: str
+    path: str  # a URL has no user part or query here, so this may be printed and stored
     tree: str | None = None
+    matched: bool = False  # a pattern found the tree, which then stays apart from trees of other names
+    url: str | None = field(default=None, repr=False, compare=False)  # as given, only ever to be opened
+
+    @classmethod
+    def at(cls, address: str, tree: str | None = None) -> "Source":
+        if "://" not in address:
+            return cls(address, tree)
+        return cls(without_tokens(address.partition("?")[0]), tree, url=address)
 
     def __str__(self) -> str:
         return self.path if self.tree is None else f"{self.path}:{self.tree}"
 
     @property
     def remote(self) -> bool:
-        return "://" in self.path
+        return self.url is not None
 
     @property
     def file_name(self) -> str:
-        return os.path.basename(self.path.split("?")[0] if self.remote else self.path)
+        return os.path.basename(self.path.rstrip("/"))
+
+    @property
+    def is_folder(self) -> bool:
+        return not self.remote and os.path.isdir(self.path)
+
+    def files(self) -> list[str]:
+        """The local files that hold the rows, in order."""
+        if self.remote:
+            return []
+        if not self.is_folder:
+            return [self.path]
+        found = []
+        for folder, folders, names in os.walk(self.path, followlinks=True):
+            folders[:] = filter(_is_data, folders)
+            found += [os.path.join(folder, n) for n in names if _is_data(n) and n.lower().endswith(PARQUET_SUFFIXES)]
+        return sorted(found, key=_natural_order)
 
     def absolute(self) -> "Source":
-        return self if self.remote else replace(self, path=os.path.abspath(self.path))
+        if self.remote:
+            return self
+        path = os.path.abspath(self.path)
+        if identity(path) != identity(self.path):  # it dropped "link/.." by its spelling
+            path = os.path.realpath(self.path)
+        return replace(self, path=path)
 
-    def reading(self) -> Any:
-        return reading(self.path, remote=self.remote)
+    def secrets(self) -> list[str]:
+        """What a library's message could repeat of the URL's user part and query, longest first."""
+        address, _, query = (self.url or "").partition("?")
+        users = re.findall(r"://([^/]*)@", address)
+        values = [query, *users, *(user.partition(":")[2] for user in users)]
+        values += [item.split("=", 1)[-1] for item in query.split("&")]
+        spellings = {each for value in values for each in (value, quote(value), unquote(value))}
+        return sorted((each for each in spellings if len(each) >= SHORTEST_SECRET), key=len, reverse=True)
 
-    def open(self) -> IO[bytes]:
-        if not self.remote:
+    def reading(self) -> contextlib.AbstractContextManager[None]:
+        return reading(self.path, remote=self.remote, secrets=self.secrets())
+
+    def open(self, block_size: int = 1 << 20) -> IO[bytes]:
+        if self.url is None:
             return open(self.path, "rb")
-        filesystem, path = fsspec.url_to_fs(self.path)
-        return filesystem.open(path, "rb", block_size=1 << 20)
+        if self.url.startswith("root://"):
+            # On any failure it would try every other copy for minutes, and then tell only of the last.
+            try:
+                filesystem, path = fsspec.url_to_fs(self.url, locate_all_sources=False)
+                return filesystem.open(path, "rb", block_size=block_size)
+            except OSError as error:
+                if XROOTD_NOT_ALLOWED.search(str(error)):
+                    raise
+        filesystem, path = fsspec.url_to_fs(self.url)
+        return filesystem.open(path, "rb", block_size=block_size)
 
     def fingerprint(self) -> dict[str, Any]:
-        """What changes if the file does, short of reading all of it."""
-        with self.reading(), self.open() as file:
-            digest = hashlib.sha256(file.read(DIGESTED_BYTES))
-            size = file.seek(0, os.SEEK_END)
-            file.seek(max(size - DIGESTED_BYTES, 0))
-            digest.update(file.read())
-            modified = None if self.remote else os.stat(self.path).st_mtime_ns
-        return {"source": str(self.absolute()), "bytes": size, "modified_ns": modified, "ends": digest.hexdigest()[:32]}
+        """What changes if the content does, short of reading all of it."""
+        digest, size = hashlib.sha256(), 0
+        with self.reading():
+            for each in map(Source, self.files()) if self.is_folder else [self]:
+                if self.is_folder:
+                    digest.update(os.fsencode(os.path.relpath(each.path, self.path)))
+                with each.open() as file:
+                    digest.update(file.read(DIGESTED_BYTES))
+                    end = file.seek(0, os.SEEK_END)
+                    if end > DIGESTED_BYTES:
+                        file.seek(end - DIGESTED_BYTES)
+                        digest.update(file.read())
+                    size += end
+            modified = max((os.stat(path).st_mtime_ns for path in self.files()), default=None)
+        found = {"source": str(self.absolute()), "bytes": size, "modified_ns": modified}
+        return found | {"ends": digest.hexdigest()[:32]} | ({"matched": True} if self.matched else {})
 
 
-def find_sources(patterns: Iterable[str | os.PathLike[str]]) -> list[Source]:
-    sources = [source for pattern in patterns for text in _lines(os.fspath(pattern)) for source in _matches(text)]
-    if not sources:
-        raise InputError("there is no input; name at least one file")
-    counts = Counter(
-        (source.path if source.remote else os.path.realpath(source.path), source.tree) for source in sources
-    )
-    if repeated := [path for (path, _), count in counts.items() if count > 1]:
-        raise InputError(f"{repeated[0]} is among the inputs twice, which would double its events; name it once")
-    return sources
+def identity(path: str | os.PathLike[str]) -> tuple[int, int] | str:
+    """Equal for all names of one file: links of both kinds, and detours through other folders."""
+    try:
+        info = os.stat(os.path.realpath(path))
+    except (OSError, ValueError):
+        return os.path.abspath(path)
+    return info.st_dev, info.st_ino
 
 
-def one_source(pattern: str) -> Source:
-    first, *others = find_sources([pattern])
-    if others:
-        raise InputError(f"{pattern} names {1 + len(others)} files, and this takes one; choose, say, {first}")
-    return first
+def _is_data(name: str) -> bool:
+    return not name.startswith((".", "_"))  # Arrow's and Spark's convention
 
 
-def _lines(pattern: str) -> Iterator[str]:
-    if "://" in pattern or not pattern.lower().endswith(LIST_SUFFIXES):
-        yield pattern
-        return
-    with reading(pattern):
-        lines = [line.strip() for line in decode(Path(pattern).read_bytes(), pattern).splitlines()]
-    for line in lines:
-        if line and not line.startswith("#"):
-            beside = os.path.join(os.path.dirname(pattern), line)
-            found_beside = (
-                "://" not in line and not glob.glob(_split_tree(line)[0]) and glob.glob(_split_tree(beside)[0])
-            )
-            yield beside if found_beside else line
-
-
-def _split_tree(text: str) -> tuple[str, str | None]:
-    match = None if os.path.exists(text) else re.fullmatch(r"(.*\.root(?:\.\d+)?):([^:]+)", text, re.IGNORECASE)
-    return (match[1], match[2]) if match else (text, None)
-
-
-def _matches(text: str) -> list[Source]:
-    path, tree = _split_tree(os.path.expanduser(text.removeprefix("file://")))
-    if "://" in path:
-        if "*" not in path:
-            return [Source(path, tree)]
-        with reading(path, remote=True):
-            filesystem, pattern = fsspec.url_to_fs(path)
-            paths = [filesystem.unstrip_protocol(match) for match in filesystem.glob(pattern)]
-    elif os.path.isdir(path):
-        raise InputError(f"{path} is a folder; name its files, as in '{os.path.join(path, '*.root')}'")
-    elif os.path.exists(path) or not re.search(r"[*?[]", path):
-        paths = [path]  # a missing file fails by itself, without stopping the others
-    else:
-        paths = glob.glob(path, recursive=True)
-    if not paths:
-        raise InputError(f"no file matches {path}; check the pattern")
-    return [Source(match, tree) for match in sorted(paths)]
+def _natural_order(path: str) -> list[str]:
+    """part-2 before part-10."""
+    return [piece.zfill(30) if piece.isdecimal() else piece for piece in re.split(r"(\d+)", path)]

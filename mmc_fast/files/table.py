@@ -2,34 +2,46 @@
 
 import abc
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-from mmc_fast.files.columns import Chunk, Column, to_awkward, to_numbers
+from mmc_fast.errors import InputError
+from mmc_fast.files.columns import Chunk, Column, Numbers, to_awkward, to_numbers
 from mmc_fast.files.sources import Source
+from mmc_fast.kernels.threads import ONE_THREAD, Pool
 
 RECORD_NAME = "mmc_fast"  # under which a file holds the record of how it was made
+
+
+def record_path(path: Path) -> Path:
+    """CSV has no place for the record, so it goes into a file beside it."""
+    return path.with_name(f"{path.name}.json")
 
 
 class Table(abc.ABC):
     """One tree or table of an open file."""
 
     ignores_case = False
+    can_seek = True  # a range of rows costs no more than its share
 
     def __init__(self, source: Source) -> None:
         self.source = source
         self.tree: str | None = None
         self.trees: list[str] = []  # all that the file has
         self.columns: list[str] = []
-        self.members: dict[str, tuple[str, str]] = {}  # "Muon.pt" is the field pt of the nested column Muon
+        # Other names that can be read: "Muon.p4.pt" is ("Muon", "p4", "pt"), a column and the path within it.
+        self.members: dict[str, tuple[str, ...]] = {}
         self._open = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._open.close()
 
     @property
@@ -41,14 +53,18 @@ class Table(abc.ABC):
         """The record of how the file was made, if it is an output."""
 
     @abc.abstractmethod
-    def _chunks(self, names: list[str], size: int, start: int) -> Iterator[Chunk]: ...
+    def _chunks(self, names: list[str], size: int, rows: range, pool: Pool) -> Iterator[Chunk]: ...
 
     @abc.abstractmethod
     def _empty(self, names: list[str]) -> Chunk: ...
 
-    def counter(self, name: str) -> str | None:
-        """The column that holds the lengths of this one's lists, by NanoAOD's convention."""
-        return next((each for each in (f"n{name}", f"n{name.split('_')[0]}") if each in self.columns), None)
+    @property
+    def names(self) -> list[str]:
+        return [*self.columns, *self.members]
+
+    def stored_counter(self, name: str) -> str | None:
+        """The column that holds the lengths of this one's lists, if the format itself says so."""
+        return None
 
     def can_read(self, name: str) -> bool:
         return True
@@ -57,7 +73,7 @@ class Table(abc.ABC):
         """Whether a row may lack the column's value."""
         return bool(to_awkward(self.empty([name])[name]).layout.is_option)
 
-    def numbers(self, column: Column) -> Any:
+    def numbers(self, column: Column) -> Numbers:
         """One of this table's columns as numbers: see `to_numbers`."""
         return to_numbers(column)
 
@@ -68,19 +84,22 @@ class Table(abc.ABC):
     def other_objects(self) -> list[str]:
         return []
 
-    def chunks(self, names: Sequence[str], size: int, start: int = 0) -> Iterator[Chunk]:
-        """The rows from `start` on. With no rows, one empty chunk still gives the types."""
-        if start >= self.rows:
+    def chunks(
+        self, names: Sequence[str], size: int, rows: range | None = None, pool: Pool = ONE_THREAD
+    ) -> Iterator[Chunk]:
+        """These rows, or all. With no rows, one empty chunk still gives the types."""
+        rows = range(self.rows) if rows is None else range(self.rows)[rows.start : rows.stop]
+        if not rows:
             yield self.empty(names)
             return
         with self.source.reading():
-            count = start
-            for chunk in self._chunks(self._stored(names), size, start):
+            count = 0
+            for chunk in self._chunks(self._stored(names), size, rows, pool):
                 (length,) = {len(column) for column in chunk.values()}
                 count += length
                 yield self._with_members(chunk, names)
-            if count != self.rows:
-                raise EOFError(f"it holds {count} of its {self.rows} rows")
+            if count != len(rows):
+                raise EOFError(f"it holds {rows.start + count} of its {self.rows} rows")
 
     def empty(self, names: Sequence[str]) -> Chunk:
         with self.source.reading():
@@ -90,8 +109,15 @@ class Table(abc.ABC):
         return list(dict.fromkeys(self.members[name][0] if name in self.members else name for name in names))
 
     def _with_members(self, chunk: Chunk, names: Sequence[str]) -> Chunk:
-        nested = {name: self.members[name] for name in names if name in self.members}
-        return chunk | {name: to_awkward(chunk[column])[member] for name, (column, member) in nested.items()}
+        paths = {name: self.members[name] for name in names if name in self.members}
+        return chunk | {name: to_awkward(chunk[column])[tuple(inner)] for name, (column, *inner) in paths.items()}
+
+
+def sliced(chunk: Chunk, size: int, rows: range) -> Iterator[Chunk]:
+    """Those of the rows that the chunk has, `size` at a time."""
+    stop = min(rows.stop, len(next(iter(chunk.values()))))
+    for start in range(max(rows.start, 0), stop, size):
+        yield {name: column[start : min(start + size, stop)] for name, column in chunk.items()}
 
 
 @dataclass(frozen=True)
@@ -101,26 +127,34 @@ class Schema:
     empty: Chunk
     record: str
     tree: str = "Events"
-    counters: dict[str, str] = field(default_factory=dict)  # of the list columns that have one
+    counters: dict[str, str] = field(default_factory=dict)  # of each list column, for a TTree
     nullable: frozenset[str] = frozenset()
-    compressed: bool = False  # for a format that does not compress by itself
+    compression: str | None = None
+    gzipped: bool = False  # for a format that does not compress by itself
 
     @classmethod
     def of_table(cls, table: Table, names: Sequence[str]) -> Self:
         """For carrying these columns over as they are."""
-        counters = {name: counter for name in names if (counter := table.counter(name))}
-        nullable = frozenset(filter(table.nullable, names))
-        return cls(table.empty(names), "", table.tree or cls.tree, counters, nullable)
+        return cls(table.empty(names), "", table.tree or cls.tree, nullable=frozenset(filter(table.nullable, names)))
 
 
 class Writer(abc.ABC):
+    compressions: ClassVar[Mapping[str, object]] = {}  # the first is the default
+    needs_counters = False
+
     def __init__(self, path: Path, schema: Schema) -> None:
         self.notices: list[str] = []
         self._file: Any = None
 
+    @classmethod
+    def check_compression(cls, name: str | None) -> None:
+        if name is not None and name not in cls.compressions:
+            cure = f"choose from {', '.join(cls.compressions)}" if cls.compressions else "end the name in .csv.gz"
+            raise InputError(f"the output's format has no --compression {name}; {cure}")
+
     @staticmethod
     @abc.abstractmethod
-    def can_hold(column: Any) -> bool: ...
+    def can_hold(column: Column) -> bool: ...
 
     @classmethod
     def holdable(cls, table: Table, names: Sequence[str]) -> list[str]:
@@ -131,8 +165,12 @@ class Writer(abc.ABC):
     @abc.abstractmethod
     def write(self, chunk: Chunk) -> None: ...
 
-    def copy_other_objects(self, table: Table) -> None:
-        """Carry over what the table's file holds beside it. Only ROOT files hold anything."""
+    def start_tree(self, schema: Schema) -> None:
+        """Write to another tree from now on. Only ROOT files hold several."""
+        raise NotImplementedError
+
+    def copy_other_objects(self, table: Table, written: Collection[str]) -> None:
+        """Carry over what the table's file holds beside the trees written. Only ROOT files hold anything."""
         raise NotImplementedError
 
     def close(self) -> None:

@@ -1,9 +1,14 @@
 """Text as editors and spreadsheets save it."""
 
 import codecs
+import re
 
 from mmc_fast.files.faults import FileError
 
+LIST_SUFFIXES = (".txt", ".list", ".lst")
+NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:nan|inf|infinity))$"
+DECIMAL_COMMA = r"^[+-]?\d*,\d+([eE][+-]?\d+)?$"
+LONGEST_NUMBER = 100  # characters; the patterns would crawl through a huge cell of digits
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,3 +39,14 @@ def decode(content: bytes, name: str, *, whole: bool = True) -> str:
     except UnicodeError as error:
         line = content[: getattr(error, "start", 0)].count(b"\n") + 1
         raise not_unicode(name, f"see line {line}") from error
+
+
+def is_number(cell: str) -> bool:
+    cell = cell.strip()
+    return len(cell) <= LONGEST_NUMBER and bool(re.match(NUMBER, cell) or re.match(DECIMAL_COMMA, cell))
+
+
+def holds_numbers(start: str) -> bool:
+    """Whether a text file is a table, as opposed to a list of files."""
+    rows = (re.split(r"[\s,;|\"]+", line.strip()) for line in start.splitlines()[:200] if not line.startswith("#"))
+    return any(2 * sum(map(is_number, cells)) > len(cells) > 2 for cells in rows)

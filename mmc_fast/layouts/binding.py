@@ -37,6 +37,10 @@ class Binding:
     ids: tuple[str, ...]
     notices: tuple[str, ...]
 
+    def describe(self, table: Table) -> str:
+        tree = f"tree {table.tree}, " if table.tree else ""
+        return f"{tree}layout {self.layout.name} ({'given' if self.options.layout else 'detected'})"
+
     @property
     def columns(self) -> list[str]:
         def values() -> Iterator[object]:

@@ -7,7 +7,7 @@ import textwrap
 from dataclasses import replace
 
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import type_name
+from mmc_fast.files.columns import type_of
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.formats import open_table
 from mmc_fast.files.sources import Source
@@ -39,7 +39,7 @@ def inspect_file(source: Source, options: InputOptions, list_columns: bool) -> t
             lines += [f"record: {record}" for record in filter(None, [table.record()])]
             for name in table.columns if list_columns else ():
                 lines.append(
-                    f"    {name}: {type_name(table.empty([name])[name]) if table.can_read(name) else 'unreadable'}"
+                    f"    {name}: {type_of(table.empty([name])[name]) if table.can_read(name) else 'unreadable'}"
                 )
             layout = options.layout or detect_layout(table)
             draft = layout.text

@@ -17,4 +17,6 @@ def read_events(source: Source, options: InputOptions, start: int, most: int) ->
         check_first_rows(table, binding)
         if not 0 <= start < table.rows:
             raise InputError(f"there is no entry {start} among its {table.rows}; the first is 0")
-        return map_events(binding, table, next(table.chunks(binding.columns, most, start))), binding.met_model
+        return map_events(
+            binding, table, next(table.chunks(binding.columns, most, range(start, start + most)))
+        ), binding.met_model

@@ -59,7 +59,7 @@ class _Mapper:
         values = self._numbers[source]
         if positions is not None and values.ndim > 1:
             values = pick(values, positions)
-        for sentinel in self._layout.missing:
+        for sentinel in () if key in ("cov_xy", "charge") else self._layout.missing:
             values = _where(values == sentinel, np.nan, values)
         scale = UNITS[self._layout.units] ** ENERGY_POWERS.get(key, 0)
         return values if scale == 1 else values * np.float64(scale)

@@ -6,7 +6,7 @@ import awkward as ak
 import numpy as np
 
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import Chunk, is_text, to_awkward
+from mmc_fast.files.columns import Chunk, to_awkward, type_of
 from mmc_fast.files.table import Table
 from mmc_fast.kernels.validation import MET_SENTINELS
 from mmc_fast.layouts.binding import Binding
@@ -17,19 +17,17 @@ PLAUSIBLE_MEDIAN = (0.3, 4000.0)  # GeV; a factor 1000 takes any real sample out
 ABSURD = 1e7  # in any unit: one such event is flagged, and says nothing about the others
 
 
-def check_first_rows(table: Table, binding: Binding) -> None:
-    """Raise for a wrong type or unit."""
-    chunk = next(table.chunks(binding.columns, ROWS_EXAMINED))
+def check_first_rows(table: Table, binding: Binding, chunk: Chunk | None = None) -> None:
+    """Raise for a wrong type or unit. `chunk` holds those rows, if they have been read."""
+    chunk = chunk or next(table.chunks(binding.columns, ROWS_EXAMINED, range(ROWS_EXAMINED)))
     numbers = {}
     for name in binding.columns:
-        array = to_awkward(chunk[name])
-        if not is_text(array) and (
-            array.fields or array.ndim > 2 or "string" in str(array.type) or "time" in str(array.type)
-        ):
-            raise InputError(f"the column {name} holds {array.type.content}, not numbers; correct the layout")
+        kind = type_of(chunk[name])
+        if not kind.is_text and (not kind.is_numeric or len(kind.lists) > 1):
+            raise InputError(f"the column {name} holds {kind}, not numbers; correct the layout")
         numbers[name] = table.numbers(chunk[name])
-        if is_text(array):
-            _check_text(name, array, numbers[name])
+        if kind.is_text:
+            _check_text(name, to_awkward(chunk[name]), numbers[name])
     _check_units(binding, numbers)
 
 

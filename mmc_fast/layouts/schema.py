@@ -2,13 +2,13 @@
 
 import functools
 import os
-import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from mmc_fast.arrays.resolution import MetModel
+from mmc_fast.documents import parse_toml, read_document
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.faults import reading
 from mmc_fast.files.text import decode
@@ -83,18 +83,18 @@ def load_layout(name_or_path: str | os.PathLike[str]) -> Layout:
         check_choice("layout", name, [*builtin_layouts(), "FILE.toml"])
         return builtin_layouts()[name]
     with reading(name):
-        content = Path(name).read_bytes()
+        content = read_document(os.path.expanduser(name))
     return parse_layout(decode(content, name), os.path.basename(name))
 
 
 def parse_layout(text: str, name: str) -> Layout:
     text = "\n".join(text.splitlines()) + "\n"
     try:
-        return _layout(tomllib.loads(text), text, name)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"the layout {name} is not valid TOML: {error}; mend that line") from error
+        return _layout(parse_toml(text), text, name)
     except InputError as error:
         raise InputError(f"in the layout {name}: {error}") from error
+    except ValueError as error:
+        raise InputError(f"the layout {name} is not valid TOML: {error}; mend that line") from error
 
 
 def _layout(content: dict[str, Any], text: str, name: str) -> Layout:

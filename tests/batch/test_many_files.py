@@ -26,7 +26,7 @@ def outcomes(report):
 
 def test_folder_gets_one_output_for_each_input(command, tmp_path, inputs):
     command("run", "in/*/tree.root", "-o", "out", "--format", "parquet")
-    report = json.loads((tmp_path / "out" / "mmc_report.json").read_text())
+    report = json.loads((tmp_path / "out" / "_mmc_report.json").read_text())
     assert (report["events"], report["failures"], len(list((tmp_path / "out").glob("tree-*.parquet")))) == (300, 0, 3)
     assert [read(file["output"])["event"][0] for file in report["files"]] == [0, 100, 200]
 
@@ -156,6 +156,8 @@ def test_killed_at_several_moments_and_resumed(tmp_path, slow_inputs, output, st
         "--chunk-size",
         "100",
         "--resume",
+        "--threads",
+        "1",
     ]
     folder = tmp_path / ("out" if output == "out" else ".all.root.parts")
     moments = [

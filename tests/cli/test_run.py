@@ -21,7 +21,7 @@ def test_the_main_job(command, tmp_path):
     assert np.median(written["mmc_mass"]) == pytest.approx(125, rel=0.02)
     assert "tree Events, layout native" in done.err
     assert "5,000 events in" in done.out
-    assert all(name in done.out for name in mmc_fast.Status.__members__)
+    assert not any(name in done.out for name in mmc_fast.Status.__members__)
     assert uproot.open(tmp_path / "masses.root").classname_of("Events") == "TTree"
     assert [path.name for path in tmp_path.iterdir()] == ["masses.root"]
     command("run", Z, "-o", "z.parquet")

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from support import HIGGS, Z, higgs, mutau, nanoaod, read, scan, write
+from support import HIGGS, Z, higgs, mutau, nanoaod, polar_met, read, scan, write
 
 
 def test_inspect_says_what_is_missing(command, tmp_path):
@@ -64,3 +64,10 @@ def test_bench_on_a_users_file(command, tmp_path):
     assert "lep-had" in shown
     assert "had-had" not in shown
     assert (tmp_path / "b.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_bench_on_legs_without_a_mass(command, tmp_path):
+    names = {"PRI_lep": "tau1", "PRI_tau": "tau2"}
+    columns = {f"{name}_{f}": mutau()[f"{leg}_{f}"] for name, leg in names.items() for f in ("pt", "eta", "phi")}
+    columns |= dict(zip(("PRI_met", "PRI_met_phi"), polar_met(mutau()), strict=True))
+    assert "lep-had" in command("bench", write(tmp_path / "in.csv", columns), "--met-sigma", 15, "--seconds", 0.1).out

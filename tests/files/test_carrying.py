@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import uproot
-from support import higgs, mutau, nanoaod, python, read, write
+from support import ROOT, higgs, mutau, nanoaod, python, read, write
 
 
 @pytest.fixture
@@ -109,3 +109,24 @@ tree.AddFriend("mmc=Events", "out.root")
 print(tree.GetEntries("mmc_mass > 0 && mmc.event == event && mmc.Tau_pt[0] == Tau_pt[0]"))
 """
     assert python(code, cwd=tmp_path) == "24"
+
+
+def test_counters_fall_back_when_uproot_changes(command, tmp_path, monkeypatch):
+    columns = nanoaod(mutau(10))
+    write(tmp_path / "in.parquet", columns | {"nTau": ak.to_numpy(ak.num(columns["Tau_pt"])).astype("u4")})
+    monkeypatch.delattr("uproot.writing._cascadetree.Tree._relocate")
+    assert (
+        "int32 in the output: nTau"
+        in command("run", "in.parquet", "-o", "out.root", "--channel", "mt", "--keep", "*Tau*").err
+    )
+    assert read(tmp_path / "out.root")["nTau"].tolist() == [2, 2, 2, 2, 0] * 2
+
+
+@pytest.mark.parametrize("output", ["out.root", "out.csv"])
+def test_delphes_event_number_is_a_plain_id(command, tmp_path, output):
+    columns = {"Event.Number": ak.Array([[7], [8]]), "Jet.fBits": ak.Array([[1], []])}
+    write(tmp_path / "in.root", higgs(2) | columns)
+    layout = (ROOT / "tests" / "release1" / "layout.toml").read_text()
+    (tmp_path / "my.toml").write_text('ids = ["Event.Number"]\n' + layout)
+    assert "hold them: Jet.fBits" in command("run", "in.root", "-o", output, "--layout", "my.toml", "--keep", "*.*").err
+    assert read(tmp_path / output)["Event.Number"].tolist() == [7, 8]

@@ -3,7 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from support import higgs, read, scan, write
+from support import CASES, TAUFW, higgs, read, scan, take, write
 
 from mmc_fast import Status
 from mmc_fast.kernels.blocks import INPUT_COLUMNS
@@ -104,3 +104,18 @@ def test_a_columns_type_fits_the_whole_file(command, tmp_path):
     write(tmp_path / "in.csv", sample | {"weight": np.array(["1"] * 29_999 + ["0.5"])})
     command("run", "in.csv", "-o", "out.root", "--keep", "weight")
     assert read(tmp_path / "out.root")["weight"].sum() == 29_999.5
+
+
+@pytest.mark.parametrize("ending", ["ok\n", '"another\n', "ok\n" + "1,2,3,4,5,6,7,8,9,10,x\n" * 400_000], ids=len)
+def test_a_quote_that_never_closes_is_named(command, tmp_path, ending):
+    (tmp_path / "in.csv").write_text((CASES / "open_quote.csv").read_text().removesuffix("ok\n") + ending)
+    assert "line 4 opens a quote" in command("run", "in.csv", "-o", "out.root", *TAUFW, code=2).err
+
+
+@pytest.mark.parametrize("filler", ["x", "1"])
+def test_long_cells_are_read_up_to_the_limit(command, tmp_path, filler):
+    for size in (200_000, 9_000_000):
+        write(tmp_path / f"{size}.csv", take(SAMPLE, slice(3)) | {"note": np.array([filler * size, "b", "c"])})
+    command("run", "200000.csv", "-o", "out.parquet", "--keep", "note")
+    assert list(map(len, read(tmp_path / "out.parquet")["note"])) == [200_000, 1, 1]
+    assert "longer than 4 MiB" in command("run", "9000000.csv", "-o", "out.root", code=2).err

@@ -1,12 +1,9 @@
 import functools
-import http.server
 import subprocess
-import threading
 
-import numpy as np
 import pytest
 import uproot
-from support import COMMAND, HIGGS, higgs, read, scan, write
+from support import COMMAND, HIGGS, higgs, read, write
 
 FORMATS = ["root", "parquet", "csv"]
 
@@ -69,57 +66,3 @@ def test_a_full_disk_is_named_and_leaves_nothing(tmp_path, target):
     assert "free some space" in done.stderr
     assert "Traceback" not in done.stderr
     assert not list(tmp_path.iterdir())
-
-
-@pytest.fixture
-def server(tmp_path):
-    """Serves the test's folder on loopback, with byte ranges. It fails its first `outages` requests."""
-
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_GET(self):
-            path = tmp_path / self.path.lstrip("/")
-            served.requests += 1
-            if served.requests <= served.outages or not path.exists():
-                return self.send_error(503 if path.exists() else 404)
-            content, wanted = path.read_bytes(), self.headers.get("Range")
-            self.send_response(206 if wanted else 200)
-            if wanted:
-                first, last = map(int, wanted.removeprefix("bytes=").split("-"))
-                self.send_header("Content-Range", f"bytes {first}-{min(last, len(content) - 1)}/{len(content)}")
-                content = content[first : last + 1]
-            self.send_header("Content-Length", str(len(content)))
-            self.end_headers()
-            self.wfile.write(content * (self.command == "GET"))
-
-        do_HEAD = do_GET
-
-        def log_message(self, *_):
-            pass
-
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as served:
-        served.requests, served.outages, served.url = 0, 0, f"http://127.0.0.1:{served.server_port}"
-        threading.Thread(target=served.serve_forever, args=(0.02,), daemon=True).start()
-        yield served
-        served.shutdown()
-
-
-@pytest.mark.parametrize("name", ["in.root", "in.root:Events", "in.parquet", "in.csv"])
-def test_http(command, tmp_path, server, name):
-    write(tmp_path / name.split(":")[0], higgs(50))
-    command("run", f"{server.url}/{name}", "-o", "out.root")
-    np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], scan(higgs(50))["mass"])
-    assert "1 skipped" in command("run", f"{server.url}/{name}", "-o", "out.root", "--resume").out
-
-
-def test_passing_errors_are_retried_a_bounded_number_of_times(command, tmp_path, server):
-    write(tmp_path / "in.root", higgs(5))
-
-    def requests(name, outages, retries, code):
-        server.requests, server.outages = 0, outages
-        command("run", f"{server.url}/{name}", "-o", "out.root", "--overwrite", "--retries", retries, code=code)
-        return server.requests
-
-    once = requests("in.root", 100, 0, 2)
-    assert once < requests("in.root", 100, 1, 2) <= 2 * once
-    requests("in.root", once, 1, 0)
-    assert requests("absent.root", 0, 3, 2) == once

@@ -87,3 +87,18 @@ print("ymm" in assembly and "vfmadd213ps" in assembly, "zmm" in assembly)
     environment = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma", "NUMBA_CACHE_DIR": str(tmp_path)}
     assert python(code, tmp_path / "mass.npy", **environment) == "True False"
     np.testing.assert_allclose(np.load(tmp_path / "mass.npy"), scan(higgs())["mass"], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.experimental.function_type; del caching.FunctionCache",
+        "del caching.Cache._load_overload; caching.Cache.load_overload = lambda *_: None",
+    ],
+)
+def test_the_public_cache_serves_when_numba_changes(tmp_path, change):
+    prelude = f"import logging, sys; from numba.core import caching; {change}; logging.basicConfig(stream=sys.stdout)"
+    note, result = python(prelude + VALIDATE, NUMBA_CACHE_DIR=str(tmp_path)).splitlines()
+    assert "takes the public way" in note
+    assert result == f"{ALL_ZERO} 0"
+    assert list(tmp_path.rglob("*.nbi"))

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import io
 import json
 import os
 from collections.abc import Iterator, Sequence
@@ -12,21 +13,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from mmc_fast.documents import parse_json
 from mmc_fast.files.columns import Chunk
-from mmc_fast.files.csv.dialect import DECIMAL_COMMA, find_dialect
+from mmc_fast.files.csv.dialect import LONGEST_ROW, check_quotes, find_dialect
 from mmc_fast.files.csv.survey import ColumnSurvey
-from mmc_fast.files.csv.writer import record_path
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import Table
-from mmc_fast.files.text import decode, encoding_of, not_unicode
+from mmc_fast.files.table import Table, record_path, sliced
+from mmc_fast.files.text import DECIMAL_COMMA, decode, encoding_of, not_unicode
+from mmc_fast.kernels.threads import Pool
 
 START_BYTES = 1 << 18
-BLOCK_BYTES = 1 << 22
 
 
 class CsvTable(Table):
     ignores_case = True
+    can_seek = False
 
     def __init__(self, source: Source, *, compressed: bool) -> None:
         super().__init__(source)
@@ -45,8 +47,11 @@ class CsvTable(Table):
         path = record_path(Path(self.source.path))
         if self.source.remote or not path.exists():
             return None
-        beside = json.loads(path.read_bytes())
-        return json.dumps(beside["record"]) if beside["bytes"] == os.path.getsize(self.source.path) else None
+        with contextlib.suppress(ValueError, KeyError, TypeError):  # it may be anyone's file
+            beside = parse_json(path.read_bytes())
+            if beside["bytes"] == os.path.getsize(self.source.path):
+                return json.dumps(beside["record"])
+        return None
 
     @contextlib.contextmanager
     def _stream(self) -> Iterator[Any]:
@@ -65,7 +70,7 @@ class CsvTable(Table):
         encoding = "utf8" if self._encoding.startswith("utf-8") else self._encoding
         skipped = self._dialect.header_lines
         read = csv.ReadOptions(
-            use_threads=False, block_size=BLOCK_BYTES, skip_rows=skipped, column_names=self.columns, encoding=encoding
+            use_threads=False, block_size=LONGEST_ROW, skip_rows=skipped, column_names=self.columns, encoding=encoding
         )
         parse = csv.ParseOptions(
             delimiter=self._dialect.delimiter, newlines_in_values=True, invalid_row_handler=skip_if_blank
@@ -79,6 +84,9 @@ class CsvTable(Table):
                     filled = (pc.not_equal(pc.utf8_trim_whitespace(column), "").fill_null(False) for column in batch)
                     yield dict(zip(self.columns, batch.filter(functools.reduce(pc.or_, filled)).columns, strict=True))
         except pa.ArrowInvalid as error:
+            self._check_quotes()
+            if "straddl" in str(error):
+                raise self._too_long() from error
             if misshapen:
                 row = misshapen[0]
                 raise FileError(
@@ -89,6 +97,13 @@ class CsvTable(Table):
                 raise not_unicode(self.source.path, str(error)) from error
             if "Empty CSV" not in str(error) and "skip initial" not in str(error):  # a header and no rows
                 raise
+
+    def _check_quotes(self) -> None:
+        with self._stream() as stream, io.TextIOWrapper(stream, self._encoding, "replace", newline="") as lines:
+            check_quotes(lines, self._dialect, self.source.path)
+
+    def _too_long(self) -> FileError:
+        return FileError(f"cannot read {self.source.path}: a row is longer than 4 MiB, the limit; save it as Parquet")
 
     def _plain_numbers(self, text: pa.Array) -> pa.Array:
         """The cells spelt as Arrow parses numbers. With decimal commas, "1.234" is ambiguous, and is left no number."""
@@ -104,7 +119,12 @@ class CsvTable(Table):
         with self.source.reading():
             for block in self._text():
                 for name, text in block.items():
+                    if text.nbytes > LONGEST_ROW and pc.max(pc.binary_length(text)).as_py() > LONGEST_ROW:
+                        self._check_quotes()
+                        raise self._too_long()
                     surveys[name].add(text, self._plain_numbers(text))
+            if any(survey.has_line_breaks for survey in surveys.values()):
+                self._check_quotes()
         return surveys
 
     def nullable(self, name: str) -> bool:
@@ -112,26 +132,29 @@ class CsvTable(Table):
 
     def oddities(self, names: Sequence[str]) -> list[str]:
         strays = {name: stray for name in names if (stray := self._survey[name].stray_text)}
-        listing = ", ".join(f"{name} has {cell!r} in row {row}" for name, (row, cell) in list(strays.items())[:3])
+        if not strays:
+            return []
+        listing = ", ".join(f"{name} has {cell[:40]!r} in row {row}" for name, (row, cell) in list(strays.items())[:3])
         return [
             f"{self.source.path} has text among its numbers ({listing}), as a row of units or totals would give."
             " Such a column is carried as text, and an event that needs such a cell is flagged"
-        ] * bool(strays)
+        ]
 
     def numbers(self, column: Any) -> Any:
         return super().numbers(self._plain_numbers(column) if pa.types.is_string(column.type) else column)
 
-    def _chunks(self, names: list[str], size: int, start: int) -> Iterator[Chunk]:
+    def _chunks(self, names: list[str], size: int, rows: range, pool: Pool) -> Iterator[Chunk]:
         types = {name: self._survey[name].type for name in names}
         for block in self._text():
             typed = {
                 name: block[name] if types[name] == pa.string() else self._plain_numbers(block[name]).cast(types[name])
                 for name in names
             }
+            yield from sliced(typed, size, rows)
             length = len(typed[names[0]])
-            for first in range(start, length, size):
-                yield {name: column[first : first + size] for name, column in typed.items()}
-            start = max(start - length, 0)
+            rows = range(rows.start - length, rows.stop - length)
+            if rows.stop <= 0:
+                return
 
     def _empty(self, names: list[str]) -> Chunk:
         return {name: pa.array([], self._survey[name].type) for name in names}

@@ -5,7 +5,7 @@ import contextlib
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mmc_fast.files.columns import NUMBER
+from mmc_fast.files.text import NUMBER
 
 TYPES = (pa.int64(), pa.uint64(), pa.float64(), pa.string())  # in order of preference
 WHOLE_NUMBER = r"^[+-]?\d+$"
@@ -16,6 +16,7 @@ class ColumnSurvey:
     def __init__(self) -> None:
         self.rows = 0
         self.has_gaps = False
+        self.has_line_breaks = False
         self._possible = set(TYPES)
         self._words = 0
         self._first_word: tuple[int, str] | None = None
@@ -35,6 +36,8 @@ class ColumnSurvey:
         if len(words) and self._first_word is None:
             self._first_word = (self.rows + words[0].as_py() + 1, text[words[0].as_py()].as_py())
         self._possible &= {pa.string()} | (set() if len(words) else _number_types(cells))
+        if len(words):
+            self.has_line_breaks |= bool(pc.any(pc.match_substring_regex(text, r"[\r\n]")).as_py())
         self._words += len(words)
         self.has_gaps |= bool(cells.null_count)
         self.rows += len(cells)

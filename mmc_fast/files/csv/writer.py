@@ -1,4 +1,4 @@
-"""Write CSV. The format has no place for the record of how it was made, so that goes into a file beside it."""
+"""Write CSV."""
 
 from pathlib import Path
 
@@ -6,8 +6,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from mmc_fast.files.columns import NUMBER, Chunk, Column, is_text, to_arrow
+from mmc_fast.files.columns import UNKNOWN_TO_AWKWARD, Chunk, Column, to_arrow, type_of
 from mmc_fast.files.table import Schema, Writer
+from mmc_fast.files.text import NUMBER
 
 FORMULA = r"^[=+\-@\t\r]"
 FORMULA_NOTICE = (
@@ -15,25 +16,21 @@ FORMULA_NOTICE = (
 )
 
 
-def record_path(path: Path) -> Path:
-    return path.with_name(f"{path.name}.json")
-
-
 class CsvWriter(Writer):
     def __init__(self, path: Path, schema: Schema) -> None:
         super().__init__(path, schema)
         self._names = list(schema.empty)
         self._header = self._as_text(pa.array(self._names)).to_pylist()
-        self._stream = pa.output_stream(path, compression="gzip" if schema.compressed else None)
+        self._stream = pa.output_stream(path, compression="gzip" if schema.gzipped else None)
         self._file = csv.CSVWriter(self._stream, self._table(schema.empty).schema)
 
     @staticmethod
     def can_hold(column: Column) -> bool:
         try:
             kind = to_arrow(column).type
-        except (TypeError, ValueError, NotImplementedError):
+        except UNKNOWN_TO_AWKWARD:
             return False
-        return is_text(column) or pa.types.is_primitive(kind) or pa.types.is_decimal(kind)
+        return type_of(column).is_text or pa.types.is_primitive(kind) or pa.types.is_decimal(kind)
 
     def _as_text(self, cells: pa.Array) -> pa.Array:
         cells = cells.cast(pa.string())
@@ -44,7 +41,9 @@ class CsvWriter(Writer):
 
     def _table(self, chunk: Chunk) -> pa.Table:
         columns = [to_arrow(chunk[name]) for name in self._names]
-        return pa.table([self._as_text(column) if is_text(column) else column for column in columns], self._header)
+        return pa.table(
+            [self._as_text(column) if type_of(column).is_text else column for column in columns], self._header
+        )
 
     def write(self, chunk: Chunk) -> None:
         self._file.write_table(self._table(chunk))

@@ -1,35 +1,57 @@
-"""Parquet files, through Arrow."""
+"""Read a Parquet file, or a folder of them as one table."""
 
+import contextlib
+import functools
+import os
 from collections.abc import Iterator
-from pathlib import Path
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mmc_fast.files.columns import Chunk, Column, to_arrow
+from mmc_fast.files.columns import Chunk
+from mmc_fast.files.faults import FileError
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import RECORD_NAME, Schema, Table, Writer
+from mmc_fast.files.table import RECORD_NAME, Table, sliced
+from mmc_fast.kernels.threads import Pool
 
 SKIPPING_ROWS = 100_000
 READ_BUFFER = 1 << 20  # with a buffer, Arrow reads a huge row group page by page instead of whole
 
 
+class _File(NamedTuple):
+    source: Source
+    metadata: pq.FileMetaData
+    partition: dict[str, pa.Scalar]  # the columns that its folders' names give, as in year=2018/
+
+
 class ParquetTable(Table):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
-        file = self._open.enter_context(source.open() if source.remote else pa.OSFile(source.path))
-        self._file = pq.ParquetFile(file, buffer_size=READ_BUFFER, pre_buffer=False, page_checksum_verification=True)
-        self._schema = self._file.schema_arrow
+        self._files: list[_File] = []
+        sources = list(map(Source, source.files())) if source.is_folder else [source]
+        if not sources:
+            raise FileError(f"{source.path} is a folder without Parquet files; name the files to read")
+        for each, partition in zip(sources, _partitions(source), strict=True):
+            with each.reading(), _opened(each) as file:
+                schema = pa.schema([_plain_field(field) for field in file.schema_arrow], file.schema_arrow.metadata)
+                partition = {name: value for name, value in partition.items() if name not in schema.names}
+                for name, value in partition.items():
+                    schema = schema.append(pa.field(name, value.type))
+                if not self._files:
+                    self._schema: pa.Schema = schema
+                elif not schema.equals(self._schema):
+                    raise FileError(
+                        f"{each} and {sources[0]} have different columns, so they are no data set;"
+                        f" name the files, as in '{os.path.join(source.path, '*.parquet')}'"
+                    )
+                self._files.append(_File(each, file.metadata, partition))
         self.columns = self._schema.names
-        for field in self._schema:
-            inner = getattr(field.type, "storage_type", field.type)  # awkward wraps its types
-            inner = getattr(inner, "value_type", inner)
-            if pa.types.is_struct(inner := getattr(inner, "storage_type", inner)):
-                self.members |= {f"{field.name}.{member.name}": (field.name, member.name) for member in inner}
+        self.members = {".".join(path): path for field in self._schema for path in _members(field.type, (field.name,))}
 
-    @property
+    @functools.cached_property
     def rows(self) -> int:
-        return int(self._file.metadata.num_rows)
+        return sum(file.metadata.num_rows for file in self._files)
 
     def record(self) -> str | None:
         record = (self._schema.metadata or {}).get(RECORD_NAME.encode())
@@ -38,35 +60,86 @@ class ParquetTable(Table):
     def nullable(self, name: str) -> bool:
         return bool(self._schema.field(name).nullable)
 
-    def _chunks(self, names: list[str], size: int, start: int) -> Iterator[Chunk]:
-        for batch in self._file.iter_batches(max(size, min(start, SKIPPING_ROWS)), columns=names, use_threads=False):
-            for first in range(start, batch.num_rows, size):
-                yield {name: batch[name][first : first + size] for name in names}
-            start = max(start - batch.num_rows, 0)
+    def _chunks(self, names: list[str], size: int, rows: range, pool: Pool) -> Iterator[Chunk]:
+        start = 0
+        for file in self._files:
+            groups, first = [], None
+            for group in range(file.metadata.num_row_groups):
+                end = start + file.metadata.row_group(group).num_rows
+                if start < rows.stop and end > max(rows.start, start):
+                    groups.append(group)
+                    first = start if first is None else first
+                start = end
+            if first is not None:
+                yield from self._read(file, groups, names, size, range(rows.start - first, rows.stop - first), pool)
+
+    def _read(
+        self, file: _File, groups: list[int], names: list[str], size: int, rows: range, pool: Pool
+    ) -> Iterator[Chunk]:
+        """Each thread decompresses a share of the columns."""
+        stored = [name for name in names if name not in file.partition] or self.columns[:1]
+        shares = 1 if self.source.remote else min(pool.threads, len(stored))
+        batch_size = max(size, min(rows.start, SKIPPING_ROWS))
+        with contextlib.ExitStack() as stack:
+            readers = [
+                stack.enter_context(_opened(file.source, file.metadata)).iter_batches(
+                    batch_size, groups, stored[share::shares], use_threads=False
+                )
+                for share in range(shares)
+            ]
+            while rows.stop > 0:
+                batches = list(pool.map(lambda reader: next(reader, None), readers))
+                if batches[0] is None:
+                    return
+                length = batches[0].num_rows
+                columns = {name: batch[name] for batch in batches for name in batch.schema.names}
+                columns |= {name: pa.repeat(value, length) for name, value in file.partition.items()}
+                yield from sliced({name: self._plain(name, columns[name]) for name in names}, size, rows)
+                rows = range(rows.start - length, rows.stop - length)
+
+    def _plain(self, name: str, column: pa.Array) -> pa.Array:
+        kind = self._schema.field(name).type
+        return column if column.type == kind else getattr(column, "storage", column).view(kind)
 
     def _empty(self, names: list[str]) -> Chunk:
         return {name: pa.nulls(0, self._schema.field(name).type) for name in names}
 
 
-class ParquetWriter(Writer):
-    def __init__(self, path: Path, schema: Schema) -> None:
-        super().__init__(path, schema)
-        fields = [
-            pa.field(name, to_arrow(column).type, nullable=name in schema.nullable)
-            for name, column in schema.empty.items()
-        ]
-        self._schema = pa.schema(fields, {RECORD_NAME: schema.record})
-        # A dictionary of floats would fill up and be dropped in every row group.
-        options = {"compression": "zstd", "use_dictionary": False, "write_page_checksum": True}
-        self._file = pq.ParquetWriter(path, self._schema, **options)
+@contextlib.contextmanager
+def _opened(source: Source, metadata: pq.FileMetaData | None = None) -> Iterator[pq.ParquetFile]:
+    with source.open() if source.remote else pa.OSFile(source.path) as file:
+        yield pq.ParquetFile(
+            file, metadata=metadata, buffer_size=READ_BUFFER, pre_buffer=False, page_checksum_verification=True
+        )
 
-    @staticmethod
-    def can_hold(column: Column) -> bool:
-        try:
-            pq.ParquetWriter(pa.BufferOutputStream(), pa.schema({"column": to_arrow(column).type})).close()
-        except (TypeError, ValueError, NotImplementedError):
-            return False
-        return True
 
-    def write(self, chunk: Chunk) -> None:
-        self._file.write_table(pa.table([to_arrow(chunk[name]) for name in self._schema.names], schema=self._schema))
+def _partitions(source: Source) -> list[dict[str, pa.Scalar]]:
+    if not source.is_folder:
+        return [{}]
+    from pyarrow import dataset
+
+    paths = [os.path.abspath(path) for path in source.files()]
+    found = dataset.dataset(paths, partitioning="hive", partition_base_dir=os.path.abspath(source.path))
+    keys = [dataset.get_partition_keys(fragment.partition_expression) for fragment in found.get_fragments()]
+    return [{name: pa.scalar(value, found.schema.field(name).type) for name, value in each.items()} for each in keys]
+
+
+def _plain_field(field: pa.Field) -> pa.Field:
+    """Without awkward's extension types, which add nothing to the values and hold only for a whole table."""
+    kind = field.type
+    if getattr(kind, "extension_name", None) == "awkward":
+        kind = kind.storage_type
+    if pa.types.is_struct(kind):
+        kind = pa.struct(map(_plain_field, kind))
+    elif pa.types.is_large_list(kind):
+        kind = pa.large_list(_plain_field(kind.value_field))
+    elif pa.types.is_list(kind) or pa.types.is_fixed_size_list(kind):
+        kind = pa.list_(_plain_field(kind.value_field), getattr(kind, "list_size", -1))
+    return pa.field(field.name, kind, field.nullable)
+
+
+def _members(kind: Any, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    kind = getattr(kind, "value_type", kind)
+    for member in kind if pa.types.is_struct(kind) else ():
+        yield (*path, member.name)
+        yield from _members(member.type, (*path, member.name))

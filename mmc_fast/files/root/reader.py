@@ -1,59 +1,87 @@
 """Read a TTree or an RNTuple."""
 
-import re
-from collections.abc import Callable, Iterator
-from pathlib import Path
+import contextlib
+import gc
+import os
+from collections.abc import Iterator
 from typing import Any
 
 import uproot
 
 from mmc_fast.errors import nearest
-from mmc_fast.files.columns import Chunk
+from mmc_fast.files.columns import Chunk, Column, to_awkward
 from mmc_fast.files.faults import FileError
+from mmc_fast.files.formats import ChooseTree
+from mmc_fast.files.root.branches import name_columns
+from mmc_fast.files.root.vectors import PackedVectors
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import RECORD_NAME, Table
+from mmc_fast.kernels.threads import Pool
 
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
-ChooseTree = Callable[[dict[str, list[str]]], str]  # is given each tree's column names
+
+@contextlib.contextmanager
+def open_file(source: Source) -> Iterator[Any]:
+    # uproot would keep every array that it reads, and split a plain string at a colon.
+    if source.remote:
+        if source.path.startswith("http"):  # uproot would take a whole file for the range that it asked for
+            with source.open(block_size=1) as probe:
+                probe.seek(1)
+                probe.read(1)
+        with uproot.open({source.url: None}, array_cache=None) as file:
+            yield file
+        return
+    # It would hand a path to fsspec, which takes "::" for a chain of file systems.
+    with source.open() as stream, uproot.open(stream, array_cache=None, use_threads=False) as file:
+        if (size := os.fstat(stream.fileno()).st_size) < file.file.fEND:
+            raise EOFError(f"it has {size} of its {file.file.fEND} bytes")
+        yield file
+
+
+def tree_names(classes: dict[str, str]) -> list[str]:
+    return [name for name, kind in classes.items() if kind in TREE_CLASSES]
+
+
+@contextlib.contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """A wide tree is a hundred thousand objects and no garbage, and looking for some takes a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class RootTable(Table):
     def __init__(self, source: Source, choose_tree: ChooseTree) -> None:
         super().__init__(source)
-        # uproot would split a plain string at a colon, and keep every array that it reads.
-        self.file = self._open.enter_context(
-            uproot.open({source.path if source.remote else Path(source.path): None}, array_cache=None)
-        )
-        try:
-            self._choose(choose_tree)
-        except BaseException:
-            self._open.close()
-            raise
-
-    def _choose(self, choose_tree: ChooseTree) -> None:
-        if not self.source.remote and (size := Path(self.source.path).stat().st_size) < self.file.file.fEND:
-            raise EOFError(f"it has {size} of its {self.file.file.fEND} bytes")
-        self.classes = self.file.classnames(cycle=False)
-        self.trees = [name for name, kind in self.classes.items() if kind in TREE_CLASSES]
-        if not self.trees:
-            raise FileError(f"{self.source.path} holds no TTree or RNTuple; is it the right file?")
-        named = self.source.tree
-        if named is not None and named.split(";")[0] not in self.trees:
-            raise FileError(
-                f"{self.source.path} has no tree {named!r}{nearest(named, self.trees)}; it has {', '.join(self.trees)}"
-            )
-        if named is None and len(self.trees) > 1:
-            named = choose_tree({name: list(_branches(self.file[name])) for name in self.trees})
-        self._tree = self.file[named or self.trees[0]]
-        self.tree = (named or self.trees[0]).split(";")[0]
-        self._branches = _branches(self._tree)
+        with contextlib.ExitStack() as stack, _no_garbage_collection():
+            self.file = stack.enter_context(open_file(source))
+            self.classes: dict[str, str] = self.file.classnames(cycle=False)
+            self.trees = tree_names(self.classes)
+            key = self._choose(choose_tree)
+            self.tree, self._tree = key.partition(";")[0], self.file[key]
+            self._branches, self.members = name_columns(self._tree)
+            self._open = stack.pop_all()
         self._is_ttree = isinstance(self._tree, uproot.TTree)
         self.columns = list(self._branches)
         self._types: Chunk = {}
-        if not self._is_ttree:
-            nested = [key.split(".") for key in self._tree.keys() if key.count(".") == 1]  # noqa: SIM118
-            self.members = {f"{outer}.{inner}": (outer, inner) for outer, inner in nested if outer in self._branches}
+
+    def _choose(self, choose_tree: ChooseTree) -> str:
+        path, named = self.source.path, self.source.tree and self.source.tree.strip("/")
+        if not self.trees:
+            raise FileError(f"{path} holds no TTree or RNTuple; is it the right file?")
+        if named is None:
+            if len(self.trees) == 1:
+                return self.trees[0]
+            described = {name: name_columns(self.file[name]) for name in self.trees}
+            return choose_tree({name: [*columns, *members] for name, (columns, members) in described.items()})
+        if named.partition(";")[0] not in self.trees or named not in self.file:
+            raise FileError(f"{path} has no tree {named!r}{nearest(named, self.trees)}; it has {', '.join(self.trees)}")
+        return named
 
     @property
     def rows(self) -> int:
@@ -65,16 +93,18 @@ class RootTable(Table):
     def can_read(self, name: str) -> bool:
         if not self._is_ttree:
             return True  # an RNTuple describes all its fields in plain terms
+        if name.rpartition(".")[2] == "fBits":
+            return False  # TObject's own flags, which grow by two bytes in each entry that something refers to
         try:
             self._empty([name])
         except Exception:  # uproot has no one error for a class that it cannot interpret
             return False
         return True
 
-    def counter(self, name: str) -> str | None:
-        branch = self._branches.get(name) if self._is_ttree else None
-        counter = branch.count_branch if branch is not None and branch.classname == "TBranch" else None
-        return counter.name if counter is not None else super().counter(name)
+    def stored_counter(self, name: str) -> str | None:
+        branch = self._branches[name]
+        counter = branch.count_branch if self._is_ttree and branch.classname == "TBranch" else None
+        return None if counter is None else str(counter.name)
 
     def other_objects(self) -> list[str]:
         return [
@@ -83,29 +113,37 @@ class RootTable(Table):
             if name not in (self.tree, RECORD_NAME) and "Directory" not in kind
         ]
 
-    def _select(self, names: list[str]) -> dict[str, Any]:
+    def _chunks(self, names: list[str], size: int, rows: range, pool: Pool) -> Iterator[Chunk]:
+        steps = {"step_size": size, "entry_start": rows.start, "entry_stop": rows.stop}
         if not self._is_ttree:
-            return {"filter_name": set(names).__contains__}
-        wanted = {id(self._branches[name]) for name in names}  # a name could be taken for a pattern or a formula
-        return {"filter_branch": lambda branch: id(branch) in wanted, "how": dict}
+            for arrays in self._tree.iterate(filter_name=set(names).__contains__, **steps):
+                yield {name: arrays[name] for name in names}
+            return
+        # uproot returns arrays by ROOT's names, so those that several leaves share are read one by one.
+        plain = [n for n in names if self._branches[n].name == n and not PackedVectors.of(self._branches[n])]
+        wanted = {id(self._branches[name]) for name in plain}  # a name could be taken for a pattern or a formula
+        executors = {"decompression_executor": pool, "interpretation_executor": pool} if pool.threads > 1 else {}
+        together = self._tree.iterate(filter_branch=lambda b: id(b) in wanted, how=dict, **steps, **executors)
+        for start in rows[::size]:
+            arrays, stop = next(together) if plain else {}, min(start + size, rows.stop)
+            yield {name: arrays[name] if name in arrays else self._read(name, start, stop) for name in names}
 
-    def _chunks(self, names: list[str], size: int, start: int) -> Iterator[Chunk]:
-        for arrays in self._tree.iterate(step_size=size, entry_start=start, **self._select(names)):
-            yield {name: arrays[name] for name in names}
+    def _read(self, name: str, start: int, stop: int) -> Column:
+        branch = self._branches[name]
+        packed = PackedVectors.of(branch)
+        return packed.read(branch, start, stop) if packed else branch.array(entry_start=start, entry_stop=stop)
 
     def _empty(self, names: list[str]) -> Chunk:
         new = [name for name in names if name not in self._types]
         if self._is_ttree:
-            self._types |= {name: self._branches[name].array(entry_stop=0) for name in new}
+            self._types |= {name: self._empty_branch(name) for name in new}
         elif new:
-            arrays = self._tree.arrays(entry_stop=0, **self._select(new))
+            arrays = self._tree.arrays(entry_stop=0, filter_name=set(new).__contains__)
             self._types |= {name: arrays[name] for name in new}
         return {name: self._types[name] for name in names}
 
-
-def _branches(tree: Any) -> dict[str, Any]:
-    if isinstance(tree, uproot.TTree):
-        # A split class, as Delphes writes them, holds nothing but its sub-branches.
-        return {branch.name: branch for branch in tree.itervalues(recursive=True) if not branch.branches}
-    # A converted TTree keeps its lists in anonymous collections, all of whose members are also plain fields.
-    return dict.fromkeys(name for name in tree.keys(recursive=False) if not re.fullmatch(r"_collection\d+", name))
+    def _empty_branch(self, name: str) -> Column:
+        branch = self._branches[name]
+        if branch.classname == "TBranch" and len(branch.member("fLeaves")) == 1:
+            return to_awkward(branch.interpretation.awkward_form(branch.file).length_zero_array())
+        return self._read(name, 0, min(self.rows, 1))[:0]  # only reading tells whether uproot can

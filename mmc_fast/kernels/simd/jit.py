@@ -1,25 +1,37 @@
-"""The one place that sets Numba's options and its cache."""
+"""The one place that sets Numba's options."""
 
 import contextlib
 import functools
-import hashlib
 import logging
-import os
-import pickle
-import uuid
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numba
-from numba.core import serialize
-from numba.core.caching import FunctionCache
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+
+@functools.cache
+def _note_fallback() -> None:
+    logging.getLogger("mmc_fast").warning(
+        "Numba %s lacks a private name that mmc_fast uses, so it takes the public way: the results are the same, but"
+        " it starts more slowly. Upgrading mmc_fast may cure that.",
+        numba.__version__,
+    )
+
+
+def _known(**options: bool) -> dict[str, Any]:
+    """Those of these undocumented options that Numba still has. They only save time."""
+    known = dir(getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None))
+    if any(name not in known for name in options):
+        _note_fallback()
+    return {name: value for name, value in options.items() if name in known}
+
+
 # Kernels never allocate, so reference counting (_nrt) is off. Nothing may reorder sums (no fastmath).
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-HELPER_OPTIONS: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+OPTIONS = {"error_model": "numpy"} | _known(no_cfunc_wrapper=True, _nrt=False)
+HELPER_OPTIONS = OPTIONS | _known(no_cpython_wrapper=True, forceinline=True)
 
 
 def helper(function: Function) -> Function:
@@ -34,71 +46,27 @@ def kernel(function: Function) -> Function:
     under the workqueue layer when two Python threads call at once.
     """
     dispatcher: Any = numba.njit(nogil=True, **OPTIONS)(function)
-    dispatcher._cache = _Cache(function)
-    # Numba would load every installed package's extensions first. Kernels use none, and it doubles the start-up.
-    dispatcher._compilation_chain_init_hook = lambda: None
+    try:
+        from mmc_fast.kernels.simd.cache import install_cache
+
+        install_cache(dispatcher)
+    except (ImportError, AttributeError, TypeError):
+        _note_fallback()
+        with contextlib.suppress(RuntimeError):  # no folder is writable
+            dispatcher = numba.njit(nogil=True, cache=True, **OPTIONS)(function)
     return cast(Function, dispatcher)
 
 
-@functools.cache
-def _source_digest() -> str:
-    """Numba watches only the file of the cached function, but its callees and constants live in others."""
-    package = Path(__file__).parents[2]
-    sources = [package / "constants.py", package / "status.py", *sorted(package.glob("kernels/**/*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+class CompileClock(event.TimingListener):
+    """Within its block, it adds up the `seconds` spent compiling kernels or loading them."""
 
+    def __enter__(self) -> Self:
+        event.register("numba:compiler_lock", self)
+        return self
 
-class _CheckedFiles:
-    """One checksummed file for each signature and processor, so that nodes can share a folder safely."""
+    def __exit__(self, *error: object) -> None:
+        event.unregister("numba:compiler_lock", self)
 
-    def __init__(self, stem: Path) -> None:
-        self._stem = stem
-
-    def _path(self, key: object) -> Path:
-        identity = hashlib.sha256(repr((key, numba.__version__, _source_digest())).encode()).hexdigest()
-        return Path(f"{self._stem}.{identity[:20]}.nbc")
-
-    def load(self, key: object) -> Any:
-        try:
-            stored = self._path(key).read_bytes()
-        except OSError:
-            return None
-        checksum, payload = stored[:32], stored[32:]
-        return pickle.loads(payload) if hashlib.sha256(payload).digest() == checksum else None
-
-    def save(self, key: object, data: object) -> None:
-        payload = serialize.dumps(data)
-        temporary = Path(f"{self._stem}.{uuid.uuid4().hex}.tmp")
-        try:
-            temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
-            os.replace(temporary, self._path(key))
-        finally:
-            temporary.unlink(missing_ok=True)
-
-
-@functools.cache
-def _announce_compilation(cached: bool) -> None:
-    later = "later runs start at once" if cached else "set NUMBA_CACHE_DIR to a writable folder to do so only once"
-    logging.getLogger("mmc_fast").info("Compiling for this processor, which takes some seconds; %s.", later)
-
-
-class _Cache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        try:
-            super().__init__(function)
-            self._cache_file = _CheckedFiles(Path(self.cache_path, self._impl.filename_base))
-        except (RuntimeError, OSError):  # no folder is writable: compile in each process
-            self._cache_path = None
-            self.disable()
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # The base class first imports all of Numba's NumPy support, which takes longer than a small job.
-        # Kernels call none of it at run time.
-        compiled = self._load_overload(sig, target_context)
-        if compiled is None:
-            _announce_compilation(self._enabled)
-        return compiled
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # a full or read-only disk costs time, never the result
-            super().save_overload(sig, data)
+    @property
+    def seconds(self) -> float:
+        return float(self.duration) if self.done else 0.0

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
@@ -112,8 +112,8 @@ _define_operators()
 
 
 def _call_llvm(builder: ir.IRBuilder, name: str, x: ir.Value) -> ir.Value:
-    signature = ir.FunctionType(_FLOATS, [_FLOATS])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f32"), [x])
+    name, module = f"llvm.{name}.v{WIDTH}f32", builder.module
+    return builder.call(module.globals.get(name) or ir.Function(module, ir.FunctionType(_FLOATS, [_FLOATS]), name), [x])
 
 
 @_primitive(_lanes, _lanes)

@@ -33,7 +33,9 @@ class Workload:
 
     def take(self, rows: np.ndarray) -> "Workload":
         def taken(fields: dict[str, Any]) -> dict[str, Any]:
-            return {name: value if np.isscalar(value) else value[rows] for name, value in fields.items()}
+            return {
+                name: value if value is None or np.isscalar(value) else value[rows] for name, value in fields.items()
+            }
 
         jets = self.jets and list(map(taken, self.jets))
         return Workload(taken(self.tau1), taken(self.tau2), taken(self.met), self.met_sigma, jets)

@@ -1,12 +1,12 @@
 """One look for all pictures. They need no screen, and leave matplotlib's global settings alone."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mmc_fast.errors import InputError, require
 from mmc_fast.files.atomic import whole_file
+from mmc_fast.files.guard import Guard, PathLike, Target
 
 MASS_LABEL = r"$M_{\tau\tau}$ [GeV]"
 COLOURS = ("#3f90da", "#e76300", "#832db6", "#717581", "#bd1f01", "#b9ac70", "#92dadd", "#a96b59")
@@ -55,9 +55,13 @@ def literal(text: str) -> str:
     return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def save(figure: Any, path: Path) -> None:
-    kind = path.suffix.lstrip(".").lower()
-    if kind not in ("png", "pdf", "svg", "jpg"):
+def claim_picture(guard: Guard, path: PathLike) -> Target:
+    require("mplhep", "plot")
+    if not str(path).lower().endswith((".png", ".pdf", ".svg", ".jpg")):
         raise InputError(f"cannot tell the kind of picture from {path}; end it in .png, .pdf or .svg")
-    with whole_file(path) as temporary:
-        figure.savefig(temporary, format=kind, dpi=110)
+    return guard.claim(path)
+
+
+def save(figure: Any, target: Target) -> None:
+    with whole_file(target) as temporary:
+        figure.savefig(temporary, format=target.path.name.rpartition(".")[2].lower(), dpi=110)

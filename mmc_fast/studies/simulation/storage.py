@@ -3,13 +3,14 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 
 import numpy as np
 
 from mmc_fast._version import __version__
 from mmc_fast.errors import InputError, nearest
-from mmc_fast.files.formats import create_table, open_table
+from mmc_fast.files.formats import open_table
+from mmc_fast.files.guard import Target
+from mmc_fast.files.outputs import create_table
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema
 from mmc_fast.studies.simulation.sample import Recipe, Sample
@@ -18,9 +19,9 @@ SAMPLE_FORMAT_VERSION = 1
 CHUNK_SIZE = 500_000
 
 
-def write_sample(sample: Sample, recipe: Recipe, path: Path) -> None:
+def write_sample(sample: Sample, recipe: Recipe, target: Target) -> None:
     record = json.dumps({"format_version": SAMPLE_FORMAT_VERSION, "mmc_fast": __version__, "simulate": asdict(recipe)})
-    with create_table(path, Schema({name: column[:0] for name, column in sample.items()}, record)) as writer:
+    with create_table(target, Schema({name: column[:0] for name, column in sample.items()}, record)) as writer:
         writer.write(sample)
 
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mmc_fast.errors import require
-from mmc_fast.files.atomic import check_targets, write_text
+from mmc_fast.files.atomic import write_text
+from mmc_fast.files.guard import Guard
 from mmc_fast.settings import check_number
 from mmc_fast.studies.plots import style
 from mmc_fast.studies.validation import paper, truth
@@ -15,11 +16,12 @@ def validate(folder: Path, events: int, overwrite: bool, progress: Callable[[flo
     """Returns the tables, as Markdown."""
     check_number("the number of events", events, 100, 1_000_000, whole=True)
     require("mplhep", "validate")
-    check_targets([folder / "tables.md"], [], overwrite=overwrite)
-    samples = prepare_samples(folder / "samples", events, progress)
-    for module in (paper, truth):
-        for name, figure in module.figures(samples):
-            style.save(figure, folder / f"{name}.png")
+    guard, figures = Guard(overwrite=overwrite), paper.FIGURES | truth.FIGURES
+    page = guard.claim(folder / "tables.md")
+    pictures = {name: style.claim_picture(guard, folder / f"{name}.png") for name in figures}
+    samples = prepare_samples(guard, folder / "samples", events, progress)
+    for name, draw in figures.items():
+        style.save(draw(samples), pictures[name])
     tables = "\n".join([paper.table(samples), *truth.tables(samples)])
-    write_text(folder / "tables.md", tables)
+    write_text(page, tables)
     return tables

@@ -1,6 +1,6 @@
 """The equivalents of the paper's Figures 1 to 7, and its numbers beside ours."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -121,11 +121,12 @@ def _against_opening(samples: Samples) -> Any:
     return figure
 
 
-def figures(samples: Samples) -> Iterator[tuple[str, Any]]:
-    yield "figure1", _older_estimators(samples)
-    yield "figure2", _angles(samples)
-    yield "figure3", _single_events(samples)
-    yield "figure4", _peaks(samples, "_ideal")
-    yield "figure5", _peaks(samples, "")
-    yield "figure6", _against_collinear(samples)
-    yield "figure7", _against_opening(samples)
+FIGURES: dict[str, Callable[[Samples], Any]] = {
+    "figure1": _older_estimators,
+    "figure2": _angles,
+    "figure3": _single_events,
+    "figure4": lambda samples: _peaks(samples, "_ideal"),
+    "figure5": lambda samples: _peaks(samples, ""),
+    "figure6": _against_collinear,
+    "figure7": _against_opening,
+}

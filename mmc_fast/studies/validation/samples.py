@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from mmc_fast.errors import require
-from mmc_fast.files.formats import open_table
+from mmc_fast.files.guard import Guard, Target
+from mmc_fast.files.outputs import read_record
 from mmc_fast.files.sources import Source
 from mmc_fast.kernels.threads import thread_count
 from mmc_fast.studies.simulation.generator import Process
@@ -43,29 +44,29 @@ def recipes(events: int) -> dict[str, Recipe]:
     }
 
 
-def _is_current(path: Path, recipe: Recipe) -> bool:
-    if not path.exists():
-        return False
-    with open_table(Source(str(path))) as table:
-        return json.loads(table.record() or "{}").get("simulate") == json.loads(json.dumps(asdict(recipe)))
+def _stored_recipe(path: Path) -> object:
+    return (read_record(path) or {}).get("simulate")
 
 
-def _make(recipe: Recipe, path: Path) -> None:
-    write_sample(simulate(recipe), recipe, path)
+def _make(recipe: Recipe, target: Target) -> None:
+    write_sample(simulate(recipe), recipe, target)
 
 
-def prepare_samples(folder: Path, events: int, progress: Callable[[float], object]) -> dict[str, Sample]:
+def prepare_samples(guard: Guard, folder: Path, events: int, progress: Callable[[float], object]) -> dict[str, Sample]:
     wanted = recipes(events)
-    paths = {name: folder / f"{name}.parquet" for name in wanted}
-    if missing := [name for name in wanted if not _is_current(paths[name], wanted[name])]:
+    targets = {
+        name: guard.claim(folder / f"{name}.parquet", lambda path: bool(_stored_recipe(path))) for name in wanted
+    }
+    as_stored = json.loads(json.dumps({name: asdict(recipe) for name, recipe in wanted.items()}))
+    if missing := [name for name in wanted if _stored_recipe(targets[name].path) != as_stored[name]]:
         require("pythia8mc", "validate")
         pool = ProcessPoolExecutor(thread_count(None), multiprocessing.get_context("spawn"))
         try:
             for done, future in enumerate(
-                as_completed([pool.submit(_make, wanted[name], paths[name]) for name in missing]), 1
+                as_completed([pool.submit(_make, wanted[name], targets[name]) for name in missing]), 1
             ):
                 future.result()
                 progress(done / len(missing))
         finally:
             pool.shutdown(cancel_futures=True)
-    return {name: read_samples([Source(str(path))]) for name, path in paths.items()}
+    return {name: read_samples([Source(str(target.path))]) for name, target in targets.items()}

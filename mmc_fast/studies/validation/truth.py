@@ -1,6 +1,6 @@
 """What the paper does not cover, against generator truth at the LHC."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -138,8 +138,10 @@ def _linearity_figure(samples: Samples) -> Any:
     return figure
 
 
-def figures(samples: Samples) -> Iterator[tuple[str, Any]]:
-    yield "linearity", _linearity_figure(samples)
+def _prompt_figure(samples: Samples) -> Any:
     figure, (axes,) = style.panels()
     style.overlay(axes, _prompt_masses(samples["lhc_mutau"]), np.linspace(40, 240, 51), "Mass [GeV]", "H(125) → μτ")
-    yield "prompt", figure
+    return figure
+
+
+FIGURES: dict[str, Callable[[Samples], Any]] = {"linearity": _linearity_figure, "prompt": _prompt_figure}

@@ -1,0 +1,143 @@
+"""Run the inputs on Dask distributed. Only names and counts travel between machines."""
+
+import contextlib
+import functools
+import math
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
+
+from mmc_fast.batch.job import Job
+from mmc_fast.batch.merge import Disagreement, merge
+from mmc_fast.batch.plan import Plan
+from mmc_fast.batch.report import FileReport
+from mmc_fast.batch.task import Advance, Split, Task, fault_report, process
+from mmc_fast.errors import InputError, require
+from mmc_fast.files.atomic import unfinished_path
+from mmc_fast.files.faults import hidden
+from mmc_fast.files.guard import Target
+
+Result = TypeVar("Result")
+
+TASKS_FOR_A_THREAD = 2  # so that none idles while the slowest ends
+
+
+class Cluster:
+    """Dask runs a lost worker's tasks again elsewhere. Workers must see the same paths as the client."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def process_all(
+        self, job: Job, tasks: list[Task], advance: Advance, plans: dict[int, Plan]
+    ) -> Generator[tuple[int, FileReport]]:
+        """A worker that finds its input large answers with pieces. Those are done apart, and then joined."""
+        share = math.ceil(TASKS_FOR_A_THREAD * sum(self._client.nthreads().values()) / max(len(tasks), 1))
+        sent = [replace(task, source=task.source.absolute()) for task in tasks]
+        running: dict[Any, tuple[int, int | None]] = {}  # the number of the task, and of its piece
+        pieces: dict[int, list[Task]] = {}
+        reports: dict[int, dict[int, FileReport]] = {}
+        finished = require("distributed", "cluster").as_completed(loop=self._client.loop)
+
+        def submit(number: int, piece: int | None, function: Callable[[], FileReport | Split]) -> None:
+            future = self._submit(function)
+            running[future] = number, piece
+            finished.add(future)
+
+        try:
+            for number, task in enumerate(sent):
+                submit(number, None, functools.partial(process, job, replace(task, pieces=share)))
+            for future in finished:
+                number, piece = running.pop(future)
+                task, result = sent[number], _result(future, sent[number])
+                if isinstance(result, Split):
+                    pieces[number], reports[number] = [_piece(task, rows) for rows in result.pieces], {}
+                    for piece, each in enumerate(pieces[number]):
+                        submit(number, piece, functools.partial(process, job, each))
+                elif piece is None:
+                    for each in pieces.pop(number, ()):
+                        each.target.path.unlink(missing_ok=True)
+                    reports.pop(number, None)
+                    yield number, replace(result, input=str(tasks[number].source))
+                else:
+                    reports[number][piece] = result
+                    advance(sum(len(reports[each]) / (len(pieces[each]) + 1) for each in pieces))
+                    if len(reports[number]) == len(pieces[number]):
+                        join = functools.partial(_join, job, task, pieces[number], list(reports[number].values()))
+                        submit(number, None, join)
+        finally:
+            self._client.cancel(list(running))
+
+    def call(self, function: Callable[[], Result]) -> Result:
+        result: Result = self._submit(function).result()
+        return result
+
+    def _submit(self, function: Callable[[], object]) -> Any:
+        return self._client.submit(_call, _Opaque(function), pure=False)
+
+
+class _Opaque(Generic[Result]):
+    """Dask takes dataclasses and tuples apart in search of its own objects, and would log them."""
+
+    def __init__(self, function: Callable[[], Result]) -> None:
+        self.function = function
+
+
+def _call(opaque: _Opaque[Result]) -> Result:
+    return opaque.function()
+
+
+def _result(future: Any, task: Task) -> FileReport | Split:
+    try:
+        result: FileReport | Split = future.result()
+    except Disagreement:
+        raise
+    except Exception as error:  # such as an input that kills every worker that it meets
+        reason = hidden(str(error), task.source.secrets())
+        result = task.report("failed", f"{task.source}: the cluster gave up on it: {reason}")
+    future.release()  # or losing its worker would run it again
+    return result
+
+
+def _piece(task: Task, rows: range) -> Task:
+    """It is named as an unfinished file, which the next run removes if this one is killed."""
+    return replace(task, target=Target(unfinished_path(task.target.path), True), merged_into=task.final, rows=rows)
+
+
+def _join(job: Job, task: Task, pieces: list[Task], reports: list[FileReport]) -> FileReport:
+    if failures := [report for report in reports if report.outcome == "failed"]:
+        return replace(failures[0], output=str(task.target.path))
+    try:
+        parts = [(task.source, piece.target.path) for piece in pieces]
+        notices = merge(job, parts, task.target, is_final=task.merged_into is None)
+    except InputError as error:
+        return task.report("failed", str(error))
+    except Exception as error:
+        return fault_report(task, error)
+    flags: Counter[str] = Counter()
+    for report in reports:
+        flags.update(report.flags)
+    return replace(
+        task.report(),
+        read_as=reports[0].read_as,
+        events=sum(report.events for report in reports),
+        flags=dict(flags),
+        notices=list(dict.fromkeys([*reports[0].notices, *notices])),
+        compiling_seconds=max(report.compiling_seconds for report in reports),
+    )
+
+
+@contextlib.contextmanager
+def connected(scheduler: Any) -> Iterator[Cluster]:
+    """From a `distributed.Client`, or a scheduler's address."""
+    if not isinstance(scheduler, str):
+        yield Cluster(scheduler)
+        return
+    distributed = require("distributed", "cluster")
+    try:
+        client = distributed.Client(scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the Dask scheduler at {scheduler} ({error}); check the address") from error
+    with client:
+        yield Cluster(client)

@@ -1,0 +1,135 @@
+"""The course of a run: try the first input, process all that are not finished, merge."""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+
+from mmc_fast.batch.cluster import Cluster, connected
+from mmc_fast.batch.destination import Output
+from mmc_fast.batch.job import Job
+from mmc_fast.batch.local import Local
+from mmc_fast.batch.merge import Disagreement, Shape, merge, tree_of
+from mmc_fast.batch.plan import Plan, planned
+from mmc_fast.batch.report import FileReport
+from mmc_fast.batch.resume import is_finished
+from mmc_fast.batch.task import Task
+from mmc_fast.errors import InputError
+from mmc_fast.files.atomic import remove_unfinished
+from mmc_fast.files.faults import FileError
+
+Progress = Callable[[float], object]
+
+MISFITS_BEFORE_STOPPING = 5
+logger = logging.getLogger("mmc_fast")
+
+
+class Run:
+    def __init__(self, job: Job, outputs: list[Output], progress: Progress) -> None:
+        self._job, self._outputs, self._progress = job, outputs, progress
+        self._told: set[str] = set()
+
+    def execute(self, client: object) -> list[FileReport]:
+        """A report for each input, output by output."""
+        tasks = [_tasks(output) for output in self._outputs]
+        with contextlib.ExitStack() as stack:
+            plans = self._try_first([task for group in tasks for task in group], stack)
+            executor = Local() if client is None else stack.enter_context(connected(client))
+            reports: dict[Task, FileReport] = {}
+            for output, group in zip(self._outputs, tasks, strict=True):
+                if output.parts:
+                    stack.enter_context(output.parts_reserved())
+                    if self._is_merged(output, executor):
+                        output.remove_parts()
+                        reports |= {task: replace(task, target=output.target).report("skipped") for task in group}
+            targets = [
+                each
+                for output in self._outputs
+                for each in (output.target, *output.parts, output.target.beside)
+                if each
+            ]
+            remove_unfinished(targets)
+            stack.callback(remove_unfinished, targets)  # of workers that were killed
+            try:
+                reports |= self._process([t for group in tasks for t in group if t not in reports], plans, executor)
+                for output, group in zip(self._outputs, tasks, strict=True):
+                    self._merge(output, [reports[task] for task in group], executor)
+            except Disagreement:
+                for output in self._outputs:
+                    output.remove_parts()
+                raise
+        return [reports[task] for group in tasks for task in group]
+
+    def _try_first(self, tasks: list[Task], stack: contextlib.ExitStack) -> dict[Task, Plan]:
+        """Stop at once for a missing flag, but not for one odd input. The first that fits stays open."""
+        misfits = []
+        for task in tasks[:MISFITS_BEFORE_STOPPING]:
+            try:
+                plan = stack.enter_context(planned(self._job, task.source, task.final))
+            except FileError:
+                continue
+            except InputError as error:
+                misfits.append(error)
+            except Exception:  # a fault of ours comes again in its turn, and is then reported
+                return {}
+            else:
+                self._tell_how(str(task.source), plan.description)
+                return {task: plan}
+        if misfits:
+            raise misfits[0]
+        return {}
+
+    def _is_merged(self, output: Output, executor: Local | Cluster) -> bool:
+        sources = [source.absolute() for source in output.sources]
+        return self._job.resume and executor.call(
+            functools.partial(is_finished, output.target.path, self._job, sources)
+        )
+
+    def _process(self, tasks: list[Task], plans: dict[Task, Plan], executor: Local | Cluster) -> dict[Task, FileReport]:
+        shapes = {
+            (task.merged_into, tree_of(task.source)): Shape.of(task.source, plan.binding.layout.name, plan.schema)
+            for task, plan in plans.items()
+            if task.merged_into
+        }
+        shaped = [replace(task, shape=shapes.get((task.merged_into, tree_of(task.source)))) for task in tasks]
+        numbered = {number: plans[task] for number, task in enumerate(tasks) if task in plans}
+        done: dict[Task, FileReport] = {}
+
+        def advance(fraction: float) -> None:
+            self._progress((len(done) + fraction) / len(tasks))
+
+        with contextlib.closing(executor.process_all(self._job, shaped, advance, numbered)) as results:
+            for number, report in results:
+                done[tasks[number]] = report
+                self._tell_how(report.input, report.read_as)
+                self._tell(report.notices)
+                advance(0)
+        return done
+
+    def _merge(self, output: Output, reports: list[FileReport], executor: Local | Cluster) -> None:
+        final = str(output.target.path)
+        if any(report.outcome == "failed" or report.output == final for report in reports):
+            return
+        parts = [(source.absolute(), part.path) for source, part in zip(output.sources, output.parts, strict=True)]
+        self._tell(executor.call(functools.partial(merge, self._job, parts, output.target)))
+        output.remove_parts()
+        for report in reports:
+            report.output = final
+
+    def _tell_how(self, source: str, description: str | None) -> None:
+        if description and description not in self._told:
+            self._told.add(description)
+            logger.info("%s: %s", source, description)
+
+    def _tell(self, notices: list[str]) -> None:
+        for notice in notices:
+            if notice not in self._told:
+                self._told.add(notice)
+                logger.warning("%s", notice)
+
+
+def _tasks(output: Output) -> list[Task]:
+    if not output.parts:
+        return [Task(output.sources[0], output.target)]
+    return [Task(*pair, output.target.path.name) for pair in zip(output.sources, output.parts, strict=True)]

@@ -1,0 +1,93 @@
+"""A cache for compiled kernels that is checksummed, watches all their sources, and loads quickly.
+
+It rests on Numba's private names. If one is gone, importing this or calling `install_cache` raises.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import pickle
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+
+def install_cache(dispatcher: Any) -> None:
+    cache = _Cache(dispatcher.py_func)
+    # What is only assigned, or used later, would fail in silence or in the middle of a run.
+    for owner, name in ((dispatcher, "_cache"), (cache, "_load_overload"), (cache, "_enabled")):
+        getattr(owner, name)
+    dispatcher._cache = cache
+    # Numba would load every installed package's extensions first. Kernels use none, and it doubles the start-up.
+    dispatcher._compilation_chain_init_hook = lambda: None
+
+
+@functools.cache
+def _source_digest() -> str:
+    """Numba watches only the file of the cached function, but its callees and constants live in others."""
+    package = Path(__file__).parents[2]
+    sources = [package / "constants.py", package / "status.py", *sorted(package.glob("kernels/**/*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+class _CheckedFiles:
+    """One checksummed file for each signature and processor, so that nodes can share a folder safely."""
+
+    def __init__(self, stem: Path) -> None:
+        self._stem = stem
+
+    def _path(self, key: object) -> Path:
+        identity = hashlib.sha256(repr((key, numba.__version__, _source_digest())).encode()).hexdigest()
+        return Path(f"{self._stem}.{identity[:20]}.nbc")
+
+    def load(self, key: object) -> Any:
+        try:
+            stored = self._path(key).read_bytes()
+        except OSError:
+            return None
+        checksum, payload = stored[:32], stored[32:]
+        return pickle.loads(payload) if hashlib.sha256(payload).digest() == checksum else None
+
+    def save(self, key: object, data: object) -> None:
+        payload = dumps(data)
+        temporary = Path(f"{self._stem}.{uuid.uuid4().hex}.tmp")
+        try:
+            temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
+            os.replace(temporary, self._path(key))
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+@functools.cache
+def _announce_compilation(cached: bool) -> None:
+    later = "later runs start at once" if cached else "set NUMBA_CACHE_DIR to a writable folder to do so only once"
+    logging.getLogger("mmc_fast").info("Compiling for this processor, which takes some seconds; %s.", later)
+
+
+class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        try:
+            super().__init__(function)
+            self._cache_file = _CheckedFiles(Path(self.cache_path, self._impl.filename_base))
+        except (RuntimeError, OSError):  # no folder is writable: compile in each process
+            self._cache_path = None
+            self.disable()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # The base class first imports all of Numba's NumPy support, which takes longer than a small job.
+        # Kernels call none of it at run time.
+        compiled = self._load_overload(sig, target_context)
+        if compiled is None:
+            _announce_compilation(self._enabled)
+        return compiled
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # a full or read-only disk costs time, never the result
+            super().save_overload(sig, data)
