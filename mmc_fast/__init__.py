@@ -9,18 +9,30 @@ from mmc_fast.status import Status
 
 if TYPE_CHECKING:
     from mmc_fast.arrays.interface import mass_distribution, reconstruct
-    from mmc_fast.arrays.resolution import MetModel
-    from mmc_fast.arrays.variations import Variation
+    from mmc_fast.arrays.pairing import choose_pair
     from mmc_fast.batch.interface import run
+    from mmc_fast.events.resolution import MetModel
+    from mmc_fast.events.variations import Variation
 
-__all__ = ["InputError", "MetModel", "Status", "Variation", "__version__", "mass_distribution", "reconstruct", "run"]
+__all__ = [
+    "InputError",
+    "MetModel",
+    "Status",
+    "Variation",
+    "__version__",
+    "choose_pair",
+    "mass_distribution",
+    "reconstruct",
+    "run",
+]
 
 # Imported on first use, so that `mmc-fast --help` does not wait for Numba.
 _HOMES = {
     "reconstruct": "arrays.interface",
     "mass_distribution": "arrays.interface",
-    "MetModel": "arrays.resolution",
-    "Variation": "arrays.variations",
+    "MetModel": "events.resolution",
+    "Variation": "events.variations",
+    "choose_pair": "arrays.pairing",
     "run": "batch.interface",
 }
 

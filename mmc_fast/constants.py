@@ -1,4 +1,6 @@
-"""Particle properties, in GeV."""
+"""Particle properties, and the limits of valid input, in GeV."""
+
+import math
 
 TAU_MASS = 1.77686
 ELECTRON_MASS = 0.000511
@@ -10,3 +12,13 @@ ELECTRON, MUON, TAU = 11, 13, 15
 # The relative resolutions of the visible momenta in the paper's Section 3.3.
 LEPTON_RESOLUTION = 0.03
 HADRON_RESOLUTION = 0.10
+
+# What is valid. These bounds also catch the usual sentinels: -10, -999, -9999.
+SMALLEST_MOMENTUM, LARGEST_MOMENTUM = 1e-3, 5e4
+LARGEST_ETA = 8.0
+LARGEST_PHI = 3 * math.pi
+MET_SENTINELS = (-999.0, -9999.0)  # no bound can tell these from a real component
+
+UNKNOWN_MASS = 2.0**-100  # as an input, it says that a hadronic leg's mass was not measured
+UNKNOWN_DECAY_MODE = -1
+NO_CANDIDATE = -1  # as a leg's position in its list

@@ -21,6 +21,7 @@ class Status(enum.IntFlag):
     DECAY_MODE_REPAIRED = 256
     COLLINEAR_FAILED = 512
     CONSTRAINT_FAILED = 1024
+    LEGS_OVERLAP = 2048
 
     @property
     def dtype(self) -> Any:

@@ -15,11 +15,11 @@ def smoothed_peak(log_masses, weights, power=0):
     return math.exp(places[(kernel @ (weights * np.exp(-power * log_masses))).argmax()])
 
 
-def _leg_weight(leg, z):
+def _leg_weight(leg, z, lepton_resolution):
     """x·f(x), folded with a true Gaussian by brute force."""
     hadronic = abs(leg["pdg_id"]) == 15
     pulls = np.linspace(-5, 5, 801)
-    scale = 1 + (0.10 if hadronic else 0.03) * pulls
+    scale = 1 + (0.10 if hadronic else lepton_resolution) * pulls
     x = 1 / z[:, None] / scale
     lowest = (leg["mass"] / TAU_MASS) ** 2
     density = (x > lowest) / (1 - lowest) if hadronic else (5 - 9 * x**2 + 4 * x**3) / 3
@@ -40,7 +40,7 @@ def _histogram(log_masses, weights):
     return (edges[1:] + edges[:-1]) / 2, totals
 
 
-def fast(tau1, tau2, met, points=500):
+def fast(tau1, tau2, met, points=500, lepton_resolution=0.03):
     log_z, step = np.linspace(-0.45, 5, points, retstep=True)
     z = np.exp(log_z)
     z1, z2 = z[:, None, None], z[None, :, None]
@@ -49,7 +49,7 @@ def fast(tau1, tau2, met, points=500):
     residual = np.array([met["x"], met["y"]]) - (z1 - 1) * p1[:2] - (z2 - 1) * p2[:2]
     chi2 = (residual @ np.linalg.inv(covariance) * residual).sum(axis=-1)
     gaussian = np.exp(-chi2 / 2) / (2 * math.pi * math.sqrt(np.linalg.det(covariance)))
-    weights = np.outer(_leg_weight(tau1, z), _leg_weight(tau2, z)) * gaussian
+    weights = np.outer(*(_leg_weight(leg, z, lepton_resolution) for leg in (tau1, tau2))) * gaussian
 
     energy = np.hypot(z * np.linalg.norm(p1), TAU_MASS)[:, None] + np.hypot(z * np.linalg.norm(p2), TAU_MASS)
     masses = np.sqrt(energy**2 - ((z1 * p1 + z2 * p2) ** 2).sum(axis=-1))

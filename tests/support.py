@@ -39,6 +39,9 @@ def take(sample, rows):
     return {name: column[rows] for name, column in sample.items()}
 
 
+NATIVE = [*(f"tau{leg}_{field}" for leg in (1, 2) for field in LEG), *(f"met_{field}" for field in MET)]
+
+
 def arguments(sample):
     legs = [{field: sample[f"tau{leg}_{field}"] for field in LEG} for leg in (1, 2)]
     return [*legs, {field: sample[f"met_{field}"] for field in MET}]

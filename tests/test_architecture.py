@@ -14,8 +14,10 @@ LAYERS = [
     "files",
     "arrays",
     "kernels",
+    "events",
 ]  # the modules at the top level are below all
 FORBIDDEN = {
+    "events": {"uproot", "pyarrow", "numba"},
     "kernels": {"awkward", "uproot", "pyarrow", "vector"},
     "arrays": {"uproot", "pyarrow", "fsspec"},
     "layouts": {"uproot", "pyarrow"},
@@ -44,5 +46,7 @@ def test_imports_run_down_the_layers(layer):
 
 def test_status_bits_keep_their_stored_values():
     names = "NO_RESULT INVALID_LEG UNKNOWN_PDG_ID INVALID_MET INVALID_COVARIANCE NO_SOLUTION NO_PAIR MASS_REPAIRED"
-    for bit, name in enumerate([*names.split(), "DECAY_MODE_REPAIRED", "COLLINEAR_FAILED", "CONSTRAINT_FAILED"]):
+    for bit, name in enumerate(
+        [*names.split(), "DECAY_MODE_REPAIRED", "COLLINEAR_FAILED", "CONSTRAINT_FAILED", "LEGS_OVERLAP"]
+    ):
         assert mmc_fast.Status[name] == 1 << bit

@@ -1,64 +1,133 @@
-"""The two functions that users call on arrays."""
+"""The functions that give masses for arrays."""
 
-import importlib
 import numbers
-import os
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mmc_fast.arrays.fields import Container, is_awkward, is_lazy, labelled, leg_columns, met_vector_columns
-from mmc_fast.arrays.flat import Calculation
-from mmc_fast.arrays.resolution import MetModel, resolution_columns
-from mmc_fast.arrays.variations import Variation, variation_columns
+from mmc_fast.arrays import backends
+from mmc_fast.arrays.calculation import Calculation, warn_of_units
+from mmc_fast.arrays.containers import Fields
+from mmc_fast.arrays.gathering import gather
 from mmc_fast.calibration import Calibration
 from mmc_fast.errors import InputError
+from mmc_fast.events.assembly import assemble
+from mmc_fast.events.resolution import MetModel
+from mmc_fast.events.variations import Variation
 from mmc_fast.kernels import distribution
-from mmc_fast.settings import Settings, check_number, check_threads
+from mmc_fast.settings import (
+    Estimator,
+    Hypotheses,
+    Method,
+    OutputGroup,
+    PathLike,
+    Prior,
+    Settings,
+    check_number,
+    check_threads,
+    naming_unknown_keywords,
+)
+
+if TYPE_CHECKING:
+    import awkward as ak
+
+NumpyFields: TypeAlias = Mapping[str, np.ndarray | float | None] | np.ndarray
+Jets: TypeAlias = Fields | list[Fields] | None
 
 MOST_BINS = 100_000
 
 
+class Options(TypedDict, total=False):
+    """The keywords of `reconstruct`, for its overloads."""
+
+    met_sigma: ArrayLike | MetModel | None
+    jets: Jets
+    resolution_scale: float | None
+    outputs: OutputGroup | Iterable[OutputGroup] | None
+    estimator: Estimator | None
+    variations: Mapping[str, Variation] | None
+    prior: Prior | None
+    hypotheses: Hypotheses | None
+    parent_mass: float | None
+    prompt_leg: int | None
+    precision: float | None
+    lepton_resolution: float | None
+    hadron_resolution: float | None
+    calibration: PathLike | Calibration | None
+    leg_points: int | None
+    met_points: int | None
+    met_range: float | None
+
+
+@overload
 def reconstruct(
-    tau1: Any,
-    tau2: Any,
-    met: Any,
-    method: str = "fast",
+    tau1: NumpyFields,
+    tau2: NumpyFields,
+    met: NumpyFields,
+    method: Method = "fast",
+    threads: int | None = None,
+    **options: Unpack[Options],
+) -> dict[str, Any]: ...
+
+
+@overload
+def reconstruct(
+    tau1: Fields,
+    tau2: Fields,
+    met: Fields,
+    method: Method = "fast",
+    threads: int | None = None,
+    **options: Unpack[Options],
+) -> Any: ...
+
+
+def reconstruct(
+    tau1: Fields,
+    tau2: Fields,
+    met: Fields,
+    method: Method = "fast",
     threads: int | None = None,
     *,
-    met_sigma: Any = None,
-    jets: Any = None,
-    outputs: str | Iterable[str] | None = None,
-    estimator: str | None = None,
+    met_sigma: ArrayLike | MetModel | None = None,
+    jets: Jets = None,
+    resolution_scale: float | None = None,
+    outputs: OutputGroup | Iterable[OutputGroup] | None = None,
+    estimator: Estimator | None = None,
     variations: Mapping[str, Variation] | None = None,
+    prior: Prior | None = None,
+    hypotheses: Hypotheses | None = None,
     parent_mass: float | None = None,
     prompt_leg: int | None = None,
     precision: float | None = None,
     lepton_resolution: float | None = None,
     hadron_resolution: float | None = None,
-    calibration: str | os.PathLike[str] | Calibration | None = None,
+    calibration: PathLike | Calibration | None = None,
     leg_points: int | None = None,
     met_points: int | None = None,
     met_range: float | None = None,
-) -> Any:
+) -> "dict[str, Any] | ak.Array":
     """The mass of each τ pair, in GeV like all inputs.
 
     Args:
-        tau1, tau2: The visible legs, in either order: anything with the fields `pt`, `eta`, `phi`, `mass`,
-            `pdg_id` (±11, ±13, or ±15 for hadronic) and `decay_mode` (CMS's code; −1 or absent if unknown).
-            A leg with a decay mode and no PDG id is hadronic. A lepton's mass follows from its type, and
-            a hadronic mass of None stands for the whole spectrum of masses.
+        tau1, tau2: The visible legs, in either order: anything with the fields `pt`, `eta`, `phi` (or `px`, `py`,
+            `pz`), `mass` (or `energy`), `pdg_id` (±11, ±13, or ±15 for hadronic) and `decay_mode` (CMS's code; −1 or
+            absent if unknown). A leg with a decay mode and no PDG id is hadronic. A lepton's mass follows from its
+            type, and a hadronic mass of None stands for the whole spectrum of masses.
             NanoAOD's spellings are understood. Fields broadcast, so a scalar serves for a whole column.
-        met: `x`, `y` or `pt`, `phi`; and `cov_xx`, `cov_xy`, `cov_yy`, which may be zero.
+        met: `x`, `y` or `pt`, `phi`; and `cov_xx`, `cov_xy`, `cov_yy`, which may be zero, or a 2×2 matrix `cov`.
         method: "fast", or "paper" for the scan as published.
         threads: By default all allowed cores; one inside a worker thread or process. Results do not depend on it.
         met_sigma: In place of the covariance, even if there is one: the σ of each MET component, or a `MetModel`.
         jets: For a `MetModel`: `pt` and `phi` of the jets other than the legs, jagged or as a list of flat jets.
+        resolution_scale: Multiplies MET's σ, whether it is stored or stated.
         outputs: What to add to `mass` and `status`: any of "interval" (the default), "estimators", "kinematics",
             "goodness", "visible", "transverse" and "collinear".
         estimator: What `mass` is: "mode" (the default), "median", "mean" or "best", the point of highest weight.
         variations: For each name and `Variation`, all outputs again, with the suffix `_name`.
+        prior: "fast" only. "flat" (the default), or "collider", which tells H from Z better.
+        hypotheses: "fast" only. For each name and mass, or (mass, natural width), adds `log_likelihood_at_NAME`.
         parent_mass: "fast" only. Adds the kinematics for this known mass, with the prefix `constrained_`.
         prompt_leg: "fast" only. Leg 1 or 2 is an electron or muon with no neutrino, as in H→μτ.
         precision: "fast" only. Multiplies both sides of the grid: 0.5 to 32, by default 1.
@@ -75,100 +144,70 @@ def reconstruct(
 
     Raises:
         InputError: For a missing field, unequal lengths, or a setting out of range or of the other method.
-            Never for a single event's values.
+            Never for a single event's values. Momenta that look like MeV give a warning.
     """
-    settings = Settings.from_options(
-        method=method,
-        outputs=outputs,
-        estimator=estimator,
-        parent_mass=parent_mass,
-        prompt_leg=prompt_leg,
-        precision=precision,
-        lepton_resolution=lepton_resolution,
-        hadron_resolution=hadron_resolution,
-        calibration=calibration,
-        leg_points=leg_points,
-        met_points=met_points,
-        met_range=met_range,
-    )
-    return reconstruct_with(settings, tau1, tau2, met, met_sigma, jets, variations or {}, threads)
+    settings, variations = Settings.among(locals()), variations or {}
+    columns = gather(tau1, tau2, met, met_sigma, jets, variations)
+    threads = None if threads is None else check_threads(threads)
+    return backends.calculate(Calculation(settings, _model(met_sigma), tuple(variations), threads), columns)
 
 
-def reconstruct_with(
-    settings: Settings,
-    tau1: Any,
-    tau2: Any,
-    met: Any,
-    met_sigma: Any,
-    jets: Any,
-    variations: Mapping[str, Variation],
-    threads: int | None,
-    *,
-    as_columns: bool = False,
-) -> Any:
-    """With `as_columns`, flat inputs give a flat NumPy column for each output and each vector's component."""
-    nominal = _nominal_columns(tau1, tau2, met, met_sigma, jets)
-    columns = dict(nominal)
-    for name, variation in variations.items():
-        columns |= {f"{name}:{key}": column for key, column in variation_columns(name, variation, nominal).items()}
-    calculation = Calculation(
-        settings, _model(met_sigma), tuple(variations), threads if threads is None else check_threads(threads)
-    )
-    if as_columns:
-        flat = {name: np.asarray(column) for name, column in columns.items()}
-        return calculation.scan(flat, len(flat["tau1.pt"]))
-    backend = (
-        "dask"
-        if any(map(is_lazy, columns.values()))
-        else "awkward"
-        if any(map(is_awkward, columns.values()))
-        else "numpy"
-    )
-    return importlib.import_module(f"mmc_fast.arrays.backends.{backend}").calculate(calculation, columns)
-
-
+@naming_unknown_keywords
 def mass_distribution(
-    tau1: Any,
-    tau2: Any,
-    met: Any,
-    method: str = "fast",
+    tau1: Fields,
+    tau2: Fields,
+    met: Fields,
+    method: Method = "fast",
     *,
-    bins: Any = 100,
-    met_sigma: Any = None,
-    jets: Any = None,
-    **options: Any,
+    bins: int | ArrayLike = 100,
+    met_sigma: ArrayLike | MetModel | None = None,
+    jets: Jets = None,
+    resolution_scale: float | None = None,
+    prior: Prior | None = None,
+    prompt_leg: int | None = None,
+    lepton_resolution: float | None = None,
+    hadron_resolution: float | None = None,
+    calibration: PathLike | Calibration | None = None,
+    leg_points: int | None = None,
+    met_points: int | None = None,
+    met_range: float | None = None,
+    outputs: OutputGroup | Iterable[OutputGroup] | None = None,
+    estimator: Estimator | None = None,
+    hypotheses: Hypotheses | None = None,
+    parent_mass: float | None = None,
+    precision: float | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """One event's weighted mass distribution (the paper's Figure 3), as `numpy.histogram` gives a histogram.
 
-    The arguments are those of `reconstruct`, for a single event. `bins` is a number of equal bins that span the
-    distribution, or their edges in GeV. Returns the probability in each bin, and the edges.
-    Raises `InputError` if the event has no result.
+    It takes the arguments of `reconstruct` for a single event, but for `threads` and `variations`. `outputs`,
+    `estimator`, `hypotheses`, `parent_mass` and `precision` have no effect: the grid is always a very fine one.
+
+    Args:
+        bins: A number of equal bins that span the distribution, or their edges in GeV.
+
+    Returns:
+        The probability in each bin, and the edges.
+
+    Raises:
+        InputError: If the event has no result.
     """
+    settings = Settings.among(locals())
+    given = backends.flatten(gather(tau1, tau2, met, met_sigma, jets, {}))
+    if given.count != 1:
+        raise InputError(f"mass_distribution takes one event, but the fields have {given.count}; index them first")
+    event, _ = assemble(given, _model(met_sigma))
+    warn_of_units(event)
+    return distribution.mass_distribution(event, settings, _checked_bins(bins))
+
+
+def _checked_bins(bins: int | ArrayLike) -> int | np.ndarray:
     if isinstance(bins, numbers.Number):
         check_number("bins", bins, 1, MOST_BINS, whole=True)
     edges = np.asarray(bins, float)
     if edges.ndim and not (edges.ndim == 1 and 1 < len(edges) <= MOST_BINS + 1 and (np.diff(edges) > 0).all()):
         raise InputError(f"bins must be a number of bins, or up to {MOST_BINS + 1} rising edges")
-    columns = {
-        name: np.ravel(np.asarray(column))
-        for name, column in _nominal_columns(tau1, tau2, met, met_sigma, jets).items()
-    }
-    for name, column in columns.items():
-        if len(column) != 1:
-            raise InputError(f"mass_distribution takes one event, but {name} has {len(column)} values; index it first")
-    settings = Settings.from_options(method=method, **options)
-    inputs = Calculation(settings, _model(met_sigma), (), 1).kernel_inputs(columns)
-    return distribution.mass_distribution(inputs, settings, edges if edges.ndim else int(bins))
+    return edges if edges.ndim else int(edges)
 
 
-def _nominal_columns(tau1: Any, tau2: Any, met: Any, met_sigma: Any, jets: Any) -> dict[str, Any]:
-    missing = Container("met", met)
-    return {
-        **labelled("tau1", leg_columns(Container("tau1", tau1))),
-        **labelled("tau2", leg_columns(Container("tau2", tau2))),
-        **labelled("met", met_vector_columns(missing) | resolution_columns(missing, met_sigma, jets)),
-    }
-
-
-def _model(met_sigma: Any) -> MetModel | None:
+def _model(met_sigma: object) -> MetModel | None:
     return met_sigma if isinstance(met_sigma, MetModel) else None

@@ -16,10 +16,10 @@ from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import locked
 from mmc_fast.files.faults import writing
 from mmc_fast.files.formats import SUFFIXES, format_of, writer_for
-from mmc_fast.files.guard import Guard, PathLike, Target, resolved
+from mmc_fast.files.guard import Guard, Target, resolved
 from mmc_fast.files.outputs import claim_table
 from mmc_fast.files.sources import Source
-from mmc_fast.settings import check_choice
+from mmc_fast.settings import PathLike, check_choice
 
 LONGEST_STEM = 150
 REPORT_NAME = "mmc_report.json"

@@ -3,23 +3,38 @@
 import logging
 import os
 import time
-from collections.abc import Iterable
-from dataclasses import fields
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Literal
 
 from mmc_fast.batch.destination import Destination, choose_destination
 from mmc_fast.batch.job import Job
 from mmc_fast.batch.report import Report, is_report
 from mmc_fast.batch.running import Progress, Run
+from mmc_fast.calibration import Calibration
 from mmc_fast.errors import InputError
+from mmc_fast.events.resolution import MetModel
+from mmc_fast.events.variations import Variation
 from mmc_fast.files.atomic import write_text
 from mmc_fast.files.finding import find_sources
-from mmc_fast.files.guard import Guard, PathLike, Target
+from mmc_fast.files.guard import Guard, Target
 from mmc_fast.kernels.simd.jit import CompileClock
 from mmc_fast.layouts.detection import default_tree
-from mmc_fast.layouts.options import InputOptions
-from mmc_fast.settings import Settings, check_choice
+from mmc_fast.settings import (
+    Channel,
+    Charge,
+    Compression,
+    Estimator,
+    Hypotheses,
+    Method,
+    OutputGroup,
+    PathLike,
+    Prior,
+    naming_unknown_keywords,
+)
 from mmc_fast.status import Status
+
+if TYPE_CHECKING:
+    import distributed
 
 LIKELY_CAUSES = {
     Status.NO_PAIR: "check --channel, the cuts and --charge",
@@ -33,21 +48,72 @@ LIKELY_CAUSES = {
 logger = logging.getLogger("mmc_fast")
 
 
+@naming_unknown_keywords
 def run(
     inputs: PathLike | Iterable[PathLike],
     output: PathLike,
     *,
-    format: str | None = None,
+    format: Literal["root", "parquet", "csv"] | None = None,
+    compression: Compression | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     report: PathLike | None = None,
-    client: Any = None,
+    keep: str | Iterable[str] | None = None,
+    keep_objects: bool = False,
+    prefix: str | None = None,
+    layout: PathLike | None = None,
+    channel: Channel | None = None,
+    units: Literal["GeV", "MeV"] | None = None,
+    met: str | None = None,
+    met_cov: str | None = None,
+    met_sigma: float | MetModel | None = None,
+    cuts: str | Iterable[str] | None = None,
+    charge: Charge | None = None,
+    min_delta_r: float | None = None,
+    index: Sequence[str] | None = None,
+    method: Method | None = None,
+    resolution_scale: float | None = None,
+    outputs: OutputGroup | Iterable[OutputGroup] | None = None,
+    estimator: Estimator | None = None,
+    variations: Mapping[str, Variation] | None = None,
+    prior: Prior | None = None,
+    hypotheses: Hypotheses | None = None,
+    parent_mass: float | None = None,
+    prompt_leg: int | None = None,
+    precision: float | None = None,
+    lepton_resolution: float | None = None,
+    hadron_resolution: float | None = None,
+    calibration: PathLike | Calibration | None = None,
+    leg_points: int | None = None,
+    met_points: int | None = None,
+    met_range: float | None = None,
+    threads: int | None = None,
+    chunk_size: int | None = None,
+    retries: int | None = None,
+    client: "distributed.Client | str | None" = None,
     progress: Progress | None = None,
-    **options: Any,
 ) -> Report:
-    """Add masses to files."""
-    started = time.perf_counter()
-    job = make_job(**options)
-    layout, calibration = options.get("layout"), options.get("calibration")
+    """Add masses to files, as `mmc-fast run` does.
+
+    Each keyword is the command's flag of that name; `cuts` is `--cut`, and `met_sigma` also takes a `MetModel`. From
+    `method` to `met_range` they are those of `reconstruct`, with column names in place of arrays in `variations`.
+
+    Args:
+        inputs: ROOT, Parquet or CSV: paths, globs, URLs, "file.root:tree", Parquet folders, or files that list them.
+        output: A file, into which all inputs go in order; or a folder, which gets one file for each.
+        report: Where to write the report as JSON. By default, it is written in a folder, or if an input fails.
+        client: A `distributed.Client`, or a scheduler's address, to run on.
+        progress: Is called with the fraction of the work that is done.
+
+    Returns:
+        A report with `events`, `seconds`, `compiling_seconds`, `flags` (counts by name), `files` and `failures`. Each
+        of `files` has `input`, `output`, `outcome` and `error`. One bad input among several is listed in `failures`,
+        not raised.
+
+    Raises:
+        InputError: For a mistake in the arguments, before any work; or if a lone input for a file output fails.
+    """
+    job, started = Job.among(locals()), time.perf_counter()
     names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     sources = find_sources(names, lambda source: default_tree(source, job.inputs.layout))
     guard = Guard([*sources, *names, layout, calibration], overwrite=overwrite)
@@ -59,19 +125,6 @@ def run(
     result = Report([by_input[str(source)] for source in sources], time.perf_counter() - started, compiling)
     _conclude(result, destination, guard, report_wanted=bool(report))
     return result
-
-
-def make_job(**options: Any) -> Job:
-    groups = [[field.name for field in fields(kind)] for kind in (Settings, InputOptions)]
-    groups.append([field.name for field in fields(Job) if field.name not in ("settings", "inputs")])
-    for name in options:
-        check_choice("option", name, [each for group in groups for each in group])
-    settings, inputs, rest = (
-        {name: options[name] for name in group if options.get(name) is not None} for group in groups
-    )
-    keep = rest.pop("keep", ())
-    patterns = (keep,) if isinstance(keep, str) else tuple(keep)
-    return Job(Settings.from_options(**settings), InputOptions.from_options(**inputs), patterns, **rest)
 
 
 def _conclude(result: Report, destination: Destination, guard: Guard, *, report_wanted: bool) -> None:

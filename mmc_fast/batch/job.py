@@ -3,13 +3,15 @@
 import hashlib
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from mmc_fast._version import __version__
 from mmc_fast.errors import InputError
+from mmc_fast.kernels.engine import check_names
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.settings import Settings, check_number, check_threads
+from mmc_fast.settings import Settings, check_number, check_threads, fields_among
 
 OUTPUT_FORMAT_VERSION = 1
 USUAL_CHUNK, LARGEST_CHUNK = 250_000, 5_000_000
@@ -43,6 +45,14 @@ class Job:
         if self.threads is not None:
             check_threads(self.threads)
         check_number("retries", self.retries, 0, MOST_RETRIES, whole=True)
+        check_names(self.settings, self.inputs.variations)
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Job":
+        """From the arguments of `run`."""
+        keep = arguments["keep"] or ()
+        own = fields_among(cls, arguments) | {"keep": (keep,) if isinstance(keep, str) else tuple(keep)}
+        return cls(**own | {"settings": Settings.among(arguments), "inputs": InputOptions.among(arguments)})
 
     def rows_at_once(self, columns: int) -> int:
         return self.chunk_size or min(USUAL_CHUNK, max(VALUES_IN_A_CHUNK // columns, 1))

@@ -8,22 +8,22 @@ from dataclasses import replace
 import awkward as ak
 import numpy as np
 
-from mmc_fast.arrays.interface import reconstruct_with
 from mmc_fast.batch.job import Job
 from mmc_fast.errors import InputError, nearest
+from mmc_fast.events.assembly import assemble
+from mmc_fast.events.units import ROWS_EXAMINED
 from mmc_fast.files.columns import Chunk, Column, to_awkward, type_of
 from mmc_fast.files.counters import find_counters
 from mmc_fast.files.faults import naming
 from mmc_fast.files.formats import format_of, writer_for
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema, Table, sliced
+from mmc_fast.kernels.engine import scan_all
 from mmc_fast.kernels.threads import Pool
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import open_input
-from mmc_fast.layouts.mapping import map_events
-from mmc_fast.layouts.pairing import NO_CANDIDATE
-from mmc_fast.layouts.sanity import ROWS_EXAMINED, check_first_rows
-from mmc_fast.status import Status
+from mmc_fast.layouts.mapping import Mapper
+from mmc_fast.layouts.sanity import check_first_rows
 
 
 class Plan:
@@ -107,15 +107,10 @@ class Plan:
         return carried
 
     def _results(self, chunk: Chunk, threads: int) -> dict[str, np.ndarray]:
-        events = map_events(self.binding, self.table, chunk)
-        arguments = (events.tau1, events.tau2, events.met, self.binding.met_model, events.jets, events.variations)
-        outputs = reconstruct_with(self.job.settings, *arguments, threads, as_columns=True)
-        for number, positions in enumerate(events.positions, 1):
-            outputs[f"index{number}"] = positions.astype(np.int32)
-        if events.positions:
-            for status in ("status", *(f"status_{name}" for name in events.variations)):
-                outputs[status][events.positions[0] == NO_CANDIDATE] = Status.NO_RESULT | Status.NO_PAIR
-        return {self.job.prefix + name: column for name, column in outputs.items()}
+        given = Mapper(self.binding, self.table, chunk).given()
+        events, changes = assemble(given, self.binding.met_model, self.job.inputs.variations)
+        results = scan_all(events, changes, self.job.settings, threads)
+        return {self.job.prefix + name: column for name, column in results.items()}
 
 
 def _is_list_of_one(column: Column) -> bool:

@@ -4,14 +4,14 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from mmc_fast.errors import InputError
-from mmc_fast.settings import CHANNELS, CHARGES, LIMITS, METHODS, Settings, check_choice
+from mmc_fast.settings import CHANNELS, CHARGES, ESTIMATORS, LIMITS, METHODS, OUTPUTS, PRIORS, Settings, check_choice
 
 if TYPE_CHECKING:
     from mmc_fast.files.guard import Guard
 
 INPUT_OPTIONS = ("layout", "channel", "units", "met", "met_cov", "cuts", "charge", "min_delta_r", "index")
 METHOD_OPTIONS = (
-    *("method", "precision", "lepton_resolution", "hadron_resolution", "prompt_leg"),
+    *("method", "prior", "resolution_scale", "precision", "lepton_resolution", "hadron_resolution", "prompt_leg"),
     *("calibration", "leg_points", "met_points", "met_range"),
 )
 
@@ -83,7 +83,9 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
 def add_method_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the method")
     group.add_argument("--method", choices=METHODS, help="(default: fast)")
+    group.add_argument("--prior", choices=PRIORS, help="fast: collider tells H from Z better (default: flat)")
     for name, kind, meaning in (
+        ("resolution_scale", float, "multiplies MET's sigma, stored or stated"),
         ("precision", float, "fast: multiplies both sides of the grid"),
         ("lepton_resolution", float, "fast: relative resolution of a lepton's pT"),
         ("hadron_resolution", float, "fast: relative resolution of a hadronic tau's visible pT"),
@@ -119,7 +121,8 @@ def guard(arguments: argparse.Namespace, *inputs: object) -> "Guard":
 
 
 def parse_variations(texts: list[str]) -> dict[str, Any]:
-    from mmc_fast.arrays.variations import REPLACEABLE, SHIFTS, Variation
+    from mmc_fast.events.model import GIVEN_FIELDS, SHIFT_FIELDS
+    from mmc_fast.events.variations import Variation
 
     variations = {}
     for text in texts:
@@ -131,10 +134,42 @@ def parse_variations(texts: list[str]) -> dict[str, Any]:
         keywords: dict[str, Any] = {}
         for key, value in assignments(changes, "--vary").items():
             label, _, field = key.partition(".")
-            if label in REPLACEABLE and field:
+            if label in GIVEN_FIELDS and field:
                 keywords.setdefault(label, {})[field] = value
             else:
-                check_choice("key of --vary", key, [*SHIFTS, *(f"{each}.FIELD" for each in REPLACEABLE)])
+                check_choice("key of --vary", key, [*SHIFT_FIELDS, *(f"{each}.FIELD" for each in GIVEN_FIELDS)])
                 keywords[key] = value
         variations[name] = Variation(**keywords)
     return variations
+
+
+def add_output_choices(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--outputs",
+        type=names,
+        action="extend",
+        metavar="NAME,...",
+        help=f"beside mass and status: {', '.join(OUTPUTS)} (default: interval; '' for none)",
+    )
+    group.add_argument("--estimator", choices=ESTIMATORS, help="what the mass is (default: mode)")
+    group.add_argument(
+        "--hypothesis",
+        dest="hypotheses",
+        action="append",
+        metavar="NAME=MASS[:WIDTH]",
+        help="add log_likelihood_at_NAME, as with z=91.19 or z=91.19:2.5 for a natural width; repeatable",
+    )
+    group.add_argument("--parent-mass", type=float, metavar="GEV", help="add the kinematics for this known mass")
+
+
+def output_choices(arguments: argparse.Namespace) -> dict[str, Any]:
+    hypotheses = {}
+    for name, value in assignments(",".join(arguments.hypotheses or ()), "--hypothesis").items():
+        mass, _, width = str(value).partition(":")
+        try:
+            hypotheses[name] = float(mass), float(width or 0)
+        except ValueError:
+            raise InputError(f"cannot use --hypothesis {name}={value}; write NAME=MASS or NAME=MASS:WIDTH") from None
+    return {name: getattr(arguments, name) for name in ("outputs", "estimator", "parent_mass")} | {
+        "hypotheses": hypotheses
+    }

@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from mmc_fast.files.atomic import write_text
     from mmc_fast.files.finding import one_source
+    from mmc_fast.layouts.drafting import CHOOSE
     from mmc_fast.layouts.inspection import inspect_file
     from mmc_fast.layouts.options import InputOptions
 
@@ -27,9 +28,10 @@ def execute(arguments: argparse.Namespace) -> None:
         raise InputError(f"a layout is TOML; end the name {name} in .toml")
     target = name and flags.guard(arguments, source, arguments.input).claim(name)
     lines, starting_layout = inspect_file(
-        source, InputOptions.from_options(**flags.input_options(arguments)), arguments.columns
+        source, InputOptions.among(flags.input_options(arguments)), arguments.columns, bool(target)
     )
     print("\n".join(lines))
     if target:
         write_text(target, starting_layout)
-        print(f"Wrote {name}. Edit it, then pass it as --layout.")
+        step = "Settle what it marks with CHOOSE" if CHOOSE in starting_layout else "Check it"
+        print(f"Wrote {name}. {step}, then pass it as --layout.")

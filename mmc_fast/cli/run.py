@@ -6,33 +6,28 @@ from typing import TYPE_CHECKING
 
 from mmc_fast.cli import flags
 from mmc_fast.cli.progress import progress_bar
-from mmc_fast.settings import COMPRESSIONS, ESTIMATORS, OUTPUTS
+from mmc_fast.settings import COMPRESSIONS
 
 if TYPE_CHECKING:
     from mmc_fast.batch.report import Report
 
 PASSED_ON = (
     *("format", "overwrite", "resume", "report", "retries", "threads", "chunk_size", "client"),
-    *("outputs", "estimator", "parent_mass", "keep", "keep_objects", "prefix", "compression"),
+    *("keep", "keep_objects", "prefix", "compression"),
 )
 FAILURES_LISTED = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "inputs", nargs="+", metavar="INPUT", help="a path, glob, URL, FILE.root:TREE, or .txt list of them"
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="a path, glob, URL, FILE.root:TREE or :PATTERN, Parquet folder, or .txt list of them",
     )
     flags.add_output_flags(parser, "a .root, .parquet or .csv file for all inputs, or a folder for one file each")
     group = parser.add_argument_group("what to write")
-    group.add_argument(
-        "--outputs",
-        type=flags.names,
-        action="extend",
-        metavar="NAME,...",
-        help=f"beside mass and status: {', '.join(OUTPUTS)} (default: interval; '' for none)",
-    )
-    group.add_argument("--estimator", choices=ESTIMATORS, help="what the mass is (default: mode)")
-    group.add_argument("--parent-mass", type=float, metavar="GEV", help="add the kinematics for this known mass")
+    flags.add_output_choices(group)
     group.add_argument(
         "--vary",
         action="append",
@@ -71,6 +66,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     options = (
         {name: getattr(arguments, name) for name in PASSED_ON}
+        | flags.output_choices(arguments)
         | flags.input_options(arguments)
         | flags.method_options(arguments)
     )

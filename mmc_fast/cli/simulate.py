@@ -21,6 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--recoil", type=float, default=0.0, metavar="GEV", help="boost the boson by a parton of at least this pT"
     )
+    parser.add_argument(
+        "--detector",
+        choices=("gaussian", "harsh"),
+        default="gaussian",
+        help="harsh has MET tails, a covariance that is too small, and lost neutral pions (default: gaussian)",
+    )
     parser.add_argument("--ideal", action="store_true", help="a perfect detector")
     parser.add_argument("--no-cuts", action="store_true", help="keep every event, as a calibration should")
     parser.add_argument("--no-truth", action="store_true", help="leave out the true_* columns")
@@ -35,7 +41,9 @@ def execute(arguments: argparse.Namespace) -> None:
     target = claim_table(flags.guard(arguments), arguments.output)
     mass_range = arguments.mass_range and tuple(arguments.mass_range)
     process = Process(arguments.process, arguments.collider, arguments.mass, mass_range, arguments.recoil)
-    recipe = Recipe(process, arguments.events, arguments.seed, arguments.ideal, not arguments.no_cuts)
+    recipe = Recipe(
+        process, arguments.events, arguments.seed, arguments.ideal, not arguments.no_cuts, arguments.detector
+    )
     with progress_bar() as progress:
         sample = simulate(recipe, progress)
     write_sample(

@@ -8,8 +8,7 @@ from pathlib import Path
 from mmc_fast.errors import InputError
 from mmc_fast.files.faults import writing
 from mmc_fast.files.sources import PARQUET_SUFFIXES, Source, identity
-
-PathLike = str | os.PathLike[str]
+from mmc_fast.settings import PathLike
 
 
 @dataclass(frozen=True)

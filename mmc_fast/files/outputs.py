@@ -11,9 +11,10 @@ from mmc_fast.documents import parse_json
 from mmc_fast.files.atomic import whole_file, write_text
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.formats import PARQUET_MAGIC, ROOT_MAGIC, format_of, open_table, writer_for
-from mmc_fast.files.guard import Guard, PathLike, Target, resolved
+from mmc_fast.files.guard import Guard, Target, resolved
 from mmc_fast.files.sources import DIGESTED_BYTES, Source
 from mmc_fast.files.table import RECORD_NAME, Schema, Writer, record_path
+from mmc_fast.settings import PathLike
 
 # What is left of the record in a ROOT or Parquet file that has lost its end.
 RECORD_TRACES = (b"TObjString\x08" + RECORD_NAME.encode(), b'"mmc_fast": "')

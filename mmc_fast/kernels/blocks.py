@@ -1,4 +1,4 @@
-"""The memory that kernels share: which row holds what.
+"""The memory that kernels share: which row of the input holds what.
 
 Input is a float32 matrix with a row for each quantity and a column for each event. It is dealt into blocks
 shaped (row, lane). All events of a block have the same number of leptonic legs, and a lone lepton is leg 1.
@@ -8,37 +8,33 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmc_fast.events.model import LEG_FIELDS, MET_FIELDS
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import WIDTH, Lanes, Mask, load
 
-LEG_FIELDS = ("pt", "eta", "phi", "mass", "pdg_id", "decay_mode")
-MET_FIELDS = ("x", "y", "cov_xx", "cov_xy", "cov_yy")
-INPUT_COLUMNS = (
-    *(f"tau{leg}_{field}" for leg in (1, 2) for field in LEG_FIELDS),
-    *(f"met_{field}" for field in MET_FIELDS),
-)
-
-PT, ETA, PHI, MASS, PDG_ID, DECAY_MODE = range(len(LEG_FIELDS))
 LEG1, LEG2, MET = 0, len(LEG_FIELDS), 2 * len(LEG_FIELDS)
-MET_X, MET_Y, COV_XX, COV_XY, COV_YY = range(MET, len(INPUT_COLUMNS))
+BLOCK_ROWS = MET + len(MET_FIELDS)
+POSITION = BLOCK_ROWS  # of leg 1 in its list, and negative if there is no pair; it is not dealt
+INPUT_ROWS = POSITION + 1
 
-# As an input, this mass says that a hadronic leg's mass was not measured.
-UNKNOWN_MASS = 2.0**-100
+PT, ETA, PHI, MASS, PDG_ID, DECAY_MODE = map(
+    list(LEG_FIELDS).index, ("pt", "eta", "phi", "mass", "pdg_id", "decay_mode")
+)
+MET_X, MET_Y, COV_XX, COV_XY, COV_YY = (
+    MET + list(MET_FIELDS).index(name) for name in ("x", "y", "cov_xx", "cov_xy", "cov_yy")
+)
 
 # After validation, these stand where the PDG id and the decay mode stood.
 KIND, MASS_IS_KNOWN = PDG_ID, DECAY_MODE
 LEPTONIC, ONE_PRONG, THREE_PRONG, ANY_HADRONIC, PROMPT = range(5)
 
-# The rows of the results. Z is a τ's pT over its measured visible pT.
-MODE, LOW, HIGH, MEDIAN, MEAN, BEST, Z1, Z2, LOG_LIKELIHOOD, BLUR = range(10)
-RESULT_ROWS = BLUR + 1
-
-# The planes of a mass distribution shaped (plane, bin, lane): ln M, then sums of weights, and the top weight.
-LOG_MASS, WEIGHT, WEIGHTED_Z1, WEIGHTED_Z2, TOP_WEIGHT = range(5)
-PLANES = TOP_WEIGHT + 1
+# The planes of a mass distribution shaped (plane, bin, lane): ln M, sums of weights, the top weight, and for `fast`
+# the sum without the prior and the bin's width in ln M.
+LOG_MASS, WEIGHT, WEIGHTED_Z1, WEIGHTED_Z2, TOP_WEIGHT, FLAT_WEIGHT, BIN_WIDTH = range(7)
+PLANES = BIN_WIDTH + 1
 
 
-class Leg(NamedTuple):
+class LegLanes(NamedTuple):
     pt: Lanes
     eta: Lanes
     phi: Lanes
@@ -48,20 +44,11 @@ class Leg(NamedTuple):
     leptonic: bool
 
 
-class Wanted(NamedTuple):
-    """Which results to spend time on."""
-
-    quantiles: bool
-    mean: bool
-    best: bool
-    momenta: bool
-
-
 @helper
-def load_leg(block: np.ndarray, leg: int) -> Leg:
+def load_leg(block: np.ndarray, leg: int) -> LegLanes:
     pt, eta, phi = load(block, leg + PT), load(block, leg + ETA), load(block, leg + PHI)
     leptonic = block[leg + KIND, 0] == LEPTONIC  # the first lane always holds an event
-    return Leg(
+    return LegLanes(
         pt, eta, phi, load(block, leg + MASS), load(block, leg + KIND), load(block, leg + MASS_IS_KNOWN) > 0, leptonic
     )
 

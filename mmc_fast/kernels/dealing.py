@@ -3,17 +3,19 @@
 import numpy as np
 
 from mmc_fast.kernels import blocks as rows
-from mmc_fast.kernels.simd.jit import helper, kernel
+from mmc_fast.kernels import outputs as out
+from mmc_fast.kernels.simd.jit import either_way, helper, kernel
 from mmc_fast.kernels.simd.lanes import WIDTH
 from mmc_fast.status import Status
 
-CHANNELS = 3  # no, one or two leptonic legs
+KINDS_OF_BLOCK = 3  # no, one or two leptonic legs
 NO_RESULT = int(Status.NO_RESULT)
 SKIPPED = -1
 
 
+@either_way
 def most_blocks(events: int) -> int:
-    return events // WIDTH + CHANNELS
+    return events // WIDTH + KINDS_OF_BLOCK
 
 
 @kernel
@@ -43,7 +45,7 @@ def deal(events: np.ndarray, status: np.ndarray, blocks: np.ndarray, seats: np.n
         for row in range(rows.LEG2):
             blocks[block, rows.LEG1 + row, lane] = events[rows.LEG1 + shift + row, i]
             blocks[block, rows.LEG2 + row, lane] = events[rows.LEG2 - shift + row, i]
-        for row in range(rows.MET_X, rows.COV_YY + 1):
+        for row in range(rows.MET, rows.BLOCK_ROWS):
             blocks[block, row, lane] = events[row, i]
     return used
 
@@ -64,3 +66,11 @@ def collect(results: np.ndarray, seats: np.ndarray, row: int, swapped_row: int, 
             seat = np.uint32(seats[i])  # unsigned, so that dividing is a shift and no index wraps around
             block, lane, swapped = seat // np.uint32(2 * WIDTH), seat // np.uint32(2) % np.uint32(WIDTH), seat & 1
             column[i] = results[block, np.uint64(row + swapped * (swapped_row - row)), lane]
+
+
+@kernel
+def collect_flags(results: np.ndarray, seats: np.ndarray, status: np.ndarray) -> None:
+    for i in range(len(status)):
+        if seats[i] != SKIPPED:
+            seat = np.uint32(seats[i]) // np.uint32(2)
+            status[i] |= np.uint32(results[seat // np.uint32(WIDTH), out.FLAGS, seat % np.uint32(WIDTH)])

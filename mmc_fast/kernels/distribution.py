@@ -1,13 +1,12 @@
 """One event's weighted mass distribution (the paper's Figure 3), on bins that the caller chooses."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from mmc_fast.errors import InputError
-from mmc_fast.kernels import blocks as rows
-from mmc_fast.kernels.engine import empty_input, fill_input
+from mmc_fast.events.model import Events
+from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.scanner import Scanner
 from mmc_fast.settings import LIMITS, Settings
 from mmc_fast.status import Status
@@ -18,21 +17,17 @@ SHOWN = (0.001, 0.995)  # the quantiles between which automatic bins lie
 BLUR_NODES = np.linspace(-4, 4, 33)
 
 
-def mass_distribution(
-    inputs: Mapping[str, np.ndarray], settings: Settings, bins: int | np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def mass_distribution(event: Events, settings: Settings, bins: int | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The probability in each bin, and the edges. A single event can afford a grid that leaves no noise."""
     if settings.method == "fast":
         settings = replace(settings, precision=SMOOTH_PRECISION)
     else:
         settings = replace(settings, leg_points=max(settings.leg_points, SMOOTH_LEG_POINTS))
-    scanner, events, status = Scanner(settings, 1), empty_input(1), np.zeros(1, np.uint32)
-    fill_input(events, inputs, slice(0, 1))
-    scanner.scan(events, status)
-    mass, blur = (scanner.result(row, np.empty(1, np.float32))[0] for row in (rows.MODE, rows.BLUR))
-    if np.isnan(mass):
-        causes = Status(int(status[0])) if status[0] & Status.NO_RESULT else Status.NO_SOLUTION
-        raise InputError(f"this event has no mass distribution: {causes.name}")
+    scanner, status = Scanner(settings, 1), np.zeros(1, np.uint32)
+    scanner.scan(event, 0, status)
+    if status[0] & Status.NO_RESULT:
+        raise InputError(f"this event has no mass distribution: {Status(int(status[0])).name}")
+    (blur,) = scanner.result(out.BLUR, out.BLUR, np.empty(1, np.float32))
 
     log_masses, weights = (plane.astype(float) for plane in scanner.first_distribution())
     below = (np.cumsum(weights) - weights / 2) / weights.sum()

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.kernels import blocks as rows
-from mmc_fast.kernels.blocks import Wanted
+from mmc_fast.kernels import outputs as out
+from mmc_fast.kernels.outputs import Wanted
 from mmc_fast.kernels.simd.elementary import LOG2_E, clamp, exp, exp2
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, spread, sqrt, store, where
+from mmc_fast.status import Status
 
 # The peak is found after smoothing by this fraction of the distribution's own width: it is then the place
 # that most probably lies near the truth, not a spike at a kinematic edge or of the grid.
@@ -19,6 +21,7 @@ SMOOTHING = 0.35
 NARROWEST = 1e-4
 TAIL = 0.158655  # beyond one σ of a Gaussian
 TINY = 1e-30
+NO_SOLUTION = int(Status.NO_SOLUTION | Status.NO_RESULT)
 
 
 class PeakSearch(NamedTuple):
@@ -34,23 +37,25 @@ def estimate(distributions: np.ndarray, search: PeakSearch, wanted: Wanted, resu
         log_masses, weights = distribution[rows.LOG_MASS], distribution[rows.WEIGHT]
         total, centre, width = _moments(log_masses, weights)
         failed = where(total > 0, 0 * centre, np.nan)  # adding it spoils the lanes that have no solution
+        store(result, out.FLAGS, where(failed == 0, 0, NO_SOLUTION))
+        store(result, out.LOG_LIKELIHOOD, load(result, out.LOG_LIKELIHOOD) + failed)
         bandwidth = SMOOTHING * width
         peak = _peak(log_masses, weights, centre, bandwidth, search)
-        store(result, rows.MODE, exp(peak) + failed)
+        store(result, out.MODE, exp(peak) + failed)
         if wanted.quantiles:
             low, median, high = _quantiles(log_masses, weights, total)
-            blur2 = load(result, rows.BLUR) * load(result, rows.BLUR)
-            store(result, rows.LOW, exp(median - sqrt((median - low) * (median - low) + blur2)) + failed)
-            store(result, rows.MEDIAN, exp(median) + failed)
-            store(result, rows.HIGH, exp(median + sqrt((high - median) * (high - median) + blur2)) + failed)
+            blur2 = load(result, out.BLUR) * load(result, out.BLUR)
+            store(result, out.LOW, exp(median - sqrt((median - low) * (median - low) + blur2)) + failed)
+            store(result, out.MEDIAN, exp(median) + failed)
+            store(result, out.HIGH, exp(median + sqrt((high - median) * (high - median) + blur2)) + failed)
         if wanted.mean:
-            store(result, rows.MEAN, _mean_mass(log_masses, weights) / total + failed)
+            store(result, out.MEAN, _mean_mass(log_masses, weights) / total + failed)
         if wanted.best:
-            store(result, rows.BEST, exp(_top(log_masses, distribution[rows.TOP_WEIGHT])) + failed)
-        if wanted.momenta:
+            store(result, out.BEST, exp(_top(log_masses, distribution[rows.TOP_WEIGHT])) + failed)
+        if wanted.fitted_z:
             z1, z2 = _momenta_near(distribution, peak, bandwidth)
-            store(result, rows.Z1, z1 + failed)
-            store(result, rows.Z2, z2 + failed)
+            store(result, out.Z1, z1 + failed)
+            store(result, out.Z2, z2 + failed)
 
 
 @helper

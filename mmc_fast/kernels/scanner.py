@@ -1,22 +1,19 @@
-"""One thread's memory, and the kernels run on it in order: validate, deal, scan, estimate, collect."""
+"""One thread's memory, and the steps run on it: fill, validate, deal, scan, collect."""
 
 import numpy as np
 
 from mmc_fast.calibration import default_calibration
+from mmc_fast.events.model import Events
 from mmc_fast.kernels import blocks as rows
-from mmc_fast.kernels.blocks import Wanted, workspace
-from mmc_fast.kernels.dealing import CHANNELS, collect, deal, most_blocks
-from mmc_fast.kernels.estimators import PeakSearch, estimate
-from mmc_fast.kernels.fast import scan as fast
-from mmc_fast.kernels.fast.constraint import constrain
+from mmc_fast.kernels import outputs as out
+from mmc_fast.kernels.blocks import workspace
+from mmc_fast.kernels.dealing import KINDS_OF_BLOCK, collect, collect_flags, deal, most_blocks
 from mmc_fast.kernels.paper import scan as paper
 from mmc_fast.kernels.paper.probability import tabulate
+from mmc_fast.kernels.program import Program, conclude, scan_fast
 from mmc_fast.kernels.validation import validate
 from mmc_fast.settings import Settings
 
-FAST_ROWS, FAST_POINTS = 20, 8  # at precision 1
-# The paper histograms M itself, and its weights leave a long tail that puts the peak further from the mean.
-PEAK_SEARCH = {"fast": PeakSearch(steps=4, power=0.0), "paper": PeakSearch(steps=8, power=1.0)}
 BINS_AT_ONCE = 4096  # of all blocks together: their distributions stay in the core's cache until estimated
 
 
@@ -24,51 +21,49 @@ class Scanner:
     """Scans up to `capacity` events at a time."""
 
     def __init__(self, settings: Settings, capacity: int) -> None:
-        self._settings = settings
-        named = {settings.estimator, *(("median", "mean", "best") if "estimators" in settings.outputs else ())}
-        self._wanted = Wanted(
-            quantiles="interval" in settings.outputs or "median" in named,
-            mean="mean" in named,
-            best="best" in named,
-            momenta=bool({"kinematics", "goodness"} & set(settings.outputs) or settings.parent_mass),
-        )
-        if settings.method == "fast":
-            bins, points = (round(size * settings.precision) for size in (FAST_ROWS, FAST_POINTS))
-            self._fast = fast.FastGrid(
-                bins, points, float(settings.lepton_resolution), float(settings.hadron_resolution)
-            )
-        else:
+        self._program, self._is_fast = Program.of(settings), settings.method == "fast"
+        bins = self._program.grid.rows
+        if not self._is_fast:
             calibration, bins = settings.calibration or default_calibration(), paper.BINS
             sizes = int(settings.leg_points), int(settings.met_points)
             self._paper = paper.PaperGrid(*sizes, float(settings.met_range), calibration.variable == "pt")
             self._table, self._nodes = tabulate(calibration), workspace(settings.leg_points, paper.NODE_ROWS)
         blocks = most_blocks(capacity)
-        self._blocks, self._results = workspace(blocks, len(rows.INPUT_COLUMNS)), workspace(blocks, rows.RESULT_ROWS)
+        # Rows a power of two apart would fight for the same few lines of the cache.
+        self._inputs = np.empty((rows.INPUT_ROWS, capacity + 16), np.float32)
+        self._blocks = workspace(blocks, rows.BLOCK_ROWS)
+        self._results = workspace(blocks, out.result_rows(settings))
         self._distributions = workspace(min(blocks, BINS_AT_ONCE // bins), rows.PLANES, bins)
         self._seats = np.empty(capacity, np.int32)
-        self._used = 0
 
-    def scan(self, events: np.ndarray, status: np.ndarray) -> None:
-        """Scan the first len(status) columns of the input matrix, which is repaired in place, and fill `status`."""
-        validate(events, int(self._settings.prompt_leg or 0), status)
-        self._used = deal(events, status, self._blocks, self._seats, np.zeros(CHANNELS, np.int64))
-        for start in range(0, self._used, len(self._distributions)):
-            distributions = self._distributions[: self._used - start]
-            if self._settings.method == "fast":
-                fast.scan(self._blocks[start:], self._fast, distributions, self._results[start:])
+    def scan(self, events: Events, start: int, status: np.ndarray) -> None:
+        """Scan len(status) events from `start` on, and fill `status`."""
+        self._fill(events, start, len(status))
+        program = self._program
+        validate(self._inputs, program.prompt_leg, program.variance_scale, status)
+        used = deal(self._inputs, status, self._blocks, self._seats, np.zeros(KINDS_OF_BLOCK, np.int64))
+        for first in range(0, used, len(self._distributions)):
+            distributions = self._distributions[: used - first]
+            blocks, results = (each[first : first + len(distributions)] for each in (self._blocks, self._results))
+            if self._is_fast:
+                scan_fast(program, blocks, False, distributions, results)
             else:
-                paper.scan(self._blocks[start:], self._paper, self._table, self._wanted, self._nodes, distributions)
-            estimate(distributions, PEAK_SEARCH[self._settings.method], self._wanted, self._results[start:])
+                paper.scan(blocks, self._paper, self._table, program.wanted, self._nodes, distributions)
+                conclude(program, blocks, distributions, results)
+        collect_flags(self._results, self._seats, status)
 
-    def constrain(self, parent_mass: float) -> None:
-        """Replace the last scan's z₁ and z₂ by those for this mass."""
-        constrain(self._blocks[: self._used], self._fast, float(parent_mass), self._results)
-
-    def result(self, row: int, column: np.ndarray) -> np.ndarray:
+    def result(self, row: int, swapped_row: int, column: np.ndarray) -> np.ndarray:
         """Fill a float32 column with one result of the last scan, and return it."""
-        collect(self._results, self._seats, row, {rows.Z1: rows.Z2, rows.Z2: rows.Z1}.get(row, row), column)
+        collect(self._results, self._seats, row, swapped_row, column)
         return column
 
     def first_distribution(self) -> tuple[np.ndarray, np.ndarray]:
         """ln M and the weight of each bin, after a scan of one event."""
         return self._distributions[0, rows.LOG_MASS, :, 0], self._distributions[0, rows.WEIGHT, :, 0]
+
+    def _fill(self, events: Events, start: int, count: int) -> None:
+        columns = [column for part in (events.tau1, events.tau2, events.met) for column in vars(part).values()]
+        columns.append(events.positions[0] if events.positions else np.asarray(0))
+        with np.errstate(all="ignore"):  # what overflows float32 becomes infinite, and is flagged
+            for row, column in zip(self._inputs, columns, strict=True):
+                row[:count] = column[start : start + count] if column.ndim else column

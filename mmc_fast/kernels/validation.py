@@ -4,29 +4,45 @@ import math
 
 import numpy as np
 
-from mmc_fast.constants import ELECTRON, ELECTRON_MASS, MUON, MUON_MASS, RHO_MASS, TAU, TAU_MASS
+from mmc_fast.constants import (
+    ELECTRON,
+    ELECTRON_MASS,
+    LARGEST_ETA,
+    LARGEST_MOMENTUM,
+    LARGEST_PHI,
+    MET_SENTINELS,
+    MUON,
+    MUON_MASS,
+    RHO_MASS,
+    SMALLEST_MOMENTUM,
+    TAU,
+    TAU_MASS,
+    UNKNOWN_DECAY_MODE,
+    UNKNOWN_MASS,
+)
 from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.status import Status
 
-# These bounds also catch the usual sentinels: -10, -999, -9999.
-SMALLEST_MOMENTUM, LARGEST_MOMENTUM = 1e-3, 5e4
-LARGEST_ETA = 8.0
-LARGEST_PHI = 3 * math.pi
 MOST_NEGATIVE_MASS = -5.0  # rounding in E² − p² gives small negative masses; below this it is a sentinel
 LIGHTEST_HADRON = 0.1  # a pion, with room for an energy-scale shift
-MET_SENTINELS = (-999.0, -9999.0)  # no bound can tell these from a real component
 COVARIANCE_ROUNDING = 1e-5  # a singular matrix stays valid after rounding to float32
+OVERLAP = 0.02  # ΔR within which two legs are most likely one particle, listed twice
 
-INVALID_LEG, UNKNOWN_PDG_ID = int(Status.INVALID_LEG | Status.NO_RESULT), int(Status.UNKNOWN_PDG_ID | Status.NO_RESULT)
-INVALID_MET = int(Status.INVALID_MET | Status.NO_RESULT)
-INVALID_COVARIANCE = int(Status.INVALID_COVARIANCE | Status.NO_RESULT)
+NO_RESULT, NO_PAIR, INVALID_LEG, UNKNOWN_PDG_ID, INVALID_MET, INVALID_COVARIANCE = (
+    int(Status[name] | Status.NO_RESULT)
+    for name in ("NO_RESULT", "NO_PAIR", "INVALID_LEG", "UNKNOWN_PDG_ID", "INVALID_MET", "INVALID_COVARIANCE")
+)
 MASS_REPAIRED, DECAY_MODE_REPAIRED = int(Status.MASS_REPAIRED), int(Status.DECAY_MODE_REPAIRED)
+LEGS_OVERLAP = int(Status.LEGS_OVERLAP)
 
 
 @kernel
-def validate(events: np.ndarray, prompt_leg: int, status: np.ndarray) -> None:
-    """Fill `status`. In `events`, repair the masses and put each leg's kind in place of its PDG id."""
+def validate(events: np.ndarray, prompt_leg: int, variance_scale: float, status: np.ndarray) -> None:
+    """Fill `status`. In `events`, scale the covariance, repair the masses, and put each leg's kind for its PDG id."""
+    for row in range(rows.COV_XX, rows.COV_YY + 1):
+        for i in range(len(status) if variance_scale != 1 else 0):
+            events[row, i] *= variance_scale
     for i in range(len(status)):
         x, y = events[rows.MET_X, i], events[rows.MET_Y, i]
         xx, xy, yy = events[rows.COV_XX, i], events[rows.COV_XY, i], events[rows.COV_YY, i]
@@ -34,12 +50,24 @@ def validate(events: np.ndarray, prompt_leg: int, status: np.ndarray) -> None:
         met_valid = (x * x + y * y < LARGEST_MOMENTUM**2) & _is_no_sentinel(x) & _is_no_sentinel(y)
         bounded = (xx >= 0) & (yy >= 0) & (xx + yy < LARGEST_MOMENTUM**2)
         positive = xy * xy <= xx * yy * (1 + COVARIANCE_ROUNDING)
-        status[i] = (
+        flags = (
             _validate_leg(events, i, rows.LEG1, prompt_leg == 1)
             | _validate_leg(events, i, rows.LEG2, prompt_leg == 2)
-            | (not met_valid) * INVALID_MET
-            | (not bounded & positive) * INVALID_COVARIANCE
+            | (0 if met_valid else INVALID_MET)
+            | (0 if bounded & positive else INVALID_COVARIANCE)
         )
+        flags |= LEGS_OVERLAP if _overlap(events, i) & (flags & NO_RESULT == 0) else 0
+        status[i] = flags if events[rows.POSITION, i] >= 0 else NO_PAIR
+
+
+@helper
+def _overlap(events: np.ndarray, i: int) -> bool:
+    turns = (events[rows.LEG1 + rows.PHI, i] - events[rows.LEG2 + rows.PHI, i]) * (1 / math.tau)
+    around, along = (
+        math.tau * (turns - np.rint(turns)),
+        events[rows.LEG1 + rows.ETA, i] - events[rows.LEG2 + rows.ETA, i],
+    )
+    return around * around + along * along < OVERLAP**2
 
 
 @helper
@@ -68,9 +96,10 @@ def _validate_leg(events: np.ndarray, i: int, leg: int, prompt: bool) -> int:
     prongs = rows.ONE_PRONG if mode < 5 else rows.THREE_PRONG
     kind = (prongs if classified else rows.ANY_HADRONIC) if hadronic else rows.LEPTONIC
     events[leg + rows.KIND, i] = rows.PROMPT if prompt else kind
+    is_known = (hadronic & (not prompt)) | (particle == ELECTRON) | (particle == MUON)
     return (
-        (not valid) * INVALID_LEG
-        | (not (hadronic | (particle == ELECTRON) | (particle == MUON)) or (prompt & hadronic)) * UNKNOWN_PDG_ID
-        | (valid & hadronic & (not possible) & (mass != rows.UNKNOWN_MASS)) * MASS_REPAIRED
-        | (hadronic & (not classified) & (mode != -1)) * DECAY_MODE_REPAIRED
+        (0 if valid else INVALID_LEG)
+        | (0 if is_known else UNKNOWN_PDG_ID)
+        | (MASS_REPAIRED if valid & hadronic & (not possible) & (mass != UNKNOWN_MASS) else 0)
+        | (DECAY_MODE_REPAIRED if hadronic & (not classified) & (mode != UNKNOWN_DECAY_MODE) else 0)
     )

@@ -1,20 +1,19 @@
 """Settle, before any work, which columns of one table a run needs, or say what is missing."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from mmc_fast.arrays.fields import COVARIANCE
-from mmc_fast.arrays.resolution import MetModel
-from mmc_fast.arrays.variations import SHIFTS, Variation
 from mmc_fast.constants import ELECTRON, MUON, TAU
 from mmc_fast.errors import InputError
+from mmc_fast.events.model import COVARIANCE, GIVEN_FIELDS, LEGS, MET_CARTESIAN, MET_POLAR, Place
+from mmc_fast.events.resolution import MetModel
+from mmc_fast.events.variations import Variation, check_replacement, replacements_of, shifts_of
 from mmc_fast.files.table import Table
 from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.detection import detect_layout
 from mmc_fast.layouts.names import ColumnNames
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.layouts.schema import FLAT_LEGS, Fields, Layout, momentum_column
+from mmc_fast.layouts.schema import Fields, Layout, momentum_column
 from mmc_fast.settings import CHANNELS, check_choice
 
 PARTICLES = {"e": ("electron", ELECTRON), "m": ("muon", MUON), "t": ("tau", TAU)}
@@ -27,33 +26,37 @@ class Binding:
 
     layout: Layout
     options: InputOptions
+    labels: tuple[str, ...]  # of each leg's table in the layout
     legs: tuple[Fields, ...]
     cuts: tuple[tuple[Cut, ...], ...]  # for each leg
     index: tuple[str, ...]
+    met_name: str
     met: Fields
     met_model: MetModel | None
     jets: tuple[Fields, ...]
-    variations: dict[str, Variation]  # whose tau1, tau2 and met are whole Fields
+    varied: dict[Place, str | float]
     ids: tuple[str, ...]
     notices: tuple[str, ...]
 
     def describe(self, table: Table) -> str:
         tree = f"tree {table.tree}, " if table.tree else ""
-        return f"{tree}layout {self.layout.name} ({'given' if self.options.layout else 'detected'})"
+        met = f", MET {self.met_name}" if len(self.layout.mets) > 1 else ""
+        return f"{tree}layout {self.layout.name} ({'given' if self.options.layout else 'detected'}){met}"
+
+    @property
+    def sources(self) -> dict[Place, str | float]:
+        """The column or constant for each field of the events and their variations."""
+        parts = zip(GIVEN_FIELDS, (*self.legs, self.met), strict=True)
+        nominal = {
+            Place(part, key): source for part, fields in parts for key, source in fields.items() if key != "charge"
+        }
+        return nominal | self.varied
 
     @property
     def columns(self) -> list[str]:
-        def values() -> Iterator[object]:
-            for fields in (*self.legs, self.met, *self.jets):
-                yield from fields.values()
-            yield from (cut.subject for cuts in self.cuts for cut in cuts if cut.subject not in KINEMATIC)
-            yield from self.index
-            for variation in self.variations.values():
-                yield from (getattr(variation, shift) for shift in SHIFTS)
-                for fields in (variation.tau1, variation.tau2, variation.met):
-                    yield from (fields or {}).values()
-
-        return list(dict.fromkeys(value for value in values() if isinstance(value, str)))
+        named = [source for fields in (*self.legs, self.met, *self.jets, self.varied) for source in fields.values()]
+        named += [cut.subject for cuts in self.cuts for cut in cuts if cut.subject not in KINEMATIC]
+        return list(dict.fromkeys(name for name in (*named, *self.index) if isinstance(name, str)))
 
 
 def bind(table: Table, options: InputOptions) -> Binding:
@@ -61,43 +64,58 @@ def bind(table: Table, options: InputOptions) -> Binding:
     layout = replace(layout, units=options.units or layout.units)
     columns, notices = ColumnNames(table), list[str]()
     model = options.met_sigma or (None if options.met_cov else layout.resolution)
-    parts, problems = [], []
-    # Both are tried, so that one message names all the flags that are missing.
-    for part in (lambda: _legs(layout, options, columns, notices), lambda: (_met(layout, options, columns, model),)):
-        try:
-            parts.append(part())
-        except InputError as error:
-            problems.append(str(error))
+    met_name = options.met or next((name for name in mets_of(layout, columns)), next(iter(layout.mets)))
+    labels = tuple(PARTICLES[letter][0] for letter in options.channel) if layout.jagged and options.channel else LEGS
+    problems = []  # both parts are tried, so that one message names all the flags that are missing
+    try:
+        legs = _legs(layout, labels, options, columns, notices)
+    except InputError as error:
+        problems.append(str(error))
+    try:
+        met = _met(layout, met_name, options, columns, model)
+    except InputError as error:
+        problems.append(str(error))
     if problems:
         raise InputError(f"with the layout {layout.name}, {'. Also, '.join(problems)}")
-    legs, (met,) = parts
+    varied: dict[Place, str | float] = {}
+    for name, variation in options.variations.items():
+        varied |= _variation(name, variation, dict(zip(GIVEN_FIELDS, (*legs, met), strict=True)), columns)
     uses_jets = model is not None and (model.has_jet_terms or any("sigma" in jets for jets in layout.jets))
     if uses_jets and not layout.jets:
         raise InputError(f"the MET model has jet terms, but the layout {layout.name} has no [jets]; add them")
     return Binding(
         layout=layout,
         options=options,
+        labels=labels,
         legs=legs,
-        cuts=_cuts(layout, options, columns) if layout.jagged and not options.index else ((), ()),
+        cuts=_cuts(layout, labels, legs, options, columns) if layout.jagged and not options.index else ((), ()),
         index=tuple(columns.get(name, "--index", "correct the name") for name in options.index),
+        met_name=met_name,
         met=met,
         met_model=model,
         jets=tuple(columns.bind("jets", jets) for jets in layout.jets if uses_jets),
-        variations={name: _variation(name, each, legs, met, columns) for name, each in options.variations.items()},
-        ids=tuple(dict.fromkeys(map(str, columns.bind("ids", {name: name for name in layout.ids}).values()))),
+        varied=varied,
+        ids=columns.ids(layout.ids),
         notices=tuple(notices),
     )
 
 
-def _legs(layout: Layout, options: InputOptions, columns: ColumnNames, notices: list[str]) -> tuple[Fields, ...]:
+def mets_of(layout: Layout, columns: ColumnNames) -> list[str]:
+    """All but those that the layout marks with a "?" and the file lacks."""
+    marks = {name: momentum_column(fields) for name, fields in layout.mets.items()}
+    return [name for name, mark in marks.items() if not mark.endswith("?") or columns.find(mark)]
+
+
+def _legs(
+    layout: Layout, labels: tuple[str, ...], options: InputOptions, columns: ColumnNames, notices: list[str]
+) -> tuple[Fields, ...]:
     if layout.jagged and options.channel is None:
         raise InputError(f"each event has lists of particles to choose a pair from; {ADD_CHANNEL}")
     if not layout.jagged and (options.index or options.chooses_pairs):
         raise InputError("the pair is already chosen, so --cut, --charge, --min-delta-r and --index do not apply")
     legs = []
-    for number, label in enumerate(FLAT_LEGS):
-        collection, particle = PARTICLES[options.channel[number]] if options.channel else ("", None)
-        label = collection if layout.jagged else label
+    for number, label in enumerate(labels):
+        particle = PARTICLES[options.channel[number]][1] if options.channel else None
         if label not in layout.legs:
             raise InputError(
                 f"there is no [{label}] for --channel {options.channel}; add it, or choose another channel"
@@ -105,11 +123,13 @@ def _legs(layout: Layout, options: InputOptions, columns: ColumnNames, notices: 
         fields = dict(layout.legs[label])
         stated = columns.bind(label, {key: fields[key] for key in fields.keys() & {"pdg_id"}}).get("pdg_id")
         if isinstance(stated, str):
-            notices += [f"the column {stated} gives each event's type of {label}, so --channel is not used"] * bool(
-                particle
-            )
+            if particle:
+                notices.append(f"the column {stated} gives each event's type of {label}, so --channel is not used")
         elif stated is None and particle is None:
-            raise InputError(f"nothing says whether {label} is an electron, a muon or a hadronic τ; {ADD_CHANNEL}")
+            raise InputError(
+                f"nothing says whether {label} is an electron, a muon or a hadronic τ; for a file of one channel,"
+                f" {ADD_CHANNEL}, and for several, give pdg_id its column and codes in a layout"
+            )
         elif stated and particle and (abs(stated) == TAU) != (particle == TAU):
             raise InputError(f"{label} has the PDG id {stated}, which contradicts --channel {options.channel}; drop it")
         else:
@@ -118,6 +138,7 @@ def _legs(layout: Layout, options: InputOptions, columns: ColumnNames, notices: 
         if fields["pdg_id"] in (ELECTRON, -ELECTRON, MUON, -MUON):
             unneeded |= {"mass", "energy", "decay_mode"}
         bound = columns.bind(label, {key: value for key, value in fields.items() if key not in unneeded})
+        bound = {key: value for key, value in bound.items() if key not in unneeded}  # a p4 brings its own
         if "mass" not in unneeded and not {"mass", "energy"} & set(bound):
             raise InputError(f"[{label}] needs mass or energy; if the file has neither, write mass = nan")
         if layout.jagged and "charge" not in unneeded | set(bound):
@@ -126,12 +147,12 @@ def _legs(layout: Layout, options: InputOptions, columns: ColumnNames, notices: 
     return tuple(legs)
 
 
-def _met(layout: Layout, options: InputOptions, columns: ColumnNames, model: MetModel | None) -> Fields:
-    name = options.met or next(iter(layout.mets))
+def _met(layout: Layout, name: str, options: InputOptions, columns: ColumnNames, model: MetModel | None) -> Fields:
     for chosen in (name, options.met_cov or name):
         check_choice("MET", chosen, layout.mets)
     fields = layout.mets[name]
-    met = columns.bind("MET", {key: fields[key] for key in ("x", "y", "pt", "phi") if key in fields})
+    momentum = {key: str(fields[key]).removesuffix("?") for key in (*MET_CARTESIAN, *MET_POLAR, "p4") if key in fields}
+    met = columns.bind("MET", momentum, "met")
     if model is not None:
         if model.p1 and "sum_et" not in fields:
             raise InputError("p1 of the MET model needs ΣE_T; add sum_et to [met]")
@@ -140,31 +161,37 @@ def _met(layout: Layout, options: InputOptions, columns: ColumnNames, model: Met
     covariance = columns.bind("MET", {key: given[key] for key in COVARIANCE if key in given})
     if len(covariance) < len(COVARIANCE):
         others = "".join(
-            f", or --met-cov {other}" for other, each in layout.mets.items() if other != name and "cov_xx" in each
+            f", or --met-cov {other}"
+            for other in mets_of(layout, columns)
+            if other != name and "cov_xx" in layout.mets[other]
         )
         lacks = (
             f"covariance lacks {', '.join(k for k in COVARIANCE if k not in covariance)}"
             if covariance
             else "has no covariance"
         )
-        raise InputError(f"the MET {lacks}; state its resolution with --met-sigma GEV or --met-model{others}")
+        raise InputError(
+            f"the MET {lacks}; state its resolution with --met-sigma GEV or --met-model, which mmc-fast fit-resolution"
+            f" finds from your events{others}"
+        )
     return met | covariance
 
 
-def _cuts(layout: Layout, options: InputOptions, columns: ColumnNames) -> tuple[tuple[Cut, ...], ...]:
+def _cuts(
+    layout: Layout, labels: tuple[str, ...], legs: tuple[Fields, ...], options: InputOptions, columns: ColumnNames
+) -> tuple[tuple[Cut, ...], ...]:
     def family(name: str) -> str:
         return re.split(r"[_.]", name)[0].lower()
 
     def applies(cut: Cut, label: str) -> bool:
         # A column that names no collection belongs to those whose columns start as it does.
-        alike = cut.subject in KINEMATIC or family(cut.subject) == family(momentum_column(layout.legs[label]))
+        alike = cut.subject in KINEMATIC or family(cut.subject) == family(momentum_column(legs[labels.index(label)]))
         return cut.collection == label or (cut.collection is None and alike)
 
     def bound(cut: Cut) -> Cut:
         cure = f"use a column, or one of {', '.join(KINEMATIC)}"
         return cut if cut.subject in KINEMATIC else replace(cut, subject=columns.get(cut.subject, "a cut", cure))
 
-    labels = [PARTICLES[letter][0] for letter in options.channel or ""]
     for cut in map(bound, options.cuts):
         if not any(applies(cut, label) for label in labels):
             raise InputError(
@@ -176,20 +203,12 @@ def _cuts(layout: Layout, options: InputOptions, columns: ColumnNames) -> tuple[
 
 
 def _variation(
-    name: str, variation: Variation, legs: tuple[Fields, ...], met: Fields, columns: ColumnNames
-) -> Variation:
-    purpose = f"the variation {name}"
-    changes: dict[str, object] = dict(
-        columns.bind(purpose, {s: v for s in SHIFTS if isinstance(v := getattr(variation, s), str)})
-    )
-    for label, nominal in zip((*FLAT_LEGS, "met"), (*legs, met), strict=True):
-        if replacements := getattr(variation, label):
-            for pair, other in ((("x", "y"), ("pt", "phi")), (("pt", "phi"), ("x", "y"))):
-                if label == "met" and set(pair) <= set(replacements):
-                    nominal = {key: value for key, value in nominal.items() if key not in other} | dict.fromkeys(
-                        pair, ""
-                    )
-            for key in replacements:
-                check_choice(f"field of {label} in {purpose}:", key, nominal)
-            changes[label] = nominal | columns.bind(purpose, replacements)
-    return replace(variation, **changes)
+    name: str, variation: Variation, nominal: dict[str, Fields], columns: ColumnNames
+) -> dict[Place, str | float]:
+    label = f"the variation {name}"
+    sources = {Place("shift", key, name): source for key, source in columns.bind(label, shifts_of(variation)).items()}
+    for part, replacements in replacements_of(variation).items():
+        bound = columns.bind(label, replacements, part)
+        check_replacement(f"{part} of {label}", part, bound, nominal[part])
+        sources |= {Place(part, key, name): source for key, source in bound.items()}
+    return sources

@@ -20,8 +20,10 @@ def _absent(layout: Layout, columns: Iterable[str], *, ignore_case: bool = False
     fold = str.lower if ignore_case else str
     present = set(map(fold, columns))
     # A user's layout seldom says how to detect it.
-    marks = layout.detect or [momentum_column(leg) for leg in layout.legs.values()]
-    return [name for name in marks if fold(name) not in present]
+    marks = layout.detect or [(momentum_column(leg),) for leg in layout.legs.values()]
+    if not layout.detect:  # the name may be that of a split object
+        present |= {name[:end] for name in present for end, letter in enumerate(name) if letter == "."}
+    return [group[0] for group in marks if not present.intersection(map(fold, group))]
 
 
 def open_input(source: Source, layout: Layout | None) -> Table:
@@ -53,7 +55,7 @@ def _is_physlite(columns: Iterable[str]) -> bool:
 
 
 def detect_layout(table: Table) -> Layout:
-    columns = [*table.columns, *table.members]
+    columns = table.names
     absent = {name: _absent(each, columns, ignore_case=table.ignores_case) for name, each in builtin_layouts().items()}
     fitting = [name for name, missing in absent.items() if not missing]
     if len(fitting) == 1:

@@ -1,22 +1,22 @@
 """A few rows of a file as events in memory."""
 
-from mmc_fast.arrays.resolution import MetModel
 from mmc_fast.errors import InputError
+from mmc_fast.events.assembly import assemble
+from mmc_fast.events.model import Events
 from mmc_fast.files.faults import naming
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import open_input
-from mmc_fast.layouts.mapping import Events, map_events
+from mmc_fast.layouts.mapping import Mapper
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.layouts.sanity import check_first_rows
 
 
-def read_events(source: Source, options: InputOptions, start: int, most: int) -> tuple[Events, MetModel | None]:
+def read_events(source: Source, options: InputOptions, start: int, most: int) -> Events:
     with open_input(source, options.layout) as table, naming(source):
         binding = bind(table, options)
         check_first_rows(table, binding)
         if not 0 <= start < table.rows:
             raise InputError(f"there is no entry {start} among its {table.rows}; the first is 0")
-        return map_events(
-            binding, table, next(table.chunks(binding.columns, most, range(start, start + most)))
-        ), binding.met_model
+        chunk = next(table.chunks(binding.columns, most, range(start, start + most)))
+        return assemble(Mapper(binding, table, chunk).given(), binding.met_model)[0]

@@ -1,149 +1,158 @@
-"""From a chunk of columns to the arguments of `reconstruct`, in GeV."""
+"""From a chunk of a table's columns to the flat columns of events, in GeV."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 from typing import Any
 
 import awkward as ak
 import numpy as np
 
-from mmc_fast.arrays.fields import COVARIANCE, UNKNOWN_DECAY_MODE
-from mmc_fast.arrays.variations import SHIFTS, Variation
+from mmc_fast.arrays.lists import Lists
+from mmc_fast.constants import NO_CANDIDATE, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import Chunk
-from mmc_fast.files.table import Table
-from mmc_fast.layouts.binding import Binding
-from mmc_fast.layouts.pairing import NO_CANDIDATE, choose_pair, delta_r, pick
-from mmc_fast.layouts.schema import CARTESIAN, FLAT_LEGS, POLAR, UNITS, Fields, momentum_column
-
-ENERGY_POWERS = dict.fromkeys(("pt", *CARTESIAN, "mass", "energy", "x", "y", "sum_et", "sigma"), 1) | dict.fromkeys(
-    COVARIANCE, 2
+from mmc_fast.events.assembly import Given
+from mmc_fast.events.conversion import to_leg, to_polar
+from mmc_fast.events.model import (
+    GIVEN_FIELDS,
+    GIVEN_LEG_FIELDS,
+    JET_FIELDS,
+    LEG_CARTESIAN,
+    LEG_POLAR,
+    LEGS,
+    SHIFT_FIELDS,
+    Column,
+    Field,
+    Leg,
+    Place,
 )
+from mmc_fast.events.resolution import MetModel, jet_covariance
+from mmc_fast.files.columns import Chunk, Numbers
+from mmc_fast.files.table import Table
+from mmc_fast.kernels.pairing import Candidates, choose_positions
+from mmc_fast.layouts.binding import Binding
+from mmc_fast.layouts.cuts import KINEMATIC
+from mmc_fast.layouts.schema import UNITS, Fields, momentum_column
+
 JET_OVERLAP = 0.4  # a jet this close to a leg is that leg
+UNLISTED_CODE = -2  # no valid PDG id or decay mode, so that the event is flagged
+LEG_OF_SHIFT = {"scale1": 0, "scale2": 1}
 
 
-@dataclass(frozen=True)
-class Events:
-    tau1: dict[str, Any]
-    tau2: dict[str, Any]
-    met: dict[str, Any]
-    jets: list[dict[str, Any]] | None
-    variations: dict[str, Variation]
-    positions: list[np.ndarray]  # of each leg in its list; none for a flat layout
+class Mapper:
+    def __init__(self, binding: Binding, table: Table, chunk: Chunk) -> None:
+        self._binding, self._layout = binding, binding.layout
+        self._numbers = {name: table.numbers(chunk[name]) for name in binding.columns}
+        self._lists = {name: Lists.of(values) for name, values in self._numbers.items() if values.ndim > 1}
+        self._count = len(self._numbers[binding.columns[0]])
 
+    def given(self) -> Given:
+        with np.errstate(all="ignore"):
+            positions = tuple(self._choose()) if self._layout.jagged else ()
+            columns = {place: self._column(place, source, positions) for place, source in self._binding.sources.items()}
+            given = Given(columns, self._count, positions)
+        model = self._binding.met_model
+        return given._replace(columns=columns | self.jet_columns(given, model)) if model else given
 
-def map_events(binding: Binding, table: Table, chunk: Chunk) -> Events:
-    numbers = {name: table.numbers(chunk[name]) for name in binding.columns}
-    with np.errstate(all="ignore"):
-        return _Mapper(binding, numbers).events()
+    def jet_columns(self, given: Given, model: MetModel) -> dict[Place, Column]:
+        with np.errstate(all="ignore"):
+            groups = [self._jets(fields, [to_leg(given.part(leg)) for leg in LEGS]) for fields in self._binding.jets]
+        return {Place("jets", field): np.asarray(column) for field, column in jet_covariance(groups, model).items()}
 
-
-def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
-    return (ak.where if isinstance(condition, ak.Array) else np.where)(condition, if_true, if_false)
-
-
-class _Mapper:
-    def __init__(self, binding: Binding, numbers: dict[str, Any]) -> None:
-        self._binding, self._layout, self._numbers = binding, binding.layout, numbers
-        self._positions = self._choose() if self._layout.jagged else []
-
-    def events(self) -> Events:
-        tau1, tau2 = (self._leg(fields, number) for number, fields in enumerate(self._binding.legs))
-        jets = [self._jets(fields, tau1, tau2) for fields in self._binding.jets]
-        variations = {name: self._variation(variation) for name, variation in self._binding.variations.items()}
-        return Events(tau1, tau2, self._met(self._binding.met), jets or None, variations, self._positions)
-
-    def _value(self, key: str, source: str | float, positions: np.ndarray | None = None) -> Any:
+    def _column(self, place: Place, source: str | float, positions: tuple[Column, ...]) -> Column:
         """A constant is in GeV whatever the columns' units."""
         if not isinstance(source, str):
-            return None if key == "mass" and np.isnan(source) else source
-        values = self._numbers[source]
-        if positions is not None and values.ndim > 1:
-            values = pick(values, positions)
-        for sentinel in () if key in ("cov_xy", "charge") else self._layout.missing:
+            is_unknown = place.field == "mass" and np.isnan(source)
+            return self._decoded(place, np.asarray(UNKNOWN_MASS if is_unknown else source))
+        leg = LEGS.index(place.part) if place.part in LEGS else LEG_OF_SHIFT.get(place.field)
+        if source in self._lists and place.part == "met":  # Delphes stores MET as a list of one
+            values = self._lists[source].pick(np.zeros(self._count, int))
+        elif source in self._lists and positions and leg is not None:
+            values = self._lists[source].pick(positions[leg])
+        else:
+            self._expect_lists({place.field: source}, False)
+            values = self._numbers[source]
+        if leg is not None and (codes := self._layout.codes.get((self._binding.labels[leg], place.field))):
+            return _translated(values, self._in_gev(values, Field()), codes, place.field)
+        return self._decoded(place, self._in_gev(values, GIVEN_FIELDS.get(place.part, SHIFT_FIELDS)[place.field]))
+
+    def _in_gev(self, values: Any, row: Field) -> Any:
+        for sentinel in self._layout.missing if row.has_sentinel else ():
             values = _where(values == sentinel, np.nan, values)
-        scale = UNITS[self._layout.units] ** ENERGY_POWERS.get(key, 0)
+        scale = UNITS[self._layout.units] ** row.unit
         return values if scale == 1 else values * np.float64(scale)
 
-    def _object(self, fields: Fields, positions: np.ndarray | None = None) -> dict[str, Any]:
-        values = {key: self._value(key, source, positions) for key, source in fields.items()}
-        if "px" in values:
-            px, py, pz = (values.pop(key) * np.float64(1) for key in CARTESIAN)
-            values |= {"pt": np.hypot(px, py), "eta": np.arcsinh(pz / np.hypot(px, py)), "phi": np.arctan2(py, px)}
-        return values
+    def _decoded(self, place: Place, values: Column) -> Column:
+        if place.field != "decay_mode":
+            return values
+        mode = np.asarray(values, np.float32)
+        if self._layout.decay_mode_coding == "prongs":
+            mode = np.where((mode >= 1) & (mode <= 3), 5 * (mode - 1), UNKNOWN_DECAY_MODE)
+        return np.where(np.isnan(mode), UNKNOWN_DECAY_MODE, mode)
 
-    def _leg(self, fields: Fields, number: int) -> dict[str, Any]:
-        if not self._positions:
-            self._expect_lists(fields, False)
-        leg = self._object(fields, self._positions[number] if self._positions else None)
-        if "energy" in leg:
-            mass2 = np.float64(leg.pop("energy")) ** 2 - (leg["pt"] * np.cosh(np.float64(leg["eta"]))) ** 2
-            leg["mass"] = np.sqrt(np.maximum(mass2, 0))  # rounding makes it negative for a light, hard leg
-        if "decay_mode" in leg:
-            mode = np.asarray(leg["decay_mode"], np.float32)
-            if self._layout.decay_mode_coding == "prongs":
-                mode = np.where((mode >= 1) & (mode <= 3), 5 * (mode - 1), UNKNOWN_DECAY_MODE)
-            leg["decay_mode"] = np.where(np.isnan(mode), UNKNOWN_DECAY_MODE, mode)
-        return leg
-
-    def _met(self, fields: Fields) -> dict[str, Any]:
-        first = np.zeros(len(next(iter(self._numbers.values()))), int)  # Delphes stores MET as a list of one
-        return self._object(fields, first)
-
-    def _jets(self, fields: Fields, *legs: dict[str, Any]) -> dict[str, Any]:
-        jets = self._object(fields)
+    def _jets(self, fields: Fields, legs: list[Leg]) -> dict[str, Numbers]:
+        jets = {
+            key: self._in_gev(self._numbers[source], JET_FIELDS[key]) if isinstance(source, str) else np.asarray(source)
+            for key, source in fields.items()
+        }
         for leg in legs if "eta" in jets else ():
-            jets["pt"] = _where(delta_r(jets, leg) < JET_OVERLAP, 0.0, jets["pt"])
+            delta_r = np.hypot(jets["eta"] - leg.eta, (jets["phi"] - leg.phi + np.pi) % (2 * np.pi) - np.pi)
+            jets["pt"] = _where(delta_r < JET_OVERLAP, 0.0, jets["pt"])
         return jets
 
-    def _variation(self, variation: Variation) -> Variation:
-        changes: dict[str, Any] = {"met": self._met(variation.met)} if variation.met else {}
-        for number, label in enumerate(FLAT_LEGS):
-            if fields := getattr(variation, label):
-                changes[label] = self._leg(fields, number)
-        by_leg = dict(zip(("scale1", "scale2"), self._positions, strict=False))
-        for shift in SHIFTS:
-            if isinstance(column := getattr(variation, shift), str):
-                if shift not in by_leg:
-                    self._expect_lists({shift: column}, False)
-                changes[shift] = self._value("x" if "shift" in shift else shift, column, by_leg.get(shift))
-        return replace(variation, **changes)
-
-    def _expect_lists(self, fields: Fields, lists: bool) -> None:
+    def _expect_lists(self, fields: Mapping[str, str | float], lists: bool) -> None:
         for key, source in fields.items():
-            if isinstance(source, str) and self._numbers[source].ndim != 1 + lists:
+            if isinstance(source, str) and (source in self._lists) != lists:
                 held = "a list of numbers for each event" if lists else "one number for each event"
                 cure = "[tau1] and [tau2] take single numbers, and [electron], [muon] and [tau] take lists"
                 raise InputError(f"the column {source}, for {key}, must hold {held}; in a layout, {cure}")
 
-    def _choose(self) -> list[np.ndarray]:
+    def _choose(self) -> np.ndarray:
         binding, options = self._binding, self._binding.options
         for fields in binding.legs:
             self._expect_lists(fields, True)
-        same_kind = binding.legs[0] == binding.legs[1]
+        same_kind = binding.labels[0] == binding.labels[1]
         if not binding.index:
-            candidates = [self._candidates(number) for number in (0, 1)]
-            return choose_pair(*candidates, same_kind=same_kind, charge=options.charge, min_delta_r=options.min_delta_r)
+            second = None if same_kind else self._candidates(1)
+            return choose_positions(self._candidates(0), second, options.charge, options.min_delta_r)
         self._expect_lists({f"--index {name}": name for name in binding.index}, False)
-        given = [self._numbers[name] for name in binding.index]
-        sizes = [ak.to_numpy(ak.num(self._numbers[momentum_column(leg)])) for leg in binding.legs]
-        valid = np.all(
-            [(each >= 0) & (each < size) & (each % 1 == 0) for each, size in zip(given, sizes, strict=True)], axis=0
-        )
-        valid &= ~(same_kind & (given[0] == given[1]))
-        return [np.where(valid, each.astype(np.int64), NO_CANDIDATE) for each in given]
+        given = np.array([self._numbers[name] for name in binding.index])
+        sizes = [np.diff(self._lists[momentum_column(leg)].offsets) for leg in binding.legs]
+        valid = ((given >= 0) & (given < sizes) & (given % 1 == 0)).all(axis=0) & ~(same_kind & (given[0] == given[1]))
+        return np.where(valid, given.astype(np.int32), NO_CANDIDATE)
 
-    def _candidates(self, number: int) -> ak.Array:
-        fields = self._binding.legs[number]
-        values = self._object({key: fields[key] for key in (*POLAR, *CARTESIAN, "charge") if key in fields})
-        kinematic = {"pt": values["pt"], "eta": values["eta"], "abs_eta": abs(values["eta"])}
+    def _candidates(self, leg: int) -> Candidates:
+        fields, cuts = self._binding.legs[leg], self._binding.cuts[leg]
+        first = momentum_column(fields)
+        offsets = self._lists[first].offsets
+
+        def for_each_candidate(source: str | float) -> np.ndarray:
+            if not isinstance(source, str):
+                return np.full(offsets[-1], source)
+            if source not in self._lists:
+                return np.repeat(self._numbers[source], np.diff(offsets))
+            if not np.array_equal(self._lists[source].offsets, offsets):
+                raise InputError(f"the lists in {first} and {source} differ in length; use columns of one collection")
+            return self._lists[source].content
+
+        keys = [key for key in (*LEG_POLAR, *LEG_CARTESIAN, "charge") if key in fields]
+        values = {key: self._in_gev(for_each_candidate(fields[key]), GIVEN_LEG_FIELDS[key]) for key in keys}
+        values |= to_polar(values) if "px" in values else {}
         passes = values["pt"] > 0
-        try:
-            for cut in self._binding.cuts[number]:
-                passes = passes & cut.passes(
-                    kinematic[cut.subject] if cut.subject in kinematic else self._numbers[cut.subject]
-                )
-            return ak.zip(values | {"passes": passes})
-        except ValueError as error:
-            names = [*fields.values(), *(cut.subject for cut in self._binding.cuts[number])]
-            listing = ", ".join(name for name in names if isinstance(name, str))
-            raise InputError(f"the lists in {listing} differ in length; use columns of one collection") from error
+        for cut in cuts:
+            if cut.subject not in KINEMATIC:
+                passes &= cut.passes(for_each_candidate(cut.subject))
+            else:
+                passes &= cut.passes(abs(values["eta"]) if cut.subject == "abs_eta" else values[cut.subject])
+        return Candidates(offsets, values["pt"], values["eta"], values["phi"], values.get("charge", passes), passes)
+
+
+def _where(condition: Numbers, if_true: float, if_false: Numbers) -> Numbers:
+    return (ak.where if isinstance(condition, ak.Array) else np.where)(condition, if_true, if_false)
+
+
+def _translated(stored: Column, present: Column, codes: dict[int, int], field: str) -> Column:
+    """A listed code goes before the layout's mark for "missing", and that before a negative code's absolute value."""
+    listed = [stored == code for code in codes]
+    mirrored = [present == -code for code in codes if code > 0]
+    meanings = [*codes.values(), UNKNOWN_DECAY_MODE if field == "decay_mode" else UNLISTED_CODE]
+    meanings += [meaning for code, meaning in codes.items() if code > 0]
+    return np.select([*listed, np.isnan(present), *mirrored], meanings, UNLISTED_CODE)

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from mmc_fast.arrays.resolution import MetModel
-from mmc_fast.arrays.variations import SHIFTS, Variation
 from mmc_fast.errors import InputError
+from mmc_fast.events.resolution import MetModel
+from mmc_fast.events.variations import Variation, check_variations, replacements_of, shifts_of
 from mmc_fast.layouts.cuts import Cut
 from mmc_fast.layouts.schema import UNITS, Layout, load_layout
-from mmc_fast.settings import CHANNELS, CHARGES, check_choice, check_number
+from mmc_fast.settings import CHANNELS, CHARGES, MIN_DELTA_R, check_choice, check_number, fields_among
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class InputOptions:
     met_sigma: MetModel | None = None
     cuts: tuple[Cut, ...] = ()
     charge: str = "opposite"
-    min_delta_r: float = 0.5
+    min_delta_r: float = MIN_DELTA_R
     index: tuple[str, ...] = ()
     variations: Mapping[str, Variation] = field(default_factory=dict)
 
@@ -38,8 +38,9 @@ class InputOptions:
             raise InputError("give a covariance (--met-cov) or a resolution (--met-sigma, --met-model), not both")
         if self.index and (len(self.index) != 2 or self.chooses_pairs):
             raise InputError("--index takes two columns, which replace --cut, --charge and --min-delta-r")
+        check_variations(self.variations)
         for name, variation in self.variations.items():
-            if not isinstance(variation, Variation) or not _names_columns(variation):
+            if not _names_columns(variation):
                 raise InputError(f"for files, the variation {name!r} must be a Variation of numbers and column names")
 
     @property
@@ -47,9 +48,9 @@ class InputOptions:
         return bool(self.cuts) or (self.charge, self.min_delta_r) != (InputOptions.charge, InputOptions.min_delta_r)
 
     @classmethod
-    def from_options(cls, **options: Any) -> "InputOptions":
-        """From keyword arguments as users give them. None is the default."""
-        given = {name: value for name, value in options.items() if value is not None}
+    def among(cls, arguments: Mapping[str, Any]) -> "InputOptions":
+        """From a public function's arguments, as users give them."""
+        given = fields_among(cls, arguments)
         if isinstance(given.get("layout"), str | os.PathLike):
             given["layout"] = load_layout(given["layout"])
         if "met_sigma" in given and not isinstance(given["met_sigma"], MetModel):
@@ -62,7 +63,7 @@ class InputOptions:
 
 
 def _names_columns(variation: Variation) -> bool:
-    replacements = [each for each in (variation.tau1, variation.tau2, variation.met) if each is not None]
-    return all(isinstance(getattr(variation, shift), str | int | float | None) for shift in SHIFTS) and all(
-        isinstance(each, Mapping) and all(isinstance(value, str) for value in each.values()) for each in replacements
+    return all(isinstance(shift, str | int | float) for shift in shifts_of(variation).values()) and all(
+        isinstance(each, Mapping) and all(isinstance(value, str) for value in each.values())
+        for each in replacements_of(variation).values()
     )

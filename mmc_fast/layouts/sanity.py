@@ -1,20 +1,15 @@
 """Catch, from a table's first rows, the mistakes that would otherwise give plausible nonsense."""
 
-from typing import Any
-
 import awkward as ak
 import numpy as np
 
+from mmc_fast.arrays.lists import Lists
 from mmc_fast.errors import InputError
+from mmc_fast.events.units import HIGHEST_MEDIAN, LOWEST_MEDIAN, ROWS_EXAMINED, met_is_out_of_scale, typical_size
 from mmc_fast.files.columns import Chunk, to_awkward, type_of
 from mmc_fast.files.table import Table
-from mmc_fast.kernels.validation import MET_SENTINELS
 from mmc_fast.layouts.binding import Binding
-from mmc_fast.layouts.schema import UNITS, momentum_column
-
-ROWS_EXAMINED = 2000
-PLAUSIBLE_MEDIAN = (0.3, 4000.0)  # GeV; a factor 1000 takes any real sample outside
-ABSURD = 1e7  # in any unit: one such event is flagged, and says nothing about the others
+from mmc_fast.layouts.schema import UNITS, Fields, momentum_column
 
 
 def check_first_rows(table: Table, binding: Binding, chunk: Chunk | None = None) -> None:
@@ -47,24 +42,21 @@ def _check_text(name: str, cells: ak.Array, numbers: np.ndarray) -> None:
 def _check_units(binding: Binding, numbers: Chunk) -> None:
     units = binding.layout.units
 
-    def median(*objects: Any) -> float | None:
-        names = [momentum_column(fields) for fields in objects]
-        values = np.concatenate([ak.to_numpy(ak.ravel(numbers[name])) for name in names]).astype(float)
-        values = abs(values[~np.isin(values, (*MET_SENTINELS, *binding.layout.missing))])
-        values = values[(values > 0) & (values < ABSURD)]
-        return float(np.quantile(values, 0.5, method="lower")) * UNITS[units] if len(values) else None
+    def median(*objects: Fields) -> float:
+        columns = (numbers[momentum_column(fields)] for fields in objects)
+        flat = (column if column.ndim == 1 else Lists.of(column).content for column in columns)
+        return typical_size(flat, binding.layout.missing) * UNITS[units]
 
     legs, met = median(*binding.legs), median(binding.met)
-    low, high = PLAUSIBLE_MEDIAN
-    if legs and legs > high:
+    if legs > HIGHEST_MEDIAN:
         raise InputError(
             f"the legs' median pT is {legs:.0f} GeV if the unit is {units}; for a file in MeV, add --units MeV"
         )
-    if legs and legs < low:
+    if legs < LOWEST_MEDIAN:
         raise InputError(
             f"the legs' median pT is {legs:.2g} GeV if the unit is {units}; for a file in GeV, add --units GeV"
         )
-    if legs and met and met > max(high, 100 * legs) and len(next(iter(numbers.values()))) > 2:
+    if met_is_out_of_scale(legs, met) and len(next(iter(numbers.values()))) > 2:
         raise InputError(
             f"the median MET is {met:.0f} GeV but the legs' pT is {legs:.0f}; convert the columns to one unit"
         )

@@ -2,18 +2,20 @@
 
 import functools
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from mmc_fast.arrays.resolution import MetModel
 from mmc_fast.documents import parse_toml, read_document
 from mmc_fast.errors import InputError, nearest
+from mmc_fast.events.model import COORDINATES, GIVEN_LEG_FIELDS, GIVEN_MET_FIELDS, JET_FIELDS, LEGS
+from mmc_fast.events.resolution import MetModel
 from mmc_fast.files.faults import reading
 from mmc_fast.files.text import decode
 from mmc_fast.layouts.cuts import COLLECTIONS, Cut
-from mmc_fast.settings import check_choice
+from mmc_fast.settings import PathLike, check_choice
 
 VERSION = 1
 BUILTIN = Path(__file__).with_name("builtin")
@@ -23,11 +25,10 @@ USUAL_IDS = (
     *("run", "runNumber", "luminosityBlock", "lumi", "lumiBlock", "channelNumber"),
     *("event", "evt", "eventNumber", "EventId"),
 )
-FLAT_LEGS = ("tau1", "tau2")
-POLAR, CARTESIAN = ("pt", "eta", "phi"), ("px", "py", "pz")
-LEG_KEYS = (*POLAR, *CARTESIAN, "mass", "energy", "pdg_id", "decay_mode")
-MET_KEYS = ("x", "y", "pt", "phi", "cov_xx", "cov_xy", "cov_yy", "sum_et")
-JET_KEYS = (*POLAR, "sigma")
+LEG_KEYS = ("p4", *(name for name in GIVEN_LEG_FIELDS if name != "charge"))
+COLLECTION_KEYS = ("p4", *(name for name in GIVEN_LEG_FIELDS if name != "pdg_id"))
+PDG_IDS, DECAY_MODES = (11, 13, 15, -11, -13, -15), range(-1, 15)
+CODED_KEYS = ("pdg_id", "decay_mode")
 TOP_KEYS = (
     "version",
     "description",
@@ -47,7 +48,7 @@ Fields = dict[str, str | float]  # a column's name, with "?" at the end if it ma
 
 def momentum_column(fields: Fields) -> str:
     """The column of a leg's or MET's first momentum component, which every checked layout has."""
-    return str(next(fields[key] for key in ("pt", "px", "x") if key in fields))
+    return str(next(fields[key] for key in ("pt", "px", "x", "p4") if key in fields))
 
 
 @dataclass(frozen=True)
@@ -56,14 +57,15 @@ class Layout:
     text: str
     description: str
     tree: str | None
-    detect: tuple[str, ...]
+    detect: tuple[tuple[str, ...], ...]  # a file must have one column of each group
     units: str
     ids: tuple[str, ...]
     missing: tuple[float, ...]
     decay_mode_coding: str
     legs: dict[str, Fields]  # tau1 and tau2, or collections to choose them from
+    codes: dict[tuple[str, str], dict[int, int]]  # for a leg's label and field: from the file's codes to ours
     select: dict[str, tuple[Cut, ...]]
-    mets: dict[str, Fields]  # the first is the default
+    mets: dict[str, Fields]  # the default is the first that the file does not lack
     jets: tuple[Fields, ...]
     resolution: MetModel | None
 
@@ -77,7 +79,7 @@ def builtin_layouts() -> dict[str, Layout]:
     return {path.stem: parse_layout(path.read_text("utf-8"), path.stem) for path in sorted(BUILTIN.glob("*.toml"))}
 
 
-def load_layout(name_or_path: str | os.PathLike[str]) -> Layout:
+def load_layout(name_or_path: PathLike) -> Layout:
     name = os.fspath(name_or_path)
     if not (name.lower().endswith(".toml") or (name not in builtin_layouts() and os.path.isfile(name))):
         check_choice("layout", name, [*builtin_layouts(), "FILE.toml"])
@@ -92,13 +94,14 @@ def parse_layout(text: str, name: str) -> Layout:
     try:
         return _layout(parse_toml(text), text, name)
     except InputError as error:
-        raise InputError(f"in the layout {name}: {error}") from error
+        hint = ". It has lines marked CHOOSE; have you settled them?" if "# CHOOSE" in text else ""
+        raise InputError(f"in the layout {name}: {error}{hint}") from error
     except ValueError as error:
         raise InputError(f"the layout {name} is not valid TOML: {error}; mend that line") from error
 
 
 def _layout(content: dict[str, Any], text: str, name: str) -> Layout:
-    _check_keys("the top level", content, (*TOP_KEYS, *FLAT_LEGS, *COLLECTIONS))
+    _check_keys("the top level", content, (*TOP_KEYS, *LEGS, *COLLECTIONS))
     if (version := _typed(content, "version", int, None)) != VERSION:
         other = f"its version is {version}, and this release reads version {VERSION}; upgrade mmc_fast"
         raise InputError(f"it states no version; add version = {VERSION}" if version is None else other)
@@ -106,39 +109,41 @@ def _layout(content: dict[str, Any], text: str, name: str) -> Layout:
     check_choice("units", units, UNITS)
     check_choice("decay_mode_coding", coding, DECAY_MODE_CODINGS)
 
-    legs = {label: dict(_typed(content, label, dict, {})) for label in (*FLAT_LEGS, *COLLECTIONS) if label in content}
-    if not legs or (set(legs) & set(FLAT_LEGS) and set(legs) != set(FLAT_LEGS)):
+    legs = {label: dict(_typed(content, label, dict, {})) for label in (*LEGS, *COLLECTIONS) if label in content}
+    if not legs or (set(legs) & set(LEGS) and set(legs) != set(LEGS)):
         raise InputError("give both [tau1] and [tau2], or else any of [electron], [muon] and [tau] to choose them from")
-    select = {}
+    select, codes = {}, {}
     for label, leg in legs.items():
         if label in COLLECTIONS:
             select[label] = tuple(map(Cut.parse, _listed(leg, "select", str, ())))
             leg.pop("select", None)
-        _check_fields(
-            label, leg, LEG_KEYS if label in FLAT_LEGS else (*set(LEG_KEYS) - {"pdg_id"}, "charge"), POLAR, CARTESIAN
-        )
+        for key in CODED_KEYS:
+            if isinstance(leg.get(key), dict):
+                leg[key], codes[label, key] = _coded(f"{key} of [{label}]", leg[key])
+        _check_fields(label, leg, LEG_KEYS if label in LEGS else COLLECTION_KEYS, *COORDINATES["tau1"])
         if "mass" in leg and "energy" in leg:
             raise InputError(f"[{label}] has both mass and energy; keep one")
 
     met = _typed(content, "met", dict, {})
     mets = met if met and all(isinstance(each, dict) for each in met.values()) else {"met": met}
     for each in mets.values():
-        _check_fields("met", each, MET_KEYS, ("pt", "phi"), ("x", "y"))
+        _check_fields("met", each, ("p4", *GIVEN_MET_FIELDS), *COORDINATES["met"][::-1])
     jets = (content["jets"],) if isinstance(content.get("jets"), dict) else _listed(content, "jets", dict, ())
     for each in jets:
-        _check_fields("jets", each, JET_KEYS, ("pt", "phi"))
+        _check_fields("jets", each, JET_FIELDS, ("pt", "phi"))
 
     return Layout(
         name=name,
         text=text,
         description=_typed(content, "description", str, ""),
         tree=_typed(content, "tree", str, None),
-        detect=_listed(content, "detect", str, ()),
+        detect=_marks(content),
         units=units,
         ids=_listed(content, "ids", str, tuple(f"{each}?" for each in USUAL_IDS)),
-        missing=_listed(content, "missing", int | float, ()),
+        missing=tuple(_number("missing", each) for each in _listed(content, "missing", int | float, ())),
         decay_mode_coding=coding,
         legs=legs,
+        codes=codes,
         select=select,
         mets=mets,
         jets=jets,
@@ -154,7 +159,37 @@ def met_model(coefficients: dict[str, Any]) -> MetModel:
     return MetModel(**{"p0" if key == "sigma" else key: value for key, value in coefficients.items()})
 
 
-def _check_keys(where: str, table: dict[str, Any], known: Iterable[str]) -> None:
+def _marks(content: dict[str, Any]) -> tuple[tuple[str, ...], ...]:
+    groups = [[each] if isinstance(each, str) else each for each in _listed(content, "detect", str | list, ())]
+    if [] in groups:
+        raise InputError("detect cannot hold an empty list")
+    return tuple(_listed({"detect": group}, "detect", str, ()) for group in groups)
+
+
+def _coded(where: str, table: Mapping[str, Any]) -> tuple[str, dict[int, int]]:
+    _check_keys(where, table, ("column", "codes"))
+    column, codes = table.get("column"), table.get("codes")
+    if not (isinstance(column, str) and isinstance(codes, dict) and codes):
+        raise InputError(
+            f'{where} needs a column and its codes, as in {{ column = "kind", codes = {{ 1 = 13, 3 = 15 }} }}'
+        )
+    for code, meaning in codes.items():
+        allowed = PDG_IDS if where.startswith("pdg_id") else DECAY_MODES
+        if not re.fullmatch(r"[+-]?\d{1,7}", code, re.ASCII) or type(meaning) is not int or meaning not in allowed:
+            raise InputError(
+                f"{where} cannot take {code} = {meaning!r}; a code is a whole number, and stands for one of"
+                f" {', '.join(map(str, allowed))}"
+            )
+    return column, {int(code): meaning for code, meaning in codes.items()}
+
+
+def _number(where: str, value: float) -> float:
+    if isinstance(value, int) and abs(value) >= 2**63:
+        raise InputError(f"{where} holds a number too large for TOML")
+    return value
+
+
+def _check_keys(where: str, table: Mapping[str, Any], known: Iterable[str]) -> None:
     for key in table:
         if key not in known:
             raise InputError(
@@ -167,6 +202,11 @@ def _check_fields(label: str, table: Fields, known: Iterable[str], *coordinates:
     for key, value in table.items():
         if isinstance(value, bool) or not isinstance(value, str | int | float):
             raise InputError(f"{key} of [{label}] must be a column's name in quotes, or a number")
+        if value == "":
+            raise InputError(f"{key} of [{label}] is empty; name its column")
+        if not isinstance(value, str):
+            _number(f"{key} of [{label}]", value)
+    coordinates = (*coordinates, ("p4",)) if "p4" in known else coordinates
     used = [names for names in coordinates if set(names) & set(table)]
     if len(used) != 1 or not all(isinstance(table.get(name), str) for name in used[0]):
         raise InputError(f"[{label}] needs columns for {' or else '.join(', '.join(names) for names in coordinates)}")

@@ -6,9 +6,9 @@ import numpy as np
 
 from mmc_fast.constants import TAU
 
-CHANNELS = ("had-had", "lep-had", "lep-lep")
+DECAY_PAIRS = ("had-had", "lep-had", "lep-lep")
 
 
-def channel_rows(pdg_id1: Any, pdg_id2: Any, events: int) -> dict[str, np.ndarray]:
+def rows_by_decays(pdg_id1: Any, pdg_id2: Any, events: int) -> dict[str, np.ndarray]:
     leptons = np.broadcast_to(1 * (abs(pdg_id1) != TAU) + (abs(pdg_id2) != TAU), events)
-    return {name: np.flatnonzero(leptons == count) for count, name in enumerate(CHANNELS)}
+    return {name: np.flatnonzero(leptons == count) for count, name in enumerate(DECAY_PAIRS)}

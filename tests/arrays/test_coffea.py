@@ -143,3 +143,19 @@ def test_example_processor_on_every_executor(nano, cluster):
 
 def test_workers_take_one_thread_each(cluster):
     assert cluster.submit(thread_count, None).result() == 1
+
+
+def test_choosing_the_pair_in_every_mode(nano, mode):
+    events = load(nano, mode)
+    muon, tau = mmc_fast.choose_pair(events.Muon, events.Tau[events.Tau.pt > 20])
+    masses = computed(mmc_fast.reconstruct(muon, tau, events.MET).mass)
+    apart = ak.drop_none(computed(ak.firsts(events.Muon).delta_r(ak.firsts(events.Tau)))) >= 0.5
+    np.testing.assert_allclose(ak.drop_none(masses), expected()[apart], rtol=1e-4)
+    assert len(masses) == 400
+
+
+def test_muons_among_the_taus_are_flagged_or_not_chosen(reference_data):
+    events = load(reference_data / "real" / "nano_dy.root", "virtual")
+    assert ak.sum(firsts(events).status & mmc_fast.Status.LEGS_OVERLAP > 0) == 5
+    chosen = mmc_fast.reconstruct(*mmc_fast.choose_pair(events.Muon, events.Tau), events.MET)
+    assert ak.min(chosen.mass) > 20

@@ -173,3 +173,84 @@ mmc_fast.reconstruct(leg, leg | {"phi": 3}, {"x": 0, "y": 20}, met_sigma=10)
 print(sorted({"coffea", "dask", "distributed", "dask_awkward", "uproot", "matplotlib"} & set(sys.modules)))
 """
     assert python(code) == "[]"
+
+
+def test_numpy_pairs_share_their_events_met():
+    def shaped(events, pairs):
+        *legs, _ = arguments(higgs(events * pairs))
+        return [{name: column.reshape(events, pairs) for name, column in leg.items()} for leg in legs]
+
+    met = arguments(higgs(3))[2]
+    by_row, by_column = ({name: column[axes] for name, column in met.items()} for axes in (np.s_[:, None], np.s_[None]))
+    np.testing.assert_array_equal(reconstruct(*shaped(3, 2), met)["mass"], reconstruct(*shaped(3, 2), by_row)["mass"])
+    np.testing.assert_array_equal(
+        reconstruct(*shaped(2, 3), met)["mass"], reconstruct(*shaped(2, 3), by_column)["mass"]
+    )
+    with pytest.raises(InputError, match=r"fits both.*\[:, None\]"):
+        reconstruct(*shaped(3, 3), met)
+
+
+def test_pandas_indexes_must_agree():
+    tau1, tau2, met = map(data_frame, arguments(higgs(5)))
+    with pytest.raises(InputError, match="different pandas indexes"):
+        reconstruct(tau1, tau2.sort_values("pt"), met)
+    with pytest.raises(InputError, match="different pandas indexes"):
+        reconstruct(tau1, tau2, met, met_sigma=met["cov_xx"][::-1])
+
+
+@pytest.mark.parametrize("convert", [dict, ak.zip])
+@pytest.mark.parametrize("names", [("tau1_pt", "tau2_pt"), ("met_x", "met_y")])
+def test_mev_gives_one_warning_at_the_callers_line(convert, names):
+    sample = higgs(40)
+    with pytest.warns(UserWarning, match="MeV") as caught:
+        reconstruct(*map(convert, arguments(sample | {name: 1000 * sample[name] for name in names})))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def cartesian(leg, dtype=float):
+    pt, eta, phi, mass = (np.asarray(leg[name], dtype) for name in ("pt", "eta", "phi", "mass"))
+    momentum = {"px": pt * np.cos(phi), "py": pt * np.sin(phi), "pz": pt * np.sinh(eta)}
+    return momentum | {"energy": np.hypot(pt * np.cosh(eta), mass), "pdg_id": leg["pdg_id"]}
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, ak.Array, lambda matrices: ak.Array(matrices.tolist())])
+def test_cartesian_legs_and_a_covariance_matrix(wrap):
+    tau1, tau2, met = arguments(higgs(30))
+    matrices = np.array([[met["cov_xx"], met["cov_xy"]], [met["cov_xy"], met["cov_yy"]]]).transpose(2, 0, 1).copy()
+    matrices[0, 1, 0] += 50
+    result = reconstruct(cartesian(tau1), cartesian(tau2), {"x": met["x"], "y": met["y"], "cov": wrap(matrices)})
+    assert result["status"][0] == Status.NO_RESULT | Status.INVALID_COVARIANCE
+    np.testing.assert_allclose(result["mass"][1:], scan(higgs(30))["mass"][1:], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "store",
+    [
+        dict,
+        vector.array,
+        lambda leg: {name: column.astype(float) for name, column in leg.items()},
+        lambda leg: {name: column.astype(str).astype(float) for name, column in leg.items()},
+    ],
+)
+def test_rounding_is_never_a_measured_mass(store):
+    muon, tau, met = arguments(mutau(400))
+    tau["pt"] = np.linspace(100, 3000, 400)
+    assert (reconstruct(muon, store(cartesian(tau | {"mass": 0}, "f4")), met)["status"] == Status.MASS_REPAIRED).all()
+    assert not reconstruct(muon, cartesian(tau | {"mass": 0.14}), met)["status"].any()
+
+
+def test_objects_that_raise_for_unknown_attributes():
+    class Object:  # as those of NanoAOD-tools
+        def __init__(self, **branches):
+            self._branches = branches
+
+        def __getattr__(self, name):
+            if name not in self._branches:
+                raise RuntimeError(f"Unknown branch {name}")
+            return self._branches[name]
+
+        __getitem__ = __getattr__
+
+    muon, tau = Object(pt=32, eta=0.4, phi=0.1, pdgId=-13), Object(pt=45, eta=-0.3, phi=2.6, mass=0.8, decayMode=1)
+    met = Object(pt=23.4, phi=0.695, covXX=225, covXY=0, covYY=225)
+    assert reconstruct(muon, tau, met)["mass"] == pytest.approx(122.7, abs=0.05)

@@ -1,10 +1,11 @@
 import pickle
 
+import awkward as ak
 import numpy as np
 import pytest
-from support import higgs, polar_met, scan
+from support import arguments, assert_same, higgs, polar_met, python, scan
 
-from mmc_fast import InputError, MetModel, Status, Variation
+from mmc_fast import InputError, MetModel, Status, Variation, reconstruct
 
 
 def scaled_leg(sample, leg, scale):
@@ -64,6 +65,54 @@ def test_bad_variations_are_refused(variations, message):
         scan(higgs(1), variations=variations)
 
 
-def test_settings_pickle():
-    options = {"met_sigma": MetModel(12), "variations": {"up": Variation(scale1=1.1)}}
-    assert pickle.loads(pickle.dumps(options)) == options
+def test_options_give_the_same_results_in_another_process():
+    sample = higgs(20)
+    variations = {"up": Variation(scale1=np.linspace(1, 1.1, 20), met={"x": sample["true_met_x"]})}
+    options = {"met_sigma": MetModel(12), "variations": variations, "prior": "collider", "hypotheses": {"z": (91, 2.5)}}
+    code = "import pickle, sys, support; options = pickle.loads(bytes.fromhex(sys.argv[1]));"
+    code += "print(pickle.dumps(support.scan(support.higgs(20), **options)).hex())"
+    assert_same(pickle.loads(bytes.fromhex(python(code, pickle.dumps(options).hex()))), scan(sample, **options))
+
+
+def test_part_of_a_vector_in_other_coordinates_takes_effect():
+    sample = higgs(50)
+    doubled = {"met_x": 2 * sample["met_x"], "met_y": 2 * sample["met_y"], "met_cov_xx": 4 * sample["met_cov_xx"]}
+    px = sample["tau2_pt"] * np.cos(sample["tau2_phi"])
+    variations = {
+        "met": Variation(met={"pt": 2 * polar_met(sample)[0], "cov_xx": doubled["met_cov_xx"]}),
+        "leg": Variation(tau2={"px": -px}),
+    }
+    result = scan(sample, variations=variations)
+    np.testing.assert_allclose(result["mass_met"], scan(sample | doubled)["mass"], rtol=1e-4)
+    mirrored = sample | {"tau2_phi": np.pi - sample["tau2_phi"]}
+    np.testing.assert_allclose(result["mass_leg"], scan(mirrored)["mass"], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("variation", "options", "message"),
+    [
+        (Variation(tau2={"Pt": 50, "mass": 1}), {}, "'Pt' .did you mean pt"),
+        (Variation(tau2=ak.zip({"Pt": [50], "mass": [1]})), {}, "'Pt' .did you mean pt"),
+        (Variation(tau2=ak.zip({"pt": [50], "eta": [0], "phi": [0], "Mass": [1]})), {}, "'Mass' .did you mean mass"),
+        (Variation(tau2={"pt": 50, "eta": 0, "phi": 0, "mas": 1}), {}, "'mas' .did you mean mass"),
+        (Variation(met={"x": 1, "pt": 2}), {}, "both x and pt"),
+        (Variation(met={"x": 1, "y": 2, "cov_xx": 3}), {"met_sigma": 15}, "'cov_xx'.*does not depend on it"),
+        (Variation(met={"x": 1, "sum_et": 3}), {}, "'sum_et'.*does not depend on it"),
+    ],
+)
+def test_a_field_without_effect_is_an_error(variation, options, message):
+    with pytest.raises(InputError, match=message):
+        scan(higgs(1), variations={"up": variation}, **options)
+
+
+def test_a_whole_object_may_bring_other_fields():
+    tau1, tau2, met = arguments(higgs(3))
+    tau2 |= {"charge": np.ones(3)}
+    harder = {name: column.copy() for name, column in tau2.items()} | {"pt": 2 * tau2["pt"]}
+    variations = {"a": Variation(tau2=harder, met=met), "b": Variation(tau2=ak.zip(harder | {"iso": 0}))}
+    result = reconstruct(tau1, tau2, met, met_sigma=15, variations=variations)
+    assert (
+        result.mass_a.tolist()
+        == result.mass_b.tolist()
+        == reconstruct(tau1, harder, met, met_sigma=15)["mass"].tolist()
+    )

@@ -1,8 +1,7 @@
 import json
 
-import numpy as np
 import pytest
-from support import HIGGS, Z, higgs, mutau, nanoaod, polar_met, read, scan, write
+from support import HIGGS, Z, higgs, mutau, nanoaod, polar_met, scan, write
 
 
 def test_inspect_says_what_is_missing(command, tmp_path):
@@ -12,20 +11,6 @@ def test_inspect_says_what_is_missing(command, tmp_path):
         text in shown for text in ("tree Events: 10 rows", "layout: nanoaod", "add --channel", "Tau_pt: var * float32")
     )
     assert "ready to run" in command("inspect", path, "--channel", "mt").out
-
-
-def test_a_written_layout_runs_once_edited(command, tmp_path):
-    sample = {
-        name.replace("met_x", "MET_X").replace("tau1_pt", "lepton_pt"): column for name, column in higgs(20).items()
-    }
-    path = write(tmp_path / "odd.parquet", sample)
-    assert "no built-in layout fits" in command("inspect", path, "--write-layout", "mine.toml").out
-    assert "no column 'tau1_pt'" in command("run", path, "-o", "out.root", "--layout", "mine.toml", code=2).err
-    layout = tmp_path / "mine.toml"
-    layout.write_text(layout.read_text().replace('= "met_x"', '= "MET_X"').replace('= "tau1_pt"', '= "lepton_pt"'))
-    command("run", path, "-o", "out.root", "--layout", layout)
-    np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], scan(higgs(20))["mass"])
-    assert "--overwrite" in command("inspect", path, "--write-layout", "mine.toml", code=2).err
 
 
 def test_plot_overlays_outputs_beside_the_visible_mass(command, tmp_path):

@@ -3,12 +3,11 @@ import re
 
 import numpy as np
 import pytest
-from support import CASES, TAUFW, higgs, read, scan, take, write
+from support import CASES, NATIVE, TAUFW, higgs, read, scan, take, write
 
 from mmc_fast import Status
-from mmc_fast.kernels.blocks import INPUT_COLUMNS
 
-SAMPLE = {name: higgs(12)[name] for name in ("event", *INPUT_COLUMNS)}
+SAMPLE = {name: higgs(12)[name] for name in ("event", *NATIVE)}
 
 
 def header_changed(text, change):

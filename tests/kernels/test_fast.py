@@ -3,6 +3,8 @@ import pytest
 import reference
 from support import Z, arguments, higgs, ideal, read, scan, take, toy_pairs, width
 
+from mmc_fast import Status, reconstruct
+
 SAMPLES = {
     "higgs": lambda: higgs(2000),
     "z": lambda: read(Z),
@@ -90,7 +92,7 @@ def test_exact_met_and_perpendicular_legs_give_the_collinear_mass():
 def test_exactly_parallel_or_opposite_legs_have_a_mass(opening):
     sample = higgs(300)
     result = scan(sample | {"tau1_phi": 0, "tau2_phi": opening, "tau2_eta": sample["tau1_eta"]}, outputs="visible")
-    assert not result["status"].any()
+    assert (result["status"] == (0 if opening == np.pi else Status.LEGS_OVERLAP)).all()
     assert (result["mass"] > np.maximum(0.8 * result["mass_visible"], 3.5)).all()
 
 
@@ -131,3 +133,13 @@ def test_goodness_tells_a_wrong_met():
     wrong = scan(sample | {"met_x": -sample["met_y"], "met_y": sample["met_x"]}, outputs="goodness")
     assert np.mean(right["met_chi2"] > 9) < 0.02 < 0.1 < np.mean(wrong["met_chi2"] > 9)
     assert np.mean(right["log_likelihood"] > wrong["log_likelihood"]) > 0.65
+
+
+def test_the_leptons_resolution_is_folded_in():
+    # MET points against the first lepton, which only a pT measured too high can explain.
+    first = {"pt": 200, "eta": 0, "phi": 0, "mass": 0.1, "pdg_id": 13}
+    event = first, first | {"phi": 1.5}, {"x": -20, "y": 100, "cov_xx": 25, "cov_xy": 0, "cov_yy": 25}
+    found = [reconstruct(*event, lepton_resolution=each, outputs="goodness")["log_likelihood"] for each in (0.06, 0.1)]
+    plain = [reference.fast(*event, points=1500, lepton_resolution=each)["log_likelihood"] for each in (0.06, 0.1)]
+    assert plain[1] - plain[0] > 1.5
+    np.testing.assert_allclose(found[1] - found[0], plain[1] - plain[0], rtol=0.35)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import reference
 import vector
-from support import TAU_MASS, arguments, higgs, ideal, scan, take, toy_pairs
+from support import NATIVE, TAU_MASS, arguments, higgs, ideal, scan, take, toy_pairs
 
 from mmc_fast import Status
 from mmc_fast.calibration import default_calibration
@@ -39,7 +39,7 @@ def solve(sample, choices, u=0.5, v=0.5):
     def dealt(columns):
         return np.ascontiguousarray(np.array(columns, "f4").reshape(len(columns), -1, WIDTH).swapaxes(0, 1))
 
-    blocks = dealt([sample[name] for name in rows.INPUT_COLUMNS])
+    blocks = dealt([sample[name] for name in NATIVE])
     out = np.zeros((len(blocks), 8, WIDTH), "f4")
     _solve(blocks, dealt(choices), u, v, out)
     out = out.swapaxes(0, 1).reshape(8, -1).astype(float)

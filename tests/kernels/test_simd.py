@@ -44,7 +44,7 @@ VALIDATE = """
 import numpy as np
 from mmc_fast.kernels.validation import validate
 status = np.zeros(1, "u4")
-validate(np.zeros((17, 1), "f4"), 0, status)
+validate(np.zeros((18, 1), "f4"), 0, 1.0, status)
 print(status[0], sum(validate.stats.cache_hits.values()))
 """
 ALL_ZERO = 7  # NO_RESULT, INVALID_LEG and UNKNOWN_PDG_ID

@@ -74,3 +74,14 @@ def test_wild_input_gives_a_mass_or_a_flag_and_is_left_unchanged(method):
     for name in ("mass", "mass_low", "mass_high"):
         assert ((result[name][solved] > 0) & np.isfinite(result[name][solved])).all()
     assert_same(sample, before)
+
+
+@pytest.mark.parametrize(("distance", "flag"), [(0, Status.LEGS_OVERLAP), (0.019, Status.LEGS_OVERLAP), (0.021, 0)])
+def test_overlapping_legs_are_flagged(distance, flag):
+    sample = mutau(5) | {
+        "tau1_phi": np.pi - distance / 2,
+        "tau2_phi": distance / 2 - np.pi,
+        "tau1_eta": 1,
+        "tau2_eta": 1,
+    }
+    assert (scan(sample)["status"] == flag).all()

@@ -3,7 +3,7 @@
 import awkward as ak
 import numpy as np
 import pytest
-from support import mutau, nanoaod, polar_met, read, scan, write
+from support import CASES, mutau, nanoaod, polar_met, read, scan, write
 
 from mmc_fast.layouts.schema import builtin_layouts
 
@@ -59,6 +59,21 @@ def higgsml():
     return legs | {"PRI_met": MET, "PRI_met_phi": MET_PHI, "EventId": SAMPLE["event"]}
 
 
+def klub():
+    columns = {"met_et": MET, "met_phi": MET_PHI, "dau2_decayMode": SAMPLE["tau2_decay_mode"]}
+    for leg, flavour in ((1, -1), (2, 3)):
+        pt, eta, phi, mass = (SAMPLE[f"tau{leg}_{field}"].astype(float) for field in ("pt", "eta", "phi", "mass"))
+        fields = {
+            "pt": pt,
+            "eta": eta,
+            "phi": phi,
+            "e": np.hypot(pt * np.cosh(eta), mass),
+            "flav": np.full(40, flavour),
+        }
+        columns |= {f"dau{leg}_{field}": values for field, values in fields.items()}
+    return columns | covariance("met_cov00", "met_cov01", "met_cov11")
+
+
 METCOV = {"met": MET, "metphi": MET_PHI} | covariance("metcov00", "metcov01", "metcov11")
 FILES = {
     "native": ("Events", SAMPLE, []),
@@ -78,6 +93,7 @@ FILES = {
     "atlas-2020": ("mini", atlas("E", "met_et", 1000), CHANNEL + SIGMA),
     "atlas-2025": ("analysis", atlas("e", "met", 1), CHANNEL + SIGMA),
     "delphes": ("Delphes", delphes(), CHANNEL + SIGMA),
+    "klub": ("HTauTauTree", klub(), []),
     "higgsml": (".csv", higgsml(), SIGMA),
 }
 
@@ -157,3 +173,45 @@ def test_jets_add_their_resolution_but_the_legs_own_jets_do_not(command, tmp_pat
         SAMPLE | {"met_cov_xx": 144 + 400, "met_cov_xy": 0, "met_cov_yy": 144} | ({} if jagged else {"tau2_mass": None})
     )
     np.testing.assert_allclose(read(tmp_path / "out.root")["mmc_mass"][:4], scan(expected)["mass"][:4], rtol=1e-4)
+
+
+@pytest.mark.parametrize("flags", [[], ["--layout", "crown"]])
+def test_crowns_current_names_and_an_ordinary_minus_ten(command, tmp_path, flags):
+    assert "MET puppimet" in command("run", CASES / "crown_2026.root", "-o", "out.root", *CHANNEL, *flags).err
+    written = read(tmp_path / "out.root")
+    assert not written["mmc_status"].any()
+    assert written["mmc_mass"][1] == pytest.approx(written["mmc_mass"][[0, 2]].mean(), rel=1e-5)
+    assert written["mmc_mass"][1] == pytest.approx(122.7, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "more", "flags"),
+    [
+        (
+            "nanoaod-v15",
+            {"DeepMETResolutionTune_pt": MET, "DeepMETResolutionTune_phi": MET_PHI, "PuppiMET_pt": 0 * MET},
+            ["--met", "DeepMETResolutionTune", *SIGMA],
+        ),
+        ("crown", {"metSumEt": np.full(40, 400.0)}, ["--met-model", "p0=5,p1=0.5"]),
+        (
+            "higgsdna",
+            {f"j{f}_{n}": np.full(40, -9999.0) for f in ("pt", "eta", "phi") for n in (1, 2)},
+            ["--met-model", "p0=15,jet_noise=9"],
+        ),
+    ],
+)
+def test_further_mets_activity_and_jets(command, tmp_path, name, more, flags):
+    command("run", write(tmp_path / "in.root", FILES[name][1] | more), "-o", "out.root", *CHANNEL, *flags)
+    np.testing.assert_allclose(
+        read(tmp_path / "out.root")["mmc_mass"][:4], scan(SAMPLE, met_sigma=15)["mass"][:4], rtol=1e-4
+    )
+
+
+def test_float32_rounding_of_a_massless_tau_is_no_mass(command, tmp_path):
+    hard = SAMPLE | {"tau2_pt": np.linspace(260, 2000, 40, dtype="f4")}
+    columns = atlas("e", "met", 1) | lists({"tau_pt": hard["tau2_pt"], "tau_eta": hard["tau2_eta"]})
+    columns |= lists({"tau_e": hard["tau2_pt"] * np.cosh(hard["tau2_eta"])})
+    command("run", write(tmp_path / "in.root", columns), "-o", "out.root", *CHANNEL, *SIGMA)
+    expected = scan(hard | {"tau2_mass": 0}, met_sigma=15)
+    np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_status"], expected["status"])
+    np.testing.assert_allclose(read(tmp_path / "out.root")["mmc_mass"], expected["mass"], rtol=1e-4)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import mutau, nanoaod, read, scan, write
 
-from mmc_fast import Status
+from mmc_fast import Status, choose_pair
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +71,16 @@ def test_the_documented_rule(command, tmp_path, crowded, flags, names, passes, c
     expected = np.array([plain_choice(columns, row, names, passes, charge, min_delta_r) for row in range(300)]).T
     np.testing.assert_array_equal([written["mmc_index1"], written["mmc_index2"]], expected)
     np.testing.assert_array_equal(written["mmc_status"], (expected[0] < 0) * (Status.NO_RESULT | Status.NO_PAIR))
+    lists = {name: ak.zip({f: columns[f"{name}_{f}"] for f in ("pt", "eta", "phi", "charge", "id")}) for name in names}
+    lists = [ak.with_field(each, ak.local_index(each), "place") for each in lists.values()]
+    lists = [
+        each[[[bool(passes(name, p.pt, p.eta, p.id)) for p in row] for row in each]]
+        for name, each in zip(names, lists, strict=False)
+    ]
+    legs = choose_pair(
+        *lists, charge={(-1,): "opposite", (1,): "same"}.get(tuple(charge), "any"), min_delta_r=min_delta_r
+    )
+    np.testing.assert_array_equal([ak.fill_none(leg.place, -1) for leg in legs], expected)
     assert 20 < np.isfinite(written["mmc_mass"]).sum() == (expected[0] >= 0).sum()
 
 
@@ -110,3 +120,15 @@ def test_index_columns_and_variations_of_list_columns(command, tmp_path):
 )
 def test_bad_cuts_are_refused(command, crowded, cut, message):
     assert message in command("run", crowded[0], "-o", "out.root", "--channel", "mt", "--cut", cut, code=2).err
+
+
+def test_huge_lists_give_their_best_pair():
+    random = np.random.default_rng(1)
+    fields = {
+        "pt": random.uniform(1, 50, (2, 5000)),
+        "eta": np.zeros((2, 5000)),
+        "phi": random.uniform(-3, 3, (2, 5000)),
+    }
+    particles = ak.from_regular(ak.zip(fields))
+    first, second = choose_pair(particles, ak.with_field(particles, 1, "eta"), charge="any")
+    assert first.pt.tolist() == second.pt.tolist() == fields["pt"].max(axis=1).tolist()

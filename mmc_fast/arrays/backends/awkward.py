@@ -1,20 +1,24 @@
 """Awkward arrays: flat, jagged or with missing values; real, virtual or typetracers."""
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import awkward as ak
 import numpy as np
 
+from mmc_fast.arrays.backends import OnFlatColumns
 from mmc_fast.arrays.backends.numpy import unequal_lengths
-from mmc_fast.arrays.flat import Calculation
+from mmc_fast.arrays.calculation import Results
+from mmc_fast.arrays.containers import AnyColumn
 from mmc_fast.errors import InputError
-from mmc_fast.kernels.engine import vector_outputs
+from mmc_fast.events.assembly import Given
+from mmc_fast.events.model import Place
 
 VECTOR_RECORDS = {2: "Momentum2D", 4: "Momentum4D"}
 
 
-def calculate(calculation: Calculation, columns: dict[str, Any]) -> ak.Array:
+def calculate(function: OnFlatColumns, columns: Mapping[Place, AnyColumn]) -> ak.Array:
     scalars = {name: column for name, column in columns.items() if column.ndim == 0}
     arrays = {name: ak.Array(column) for name, column in columns.items() if name not in scalars}
     if len({array.ndim for array in arrays.values()}) > 1:
@@ -34,15 +38,12 @@ def calculate(calculation: Calculation, columns: dict[str, Any]) -> ak.Array:
         if tracing:
             for layout in layouts:
                 ak.typetracer.touch_data(layout)  # this is how coffea and Dask learn which branches to read
-            return _record(calculation(scalars | dict.fromkeys(arrays, np.empty(0)), 0)).to_typetracer(
+            return _record(function(Given(scalars | dict.fromkeys(arrays, np.empty(0)), 0))).to_typetracer(
                 forget_length=True
             )
         flat = {name: ak.to_numpy(layout) for name, layout in zip(arrays, layouts, strict=True)}
-        return _record(calculation(scalars | flat, len(layouts[0])))
+        return _record(function(Given(scalars | flat, len(layouts[0]))))
 
-    behavior: dict[Any, Any] = {}
-    if vector_outputs(calculation.settings):
-        from vector.backends.awkward import behavior
     try:
         result = ak.transform(
             at_leaves,
@@ -57,18 +58,24 @@ def calculate(calculation: Calculation, columns: dict[str, Any]) -> ak.Array:
     except ValueError as error:
         _name_the_mismatch(arrays, error)
         raise
-    return ak.Array(result, behavior=behavior or None)
+    if not any("." in column for column in result.form.columns()):  # no vectors
+        return ak.Array(result)
+    from vector.backends.awkward import behavior
+
+    return ak.Array(result, behavior=behavior)
 
 
-def _record(outputs: dict[str, Any], name: str | None = None) -> ak.contents.RecordArray:
+def _record(outputs: Results, name: str | None = None) -> ak.contents.RecordArray:
     contents = [
-        _record(output, VECTOR_RECORDS[len(output)]) if isinstance(output, dict) else ak.contents.NumpyArray(output)
+        _record(dict(output), VECTOR_RECORDS[len(output)])
+        if isinstance(output, dict)
+        else ak.contents.NumpyArray(output)
         for output in outputs.values()
     ]
     return ak.contents.RecordArray(contents, list(outputs), parameters={"__record__": name} if name else None)
 
 
-def _name_the_mismatch(arrays: dict[str, ak.Array], error: ValueError) -> None:
+def _name_the_mismatch(arrays: dict[Place, ak.Array], error: ValueError) -> None:
     for first, second in itertools.combinations(arrays, 2):
         try:
             ak.broadcast_arrays(arrays[first], arrays[second], right_broadcast=False)

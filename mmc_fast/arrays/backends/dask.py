@@ -1,32 +1,32 @@
 """dask-awkward arrays, which stay lazy."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import dask_awkward
 
-from mmc_fast.arrays.backends import awkward
-from mmc_fast.arrays.fields import is_lazy
-from mmc_fast.arrays.flat import Calculation
+from mmc_fast.arrays.backends import OnFlatColumns, awkward
+from mmc_fast.arrays.containers import AnyColumn, is_lazy
 from mmc_fast.errors import InputError
+from mmc_fast.events.model import Place
 
 
 @dataclass(frozen=True)
 class _OnePartition:
-    calculation: Calculation
-    scalars: dict[str, Any]
-    names: tuple[str, ...]
+    function: OnFlatColumns
+    scalars: dict[Place, AnyColumn]
+    places: tuple[Place, ...]
 
-    def __call__(self, *arrays: Any) -> Any:
-        return awkward.calculate(self.calculation, self.scalars | dict(zip(self.names, arrays, strict=True)))
+    def __call__(self, *arrays: AnyColumn) -> AnyColumn:
+        return awkward.calculate(self.function, self.scalars | dict(zip(self.places, arrays, strict=True)))
 
 
-def calculate(calculation: Calculation, columns: dict[str, Any]) -> Any:
+def calculate(function: OnFlatColumns, columns: Mapping[Place, AnyColumn]) -> dask_awkward.Array:
     lazy = {name: column for name, column in columns.items() if is_lazy(column)}
     scalars = {name: column for name, column in columns.items() if name not in lazy}
-    if eager := [name for name, column in scalars.items() if column.ndim]:
+    if eager := [str(name) for name, column in scalars.items() if column.ndim]:
         raise InputError(
             f"{', '.join(eager)} must be lazy like the other fields, or scalar; see dask_awkward.from_awkward"
         )
-    task = _OnePartition(calculation, scalars, tuple(lazy))
+    task = _OnePartition(function, scalars, tuple(lazy))
     return dask_awkward.map_partitions(task, *lazy.values(), label="mmc-fast", output_divisions=1)

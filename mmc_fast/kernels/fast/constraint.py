@@ -3,26 +3,30 @@
 import numpy as np
 
 from mmc_fast.kernels import blocks as rows
+from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.fast.met import chi2
 from mmc_fast.kernels.fast.pair import describe_opening, mass_term
 from mmc_fast.kernels.fast.scan import Event, FastGrid, describe_event, sum_row, window_around
 from mmc_fast.kernels.fast.window import row_range
+from mmc_fast.kernels.kinematics import scale_to_mass
 from mmc_fast.kernels.simd.elementary import exp, log
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, minimum, store, where
+from mmc_fast.status import Status
 
 ZOOMS = 3
 SEARCH_POINTS = 24
+CONSTRAINT_FAILED = int(Status.CONSTRAINT_FAILED)
 
 
 @kernel
 def constrain(blocks: np.ndarray, grid: FastGrid, parent_mass: float, results: np.ndarray) -> None:
-    """Replace the free Z1 and Z2 by their means at the parent's mass; NaN if the decays cannot give that mass."""
+    """The means of z₁ and z₂ at the parent's mass; NaN if the decays cannot give that mass."""
     for index in range(len(blocks)):
         block, result = blocks[index], results[index]
         leg1, leg2 = rows.load_leg(block, rows.LEG1), rows.load_leg(block, rows.LEG2)
         opening, event = describe_opening(leg1, leg2), describe_event(block, grid)
-        z1, z2 = load(result, rows.Z1), load(result, rows.Z2)
+        z1, z2 = load(result, out.Z1), load(result, out.Z2)
         added = mass_term(opening, leg1, leg2, z1, z2, z1 * z2)
         product = (parent_mass * parent_mass - added) / opening.massless
         start = maximum(event.decay1.z_low, product / event.decay2.z_high)
@@ -35,9 +39,13 @@ def constrain(blocks: np.ndarray, grid: FastGrid, parent_mass: float, results: n
             start, gap_start, gap_end, end = row_range(event.met, window_around(event, least), product)
             least = minimum(_least_between(event, product, start, gap_start), least)
             least = minimum(_least_between(event, product, gap_end, end), least)
-        total, total1, total2, _ = sum_row(event, window_around(event, least), least, product, 2 * grid.points)
-        store(result, rows.Z1, total1 / total + failed)
-        store(result, rows.Z2, total2 / total + failed)
+        sums = sum_row(event, window_around(event, least), least, product, 2 * grid.points)
+        z1, z2 = sums.z1 / sums.weight + failed, sums.z2 / sums.weight + failed
+        scale = scale_to_mass(leg1, leg2, z1, z2, parent_mass)
+        solved = 0 * scale == 0
+        store(result, out.CONSTRAINED_Z1, where(solved, z1 * scale, np.nan))
+        store(result, out.CONSTRAINED_Z2, where(solved, z2 * scale, np.nan))
+        store(result, out.FLAGS, load(result, out.FLAGS) + where(solved, 0, CONSTRAINT_FAILED))
 
 
 @helper

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mmc_fast.constants import TAU_MASS
-from mmc_fast.kernels.blocks import LEPTONIC, PROMPT, Leg
+from mmc_fast.kernels.blocks import LEPTONIC, PROMPT, LegLanes
 from mmc_fast.kernels.simd.elementary import clamp
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import Lanes, absolute, maximum, minimum, spread, where
@@ -33,7 +33,7 @@ class Decay(NamedTuple):
 
 
 @helper
-def describe_decay(leg: Leg, lepton_resolution: float, hadron_resolution: float) -> Decay:
+def describe_decay(leg: LegLanes, lepton_resolution: float, hadron_resolution: float) -> Decay:
     prompt = leg.kind == PROMPT
     sigma = maximum(where(prompt | (leg.kind == LEPTONIC), lepton_resolution, hadron_resolution), SMALLEST_RESOLUTION)
     if leg.leptonic:
@@ -78,7 +78,7 @@ def _step(v: Lanes) -> Lanes:
 
 
 @helper
-def kick_squared(leg: Leg, z: Lanes) -> Lanes:
+def kick_squared(leg: LegLanes, z: Lanes) -> Lanes:
     """The squared momentum of the τ across its visible direction, which is also the neutrinos'."""
     # For a leptonic decay, the neutrino pair's mass takes about a third of it on average.
     available = where(leg.kind == LEPTONIC, 2 / 3 * TAU_MASS**2, TAU_MASS**2 - z * leg.mass * leg.mass)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmc_fast.kernels.blocks import COV_XX, COV_XY, COV_YY, MET_X, MET_Y, Leg
+from mmc_fast.kernels.blocks import COV_XX, COV_XY, COV_YY, MET_X, MET_Y, LegLanes
 from mmc_fast.kernels.simd.elementary import sin_cos
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, sqrt, where
@@ -30,7 +30,7 @@ class MetTerm(NamedTuple):
 
 
 @helper
-def describe_met(block: np.ndarray, leg1: Leg, leg2: Leg) -> MetTerm:
+def describe_met(block: np.ndarray, leg1: LegLanes, leg2: LegLanes) -> MetTerm:
     # The Cholesky factor of the covariance, inverted.
     xx = load(block, COV_XX) + NEUTRINO_SPREAD
     shear = load(block, COV_XY) / xx

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mmc_fast.constants import TAU_MASS
-from mmc_fast.kernels.blocks import PROMPT, Leg
+from mmc_fast.kernels.blocks import PROMPT, LegLanes
 from mmc_fast.kernels.fast.decay import kick_squared
 from mmc_fast.kernels.simd.elementary import sin_cos, sinh
 from mmc_fast.kernels.simd.jit import helper
@@ -20,7 +20,7 @@ class Opening(NamedTuple):
 
 
 @helper
-def describe_opening(leg1: Leg, leg2: Leg) -> Opening:
+def describe_opening(leg1: LegLanes, leg2: LegLanes) -> Opening:
     # Half angles keep their precision when the legs are close.
     along = sinh(0.5 * (leg1.eta - leg2.eta))
     around, _ = sin_cos(0.5 * (leg1.phi - leg2.phi))
@@ -28,7 +28,7 @@ def describe_opening(leg1: Leg, leg2: Leg) -> Opening:
 
 
 @helper
-def mass_term(opening: Opening, leg1: Leg, leg2: Leg, z1: Lanes, z2: Lanes, product: Lanes) -> Lanes:
+def mass_term(opening: Opening, leg1: LegLanes, leg2: LegLanes, z1: Lanes, z2: Lanes, product: Lanes) -> Lanes:
     """What the τs' own masses add to M², on average along z₁·z₂ = product, where z₁ and z₂ have these means.
 
     It matters for light pairs, whose legs are close. There MET fixes pT₁ + pT₂ but not how it is shared, and
@@ -41,12 +41,12 @@ def mass_term(opening: Opening, leg1: Leg, leg2: Leg, z1: Lanes, z2: Lanes, prod
 
 
 @helper
-def _parent_mass2(leg: Leg) -> Lanes:
+def _parent_mass2(leg: LegLanes) -> Lanes:
     return where(leg.kind == PROMPT, leg.mass * leg.mass, TAU_MASS**2)
 
 
 @helper
-def angular_blur(opening: Opening, leg1: Leg, leg2: Leg, z1: Lanes, z2: Lanes) -> Lanes:
+def angular_blur(opening: Opening, leg1: LegLanes, leg2: LegLanes, z1: Lanes, z2: Lanes) -> Lanes:
     """The spread of ln M that comes from each τ lying somewhere on a cone around its visible direction."""
     pt1, pt2 = z1 * leg1.pt, z2 * leg2.pt
     cones2 = kick_squared(leg1, z1) / (pt1 * pt1) + kick_squared(leg2, z2) / (pt2 * pt2)

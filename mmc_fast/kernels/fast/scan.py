@@ -8,13 +8,27 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.kernels import blocks as rows
+from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.fast.decay import Decay, describe_decay, shape
 from mmc_fast.kernels.fast.met import MetTerm, chi2, describe_met
 from mmc_fast.kernels.fast.pair import angular_blur, describe_opening, mass_term
+from mmc_fast.kernels.fast.prior import Prior, describe_prior, prior_weight
 from mmc_fast.kernels.fast.window import Window, fit_window, least_chi2, product_range, row_range
 from mmc_fast.kernels.simd.elementary import LOG2_E, exp, exp2, log
 from mmc_fast.kernels.simd.jit import helper, kernel
-from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, minimum, spread, sqrt, store, where
+from mmc_fast.kernels.simd.lanes import (
+    WIDTH,
+    Lanes,
+    counting_from,
+    load,
+    maximum,
+    minimum,
+    spread,
+    spread_lane,
+    sqrt,
+    store,
+    where,
+)
 
 CHI2_REACH = 14.0
 THINNEST_ROW = 1e-6
@@ -25,12 +39,24 @@ class FastGrid(NamedTuple):
     points: int  # in a row
     lepton_resolution: float
     hadron_resolution: float
+    with_prior: bool
 
 
 class Event(NamedTuple):
     decay1: Decay
     decay2: Decay
     met: MetTerm
+    prior: Prior
+
+
+class RowSums(NamedTuple):
+    """Integrals over ln z₁ along a row: of the weight, of z₁ and z₂ times it, and of it without the prior."""
+
+    weight: Lanes
+    z1: Lanes
+    z2: Lanes
+    flat_weight: Lanes
+    top: Lanes
 
 
 @helper
@@ -40,6 +66,7 @@ def describe_event(block: np.ndarray, grid: FastGrid) -> Event:
         describe_decay(leg1, grid.lepton_resolution, grid.hadron_resolution),
         describe_decay(leg2, grid.lepton_resolution, grid.hadron_resolution),
         describe_met(block, leg1, leg2),
+        describe_prior(leg1, leg2, grid.with_prior),
     )
 
 
@@ -50,10 +77,8 @@ def window_around(event: Event, least: Lanes) -> Window:
 
 
 @helper
-def sum_row(
-    event: Event, window: Window, least: Lanes, product: Lanes, points: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Along z₁·z₂ = product, the integrals over ln z₁ of the weight, of z₁ and of z₂ times it; and its top."""
+def sum_row(event: Event, window: Window, least: Lanes, product: Lanes, points: int) -> RowSums:
+    """Along z₁·z₂ = product."""
     start, gap_start, gap_end, end = row_range(event.met, window, product)
     jump, per_jump, per_product = gap_end / gap_start, gap_start / gap_end, 1 / product
     step = maximum(log(end * per_jump / start), THINNEST_ROW) * (1 / points)
@@ -63,12 +88,15 @@ def sum_row(
     rising = start * half_growth
     falling = product / rising
 
-    total = total1 = total2 = top = spread(0)
+    total = total1 = total2 = flat_total = top = spread(0)
     for _ in range(points):
         beyond_gap = rising > gap_start
         z1, z2 = where(beyond_gap, rising * jump, rising), where(beyond_gap, falling * per_jump, falling)
         met_weight = exp2(0.5 * LOG2_E * minimum(least - chi2(event.met, z1, z2), 0))
         weight = shape(event.decay1, z2 * per_product) * shape(event.decay2, z1 * per_product) * met_weight
+        if event.prior.applies:
+            flat_total += weight
+            weight *= prior_weight(event.prior, z1, z2, product)
         total += weight
         total1 += weight * z1
         total2 += weight * z2
@@ -76,12 +104,16 @@ def sum_row(
         rising *= growth
         falling *= shrinkage
     area = step * per_product
-    return total * area, total1 * area, total2 * area, top * per_product
+    flat_total = flat_total if event.prior.applies else total
+    return RowSums(total * area, total1 * area, total2 * area, flat_total * area, top * per_product)
 
 
 @kernel
-def scan(blocks: np.ndarray, grid: FastGrid, distributions: np.ndarray, results: np.ndarray) -> None:
-    """Fill each block's mass distribution, its log-likelihood and its angular blur."""
+def scan(blocks: np.ndarray, grid: FastGrid, alone: bool, distributions: np.ndarray, results: np.ndarray) -> None:
+    """Fill each block's mass distribution, its log-likelihood and its angular blur.
+
+    With `alone`, all lanes hold the same event, and share its rows among them. The arithmetic is the same.
+    """
     for index in range(len(distributions)):
         block, distribution, result = blocks[index], distributions[index], results[index]
         event = describe_event(block, grid)
@@ -92,24 +124,39 @@ def scan(blocks: np.ndarray, grid: FastGrid, distributions: np.ndarray, results:
         lowest, highest = product_range(event.met, window)
         first, last = 1 / sqrt(sqrt(lowest)), 1 / sqrt(sqrt(highest))
         step = maximum(first - last, THINNEST_ROW) * (1 / grid.rows)
-        total = total1 = total2 = spread(0)
-        for row in range(grid.rows):
-            root = 1 / (first - (row + 0.5) * step)
+        row, middles = 0, counting_from(0.5) if alone else spread(0.5)
+        while row < grid.rows:
+            root = 1 / (first - (row + middles) * step)
             product = (root * root) * (root * root)
-            weight, weight1, weight2, top = sum_row(event, window, least, product, grid.points)
+            sums = sum_row(event, window, least, product, grid.points)
             height = 4 * step * root  # in ln(z₁·z₂)
-            store(distribution[rows.LOG_MASS], row, product)
-            store(distribution[rows.WEIGHT], row, weight * height)
-            store(distribution[rows.WEIGHTED_Z1], row, weight1 * height)
-            store(distribution[rows.WEIGHTED_Z2], row, weight2 * height)
-            store(distribution[rows.TOP_WEIGHT], row, top)
-            total += weight * height
-            total1 += weight1 * height
-            total2 += weight2 * height
+            _store_row(distribution[rows.LOG_MASS], row, product, alone)
+            _store_row(distribution[rows.WEIGHT], row, sums.weight * height, alone)
+            _store_row(distribution[rows.WEIGHTED_Z1], row, sums.z1 * height, alone)
+            _store_row(distribution[rows.WEIGHTED_Z2], row, sums.z2 * height, alone)
+            _store_row(distribution[rows.TOP_WEIGHT], row, sums.top, alone)
+            _store_row(distribution[rows.FLAT_WEIGHT], row, sums.flat_weight * height, alone)
+            _store_row(distribution[rows.BIN_WIDTH], row, 0.5 * height, alone)
+            row += WIDTH if alone else 1
 
+        total = total1 = total2 = flat_total = spread(0)
+        for row in range(grid.rows):
+            total += load(distribution[rows.WEIGHT], row)
+            total1 += load(distribution[rows.WEIGHTED_Z1], row)
+            total2 += load(distribution[rows.WEIGHTED_Z2], row)
+            flat_total += load(distribution[rows.FLAT_WEIGHT], row)
         _products_to_masses(block, total1 / total, total2 / total, distribution, result)
         norm = event.decay1.norm * event.decay2.norm * event.met.norm
-        store(result, rows.LOG_LIKELIHOOD, log(total * norm) - 0.5 * least)
+        store(result, out.LOG_LIKELIHOOD, log(flat_total) + log(norm) - 0.5 * least)
+
+
+@helper
+def _store_row(plane: np.ndarray, row: int, values: Lanes, alone: bool) -> None:
+    if alone:
+        for lane in range(min(WIDTH, len(plane) - row)):
+            store(plane, row + lane, spread_lane(values, lane))
+    else:
+        store(plane, row, values)
 
 
 @helper
@@ -125,4 +172,4 @@ def _products_to_masses(block: np.ndarray, z1: Lanes, z2: Lanes, distribution: n
         # Near the threshold the mass term can outgrow the rest, but bins must rise.
         mass2 = minimum(mass2, product * opening.massless + mass_term(opening, leg1, leg2, row_z1, row_z2, product))
         store(bins, row, 0.5 * log(mass2) + 0 * mass2)  # `log` does not pass on a NaN by itself
-    store(result, rows.BLUR, angular_blur(opening, leg1, leg2, z1, z2))
+    store(result, out.BLUR, angular_blur(opening, leg1, leg2, z1, z2))

@@ -34,8 +34,17 @@ def least_chi2(met: MetTerm, decay1: Decay, decay2: Decay) -> Lanes:
 
 @helper
 def _least_chi2_from_leg2(met: MetTerm, decay1: Decay, decay2: Decay) -> Lanes:
-    """Put z₂ as near the free minimum as is allowed, then fit z₁. One of the two orders finds the true minimum."""
+    """Put z₂ as near the free minimum as is allowed, then fit z₁. One of the two orders finds the true minimum.
+
+    For parallel legs, rounding alone decides where the free minimum lies, so both limits of z₂ are tried too.
+    """
     z2 = clamp((met.ax * met.my - met.ay * met.mx) / _cross(met), decay2.z_low, decay2.z_high)
+    at_limits = minimum(_least_chi2_at(met, decay1, decay2.z_low), _least_chi2_at(met, decay1, decay2.z_high))
+    return minimum(_least_chi2_at(met, decay1, z2), at_limits)
+
+
+@helper
+def _least_chi2_at(met: MetTerm, decay1: Decay, z2: Lanes) -> Lanes:
     z1 = (met.ax * (met.mx - met.bx * z2) + met.ay * (met.my - met.by * z2)) / (met.ax * met.ax + met.ay * met.ay)
     return chi2(met, clamp(z1, decay1.z_low, decay1.z_high), z2)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from mmc_fast.constants import TAU_MASS
 from mmc_fast.kernels import blocks as rows
-from mmc_fast.kernels.blocks import Leg, Wanted
+from mmc_fast.kernels.blocks import LegLanes
+from mmc_fast.kernels.outputs import Wanted
 from mmc_fast.kernels.paper.met import describe_axes, transverse_momenta
 from mmc_fast.kernels.paper.probability import probability
 from mmc_fast.kernels.paper.solver import (
@@ -105,7 +106,7 @@ def scan(
                     share = where(counted, weight * area, 0)
                     place = clamp(place, 0, BINS - 1)
                     accumulate(distribution[rows.WEIGHT], place, share)
-                    if wanted.momenta:
+                    if wanted.fitted_z:
                         accumulate(distribution[rows.WEIGHTED_Z1], place, where(counted, share * tau_pt1 / leg1.pt, 0))
                         accumulate(distribution[rows.WEIGHTED_Z2], place, where(counted, share * tau_pt2 / leg2.pt, 0))
                     if wanted.best:
@@ -130,7 +131,7 @@ def _clear(distribution: np.ndarray, visible1: Visible, visible2: Visible) -> La
 
 
 @helper
-def _node(leg: Leg, visible: Visible, index: int, count: int) -> Node:
+def _node(leg: LegLanes, visible: Visible, index: int, count: int) -> Node:
     # m_mis is uniform over its allowed range, as in the paper.
     missing_mass = where(leg.kind == rows.LEPTONIC, _wrap((index + 0.5) * GOLDEN) * (TAU_MASS - leg.mass), 0)
     reach = minimum(minimum(largest_kick(leg, missing_mass), PHI_REACH) / leg.pt, WIDEST_PHI)
@@ -169,7 +170,7 @@ def _load_node(memory: np.ndarray) -> Node:
 
 @helper
 def _taus(
-    leg: Leg, visible: Visible, node: Node, pt: Lanes, table: np.ndarray, weigh_by_pt: bool
+    leg: LegLanes, visible: Visible, node: Node, pt: Lanes, table: np.ndarray, weigh_by_pt: bool
 ) -> tuple[Lanes, Lanes, Lanes, tuple[Tau, Tau]]:
     """The τ's px, py and pT, and what differs between its two roots."""
     px, py = visible.px + pt * node.shell.cos, visible.py + pt * node.shell.sin
@@ -181,7 +182,14 @@ def _taus(
 
 @helper
 def _tau(
-    leg: Leg, visible: Visible, node: Node, pt: Lanes, pz: Lanes, tau_pt: Lanes, table: np.ndarray, weigh_by_pt: bool
+    leg: LegLanes,
+    visible: Visible,
+    node: Node,
+    pt: Lanes,
+    pz: Lanes,
+    tau_pt: Lanes,
+    table: np.ndarray,
+    weigh_by_pt: bool,
 ) -> Tau:
     forward = sqrt(pt * pt + pz * pz) + absolute(pz)
     delta_eta = log(where(pz > 0, forward, pt) / where(pz > 0, pt, forward) * visible.exp_minus_eta)

@@ -7,7 +7,7 @@ their pT. All of it is arranged so that nothing large cancels, which float32 nee
 from typing import NamedTuple
 
 from mmc_fast.constants import TAU_MASS
-from mmc_fast.kernels.blocks import Leg
+from mmc_fast.kernels.blocks import LegLanes
 from mmc_fast.kernels.simd.elementary import exp, sin_cos, sinh
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import Lanes, maximum, minimum, sqrt, where
@@ -41,7 +41,7 @@ class Shell(NamedTuple):
 
 
 @helper
-def describe_visible(leg: Leg) -> Visible:
+def describe_visible(leg: LegLanes) -> Visible:
     sin, cos = sin_cos(leg.phi)
     pz, mt2 = leg.pt * sinh(leg.eta), leg.pt * leg.pt + leg.mass * leg.mass
     exp_minus_eta = where(pz > 0, leg.pt / (sqrt(leg.pt * leg.pt + pz * pz) + pz), exp(-leg.eta))
@@ -49,14 +49,14 @@ def describe_visible(leg: Leg) -> Visible:
 
 
 @helper
-def largest_kick(leg: Leg, missing_mass: Lanes) -> Lanes:
+def largest_kick(leg: LegLanes, missing_mass: Lanes) -> Lanes:
     """A bound on visible pT times |Δφ|, past which there is no root. It is infinite for a single neutrino."""
     excess = 0.5 * (TAU_MASS**2 - leg.mass * leg.mass - missing_mass * missing_mass)
     return ARC_OVER_SINE * excess / missing_mass
 
 
 @helper
-def describe_shell(leg: Leg, visible: Visible, delta_phi: Lanes, missing_mass: Lanes) -> Shell:
+def describe_shell(leg: LegLanes, visible: Visible, delta_phi: Lanes, missing_mass: Lanes) -> Shell:
     sin, cos = sin_cos(delta_phi)
     mass2, visible_mass2 = missing_mass * missing_mass, leg.mass * leg.mass
     excess = 0.5 * (TAU_MASS**2 - visible_mass2 - mass2)

@@ -33,7 +33,12 @@ def install_cache(dispatcher: Any) -> None:
 def _source_digest() -> str:
     """Numba watches only the file of the cached function, but its callees and constants live in others."""
     package = Path(__file__).parents[2]
-    sources = [package / "constants.py", package / "status.py", *sorted(package.glob("kernels/**/*.py"))]
+    sources = [
+        package / "constants.py",
+        package / "status.py",
+        package / "events" / "model.py",
+        *sorted(package.glob("kernels/**/*.py")),
+    ]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 

@@ -10,6 +10,7 @@ from mmc_fast.kernels.simd.lanes import (
     maximum,
     minimum,
     nearest_integer,
+    sqrt,
     times_power_of_two,
     where,
 )
@@ -18,6 +19,7 @@ LN_2 = math.log(2)
 LOG2_E = 1 / LN_2
 ROOT_2 = math.sqrt(2)
 TURN = 2 * math.pi
+PI_HEAD = 3.140625  # so short that its multiples are exact
 SMALLEST_POWER = -60.0  # products of such values stay clear of denormals, which are slow
 
 
@@ -69,3 +71,34 @@ def sinh(x: Lanes) -> Lanes:
     return where(
         absolute(x) < 0.5, x * (1 + x2 * (1 / 6 + x2 * (1 / 120 + x2 * (1 / 5040)))), 0.5 * (grown - 1 / grown)
     )
+
+
+@helper
+def sin_of_difference(first: Lanes, second: Lanes) -> Lanes:
+    """sin(first − second), to 1e-6 of itself even where the angles are nearly opposite."""
+    difference = first - second
+    second_as_used = first - difference
+    lost = (first - (difference + second_as_used)) + (second_as_used - second)  # by rounding: Knuth's two-sum
+    half_turns = nearest_integer(difference * (1 / math.pi))
+    sine, _ = sin_cos(difference - half_turns * PI_HEAD - half_turns * (math.pi - PI_HEAD) + lost)
+    return where(nearest_integer(0.5 * half_turns) == 0.5 * half_turns, sine, -sine)
+
+
+@helper
+def arcsinh(x: Lanes) -> Lanes:
+    size = log(absolute(x) + sqrt(x * x + 1))
+    return where(x < 0, -size, size)
+
+
+@helper
+def arctan2(y: Lanes, x: Lanes) -> Lanes:
+    """To 1e-6, from the series within an eighth of a turn. It is 0 at the origin."""
+    ratio = minimum(absolute(x), absolute(y)) / maximum(maximum(absolute(x), absolute(y)), 1e-30)
+    upper = ratio > ROOT_2 - 1
+    t = where(upper, (ratio - 1) / (ratio + 1), ratio)
+    t2 = t * t
+    angle = t * (1 - t2 * (1 / 3 - t2 * (1 / 5 - t2 * (1 / 7 - t2 * (1 / 9 - t2 * (1 / 11 - t2 * (1 / 13)))))))
+    angle = where(upper, angle + math.pi / 4, angle)
+    angle = where(absolute(y) > absolute(x), math.pi / 2 - angle, angle)
+    angle = where(x < 0, math.pi - angle, angle)
+    return where(y < 0, -angle, angle)

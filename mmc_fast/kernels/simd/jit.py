@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,6 +38,11 @@ HELPER_OPTIONS = OPTIONS | _known(no_cpython_wrapper=True, forceinline=True)
 def helper(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
     return cast(Function, numba.njit(**HELPER_OPTIONS)(function))
+
+
+def either_way(function: Function) -> Function:
+    """Leave a function as it is for Python, and compile it where compiled code calls it."""
+    return cast(Function, register_jitable(**HELPER_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:

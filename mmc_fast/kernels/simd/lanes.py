@@ -122,6 +122,18 @@ def spread(builder: ir.IRBuilder, number: ir.Value) -> ir.Value:
     return number
 
 
+@_primitive(_lanes, _lanes)
+def counting_from(builder: ir.IRBuilder, first: ir.Value) -> ir.Value:
+    """first, first + 1, ... across the lanes."""
+    return builder.fadd(first, _FLOATS(list(map(float, range(WIDTH)))))
+
+
+@_primitive(_lanes, _lanes, types.Integer)
+def spread_lane(builder: ir.IRBuilder, x: ir.Value, lane: ir.Value) -> ir.Value:
+    """One lane's number in every lane: the only way across, and only for lanes that hold the same event."""
+    return _repeat(builder, builder.extract_element(x, lane))
+
+
 @_primitive(_lanes, _mask, _lanes, _lanes)
 def where(builder: ir.IRBuilder, condition: ir.Value, if_true: ir.Value, if_false: ir.Value) -> ir.Value:
     return builder.select(condition, if_true, if_false)

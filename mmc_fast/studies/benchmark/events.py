@@ -8,10 +8,11 @@ import numpy as np
 
 from mmc_fast.arrays.interface import reconstruct
 from mmc_fast.errors import InputError
+from mmc_fast.events.model import Columns, Events
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.loading import read_events
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.studies.channels import channel_rows
+from mmc_fast.studies.channels import rows_by_decays
 
 BUILT_IN = Path(__file__).with_name("events.parquet")  # H(125) at the LHC, all channels: see data/README.md
 MOST_READ = 100_000
@@ -19,40 +20,33 @@ MOST_READ = 100_000
 
 @dataclass(frozen=True)
 class Workload:
-    tau1: dict[str, Any]
-    tau2: dict[str, Any]
-    met: dict[str, Any]
-    met_sigma: Any
-    jets: list[dict[str, Any]] | None
+    events: Events
 
     def __len__(self) -> int:
-        return len(self.tau1["pt"])
+        return self.events.count
 
-    def run(self, **options: Any) -> Any:
-        return reconstruct(self.tau1, self.tau2, self.met, met_sigma=self.met_sigma, jets=self.jets, **options)
+    @property
+    def parts(self) -> dict[str, Columns]:
+        """The arguments of `reconstruct`."""
+        return {name: vars(getattr(self.events, name)) for name in ("tau1", "tau2", "met")}
 
-    def take(self, rows: np.ndarray) -> "Workload":
-        def taken(fields: dict[str, Any]) -> dict[str, Any]:
-            return {
-                name: value if value is None or np.isscalar(value) else value[rows] for name, value in fields.items()
-            }
-
-        jets = self.jets and list(map(taken, self.jets))
-        return Workload(taken(self.tau1), taken(self.tau2), taken(self.met), self.met_sigma, jets)
+    def run(self, **options: Any) -> dict[str, Any]:
+        tau1, tau2, met = self.parts.values()
+        return reconstruct(tau1, tau2, met, **options)
 
     def resized(self, count: int) -> "Workload":
         """Drawn at random, so that a branch predictor cannot learn their order."""
-        return self.take(np.random.default_rng(0).integers(len(self), size=count))
+        return Workload(self.events.take(np.random.default_rng(0).integers(len(self), size=count)))
 
     def by_channel(self) -> dict[str, "Workload"]:
-        found = channel_rows(self.tau1["pdg_id"], self.tau2["pdg_id"], len(self))
-        return {name: self.take(rows) for name, rows in found.items() if len(rows)}
+        found = rows_by_decays(self.events.tau1.pdg_id, self.events.tau2.pdg_id, len(self))
+        return {name: Workload(self.events.take(rows)) for name, rows in found.items() if len(rows)}
 
 
 def load_events(source: Source | None = None, **options: Any) -> Workload:
-    events, model = read_events(source or Source(str(BUILT_IN)), InputOptions.from_options(**options), 0, MOST_READ)
+    events = read_events(source or Source(str(BUILT_IN)), InputOptions.among(options), 0, MOST_READ)
     # An event without a pair is not scanned, and would flatter the rate.
-    paired = np.flatnonzero((events.tau1["pt"] > 0) & (events.tau2["pt"] > 0))
+    paired = np.flatnonzero((events.tau1.pt > 0) & (events.tau2.pt > 0))
     if not len(paired):
         raise InputError(f"the first events of {source} hold no pair to time; loosen the cuts")
-    return Workload(events.tau1, events.tau2, events.met, model, events.jets).take(paired)
+    return Workload(events.take(paired))

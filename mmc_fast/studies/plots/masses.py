@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from mmc_fast.arrays.interface import mass_distribution, reconstruct
+from mmc_fast.constants import NO_CANDIDATE
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.formats import open_table
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Table
 from mmc_fast.layouts.loading import read_events
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.layouts.pairing import NO_CANDIDATE
 from mmc_fast.studies.plots import style
 
 VISIBLE_COLUMNS = ("m_vis", "DER_mass_vis")  # the inputs' own, which --keep may have carried
@@ -87,14 +87,14 @@ def overlay(sources: list[Source], chosen: list[str] | None, bins: int, limits: 
 def one_event(
     source: Source, entry: int, reading: dict[str, Any], method: dict[str, Any], bins: int, limits: Any
 ) -> Any:
-    events, model = read_events(source, InputOptions.from_options(**reading), entry, 1)
+    events = read_events(source, InputOptions.among(reading), entry, 1)
     if events.positions and events.positions[0][0] == NO_CANDIDATE:
         raise InputError(f"entry {entry} of {source} has no pair; choose another entry, or loosen the cuts")
-    arguments, options = (events.tau1, events.tau2, events.met), {"met_sigma": model, "jets": events.jets, **method}
+    arguments = vars(events.tau1), vars(events.tau2), vars(events.met)
     probabilities, edges = mass_distribution(
-        *arguments, bins=np.linspace(limits[0], limits[1], bins + 1) if limits else bins, **options
+        *arguments, bins=np.linspace(limits[0], limits[1], bins + 1) if limits else bins, **method
     )
-    result = reconstruct(*arguments, **options)
+    result = reconstruct(*arguments, **method)
     mass, low, high = (float(result[name][0]) for name in ("mass", "mass_low", "mass_high"))
 
     figure, (axes,) = style.panels()

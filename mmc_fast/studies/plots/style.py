@@ -6,7 +6,8 @@ import numpy as np
 
 from mmc_fast.errors import InputError, require
 from mmc_fast.files.atomic import whole_file
-from mmc_fast.files.guard import Guard, PathLike, Target
+from mmc_fast.files.guard import Guard, Target
+from mmc_fast.settings import PathLike
 
 MASS_LABEL = r"$M_{\tau\tau}$ [GeV]"
 COLOURS = ("#3f90da", "#e76300", "#832db6", "#717581", "#bd1f01", "#b9ac70", "#92dadd", "#a96b59")

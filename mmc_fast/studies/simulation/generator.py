@@ -14,6 +14,8 @@ NEUTRINOS = (12, 14, 16)
 PI0 = 111
 BATCH = 200
 LARGEST_SEED = 899_999_999
+# Each slice holds px, py, pz and E. SOFTEST_PI0 is zero for a decay without one.
+VISIBLE, MISSING, SOFTEST_PI0, PDG_ID, DECAY_MODE = slice(0, 4), slice(4, 8), slice(8, 12), 12, 13
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Process:
 
 
 def generate(process: Process, seed: int) -> Iterator[np.ndarray]:
-    """Endless batches shaped (event, leg, column): visible px, py, pz, E; the neutrinos'; PDG id; decay mode."""
+    """Endless batches shaped (event, leg, column), with the columns VISIBLE to DECAY_MODE."""
     pythia = require("pythia8mc", "simulate").Pythia("", False)
     # The underlying event and hadronisation do not touch the τs, and would take most of the time.
     speed = ["PartonLevel:MPI = off", "HadronLevel:Hadronize = off", "Check:event = off", f"{PI0}:mayDecay = off"]
@@ -87,7 +89,7 @@ def generate(process: Process, seed: int) -> Iterator[np.ndarray]:
 def _pair(event: Any) -> list[list[float]]:
     boson = event[event[5].iBotCopyId()]  # entry 5 is the first particle out of the hard process
     legs = [_leg(event, event[event[index].iBotCopyId()]) for index in boson.daughterList()]
-    return sorted(legs, key=lambda leg: leg[-2])  # e before μ before hadrons
+    return sorted(legs, key=lambda leg: leg[PDG_ID])  # e before μ before hadrons
 
 
 def _leg(event: Any, parent: Any) -> list[float]:
@@ -97,7 +99,9 @@ def _leg(event: Any, parent: Any) -> list[float]:
     pdg_id = ELECTRON if ELECTRON in ids else MUON if MUON in ids else TAU
     prongs, neutrals = sum(each.isCharged() for each in products), ids.count(PI0)
     decay_mode = -1 if pdg_id != TAU else min(neutrals, 2) if prongs == 1 else 10 + min(neutrals, 1)
-    return [*(_momentum(parent) - missing), *missing, pdg_id, decay_mode]
+    pi0s = (_momentum(each) for each in products if each.idAbs() == PI0)
+    softest_pi0 = min(pi0s, key=lambda momentum: momentum[3], default=np.zeros(4))
+    return [*(_momentum(parent) - missing), *missing, *softest_pi0, pdg_id, decay_mode]
 
 
 def _momentum(particle: Any) -> np.ndarray:

@@ -1,22 +1,17 @@
-"""Samples in the native layout: the detector of the paper's Section 3.3, the selection and the truth columns."""
+"""Samples in the native layout: what a detector measures, the selection and the truth columns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import vector
 
-from mmc_fast.constants import HADRON_RESOLUTION, LEPTON_RESOLUTION, TAU
 from mmc_fast.errors import InputError
-from mmc_fast.settings import check_number
+from mmc_fast.settings import check_choice, check_number
+from mmc_fast.studies.simulation import generator
+from mmc_fast.studies.simulation.detector import DETECTORS, Sample, measure
 from mmc_fast.studies.simulation.generator import LARGEST_SEED, Process, generate
 
-Sample = dict[str, np.ndarray]
-
-TEVATRON_MET_SIGMA = 5.0
-LHC_SOFT_SIGMA = (10.0, 20.0)  # pile-up varies from event to event
-LHC_RECOIL_STOCHASTIC, LHC_RECOIL_CONSTANT = 1.0, 0.03
 FRUITLESS_BATCHES = 200
 MOST_EVENTS = 2_000_000  # a sample is held in memory
 
@@ -30,22 +25,23 @@ class Recipe:
     seed: int
     ideal: bool = False
     cuts: bool = True
+    detector: str = "gaussian"
 
     def __post_init__(self) -> None:
         check_number("the number of events", self.events, 1, MOST_EVENTS, whole=True)
         check_number("the seed", self.seed, 0, LARGEST_SEED, whole=True)
+        check_choice("detector", self.detector, DETECTORS)
+        if self.ideal and self.detector != "gaussian":
+            raise InputError("an ideal detector cannot be harsh; drop one of the two")
 
 
 def simulate(recipe: Recipe, progress: Callable[[float], object] = lambda fraction: None) -> Sample:
-    process, events, seed = recipe.process, recipe.events, recipe.seed
-    batches = generate(process, seed)
+    events, batches = recipe.events, generate(recipe.process, recipe.seed)
     parts: list[Sample] = []
     total = 0
     while total < events:
-        truth = _truth(next(batches))
-        part = truth | _measure(truth, process.collider, recipe.ideal, np.random.default_rng([seed, len(parts)]))
-        passed = _selected(part, process.collider) if recipe.cuts else np.full(len(part["met_x"]), True)
-        parts.append({name: column[passed][: events - total] for name, column in part.items()})
+        part = observe(next(batches), recipe, np.random.default_rng([recipe.seed, len(parts)]))
+        parts.append({name: column[: events - total] for name, column in part.items()})
         total += len(parts[-1]["met_x"])
         progress(total / events)
         if total == 0 and len(parts) == FRUITLESS_BATCHES:
@@ -65,51 +61,36 @@ def arguments(sample: Sample) -> list[Sample]:
     ]
 
 
-def _truth(batch: np.ndarray) -> Sample:
-    def momenta(leg: int, first: int) -> Any:
-        return vector.array(dict(zip(("px", "py", "pz", "E"), batch[:, leg, first : first + 4].T, strict=True)))
+def observe(batch: np.ndarray, recipe: Recipe, random: np.random.Generator) -> Sample:
+    """Those of the generator's events that pass the selection."""
+    truth, collider = _truth(batch), recipe.process.collider
+    pions = [_momenta(batch[:, leg, generator.SOFTEST_PI0]) for leg in (0, 1)]
+    sample = truth | measure(truth, pions, collider, "ideal" if recipe.ideal else recipe.detector, random)
+    passed = _selected(sample, collider) if recipe.cuts else slice(None)
+    return {name: column[passed] for name, column in sample.items()}
 
+
+def _momenta(components: np.ndarray) -> vector.MomentumNumpy4D:
+    return vector.MomentumNumpy4D(dict(zip(("px", "py", "pz", "E"), components.T, strict=True)))
+
+
+def _truth(batch: np.ndarray) -> Sample:
+    visibles, missings = (
+        [_momenta(batch[:, leg, part]) for leg in (0, 1)] for part in (generator.VISIBLE, generator.MISSING)
+    )
     columns, taus = {}, []
     for leg in (0, 1):
-        visible, missing = momenta(leg, 0), momenta(leg, 4)
+        visible, missing = visibles[leg], missings[leg]
         taus.append(visible + missing)
-        columns[f"tau{leg + 1}_pdg_id"], columns[f"tau{leg + 1}_decay_mode"] = batch[:, leg, 8:].T
+        columns[f"tau{leg + 1}_pdg_id"] = batch[:, leg, generator.PDG_ID]
+        columns[f"tau{leg + 1}_decay_mode"] = batch[:, leg, generator.DECAY_MODE]
         for name, momentum in (("vis", visible), ("nu", missing), ("tau", taus[-1])):
             for field in ("pt", "eta", "phi", "mass"):
                 value = getattr(momentum, field)
                 columns[f"true_{name}{leg + 1}_{field}"] = np.maximum(value, 0) if field == "mass" else value
-    pair, met = taus[0] + taus[1], momenta(0, 4) + momenta(1, 4)
+    pair, met = taus[0] + taus[1], missings[0] + missings[1]
     pair_columns = {"true_mass": pair.mass, "true_pt": pair.pt, "true_phi": pair.phi}
     return columns | pair_columns | {"true_met_x": met.px, "true_met_y": met.py}
-
-
-def _measure(truth: Sample, collider: str, ideal: bool, random: np.random.Generator) -> Sample:
-    count = len(truth["true_mass"])
-    columns: Sample = {}
-    met = truth["true_met_x"] + 1j * truth["true_met_y"]
-    for leg in (1, 2):
-        columns |= {f"tau{leg}_{field}": truth[f"true_vis{leg}_{field}"] for field in ("pt", "eta", "phi", "mass")}
-        if not ideal:
-            resolution = np.where(truth[f"tau{leg}_pdg_id"] == TAU, HADRON_RESOLUTION, LEPTON_RESOLUTION)
-            error = truth[f"true_vis{leg}_pt"] * resolution * random.normal(size=count)
-            columns[f"tau{leg}_pt"] = truth[f"true_vis{leg}_pt"] + error
-            met = met - error * np.exp(1j * truth[f"true_vis{leg}_phi"])  # what a leg gains, MET loses
-
-    soft, along_recoil = np.full(count, 0.0 if ideal else TEVATRON_MET_SIGMA), np.zeros(count)
-    if collider == "lhc" and not ideal:
-        soft = random.uniform(*LHC_SOFT_SIGMA, size=count)
-        recoil = truth["true_pt"]
-        along_recoil = np.hypot(LHC_RECOIL_STOCHASTIC * np.sqrt(recoil), LHC_RECOIL_CONSTANT * recoil)
-    spread = along_recoil * np.exp(1j * truth["true_phi"])
-    noise = random.normal(size=(3, count))
-    met = met + soft * (noise[0] + 1j * noise[1]) + spread * noise[2]
-    return columns | {
-        "met_x": met.real,
-        "met_y": met.imag,
-        "met_cov_xx": soft**2 + spread.real**2,
-        "met_cov_xy": spread.real * spread.imag,
-        "met_cov_yy": soft**2 + spread.imag**2,
-    }
 
 
 def _selected(sample: Sample, collider: str) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmc_fast.arrays.interface import reconstruct
-from mmc_fast.studies.channels import channel_rows
+from mmc_fast.studies.channels import rows_by_decays
 from mmc_fast.studies.simulation.sample import Sample, arguments
 
 CORE = 0.4  # the paper's window around the true mass (Section 3.2)
@@ -23,7 +23,7 @@ def select(sample: Sample, rows: Any) -> Sample:
 
 
 def by_channel(sample: Sample) -> dict[str, Sample]:
-    found = channel_rows(sample["tau1_pdg_id"], sample["tau2_pdg_id"], len(sample["met_x"]))
+    found = rows_by_decays(sample["tau1_pdg_id"], sample["tau2_pdg_id"], len(sample["met_x"]))
     return {name: select(sample, rows) for name, rows in found.items()}
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmc_fast.settings import METHODS
-from mmc_fast.studies.channels import CHANNELS
+from mmc_fast.studies.channels import DECAY_PAIRS
 from mmc_fast.studies.plots import style
 from mmc_fast.studies.simulation.sample import Sample
 from mmc_fast.studies.validation.measures import by_channel, markdown, median_and_width, run
@@ -34,7 +34,7 @@ def _coverage(samples: Samples) -> str:
         for name, label in LABELS.items()
         for method in METHODS
     ]
-    return markdown("Coverage of the 68% interval", ["sample", "method", *CHANNELS], rows)
+    return markdown("Coverage of the 68% interval", ["sample", "method", *DECAY_PAIRS], rows)
 
 
 def _estimators(samples: Samples) -> str:

@@ -1,0 +1,115 @@
+"""Find fields, by any of their spellings, in whatever container holds them."""
+
+import sys
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from mmc_fast.errors import InputError, nearest
+from mmc_fast.events.model import Field
+
+
+class Keyed(Protocol):
+    """A dictionary, an awkward record, a structured array, a DataFrame or an Arrow table."""
+
+    def __getitem__(self, name: str, /) -> object: ...
+
+
+class WithAttributes(Protocol):
+    """An object with a momentum, such as a `vector` or one of an event loop."""
+
+    @property
+    def phi(self) -> object: ...
+
+
+Fields: TypeAlias = Keyed | WithAttributes
+AnyColumn: TypeAlias = Any  # a NumPy, awkward or dask-awkward array
+
+
+def is_lazy(value: object) -> bool:
+    return "dask_awkward" in sys.modules and isinstance(value, sys.modules["dask_awkward"].Array)
+
+
+def is_awkward(value: object) -> bool:
+    """Eager or lazy. Input that is all NumPy never pays for importing awkward."""
+    return is_lazy(value) or ("awkward" in sys.modules and isinstance(value, sys.modules["awkward"].Array))
+
+
+def attribute(source: object, name: str) -> Any:
+    try:
+        return getattr(source, name, None)
+    except Exception:  # the objects of NanoAOD-tools raise RuntimeError for a branch that they lack
+        return None
+
+
+class Container:
+    def __init__(self, label: str, source: Any, table: Mapping[str, Field]) -> None:
+        self.label, self._table = label, table
+        self.source = vars(source) if isinstance(source, SimpleNamespace) else source
+        if callable(keys := attribute(self.source, "keys")):  # a Dask array's keys are those of its tasks
+            names = keys()
+        else:
+            listed = attribute(source, "column_names") or attribute(source, "fields")
+            names = listed or attribute(attribute(source, "dtype"), "names") or ()
+        self.names = [name for name in names if isinstance(name, str)]
+
+    def spellings(self, field: str) -> tuple[str, ...]:
+        return (field, *self._table[field].spellings) if field in self._table else (field,)
+
+    def field_of(self, name: str) -> str:
+        return next((field for field in self._table if name in self.spellings(field)), name)
+
+    def stores(self, field: str) -> bool:
+        return any(name in self.names for name in self.spellings(field))
+
+    def find(self, field: str) -> Any:
+        """The value, or None. What is not stored may be computed: a `vector` array has pt as a property."""
+        for name in self.spellings(field):
+            if name in self.names:
+                return self.source[name]
+        computed = (attribute(self.source, name) for name in self.spellings(field))
+        return next((each for each in computed if is_awkward(each) or not (each is None or callable(each))), None)
+
+    def get(self, field: str, cure: str = "") -> Any:
+        if (value := self.find(field)) is None:
+            has = f"it has {', '.join(self.names[:30])}" if self.names else f"its type is {type(self.source).__name__}"
+            raise InputError(f"{self.label} has no field {field!r}{nearest(field, self.names)}; {cure or has}")
+        return value
+
+    def coordinates(self, choices: tuple[tuple[str, ...], ...]) -> tuple[str, ...] | None:
+        """The first set that is stored whole; failing that, the first that can be computed."""
+        stored = (fields for fields in choices if all(map(self.stores, fields)))
+        computed = (fields for fields in choices if all(self.find(field) is not None for field in fields))
+        return next(stored, None) or next(computed, None)
+
+
+def as_column(name: object, value: Any) -> AnyColumn:
+    """A numeric NumPy array, which is 0-dimensional for a scalar, or an awkward array."""
+    if is_awkward(value):
+        return value
+    if not isinstance(value, np.ma.MaskedArray):
+        try:
+            array = np.asarray(value)
+        except ValueError:  # lists of unequal length
+            array = np.empty(1, object)
+        if array.dtype.kind in "iuf":
+            return array
+        if array.dtype.kind != "O" or not isinstance(value, list | tuple):
+            raise InputError(f"{name} must hold numbers, not {array.dtype} values; convert it first")
+    import awkward as ak
+
+    return ak.Array(value)
+
+
+def check_indexes(values: Mapping[str, object]) -> None:
+    """Rows are paired by their position, so pandas's labels for them must agree."""
+    if pandas := sys.modules.get("pandas"):
+        indexes = [(name, value.index) for name, value in values.items() if isinstance(value, pandas.Series)]
+        for name, index in indexes[1:]:
+            if not index.equals(indexes[0][1]):
+                raise InputError(
+                    f"{indexes[0][0]} and {name} have different pandas indexes, so their rows may be different events;"
+                    " align them with .loc, or drop the indexes with .reset_index(drop=True) if the order is right"
+                )

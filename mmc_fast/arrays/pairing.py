@@ -1,0 +1,64 @@
+"""The command's choice of the pair, for awkward arrays."""
+
+import functools
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from mmc_fast.arrays.containers import Container, is_awkward, is_lazy
+from mmc_fast.arrays.lists import Lists
+from mmc_fast.errors import InputError
+from mmc_fast.events.model import GIVEN_LEG_FIELDS, LEG_POLAR
+from mmc_fast.kernels.pairing import Candidates, choose_positions
+from mmc_fast.settings import CHARGES, MIN_DELTA_R, Charge, check_choice, check_number
+
+
+def choose_pair(
+    first: ak.Array, second: ak.Array | None = None, *, charge: Charge = "opposite", min_delta_r: float = MIN_DELTA_R
+) -> tuple[ak.Array, ak.Array]:
+    """One pair in each event, as `mmc-fast run` chooses it: of all that are allowed, that with the largest sum of pT.
+
+    Args:
+        first: A list of particles for each event, with `pt`, `eta`, `phi` and `charge`: an awkward array or a
+            NanoEvents collection, in any mode. Apply your own cuts to it first.
+        second: Those from which the other leg comes. Leave it out for two of a kind; the harder is then leg 1.
+        charge: What the two charges must be. With "any", the particles need none.
+        min_delta_r: The least distance between the legs. It keeps a muon from pairing with itself among the τs.
+
+    Returns:
+        The two legs, with all their fields, ready for `reconstruct`. Both are None where an event has no pair.
+    """
+    check_choice("charge", charge, CHARGES)
+    check_number("min_delta_r", min_delta_r, 0, 10)
+    columns = []
+    for label, particles in {"first": first, "second": second}.items():
+        if label == "first" or particles is not None:
+            if particles is None or not is_awkward(particles) or particles.ndim != 2:
+                raise InputError(f"{label} must be an awkward array with a list of particles for each event")
+            container = Container(label, particles, GIVEN_LEG_FIELDS)
+            columns += [container.get(field) for field in LEG_POLAR]
+            columns.append(columns[-3] if charge == "any" else container.get("charge", 'add it, or pass charge="any"'))
+    choose: Any = functools.partial(_positions, charge, min_delta_r)
+    if is_lazy(first):
+        import dask_awkward
+
+        choose = functools.partial(dask_awkward.map_partitions, choose, label="mmc-fast-pair", output_divisions=1)
+    chosen = choose(*columns)
+    return ak.firsts(first[chosen["0"]]), ak.firsts((first if second is None else second)[chosen["1"]])
+
+
+def _positions(charge: str, min_delta_r: float, *columns: ak.Array) -> ak.Array:
+    """A list of one pair of positions, or of none. `columns` are pT, η, φ and charge of each kind."""
+    if tracing := ak.backend(columns[0]) == "typetracer":
+        columns = tuple(ak.typetracer.length_zero_if_typetracer(column) for column in columns)
+    if len(columns[0]) != len(columns[-1]):
+        raise InputError(f"first has {len(columns[0])} events and second {len(columns[-1])}; select the same in both")
+    kinds = []
+    for start in range(0, len(columns), 4):
+        pt, *others = map(Lists.of, columns[start : start + 4])
+        kinds.append(Candidates(pt.offsets, pt.content, *(each.content for each in others), passes=pt.content > 0))
+    positions = choose_positions(kinds[0], kinds[1] if kinds[1:] else None, charge, min_delta_r)
+    found = positions[0] >= 0
+    chosen = ak.unflatten(ak.zip(tuple(positions[:, found].astype(np.int64))), found.astype(np.int64))
+    return ak.Array(chosen.layout.to_typetracer(forget_length=True)) if tracing else chosen

@@ -1,0 +1,1 @@
+"""The one event model. Containers and files each convert into it once, and kernels know nothing else."""

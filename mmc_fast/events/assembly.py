@@ -1,0 +1,43 @@
+"""From flat columns in GeV, wherever they came from, to events and their variations."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mmc_fast.events.conversion import to_leg, to_met
+from mmc_fast.events.model import MET_POLAR, Column, Columns, Events, Place
+from mmc_fast.events.resolution import MetModel, covariance
+from mmc_fast.events.variations import Change
+
+
+class Given(NamedTuple):
+    columns: Mapping[Place, Column]
+    count: int
+    positions: tuple[Column, ...] = ()
+
+    def part(self, part: str) -> Columns:
+        return {place.field: column for place, column in self.columns.items() if place == (part, place.field, "")}
+
+
+def assemble(given: Given, model: MetModel | None, variations: Iterable[str] = ()) -> tuple[Events, dict[str, Change]]:
+    parts: dict[tuple[str, str], Columns] = defaultdict(dict)
+    for place, column in given.columns.items():
+        parts[place.variation, place.part][place.field] = column
+
+    def met_fields(variation: str) -> Columns:
+        met = parts[variation, "met"]
+        if met.keys() & MET_POLAR:  # the other of the two is best taken as it was given
+            met = {name: column for name, column in parts["", "met"].items() if name in MET_POLAR} | met
+        if variation and "sum_et" not in met:
+            return met | covariance(met, {}, None)
+        return met | covariance(met, parts["", "jets"], model)
+
+    with np.errstate(all="ignore"):
+        legs = to_leg(parts["", "tau1"]), to_leg(parts["", "tau2"])
+        events = Events(*legs, to_met(met_fields("")), given.count, given.positions)
+        return events, {
+            name: Change(parts[name, "tau1"], parts[name, "tau2"], met_fields(name), parts[name, "shift"])
+            for name in variations
+        }

@@ -1,0 +1,68 @@
+"""From fields in any coordinates to those of `Leg` and `Met`. All are flat, and in GeV."""
+
+import numpy as np
+
+from mmc_fast.constants import LARGEST_PHI, MET_SENTINELS
+from mmc_fast.events.model import LEG_CARTESIAN, LEG_FIELDS, MET_FIELDS, Column, Columns, Leg, Met
+
+FLOAT32_DIGITS = 9  # the most that a float32 takes as text
+
+
+def to_leg(given: Columns, nominal: Leg | None = None) -> Leg:
+    """What is not given is the nominal leg's, or else the default."""
+    fields = {name: np.asarray(row.default) for name, row in LEG_FIELDS.items() if row.default is not None}
+    fields |= (vars(nominal) if nominal else {}) | given
+    if given.keys() & LEG_CARTESIAN:
+        fields |= to_polar((_cartesian(nominal) if nominal else {}) | given)
+    if "energy" in given and "mass" not in given:
+        fields["mass"] = _mass(given["energy"], fields["pt"], fields["eta"])
+    return Leg(**{name: np.asarray(fields[name]) for name in LEG_FIELDS})
+
+
+def to_met(given: Columns, nominal: Met | None = None) -> Met:
+    """What is not given is the nominal MET's."""
+    fields = (vars(nominal) if nominal else {}) | given
+    if "pt" in given or "phi" in given:
+        pt, phi = given.get("pt"), given.get("phi")
+        if pt is None or phi is None:
+            x, y = without_sentinels(fields["x"]), without_sentinels(fields["y"])
+            pt, phi = np.hypot(x, y) if pt is None else pt, np.arctan2(y, x) if phi is None else phi
+        pt = np.where((pt >= 0) & (abs(phi) <= LARGEST_PHI), pt, np.nan)
+        fields |= {"x": pt * np.cos(phi), "y": pt * np.sin(phi)}
+    return Met(**{name: np.asarray(fields[name]) for name in MET_FIELDS})
+
+
+def without_sentinels(component: Column) -> Column:
+    """Before arithmetic on MET's x or y would hide them."""
+    return np.where(np.isin(component, MET_SENTINELS), np.nan, component)
+
+
+def to_polar(fields: Columns) -> Columns:
+    px, py, pz = (np.asarray(fields[name], float) for name in LEG_CARTESIAN)
+    pt = np.hypot(px, py)
+    return {"pt": pt, "eta": np.arcsinh(pz / pt), "phi": np.arctan2(py, px)}
+
+
+def _cartesian(leg: Leg) -> Columns:
+    pt, eta, phi = (np.asarray(column, float) for column in (leg.pt, leg.eta, leg.phi))
+    return {"px": pt * np.cos(phi), "py": pt * np.sin(phi), "pz": pt * np.sinh(eta)}
+
+
+def _mass(energy: Column, pt: Column, eta: Column) -> Column:
+    """Zero where E² − p² is within its rounding, so that the mass counts as not measured."""
+    energy, eta = np.asarray(energy, float), np.asarray(eta, float)
+    mass2 = energy**2 - (pt * np.cosh(eta)) ** 2
+    # E, pT and η are each rounded, and so were the steps that gave E.
+    in_steps = mass2 / ((4 + abs(eta)) * energy**2)
+    is_rounding = np.asarray(in_steps < np.finfo(np.float32).eps)
+    suspects = np.broadcast_to(energy, is_rounding.shape)[is_rounding]
+    is_rounding[is_rounding] = _was_float32(suspects) | (in_steps[is_rounding] < np.finfo(float).eps * 16)
+    return np.where(is_rounding, 0.0, np.sqrt(mass2))
+
+
+def _was_float32(energy: Column) -> Column:
+    """Its type does not tell: it may have been widened since, turned from MeV to GeV, or printed."""
+    exact_forms = (energy.astype(np.float32), (1e3 * energy).astype(np.float32).astype(float) / 1e3)
+    last_digit = 10 ** (np.ceil(np.log10(abs(energy))) - FLOAT32_DIGITS)
+    printed = np.rint(energy / last_digit) * last_digit
+    return np.any([abs(form / energy - 1) < 1e-15 for form in (*exact_forms, printed)], axis=0)

@@ -1,0 +1,74 @@
+"""The MET covariance: the event's own, a stated σ, or the model of the paper's Section 4.2."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from mmc_fast.constants import LARGEST_MOMENTUM
+from mmc_fast.events.model import COVARIANCE, Columns
+from mmc_fast.settings import check_number
+
+ASYMMETRY = 1e-5  # relative to the diagonal: what rounding may leave between a matrix's two off-diagonal elements
+
+
+@dataclass(frozen=True)
+class MetModel:
+    """A MET resolution from the event's activity, in GeV. The coefficients belong to your detector.
+
+    Each component has σ = p0 + p1·√ΣE_T, with ΣE_T from the MET's field `sum_et`. Each jet above `jet_min_pt`
+    adds a σ along its own direction: its field `sigma` if it has one, or else
+    jet_noise ⊕ jet_stochastic·√pT ⊕ jet_constant·pT.
+    """
+
+    p0: float
+    p1: float = 0.0
+    jet_noise: float = 0.0
+    jet_stochastic: float = 0.0
+    jet_constant: float = 0.0
+    jet_min_pt: float = 15.0  # the paper's threshold
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            check_number(name, value, -100 if name == "p0" and self.p1 else 0, LARGEST_MOMENTUM)
+
+    @property
+    def has_jet_terms(self) -> bool:
+        """Whether it needs the jets."""
+        return bool(self.jet_noise or self.jet_stochastic or self.jet_constant)
+
+
+def jet_covariance(groups: list[dict[str, Any]], model: MetModel) -> dict[str, Any]:
+    """Summed over NumPy or awkward columns, each of one jet an event or of a list of them.
+
+    A jet whose pT is missing, NaN or a sentinel is absent.
+    """
+    sums: dict[str, Any] = {}
+    for jets in groups:
+        pt, phi, library = jets["pt"], jets["phi"], np
+        if not all(isinstance(column, np.ndarray) for column in jets.values()):
+            import awkward as library
+        with np.errstate(all="ignore"):
+            formula = model.jet_noise**2 + model.jet_stochastic**2 * pt + (model.jet_constant * pt) ** 2
+            variance = jets["sigma"] ** 2 if "sigma" in jets else formula
+            directions = (np.cos(phi) ** 2, np.cos(phi) * np.sin(phi), np.sin(phi) ** 2)
+            for name, direction in zip(COVARIANCE, directions, strict=True):
+                term = library.where(pt > model.jet_min_pt, variance * direction, 0.0)
+                term = library.sum(term, axis=-1) if term.ndim > 1 else term
+                term = term if library is np else library.fill_none(term, 0.0)  # type: ignore[attr-defined]
+                sums[name] = sums[name] + term if name in sums else term
+    return sums
+
+
+def covariance(met: Columns, jets: Columns, model: MetModel | None) -> Columns:
+    """A negative σ or ΣE_T, or a matrix that is not symmetric, gives NaN, so that the event is flagged."""
+    if model is None and "sigma" not in met:
+        own = {name: met[name] for name in COVARIANCE if name in met}
+        if "cov_yx" in met:
+            symmetric = abs(met["cov_xy"] - met["cov_yx"]) <= ASYMMETRY * (met["cov_xx"] + met["cov_yy"])
+            own["cov_xy"] = np.where(symmetric, met["cov_xy"], np.nan)
+        return own
+    sigma = met["sigma"] if model is None else model.p0 + model.p1 * np.sqrt(met.get("sum_et", 0.0))
+    variance = np.where(sigma >= 0, np.square(sigma, dtype=float), np.nan)
+    soft = zip(COVARIANCE, (variance, np.asarray(0.0), variance), strict=True)
+    return {name: np.asarray(column + jets.get(name, 0.0)) for name, column in soft}

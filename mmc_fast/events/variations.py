@@ -1,0 +1,120 @@
+"""Systematic variations: the same events again, shifted or with other columns."""
+
+import numbers
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmc_fast.constants import LARGEST_MOMENTUM, UNKNOWN_MASS
+from mmc_fast.errors import InputError, nearest
+from mmc_fast.events.conversion import to_leg, to_met, without_sentinels
+from mmc_fast.events.model import COORDINATES, COVARIANCE, LEG_FIELDS, SHIFT_FIELDS, Column, Columns, Events, Leg
+from mmc_fast.settings import check_number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variation:
+    """One named shift of the inputs. Each number may also be an array with a value for each event.
+
+    For files, name columns in place of arrays: `Variation(scale2="tau_scale_up", met={"pt": "MET_pt_up"})`.
+
+    `tau1`, `tau2` and `met` hold fields that replace the nominal ones as they are, in either coordinates; a field
+    that can have no effect is an error. Then MET is multiplied by `met_scale` and moved by `met_shift_x` and
+    `met_shift_y`, its σ is multiplied by `resolution_scale`, and each leg's pT and mass by `scale1` or `scale2`.
+    What a leg gains by its scale, MET loses.
+    """
+
+    scale1: ArrayLike | None = None
+    scale2: ArrayLike | None = None
+    met_scale: ArrayLike | None = None
+    met_shift_x: ArrayLike | None = None
+    met_shift_y: ArrayLike | None = None
+    resolution_scale: ArrayLike | None = None
+    tau1: object = None
+    tau2: object = None
+    met: object = None
+
+    def __post_init__(self) -> None:
+        for name, value in shifts_of(self).items():
+            if isinstance(value, numbers.Number):
+                check_number(
+                    name, value, *((-LARGEST_MOMENTUM, LARGEST_MOMENTUM) if SHIFT_FIELDS[name].unit else (0, 100))
+                )
+
+
+def shifts_of(variation: Variation) -> dict[str, Any]:
+    return {name: value for name in SHIFT_FIELDS if (value := getattr(variation, name)) is not None}
+
+
+def replacements_of(variation: Variation) -> dict[str, Any]:
+    return {part: value for part in COORDINATES if (value := getattr(variation, part)) is not None}
+
+
+def check_variations(variations: Mapping[str, Variation]) -> None:
+    for name, variation in variations.items():
+        if not (isinstance(name, str) and re.fullmatch(r"\w+", name, re.ASCII) and isinstance(variation, Variation)):
+            raise InputError(f"variations maps names of letters, digits and _ to Variation objects; check {name!r}")
+
+
+def replaceable(part: str, nominal: Collection[str]) -> list[str]:
+    """The fields that take effect in a variation, given those that the nominal part uses."""
+    momentum = [name for names in COORDINATES[part] for name in names]
+    others = [name for name in (*COVARIANCE, "sum_et") if name in nominal] if part == "met" else [*LEG_FIELDS, "energy"]
+    return list(dict.fromkeys([*momentum, *others]))
+
+
+def check_replacement(label: str, part: str, given: Collection[str], nominal: Collection[str]) -> None:
+    usable = replaceable(part, nominal)
+    listing = ", ".join(usable)
+    if not set(given) & set(usable):
+        hints = "".join(nearest(name, usable) for name in list(given)[:1])
+        raise InputError(f"{label} replaces none of the fields in use{hints}, which are {listing}")
+    for name in given:
+        if name not in usable:
+            why = "the resolution in use does not depend on it" if name in (*COVARIANCE, "sum_et") else "it is unknown"
+            raise InputError(
+                f"{label} has the field {name!r}{nearest(name, usable)}, which would have no effect, as {why};"
+                f" drop it, or use one of {listing}"
+            )
+    for one, other in (COORDINATES[part], (["mass"], ["energy"])):
+        if (first := set(one) & set(given)) and (second := set(other) & set(given)):
+            raise InputError(f"{label} has both {min(first)} and {min(second)}, and only one can take effect; drop one")
+
+
+@dataclass(frozen=True)
+class Change:
+    """What a `Variation` does, once its columns are flat: a function from events to events."""
+
+    tau1: Columns
+    tau2: Columns
+    met: Columns
+    shifts: Columns
+
+    def __call__(self, events: Events) -> Events:
+        with np.errstate(all="ignore"):
+            tau1, tau2 = to_leg(self.tau1, events.tau1), to_leg(self.tau2, events.tau2)
+            replaced = replace(events, tau1=tau1, tau2=tau2, met=to_met(self.met, events.met))
+            return self._shifted(replaced) if self.shifts else replaced
+
+    def _shifted(self, events: Events) -> Events:
+        shifts = {name: row.default for name, row in SHIFT_FIELDS.items()} | self.shifts
+        x = without_sentinels(events.met.x) * shifts["met_scale"] + shifts["met_shift_x"]
+        y = without_sentinels(events.met.y) * shifts["met_scale"] + shifts["met_shift_y"]
+        legs = [events.tau1, events.tau2]
+        for number, leg in enumerate(legs):
+            if (scale := self.shifts.get(f"scale{number + 1}")) is not None:
+                x, y = x - (scale - 1) * leg.pt * np.cos(leg.phi), y - (scale - 1) * leg.pt * np.sin(leg.phi)
+                legs[number] = _scaled(leg, scale)
+        met = {"x": x, "y": y}
+        if (scale := self.shifts.get("resolution_scale")) is not None:
+            met |= {name: getattr(events.met, name) * scale**2 for name in COVARIANCE}
+        return replace(events, tau1=legs[0], tau2=legs[1], met=to_met(met, events.met))
+
+
+def _scaled(leg: Leg, scale: Column) -> Leg:
+    scaling = {name: column for name, column in vars(leg).items() if LEG_FIELDS[name].scales}
+    return replace(leg, **{name: np.where(old == UNKNOWN_MASS, old, old * scale) for name, old in scaling.items()})

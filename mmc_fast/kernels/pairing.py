@@ -1,0 +1,64 @@
+"""Choose one pair in each event from lists of candidates, in memory that does not grow with the number of pairs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmc_fast.constants import NO_CANDIDATE
+from mmc_fast.kernels.simd.jit import kernel
+
+
+class Candidates(NamedTuple):
+    """Those of event i are offsets[i] to offsets[i + 1]."""
+
+    offsets: np.ndarray
+    pt: np.ndarray
+    eta: np.ndarray
+    phi: np.ndarray
+    charge: np.ndarray
+    passes: np.ndarray
+
+
+def choose_positions(first: Candidates, second: Candidates | None, charge: str, min_delta_r: float) -> np.ndarray:
+    """Each leg's position in its list, shaped (leg, event), for the allowed pair with the largest sum of pT.
+
+    Without `second`, both come from the first list, and the harder is leg 1. Ties go to the pair that comes first.
+    """
+    lists = (first, second or first)
+    kind = np.result_type(np.float32, *(column for each in lists for column in (each.pt, each.eta, each.phi)))
+    types = (np.int64, kind, kind, kind, np.float32, bool)
+    # One signature for each precision, whatever the arrays were.
+    one, two = (Candidates(*map(_read_only, each, types)) for each in lists)
+    positions = np.empty((2, len(first.offsets) - 1), np.int32)
+    if positions.size:
+        sign = {"opposite": -1, "same": 1, "any": 0}[charge]
+        _choose(one, two, second is None, sign, kind.type(min_delta_r), positions)
+    return positions
+
+
+def _read_only(column: np.ndarray, kind: type) -> np.ndarray:
+    view = np.ascontiguousarray(column, kind).view()
+    view.flags.writeable = False
+    return view
+
+
+@kernel
+def _choose(
+    one: Candidates, two: Candidates, same_list: bool, sign: int, min_delta_r: float, positions: np.ndarray
+) -> None:
+    for event in range(positions.shape[1]):
+        start1, start2 = one.offsets[event], two.offsets[event]
+        best, chosen1, chosen2 = -np.inf, NO_CANDIDATE, NO_CANDIDATE
+        for i in range(start1, one.offsets[event + 1]):
+            for j in range(i + 1 if same_list else start2, two.offsets[event + 1]):
+                turns = (one.phi[i] - two.phi[j]) * (1 / math.tau)
+                around, along = math.tau * (turns - np.rint(turns)), one.eta[i] - two.eta[j]
+                total = one.pt[i] + two.pt[j]
+                # `&` in place of `and` spares a branch that could not be predicted.
+                allowed = one.passes[i] & two.passes[j] & (around * around + along * along >= min_delta_r * min_delta_r)
+                if allowed & ((sign == 0) | (one.charge[i] * two.charge[j] * sign > 0)) & (total > best):
+                    best, chosen1, chosen2 = total, i - start1, j - start2
+        if same_list and chosen1 != NO_CANDIDATE and two.pt[start2 + chosen2] > one.pt[start1 + chosen1]:
+            chosen1, chosen2 = chosen2, chosen1
+        positions[0, event], positions[1, event] = chosen1, chosen2

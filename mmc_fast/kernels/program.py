@@ -1,0 +1,74 @@
+"""The kernels in their order. Python runs these functions for arrays, and they are compiled for single events."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmc_fast.kernels import outputs as out
+from mmc_fast.kernels.classic import older_estimators
+from mmc_fast.kernels.estimators import PeakSearch, estimate
+from mmc_fast.kernels.fast.constraint import constrain
+from mmc_fast.kernels.fast.hypotheses import weigh_hypotheses
+from mmc_fast.kernels.fast.scan import FastGrid, scan
+from mmc_fast.kernels.kinematics import met_chi2, momenta
+from mmc_fast.kernels.outputs import Wanted
+from mmc_fast.kernels.simd.jit import either_way
+from mmc_fast.settings import Settings
+
+FAST_ROWS, FAST_POINTS = 20, 8  # at precision 1
+# The paper histograms M itself, and its weights leave a long tail that puts the peak further from the mean.
+PEAK_SEARCH = {"fast": PeakSearch(steps=4, power=0.0), "paper": PeakSearch(steps=8, power=1.0)}
+
+
+class Program(NamedTuple):
+    """`Settings`, as numbers that compiled code can take."""
+
+    prompt_leg: int
+    variance_scale: float
+    grid: FastGrid
+    search: PeakSearch
+    wanted: Wanted
+    parent_mass: float
+    hypotheses: np.ndarray  # ln M, and the natural half-width in ln M, of each
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Program":
+        bins, points = (round(size * settings.precision) for size in (FAST_ROWS, FAST_POINTS))
+        resolutions = float(settings.lepton_resolution), float(settings.hadron_resolution)
+        hypotheses = [(math.log(each.mass), each.width / 2 / each.mass) for each in settings.hypotheses]
+        return cls(
+            int(settings.prompt_leg or 0),
+            float(settings.resolution_scale) ** 2,
+            FastGrid(bins, points, *resolutions, settings.prior == "collider"),
+            PEAK_SEARCH[settings.method],
+            Wanted.of(settings),
+            float(settings.parent_mass or 0),
+            np.array(hypotheses, np.float32).reshape(-1, 2),
+        )
+
+
+@either_way
+def scan_fast(
+    program: Program, blocks: np.ndarray, alone: bool, distributions: np.ndarray, results: np.ndarray
+) -> None:
+    """Fill the results of each block. `alone` says that all lanes hold the same event."""
+    scan(blocks, program.grid, alone, distributions, results)
+    conclude(program, blocks, distributions, results)
+    if len(program.hypotheses):
+        weigh_hypotheses(distributions, program.hypotheses, results)
+    if program.parent_mass:
+        constrain(blocks, program.grid, program.parent_mass, results)
+        momenta(blocks, out.CONSTRAINED_Z1, out.CONSTRAINED_MOMENTA, results)
+
+
+@either_way
+def conclude(program: Program, blocks: np.ndarray, distributions: np.ndarray, results: np.ndarray) -> None:
+    """From either method's distributions."""
+    estimate(distributions, program.search, program.wanted, results)
+    if program.wanted.chi2:
+        met_chi2(blocks, results)
+    if program.wanted.older:
+        older_estimators(blocks, program.wanted.collinear, results)
+    if program.wanted.momenta:
+        momenta(blocks, out.Z1, out.MOMENTA, results)

@@ -1,0 +1,145 @@
+"""Draft a layout for a file that no built-in one fits. What is in doubt is marked, and does not run as it stands."""
+
+import json
+import textwrap
+
+import numpy as np
+
+from mmc_fast.events.model import LEG_CARTESIAN, LEG_POLAR, LEGS, MET_CARTESIAN, MET_POLAR
+from mmc_fast.events.units import HIGHEST_MEDIAN, ROWS_EXAMINED, typical_size
+from mmc_fast.files.columns import type_of
+from mmc_fast.files.table import Table
+from mmc_fast.layouts import guessing
+from mmc_fast.layouts.guessing import Group
+from mmc_fast.layouts.names import ColumnNames
+from mmc_fast.layouts.schema import PDG_IDS
+
+CHOOSE = "# CHOOSE:"
+COLUMNS_LISTED = 300
+MOST_CODES = 12
+
+
+def draft_layout(table: Table) -> str:
+    stems = dict.fromkeys(name.partition(".")[0] for name in table.names if "." in name)
+    names = ColumnNames(table)
+    vectors = [stem for stem in stems if guessing.is_measured(stem) and _is_flat(table, names.vector(stem, "met"))]
+    plain = [name for name in table.names if guessing.is_measured(name) and name.partition(".")[0] not in vectors]
+    particles = [
+        each
+        for each in guessing.particles([name for name in plain if not guessing.is_met(name)])
+        if _is_flat(table, {key: columns[0] for key, columns in each.fields.items()})
+    ]
+    mets = guessing.mets(plain)
+    for stem in vectors:
+        words = tuple(guessing.words_of(stem.removesuffix("p4")))
+        if guessing.is_met(stem):
+            mets.append(Group(("".join(words),), {"p4": [stem]}))
+        elif names.vector(stem, "tau1"):
+            particles.append(Group(words, {"p4": [stem]} | guessing.fields_beside(plain, words)))
+
+    legs = [each for each in particles if each.looks_like_a_leg] or particles
+    legs.sort(key=lambda leg: _named_type(leg) is None)  # as in --channel, the lepton comes first
+    lines = ["version = 1", *([f"tree = {_quoted(table.tree)}"] if table.tree else []), _units(table, names, legs)]
+    lines += ["missing = [-999]", *_legs(table, legs), *_mets(plain, mets)]
+    listing = textwrap.indent(textwrap.fill(_quoted(table.names[:COLUMNS_LISTED])[1:-1], 110), "#   ")
+    return "\n".join([*lines, "", f"# The file's columns, up to {COLUMNS_LISTED}:", listing, ""])
+
+
+def _quoted(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _is_flat(table: Table, fields: dict[str, str | float]) -> bool:
+    return bool(fields) and not any(
+        type_of(column).lists for column in table.empty([str(f) for f in fields.values()]).values()
+    )
+
+
+def _first_values(table: Table, name: str) -> np.ndarray:
+    return np.asarray(table.numbers(next(table.chunks([name], ROWS_EXAMINED, range(ROWS_EXAMINED)))[name]), float)
+
+
+def _units(table: Table, names: ColumnNames, legs: list[Group]) -> str:
+    columns = []
+    for leg in legs[:2]:
+        fields = (
+            names.vector(leg.fields["p4"][0], "tau1")
+            if "p4" in leg.fields
+            else {k: v[0] for k, v in leg.fields.items()}
+        )
+        columns.append(_first_values(table, str(fields.get("pt") or fields["px"])))
+    size = typical_size(columns) if columns else np.nan
+    return (
+        f'units = "MeV"  # since the legs\' momenta are about {size:.0f}' if size > HIGHEST_MEDIAN else 'units = "GeV"'
+    )
+
+
+def _named_type(leg: Group) -> int | None:
+    return next((guessing.LEPTON_WORDS[word] for word in leg.words if word in guessing.LEPTON_WORDS), None)
+
+
+def _assignments(group: Group, keys: tuple[str, ...]) -> list[str]:
+    return [
+        f"{key} = {_quoted(columns[0])}"
+        if len(columns) == 1
+        else f'{key} = ""  {CHOOSE} one of {_quoted(columns)[1:-1]}'
+        for key in keys
+        if (columns := group.fields.get(key))
+    ]
+
+
+def _leg(table: Table, leg: Group, other: Group | None) -> list[str]:
+    momentum = LEG_POLAR if leg.fields.keys() >= set(LEG_POLAR) else LEG_CARTESIAN
+    lines = _assignments(
+        leg, ("p4",) if "p4" in leg.fields else (*momentum, "mass" if "mass" in leg.fields else "energy")
+    )
+    if not leg.fields.keys() & {"p4", "mass", "energy"}:
+        lines.append("mass = nan  # no column was found for it")
+    return [*lines, _type(table, leg, other), *_assignments(leg, ("decay_mode",))]
+
+
+def _type(table: Table, leg: Group, other: Group | None) -> str:
+    if columns := leg.fields.get("pdg_id"):
+        values = _first_values(table, columns[0])
+        codes = sorted({int(abs(value)) for value in values[np.isfinite(values)] if value != -999})
+        if len(columns) == 1 and codes and set(codes) <= set(PDG_IDS):
+            return f"pdg_id = {_quoted(columns[0])}"
+        return (
+            f"pdg_id = {{ column = {_quoted(columns[0])}, codes = {{}} }}  {CHOOSE} what its codes {codes[:MOST_CODES]}"
+            " mean, as in { 1 = 13, 2 = 11, 3 = 15 }: 11 is an electron, 13 a muon and 15 a hadronic tau"
+        )
+    if other and (_named_type(leg) is None) != (_named_type(other) is None):
+        if particle := _named_type(leg):
+            return f"pdg_id = {particle}  # a lepton, by its name; its flavour hardly matters"
+        if {"tau", "tauh", "had"} & set(leg.words):
+            return "pdg_id = 15  # hadronic, by its name and its partner's"
+    return "# No column gives its type: run with --channel, or add pdg_id = 11, 13 or 15."
+
+
+def _legs(table: Table, legs: list[Group]) -> list[str]:
+    if len(legs) == 2:
+        return [
+            line
+            for label, leg, other in zip(LEGS, legs, legs[::-1], strict=True)
+            for line in ("", f"[{label}]", *_leg(table, leg, other))
+        ]
+    lines = ["", f"{CHOOSE} the two legs. Lists of particles go under [electron], [muon] and [tau] instead."]
+    for label in LEGS:
+        lines += [f"[{label}]", *(f'{key} = ""' for key in (*LEG_POLAR, "mass"))]
+    for leg in legs:
+        lines += ["", "# A candidate:", *(f"# {line}" for line in _leg(table, leg, None))]
+    return lines
+
+
+def _mets(names: list[str], mets: list[Group]) -> list[str]:
+    if not mets:
+        return ["", f"[met]  {CHOOSE} its columns; x and y serve as well", 'pt = ""', 'phi = ""']
+    lines = ["", f"{CHOOSE} one of these METs, and take the # from its lines."] if len(mets) > 1 else []
+    for met in mets:
+        momentum = ("p4",) if "p4" in met.fields else MET_CARTESIAN if met.fields.keys() >= {"x", "y"} else MET_POLAR
+        own = Group((), guessing.covariance(names, met, is_alone=len(mets) == 1))
+        block = ["[met]", *_assignments(met, (*momentum, "sum_et")), *_assignments(own, tuple(own.fields))]
+        if not own.fields:
+            block.append("# No covariance was found: run with --met-sigma, which mmc-fast fit-resolution finds.")
+        lines += ["", *(block if len(mets) == 1 else (f"# {line}" for line in block))]
+    return lines

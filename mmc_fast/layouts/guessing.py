@@ -1,0 +1,115 @@
+"""Tell from their names which columns belong together, and what each is."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from mmc_fast.events.model import LEG_CARTESIAN, LEG_POLAR
+
+# What a column holds, as a pattern for the words that say so. The other words of its name say of which object.
+QUANTITIES = {
+    "pt": "pt|p t",
+    "eta": "eta",
+    "phi": "phi",
+    "px": "px",
+    "py": "py",
+    "pz": "pz",
+    "decay_mode": "(tau )?decay ?mode|dm",
+    "pdg_id": "pdg ?id|pdg|pid|flav(ou?r)?|kind|type",
+    "charge": "charge|q",
+    "mass": "mass|m",
+    "energy": "energy|e|en",
+}
+MET_WORDS = "(pf|puppi)?(met|etmiss|ptmiss|missinget|pmiss)"
+MET_QUANTITIES = {
+    "pt": "|pt|et|met|mag",
+    "phi": "phi",
+    "x": "x|px|ex|etx|mpx",
+    "y": "y|py|ey|ety|mpy",
+    "sum_et": "sumet",
+}
+COVARIANCE_ENDINGS = {"cov_xx": ("xx", "00"), "cov_xy": ("xy", "01"), "cov_yy": ("yy", "11")}
+NOT_MEASURED = {"gen", "true", "truth", "mc", "up", "down", "sv", "svfit", "mmc", "fastmtt"}
+LEPTON_WORDS = {"mu": 13, "muon": 13, "lep": 13, "lepton": 13, "el": 11, "ele": 11, "elec": 11, "electron": 11}
+LEG_WORDS = {*LEPTON_WORDS, "tau", "tauh", "taus", "had", "dau", "leg", "l", "vis", "p"}
+
+
+class Group(NamedTuple):
+    """The columns of one object. `words` are those that all of their names share."""
+
+    words: tuple[str, ...]
+    fields: dict[str, list[str]]  # more than one column makes a field doubtful
+
+    @property
+    def looks_like_a_leg(self) -> bool:
+        return all(word in LEG_WORDS or word.isdecimal() for word in self.words)
+
+
+def words_of(name: str) -> list[str]:
+    """From "dau1_decayMode" to dau, 1, decay, mode."""
+    return [word.lower() for word in re.findall(r"[A-Z]{2,}(?![a-z])|[A-Z]?[a-z]+|[A-Z]|\d+", name)]
+
+
+def is_measured(name: str) -> bool:
+    return not NOT_MEASURED.intersection(words_of(name))
+
+
+def is_met(name: str) -> bool:
+    return bool(re.search(MET_WORDS, _letters(name)))
+
+
+def particles(names: list[str]) -> list[Group]:
+    """The objects that have a whole momentum, in the columns' order."""
+    return [
+        Group(words, fields)
+        for words, fields in _by_object(names).items()
+        if fields.keys() >= set(LEG_POLAR) or fields.keys() >= set(LEG_CARTESIAN)
+    ]
+
+
+def fields_beside(names: list[str], words: tuple[str, ...]) -> dict[str, list[str]]:
+    """The type and decay mode that go with a four-vector."""
+    return {
+        key: columns for key, columns in _by_object(names).get(words, {}).items() if key in ("pdg_id", "decay_mode")
+    }
+
+
+def _by_object(names: list[str]) -> dict[tuple[str, ...], dict[str, list[str]]]:
+    groups: dict[tuple[str, ...], dict[str, list[str]]] = {}
+    for name in names:
+        text = " ".join(words_of(name))
+        for field, pattern in QUANTITIES.items():
+            if match := re.search(rf"\b({pattern})\b", text):
+                others = tuple((text[: match.start()] + text[match.end() :]).split())
+                groups.setdefault(others, {}).setdefault(field, []).append(name)
+                break
+    return groups
+
+
+def mets(names: list[str]) -> list[Group]:
+    groups: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for name in names:
+        for field, pattern in MET_QUANTITIES.items():
+            after = re.fullmatch(rf"(.*?{MET_WORDS})({pattern})", _letters(name))
+            before = re.fullmatch(rf"(?:{pattern})({MET_WORDS})", _letters(name))
+            if match := after or before:
+                groups[match[1]][field].append(name)
+                break
+    whole = {
+        word: fields for word, fields in groups.items() if fields.keys() >= {"x", "y"} or fields.keys() >= {"pt", "phi"}
+    }
+    return [Group((word,), dict(fields)) for word, fields in whole.items()]
+
+
+def covariance(names: list[str], met: Group, *, is_alone: bool) -> dict[str, list[str]]:
+    """One whose names do not say of which MET it is goes with the only one."""
+    stems = {f"{met.words[0]}cov", *(("cov", "metcov", "covmet") if is_alone else ())}
+    found = {
+        field: [name for name in names if _letters(name) in {stem + end for stem in stems for end in endings}]
+        for field, endings in COVARIANCE_ENDINGS.items()
+    }
+    return found if all(found.values()) else {}
+
+
+def _letters(name: str) -> str:
+    return "".join(words_of(name))
