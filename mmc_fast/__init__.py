@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mmc_fast._version import __version__
+from mmc_fast.constants import UNKNOWN_MASS
 from mmc_fast.errors import InputError
 from mmc_fast.status import Status
 
@@ -13,14 +14,21 @@ if TYPE_CHECKING:
     from mmc_fast.batch.interface import run
     from mmc_fast.events.resolution import MetModel
     from mmc_fast.events.variations import Variation
+    from mmc_fast.fitting.interface import fit_resolution
+    from mmc_fast.loops.calculator import Calculator
+    from mmc_fast.loops.rdataframe import define
 
 __all__ = [
+    "UNKNOWN_MASS",
+    "Calculator",
     "InputError",
     "MetModel",
     "Status",
     "Variation",
     "__version__",
     "choose_pair",
+    "define",
+    "fit_resolution",
     "mass_distribution",
     "reconstruct",
     "run",
@@ -33,6 +41,9 @@ _HOMES = {
     "MetModel": "events.resolution",
     "Variation": "events.variations",
     "choose_pair": "arrays.pairing",
+    "Calculator": "loops.calculator",
+    "define": "loops.rdataframe",
+    "fit_resolution": "fitting.interface",
     "run": "batch.interface",
 }
 

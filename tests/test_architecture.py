@@ -10,6 +10,8 @@ LAYERS = [
     "cli",
     "studies",
     "batch",
+    "fitting",
+    "loops",
     "layouts",
     "files",
     "arrays",

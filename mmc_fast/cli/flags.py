@@ -4,7 +4,18 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from mmc_fast.errors import InputError
-from mmc_fast.settings import CHANNELS, CHARGES, ESTIMATORS, LIMITS, METHODS, OUTPUTS, PRIORS, Settings, check_choice
+from mmc_fast.settings import (
+    CHANNELS,
+    CHARGES,
+    ESTIMATORS,
+    LIMITS,
+    METHODS,
+    OUTPUTS,
+    PRIORS,
+    WHOLE_NUMBERS,
+    Settings,
+    check_choice,
+)
 
 if TYPE_CHECKING:
     from mmc_fast.files.guard import Guard
@@ -83,22 +94,30 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
 def add_method_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the method")
     group.add_argument("--method", choices=METHODS, help="(default: fast)")
-    group.add_argument("--prior", choices=PRIORS, help="fast: collider tells H from Z better (default: flat)")
-    for name, kind, meaning in (
-        ("resolution_scale", float, "multiplies MET's sigma, stored or stated"),
-        ("precision", float, "fast: multiplies both sides of the grid"),
-        ("lepton_resolution", float, "fast: relative resolution of a lepton's pT"),
-        ("hadron_resolution", float, "fast: relative resolution of a hadronic tau's visible pT"),
-        ("leg_points", int, "paper: nodes for each leg"),
-        ("met_points", int, "paper: MET values for each pair of nodes"),
-        ("met_range", float, "paper: range of the MET scan, in sigma"),
-    ):
-        limits = "{:g} to {:g}, default {}".format(*LIMITS[name], getattr(Settings, name))
-        group.add_argument(
-            f"--{name.replace('_', '-')}", type=kind, metavar="N" if kind is int else "X", help=f"{meaning} ({limits})"
-        )
-    group.add_argument("--prompt-leg", type=int, choices=(1, 2), help="fast: this leg is a lepton with no neutrino")
+    add_fast_flags(group)
+    _add_number(group, "leg_points", "paper: nodes for each leg")
+    _add_number(group, "met_points", "paper: MET values for each pair of nodes")
+    _add_number(group, "met_range", "paper: range of the MET scan, in sigma")
     group.add_argument("--calibration", metavar="FILE", help="paper: from mmc-fast calibrate")
+
+
+def add_fast_flags(group: argparse._ArgumentGroup) -> None:
+    _add_number(group, "resolution_scale", "multiplies MET's sigma, stored or stated")
+    group.add_argument("--prior", choices=PRIORS, help="fast: collider tells H from Z better (default: flat)")
+    _add_number(group, "precision", "fast: multiplies both sides of the grid")
+    add_leg_flags(group)
+
+
+def add_leg_flags(group: argparse._ArgumentGroup) -> None:
+    _add_number(group, "lepton_resolution", "fast: relative resolution of a lepton's pT")
+    _add_number(group, "hadron_resolution", "fast: relative resolution of a hadronic tau's visible pT")
+    group.add_argument("--prompt-leg", type=int, choices=(1, 2), help="fast: this leg is a lepton with no neutrino")
+
+
+def _add_number(group: argparse._ArgumentGroup, name: str, meaning: str) -> None:
+    kind, placeholder = (int, "N") if name in WHOLE_NUMBERS else (float, "X")
+    limits = "{:g} to {:g}, default {:g}".format(*LIMITS[name], getattr(Settings, name))
+    group.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar=placeholder, help=f"{meaning} ({limits})")
 
 
 def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -109,7 +128,7 @@ def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in METHOD_OPTIONS if (value := getattr(arguments, name)) is not None}
+    return {name: value for name in METHOD_OPTIONS if (value := getattr(arguments, name, None)) is not None}
 
 
 def guard(arguments: argparse.Namespace, *inputs: object) -> "Guard":

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from mmc_fast._version import __version__
-from mmc_fast.cli import bench, calibrate, inspect, plot, run, simulate, validate
+from mmc_fast.cli import bench, calibrate, export, fit_resolution, inspect, plot, run, simulate, validate
 from mmc_fast.errors import InputError, without_tokens
 
-COMMANDS = (run, inspect, plot, bench, simulate, calibrate, validate)
+COMMANDS = (run, inspect, fit_resolution, plot, export, bench, simulate, calibrate, validate)
 MISTAKE, INTERRUPTED = 2, 130
 
 
@@ -33,7 +33,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"mmc-fast {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in COMMANDS:
-        name = module.__name__.rpartition(".")[2]
+        name = module.__name__.rpartition(".")[2].replace("_", "-")
         # An abbreviated flag would stop working when a later release adds a similar one.
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         module.add_arguments(command)

@@ -22,7 +22,12 @@ from numba.core.serialize import dumps
 def install_cache(dispatcher: Any) -> None:
     cache = _Cache(dispatcher.py_func)
     # What is only assigned, or used later, would fail in silence or in the middle of a run.
-    for owner, name in ((dispatcher, "_cache"), (cache, "_load_overload"), (cache, "_enabled")):
+    for owner, name in (
+        (dispatcher, "_cache"),
+        (cache, "_load_overload"),
+        (cache, "_enabled"),
+        (FunctionCache, "_index_key"),
+    ):
         getattr(owner, name)
     dispatcher._cache = cache
     # Numba would load every installed package's extensions first. Kernels use none, and it doubles the start-up.
@@ -33,12 +38,8 @@ def install_cache(dispatcher: Any) -> None:
 def _source_digest() -> str:
     """Numba watches only the file of the cached function, but its callees and constants live in others."""
     package = Path(__file__).parents[2]
-    sources = [
-        package / "constants.py",
-        package / "status.py",
-        package / "events" / "model.py",
-        *sorted(package.glob("kernels/**/*.py")),
-    ]
+    frozen_in = ("constants.py", "status.py", "events/model.py", "loops/entries.py")
+    sources = [*(package / name for name in frozen_in), *sorted(package.glob("kernels/**/*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
@@ -84,6 +85,10 @@ class _Cache(FunctionCache):
         except (RuntimeError, OSError):  # no folder is writable: compile in each process
             self._cache_path = None
             self.disable()
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # Numba's own pickles a closure's content, which differs from run to run. Our closures are named after theirs.
+        return sig, codegen.magic_tuple()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # The base class first imports all of Numba's NumPy support, which takes longer than a small job.

@@ -31,7 +31,8 @@ def _known(**options: bool) -> dict[str, Any]:
 
 
 # Kernels never allocate, so reference counting (_nrt) is off. Nothing may reorder sums (no fastmath).
-OPTIONS = {"error_model": "numpy"} | _known(no_cfunc_wrapper=True, _nrt=False)
+C_OPTIONS = {"error_model": "numpy"} | _known(_nrt=False)
+OPTIONS = C_OPTIONS | _known(no_cfunc_wrapper=True)
 HELPER_OPTIONS = OPTIONS | _known(no_cpython_wrapper=True, forceinline=True)
 
 

@@ -22,7 +22,6 @@ Mask: TypeAlias = Any  # one truth value a lane
 
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 _TRUTHS = ir.VectorType(ir.IntType(1), WIDTH)
-_FUSE = ("contract",)
 _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
 
 
@@ -97,10 +96,27 @@ def _primitive(result: Any, *arguments: Any) -> Callable[[Callable[..., ir.Value
     return declare
 
 
+def _is_product(x: ir.Value) -> bool:
+    return getattr(x, "opname", None) == "fmul"
+
+
+def _add(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
+    """Products are fused here, and not at the optimiser's whim, so that every entry point rounds alike."""
+    if _is_product(y):
+        return _call_llvm(builder, "fmuladd", *y.operands, x)
+    return _call_llvm(builder, "fmuladd", *x.operands, y) if _is_product(x) else builder.fadd(x, y)
+
+
+def _subtract(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
+    if _is_product(y):
+        return _call_llvm(builder, "fmuladd", builder.fneg(y.operands[0]), y.operands[1], x)
+    return _call_llvm(builder, "fmuladd", *x.operands, builder.fneg(y)) if _is_product(x) else builder.fsub(x, y)
+
+
 def _define_operators() -> None:
-    for name, instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    for name, emit in (("add", _add), ("sub", _subtract), ("mul", ir.IRBuilder.fmul), ("truediv", ir.IRBuilder.fdiv)):
         for function in (getattr(operator, name), getattr(operator, "i" + name)):
-            _define(function, (_lanes, _lanes), _lanes, lambda b, x, y, i=instruction: getattr(b, i)(x, y, flags=_FUSE))
+            _define(function, (_lanes, _lanes), _lanes, emit)
     for name, symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "==")):
         _define(getattr(operator, name), (_lanes, _lanes), _mask, lambda b, x, y, s=symbol: b.fcmp_ordered(s, x, y))
     _define(operator.neg, (_lanes,), _lanes, lambda builder, x: builder.fneg(x))
@@ -111,9 +127,9 @@ def _define_operators() -> None:
 _define_operators()
 
 
-def _call_llvm(builder: ir.IRBuilder, name: str, x: ir.Value) -> ir.Value:
-    name, module = f"llvm.{name}.v{WIDTH}f32", builder.module
-    return builder.call(module.globals.get(name) or ir.Function(module, ir.FunctionType(_FLOATS, [_FLOATS]), name), [x])
+def _call_llvm(builder: ir.IRBuilder, name: str, *arguments: ir.Value) -> ir.Value:
+    name, signature = f"llvm.{name}.v{WIDTH}f32", ir.FunctionType(_FLOATS, [_FLOATS] * len(arguments))
+    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, signature, name), arguments)
 
 
 @_primitive(_lanes, _lanes)

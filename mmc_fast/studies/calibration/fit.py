@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import iminuit
 import numpy as np
+from iminuit import cost
 
 from mmc_fast.calibration import DECAYS, PARAMETERS, Calibration, checked, gauss_plus_landau, momentum_dependence
 from mmc_fast.constants import ELECTRON, MUON, TAU
-from mmc_fast.errors import InputError, require
+from mmc_fast.errors import InputError
 
 TRUTH_COLUMNS = tuple(
     name.format(leg)
@@ -97,7 +99,6 @@ def _fit_bins(name: str, decays: Decays) -> list[BinFit]:
 
 
 def _fit_shape(angle: np.ndarray, start: np.ndarray, *, tied: bool = False) -> Any:
-    iminuit, cost = require("iminuit", "calibrate"), require("iminuit.cost", "calibrate")
     fine_edges = np.linspace(ANGLE_EDGES[0], ANGLE_EDGES[-1], (len(ANGLE_EDGES) - 1) * SUBDIVISIONS + 1)
     centres = (fine_edges[1:] + fine_edges[:-1]) / 2
 
@@ -116,7 +117,6 @@ def _fit_shape(angle: np.ndarray, start: np.ndarray, *, tied: bool = False) -> A
 
 
 def _fit_trend(fits: list[BinFit], index: int) -> tuple[float, ...]:
-    iminuit, cost = require("iminuit", "calibrate"), require("iminuit.cost", "calibrate")
     x = np.array([fit.momentum for fit in fits])
     y = np.array([fit.values[index] for fit in fits])
     error = np.hypot([fit.errors[index] for fit in fits], MODEL_ERROR * y) + 1e-9

@@ -17,12 +17,14 @@ PANEL_INCHES = (5.2, 3.9)
 def panels(rows: int = 1, columns: int = 1) -> tuple[Any, list[Any]]:
     size = (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows)
     figure = require("matplotlib.figure", "plot").Figure(size, layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
-    for each in axes:
-        each.set_prop_cycle(color=COLOURS)
-        each.minorticks_on()
-        each.tick_params(which="both", direction="in", top=True, right=True)
-    return figure, axes
+    return figure, [_dressed(axes) for axes in figure.subplots(rows, columns, squeeze=False).flat]
+
+
+def _dressed(axes: Any) -> Any:
+    axes.set_prop_cycle(color=COLOURS)
+    axes.minorticks_on()
+    axes.tick_params(which="both", direction="in", top=True, right=True)
+    return axes
 
 
 def histogram(values: np.ndarray, edges: np.ndarray) -> Any:
@@ -48,6 +50,31 @@ def overlay(
         counts = histogram(values, edges)
         steps(axes, counts, label=label, density=density and counts.sum() > 0)
     axes.set(xlabel=xlabel, ylabel="Unit area" if density else "Events", title=title, xlim=(edges[0], edges[-1]))
+    axes.legend(frameon=False, fontsize="small")
+
+
+def points(axes: Any, counts: Any, **style: Any) -> Any:
+    """Measured counts, with their statistical errors."""
+    return steps(axes, counts, **{"histtype": "errorbar", "yerr": True, "color": "black", "markersize": 5} | style)
+
+
+def fit_with_residuals(
+    axes: Any, counts: Any, x: np.ndarray, curve: np.ndarray, data: str, fit: str, xlabel: str, ylabel: str
+) -> None:
+    """`curve` is in counts a bin, at the many places `x`. The lower part of the panel becomes that of the residuals."""
+    figure, cell = axes.figure, axes.get_subplotspec().subgridspec(2, 1, height_ratios=(3, 1), hspace=0)
+    axes.set_subplotspec(cell[0])
+    below = _dressed(figure.add_subplot(cell[1], sharex=axes))
+    points(axes, counts, label=data)
+    axes.plot(x, curve, label=fit)
+    edges = counts.axes[0].edges
+    expected = np.interp(np.linspace(edges[:-1], edges[1:], 9), x, curve).mean(axis=0)
+    pulls = (counts.values() - expected) / np.sqrt(np.maximum(expected, 1))
+    below.bar(edges[:-1], pulls, np.diff(edges), align="edge", color=COLOURS[3])
+    reach = max(3.5, 1.15 * abs(pulls).max())
+    below.set(xlabel=xlabel, ylabel="Pull", xlim=(edges[0], edges[-1]), ylim=(-reach, reach))
+    axes.set(xlabel="", ylabel=ylabel, ylim=(0, 1.3 * max(counts.values().max(), curve.max())))
+    axes.tick_params(labelbottom=False)
     axes.legend(frameon=False, fontsize="small")
 
 

@@ -1,0 +1,70 @@
+"""Find the MET resolution from your own events, and compare the METs that a file has."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from mmc_fast.cli import flags
+from mmc_fast.errors import InputError
+
+if TYPE_CHECKING:
+    from mmc_fast.fitting.likelihood import ResolutionFit
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="as for run; the first 30,000 pairs or so are used")
+    parser.add_argument(
+        "--kind",
+        choices=("sigma", "scale", "model"),
+        help="one sigma, a factor for the stored covariance's, or a --met-model (default: the first two)",
+    )
+    parser.add_argument("--plot", metavar="FILE", help="draw the fit")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing picture")
+    flags.add_input_flags(parser)
+    flags.add_leg_flags(parser.add_argument_group("the method"))
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from mmc_fast.files.finding import find_sources
+    from mmc_fast.fitting.files import read_trials
+    from mmc_fast.fitting.likelihood import Likelihood
+    from mmc_fast.kernels.threads import thread_count
+    from mmc_fast.layouts.options import InputOptions
+    from mmc_fast.settings import Settings
+    from mmc_fast.studies.plots import resolution, style
+
+    options, settings = InputOptions.among(flags.input_options(arguments)), Settings.among(vars(arguments))
+    if options.met_sigma:
+        raise InputError("--met-sigma and --met-model are what this command finds; drop them, and choose with --kind")
+    sources = find_sources(arguments.inputs)
+    picture = arguments.plot and style.claim_picture(
+        flags.guard(arguments, *sources, *arguments.inputs), arguments.plot
+    )
+    fits, errors = {}, []
+    for trial, given in read_trials(sources, options, arguments.kind).items():
+        label = f"{trial.met}, {trial.kind}" if trial.met else trial.kind
+        try:
+            likelihood = Likelihood(given, trial.kind, settings, thread_count(None))
+            fit = likelihood.fit()
+        except InputError as error:  # such as a covariance that was never filled
+            errors.append(f"{label}: {error}")
+            continue
+        fits[label] = trial, likelihood, fit
+        print(f"{label:30}{fit.events:7,} events   mean log-likelihood {fit.log_likelihood:.3f}   {fit}")
+    if not fits:
+        raise InputError(errors[0])
+    for error_text in errors:
+        print(error_text)
+    best = max(fits, key=lambda label: fits[label][2].log_likelihood)
+    trial, _, fit = fits[best]
+    chosen = [f"--met {trial.met}"] if trial.met else []
+    chosen += [f"--met-cov {options.met_cov}"] if options.met_cov and fit.kind == "scale" else []
+    print(f"Use: {' '.join([*chosen, _flag(fit)])}")
+    if picture:
+        style.save(resolution.figure({label: each[1:] for label, each in fits.items()}, best), picture)
+
+
+def _flag(fit: "ResolutionFit") -> str:
+    if fit.kind == "model":
+        return "--met-model " + ",".join(f"{name}={value:.4g}" for name, value in fit.values.items())
+    ((name, value),) = fit.values.items()
+    return f"--{name.replace('_', '-')} {value:.3g}"

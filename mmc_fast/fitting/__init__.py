@@ -1,0 +1,1 @@
+"""Find the MET resolution from measured events alone."""

@@ -1,0 +1,97 @@
+"""The fit for files: each MET that the layout has, in each way that it allows."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mmc_fast.errors import InputError
+from mmc_fast.events.assembly import Given
+from mmc_fast.events.model import Column, Place
+from mmc_fast.events.resolution import MetModel
+from mmc_fast.files.columns import Chunk
+from mmc_fast.files.faults import naming
+from mmc_fast.files.sources import Source
+from mmc_fast.files.table import Table
+from mmc_fast.fitting.likelihood import JET_TERMS, MOST_EVENTS, OWN_JET_SIGMA, Kind
+from mmc_fast.layouts.binding import Binding, bind
+from mmc_fast.layouts.detection import detect_layout, open_input
+from mmc_fast.layouts.mapping import Mapper
+from mmc_fast.layouts.options import InputOptions
+from mmc_fast.layouts.sanity import check_first_rows
+
+ROWS_AT_ONCE = 50_000
+# What to bind for each kind, in order of preference: a model takes ΣE_T and jets where there are any.
+RESOLUTIONS: dict[Kind, list[MetModel | None]] = {
+    "sigma": [MetModel(1)],
+    "scale": [None],
+    "model": [MetModel(1, 1, 1), MetModel(1, 1), MetModel(1, 0, 1), MetModel(1)],
+}
+
+
+class Trial(NamedTuple):
+    met: str | None  # None if the layout has only one
+    kind: Kind
+
+
+def read_trials(sources: list[Source], options: InputOptions, kind: Kind | None) -> dict[Trial, Given]:
+    """The first pairs of the inputs, as each trial needs them. With no `kind`, that is "sigma" and "scale"."""
+    parts: dict[Trial, list[Given]] = defaultdict(list)
+    pairs = 0
+    for source in sources:
+        with open_input(source, options.layout) as table, naming(source):
+            bindings = _bindings(table, options, kind)
+            if parts and bindings.keys() != parts.keys():
+                raise InputError("it has other METs than the first input; fit them apart")
+            check_first_rows(table, next(iter(bindings.values())))
+            columns = list(dict.fromkeys(name for binding in bindings.values() for name in binding.columns))
+            for chunk in table.chunks(columns, ROWS_AT_ONCE):
+                for trial, binding in bindings.items():
+                    parts[trial].append(_pairs(binding, table, chunk))
+                pairs += parts[trial][-1].count
+                if pairs >= MOST_EVENTS:
+                    break
+        if pairs >= MOST_EVENTS:
+            break
+    return {trial: _joined(each) for trial, each in parts.items()}
+
+
+def _bindings(table: Table, options: InputOptions, kind: Kind | None) -> dict[Trial, Binding]:
+    layout = options.layout or detect_layout(table)
+    kinds: list[Kind] = [kind] if kind else ["scale"] if options.met_cov else ["sigma", "scale"]
+    bindings, errors = {}, []
+    for met in [options.met] if options.met else layout.mets:
+        for each in kinds:
+            for model in RESOLUTIONS[each]:
+                try:
+                    chosen = replace(options, met=met, met_sigma=model, met_cov=None if model else options.met_cov)
+                    if model is None:  # the layout's own resolution would hide the covariance
+                        chosen = replace(chosen, met_cov=options.met_cov or met)
+                    bindings[Trial(met if len(layout.mets) > 1 else None, each)] = bind(table, chosen)
+                    break
+                except InputError as error:
+                    errors.append(error)
+    if not bindings:
+        raise errors[0]
+    return bindings
+
+
+def _pairs(binding: Binding, table: Table, chunk: Chunk) -> Given:
+    mapper = Mapper(binding, table, chunk)
+    given = mapper.given()
+    columns = {place: column for place, column in given.columns.items() if place.part != "jets"}
+    has_sigma = all("sigma" in jets for jets in binding.jets)
+    for term, unit in ({OWN_JET_SIGMA: MetModel(0)} if has_sigma else JET_TERMS).items():
+        columns |= {place._replace(variation=term): column for place, column in mapper.jet_columns(given, unit).items()}
+    rows = np.flatnonzero(given.positions[0] >= 0) if given.positions else np.arange(given.count)
+    return Given({place: np.broadcast_to(column, given.count)[rows] for place, column in columns.items()}, len(rows))
+
+
+def _joined(parts: list[Given]) -> Given:
+    if any(part.columns.keys() != parts[0].columns.keys() for part in parts):
+        raise InputError("the inputs have different fields; fit them apart")
+    columns: dict[Place, Column] = {
+        place: np.concatenate([p.columns[place] for p in parts]) for place in parts[0].columns
+    }
+    return Given(columns, sum(part.count for part in parts))

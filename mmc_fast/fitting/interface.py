@@ -1,0 +1,58 @@
+"""The fit for arrays."""
+
+from typing import get_args
+
+from mmc_fast.arrays import backends
+from mmc_fast.arrays.calculation import warn_of_units
+from mmc_fast.arrays.containers import Container, Fields
+from mmc_fast.arrays.gathering import gather
+from mmc_fast.arrays.interface import Jets
+from mmc_fast.errors import InputError
+from mmc_fast.events.assembly import assemble
+from mmc_fast.events.model import GIVEN_MET_FIELDS, JET_FIELDS
+from mmc_fast.events.resolution import MetModel
+from mmc_fast.fitting.likelihood import JET_TERMS, OWN_JET_SIGMA, Kind, Likelihood, ResolutionFit
+from mmc_fast.kernels.threads import thread_count
+from mmc_fast.settings import Settings, check_choice
+
+
+def fit_resolution(
+    tau1: Fields,
+    tau2: Fields,
+    met: Fields,
+    kind: Kind = "sigma",
+    *,
+    jets: Jets = None,
+    prompt_leg: int | None = None,
+    lepton_resolution: float | None = None,
+    hadron_resolution: float | None = None,
+    threads: int | None = None,
+) -> ResolutionFit:
+    """The MET resolution that makes these τ pairs most likely. It needs no truth, so collisions serve.
+
+    It uses up to 30,000 valid events. A few percent of fakes do no harm; more background makes σ too large.
+
+    Args:
+        tau1, tau2, met: As for `reconstruct`, like the keywords that are not listed here.
+        kind: "sigma" is one σ for all events, and "scale" a factor for the σ of the stored covariance. "model" is a
+            `MetModel`: p0, p1 if MET has `sum_et`, and `jet_stochastic` and `jet_constant` if there are `jets`.
+        jets: For "model": as for `reconstruct`.
+
+    Returns:
+        The `values` and their `errors`, and `options`, the keywords that make `reconstruct` use them.
+    """
+    settings = Settings.among(locals())
+    check_choice("kind", kind, get_args(Kind))
+    if jets is not None and kind != "model":
+        raise InputError('jets are used only by kind="model"')
+    has_activity = kind == "model" and Container("met", met, GIVEN_MET_FIELDS).find("sum_et") is not None
+    model = None if kind == "scale" else MetModel(1, 1 if has_activity else 0)
+    columns = gather(tau1, tau2, met, model, None, {})
+    groups = [] if jets is None else jets if isinstance(jets, list | tuple) else [jets]
+    has_sigma = all(Container("jets", each, JET_FIELDS).find("sigma") is not None for each in groups)
+    for term, unit in ({OWN_JET_SIGMA: MetModel(0)} if has_sigma else JET_TERMS).items():
+        sums = gather(tau1, tau2, met, unit, groups, {})
+        columns |= {place._replace(variation=term): column for place, column in sums.items() if place.part == "jets"}
+    given = backends.flatten(columns)
+    warn_of_units(assemble(given, model)[0])
+    return Likelihood(given, kind, settings, thread_count(threads)).fit()

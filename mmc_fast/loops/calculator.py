@@ -1,0 +1,103 @@
+"""One event at a time, from Python or from the user's own compiled loop."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
+
+from mmc_fast.constants import LARGEST_MOMENTUM, UNKNOWN_MASS
+from mmc_fast.errors import InputError
+from mmc_fast.events.resolution import MetModel
+from mmc_fast.loops.entries import Setup, for_numba, result_class
+from mmc_fast.settings import Estimator, Hypotheses, OutputGroup, Prior, Settings, check_number, naming_unknown_keywords
+
+
+class Calculator:
+    """The method "fast" for one event a call. Make it once, outside your loop.
+
+    It takes the settings of `reconstruct`. `met_sigma` is one number here; for a model, or for a systematic variation,
+    work the numbers out in your loop. It is safe from several threads, and can be pickled. The first call with new
+    settings compiles for some seconds, and later processes load that from the disk.
+    """
+
+    @naming_unknown_keywords
+    def __init__(
+        self,
+        *,
+        method: Literal["fast"] = "fast",
+        met_sigma: float | MetModel | None = None,
+        resolution_scale: float | None = None,
+        outputs: OutputGroup | Iterable[OutputGroup] | None = None,
+        estimator: Estimator | None = None,
+        prior: Prior | None = None,
+        hypotheses: Hypotheses | None = None,
+        parent_mass: float | None = None,
+        prompt_leg: int | None = None,
+        precision: float | None = None,
+        lepton_resolution: float | None = None,
+        hadron_resolution: float | None = None,
+    ) -> None:
+        settings = Settings.among(locals())
+        if method != "fast":
+            raise InputError("single events have the method 'fast' alone; for 'paper', pass arrays to reconstruct")
+        if isinstance(met_sigma, MetModel):
+            if met_sigma.p1 or met_sigma.has_jet_terms:
+                raise InputError("this MetModel needs ΣE_T or jets; work out each event's covariance, and pass that")
+            met_sigma = met_sigma.p0
+        if met_sigma is not None:
+            check_number("met_sigma", met_sigma, 0, LARGEST_MOMENTUM)
+        self._setup = Setup(settings, None if met_sigma is None else float(met_sigma))
+
+    # fmt: off
+    def __call__(
+        self,
+        pt1: float, eta1: float, phi1: float, mass1: float | None, pdg_id1: int,
+        pt2: float, eta2: float, phi2: float, mass2: float | None, pdg_id2: int,
+        met_x: float, met_y: float,
+        cov_xx: float | None = None, cov_xy: float = math.nan, cov_yy: float = math.nan,
+    ) -> Any:
+        """The outputs as a named tuple, with the values and flags of `reconstruct`, and the names of a file's columns.
+
+        A PDG id is ±11, ±13, or ±15 for a hadronic τ. A hadronic mass that was not measured is None. The covariance
+        may be left out if the calculator has `met_sigma`.
+        """
+        if cov_xx is None:
+            if self._setup.met_sigma is None:
+                raise InputError("pass cov_xx, cov_xy and cov_yy, or state a resolution: Calculator(met_sigma=15.0)")
+            cov_xx = math.nan
+        try:
+            values = self._plain(
+                pt1, eta1, phi1, UNKNOWN_MASS if mass1 is None else mass1, pdg_id1,
+                pt2, eta2, phi2, UNKNOWN_MASS if mass2 is None else mass2, pdg_id2,
+                met_x, met_y, cov_xx, cov_xy, cov_yy,
+            )
+        except TypeError as error:
+            raise InputError("a Calculator takes one event's plain numbers; for arrays, use reconstruct") from error
+        return tuple.__new__(self._result, values)
+    # fmt: on
+
+    @functools.cached_property
+    def compiled(self) -> Callable[..., Any]:
+        """The same function, to call from `@numba.njit` code.
+
+        It takes all fifteen numbers, and `mmc_fast.UNKNOWN_MASS` for a hadronic mass that was not measured.
+        """
+        return for_numba(self._setup, named=True)
+
+    @functools.cached_property
+    def _plain(self) -> Callable[..., tuple[float, ...]]:
+        return for_numba(self._setup, named=False)
+
+    @functools.cached_property
+    def _result(self) -> Any:
+        return result_class(self._setup.names)
+
+    def __getstate__(self) -> dict[str, Setup]:
+        return {"_setup": self._setup}  # machine code belongs to one processor
+
+    def __repr__(self) -> str:
+        return f"<mmc_fast.Calculator of {', '.join(self._setup.names)}>"
+
+
+def setup_of(calculator: Calculator) -> Setup:
+    return calculator._setup
