@@ -1,8 +1,9 @@
-"""File to file: peak memory and time against size, and a whole run against the sum of its parts.
+"""File to file: peak memory and time against size, and a whole run against its parts, the writers too.
 
 It writes about 2 GB to a temporary folder, and needs about 3 GB of memory to time the parts alone.
 """
 
+import functools
 import subprocess
 import sys
 import tempfile
@@ -12,18 +13,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import uproot
-from common import print_machine, show
+from common import amount, native_columns, print_machine, rounds, show
 
 import mmc_fast
 from mmc_fast.batch.job import USUAL_CHUNK
-from mmc_fast.kernels.blocks import INPUT_COLUMNS
+from mmc_fast.files.guard import Guard
+from mmc_fast.files.outputs import claim_table, create_table
+from mmc_fast.files.table import Schema, sliced
 from mmc_fast.studies.benchmark.events import load_events
 from mmc_fast.studies.benchmark.timing import interleaved
 from mmc_fast.studies.simulation.sample import arguments
 
-SIZES = (1_200_000, 12_000_000)
+SIZES = (amount(1_200_000), amount(12_000_000))
 BASKET = 100_000
-ROUNDS = 3
+ROUNDS = rounds(3)
 # VmHWM, unlike getrusage, starts afresh in a new program.
 MEASURED_RUN = """
 import re, sys, mmc_fast
@@ -35,12 +38,10 @@ print(seconds, int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read
 def write_inputs(folder: Path, count: int) -> None:
     load, random = load_events().resized(count), np.random.default_rng(0)
     columns = {"event": np.arange(count, dtype=np.uint64)}
-    for name in INPUT_COLUMNS:
-        part, field = name.split("_", 1)
-        values = getattr(load, part)[field]
+    for name, values in native_columns(load).items():
         # Repeated events would compress far better than real ones.
         noise = 1 + 1e-3 * random.random(count, np.float32)
-        columns[name] = values.astype(np.int32) if field in ("pdg_id", "decay_mode") else values * noise
+        columns[name] = values.astype(np.int32) if name.endswith(("pdg_id", "decay_mode")) else values * noise
     pq.write_table(pa.table(columns), folder / f"{count}.parquet", row_group_size=count)
     with uproot.recreate(folder / f"{count}.root", compression=uproot.ZLIB(1)) as file:
         tree = file.mktree("Events", {name: column.dtype for name, column in columns.items()})
@@ -53,13 +54,13 @@ def growth(folder: Path) -> None:
         commands = [
             [sys.executable, "-c", MEASURED_RUN, folder / f"{n}.{suffix}", folder / f"out.{suffix}"] for n in SIZES
         ]
-        rounds = np.array(
+        measured = np.array(
             [[subprocess.check_output(command).split() for command in commands] for _ in range(ROUNDS)], float
         )
         for index, (quantity, unit) in enumerate((("time", "s"), ("peak memory", "MiB"))):
             for position, size in enumerate(SIZES):
-                show(f"{label}: {quantity}, {size:,} events", rounds[:, position, index], unit)
-            show(f"{label}: {quantity}, growth", rounds[:, 1, index] / rounds[:, 0, index], "×")
+                show(f"{label}: {quantity}, {size:,} events", measured[:, position, index], unit)
+            show(f"{label}: {quantity}, growth", measured[:, 1, index] / measured[:, 0, index], "×")
 
 
 def parts(folder: Path) -> None:
@@ -70,21 +71,28 @@ def parts(folder: Path) -> None:
             for _ in file["Events"].iterate(step_size=USUAL_CHUNK, library="np"):
                 pass
 
-    def write() -> None:
-        with uproot.recreate(output, compression=uproot.ZSTD(1)) as file:
-            tree = file.mktree("Events", {name: column.dtype for name, column in results.items()})
-            for start in range(0, SIZES[-1], USUAL_CHUNK):
-                tree.extend({name: column[start : start + USUAL_CHUNK] for name, column in results.items()})
+    def write(name: str, compression: str | None) -> None:
+        schema = Schema({key: column[:0] for key, column in results.items()}, "{}", compression=compression)
+        with create_table(claim_table(Guard(overwrite=True), folder / name), schema) as writer:
+            for chunk in sliced(results, USUAL_CHUNK, range(SIZES[-1])):
+                writer.write(chunk)
 
     with uproot.open(source) as file:
         columns = file["Events"].arrays(library="np")
     tau1, tau2, met = arguments(columns)
     results = {"event": columns["event"], **mmc_fast.reconstruct(tau1, tau2, met)}
-    tasks = {"read": read, "reconstruct": lambda: mmc_fast.reconstruct(tau1, tau2, met), "write": write}
+    tasks = {
+        "read": read,
+        "reconstruct": lambda: mmc_fast.reconstruct(tau1, tau2, met),
+        "write": lambda: write("out.root", None),
+    }
     times = interleaved(tasks | {"whole": lambda: mmc_fast.run(source, output, overwrite=True)}, ROUNDS)
     for name, values in times.items():
         show(f"ROOT to ROOT, {SIZES[-1]:,} events: {name}", values, "s")
     show("whole / sum of the parts", times["whole"] / sum(times[name] for name in tasks), "×")
+    choices = [("out.root", name) for name in ("zlib", "zstd", "lz4")] + [("out.parquet", "zstd"), ("out.csv", None)]
+    for choice, values in interleaved({each: functools.partial(write, *each) for each in choices}, ROUNDS).items():
+        show("writing {} with {}, an event".format(*choice), 1e6 * values / SIZES[-1], "µs")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
-from common import print_machine, show
+from common import QUICK, amount, print_machine, rounds, show
 
 from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels.fast.decay import Decay
@@ -22,7 +22,7 @@ from mmc_fast.kernels.fast.window import least_chi2
 from mmc_fast.kernels.simd.lanes import WIDTH, load, spread, store
 from mmc_fast.studies.benchmark.timing import interleaved
 
-REPEATS = 3_000_000
+REPEATS = amount(3_000_000)
 CHAINS = 12  # enough to hide the latency
 LANES_IN = {"zmm": 16, "ymm": 8, "xmm": 4}
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
@@ -49,15 +49,16 @@ def multiply_adds(memory: np.ndarray, repeats: int) -> None:
 
 @numba.njit(error_model="numpy")
 def hadronic_row(block: np.ndarray, repeats: int) -> None:
-    event = describe_event(block, FastGrid(1, 1, 0.03, 0.1))
+    event = describe_event(block, FastGrid(1, 1, 0.03, 0.1, False))
     least = least_chi2(event.met, event.decay1, event.decay2)
     # A constant lets the compiler drop the leptonic branches, so that the assembly is what runs.
     kind = event.decay1
     decay = Decay(False, kind[1], kind[2], kind[3], kind[4], kind[5], kind[6], kind[7])
     kind = event.decay2
-    event = Event(decay, Decay(False, kind[1], kind[2], kind[3], kind[4], kind[5], kind[6], kind[7]), event.met)
-    total, first, second, top = sum_row(event, window_around(event, least), least, spread(3), repeats)
-    store(block, rows.LEG1 + rows.ETA, total + first + second + top)
+    second = Decay(False, kind[1], kind[2], kind[3], kind[4], kind[5], kind[6], kind[7])
+    event = Event(decay, second, event.met, event.production)
+    sums = sum_row(event, window_around(event, least), least, spread(3), repeats)
+    store(block, rows.LEG1 + rows.ETA, sums.weight + sums.z1 + sums.z2 + sums.top)
 
 
 def count_operations(assembly: str) -> tuple[float, float]:
@@ -75,7 +76,7 @@ def count_operations(assembly: str) -> tuple[float, float]:
 
 
 def share_of_peak() -> None:
-    block, memory = rows.workspace(len(rows.INPUT_COLUMNS)), rows.workspace(2)
+    block, memory = rows.workspace(rows.BLOCK_ROWS), rows.workspace(2)
     legs = [40, 0, 0, 0.8, rows.ONE_PRONG, 1, 50, 0, 2.5, 0.8, rows.ONE_PRONG, 1]
     block[:], memory[:] = np.array([*legs, 5, 20, 200, 0, 200])[:, None], 0.5
     tasks = {
@@ -84,7 +85,7 @@ def share_of_peak() -> None:
     }
     interleaved(tasks, 1)
     operations, instructions = count_operations(hadronic_row.inspect_asm(hadronic_row.signatures[0]))
-    times = interleaved(tasks, 11)
+    times = interleaved(tasks, rounds(11))
     peak, loop = (
         count * WIDTH * REPEATS / times[name] / 1e9 for name, count in (("peak", 2 * CHAINS), ("loop", operations))
     )
@@ -112,4 +113,5 @@ def avx2_alone() -> None:
 if __name__ == "__main__":
     print_machine()
     share_of_peak()
-    avx2_alone()
+    if not QUICK:  # it compiles everything anew
+        avx2_alone()

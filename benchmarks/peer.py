@@ -1,57 +1,125 @@
-"""The ratio to another tool, on one core, from interleaved runs on the same events.
+"""Every way into the kernel against another tool, on one core, from interleaved runs on the same events.
 
-The peer is a command of yours. It gets one more argument: a Parquet file in the native layout. It must
-reconstruct all events on one core, and print as its last line the seconds that the reconstruction alone took.
+The rows for C need a compiler, and that for RDataFrame needs ROOT.
 """
 
-import argparse
+import ctypes
 import functools
-import shlex
+import importlib.util
+import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
+import numba
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
-from common import print_machine, show
+from common import PEER_HELP, QUICK, amount, native_columns, parser, peer_seconds, print_machine, rounds, show
 
-from mmc_fast.files.finding import one_source
-from mmc_fast.studies.benchmark.events import load_events
+import mmc_fast
+from mmc_fast.cli.main import main as command
+from mmc_fast.kernels.standalone import ARGUMENTS
+from mmc_fast.studies.benchmark.events import Workload, load_events
 from mmc_fast.studies.benchmark.timing import seconds
 
-EVENTS = {"peer": 5000, "fast": 1_500_000, "paper": 12_000}  # about as long each, for a peer of 100 µs an event
+Timed = dict[str, tuple[int, Callable[[], object]]]  # the number of events, and what runs them
+
+# An example of both C functions, for ctypes to call.
+C_LOOPS = """#include "mmc_fast.h"
+void one_by_one(size_t n, void **c, mmc_fast_result *r)
+{{ for (size_t i = 0; i < n; ++i) r[i] = mmc_fast_event({each}); }}
+void arrays(size_t n, void **c, mmc_fast_result *r) {{ mmc_fast_events(n, {whole}, r); }}
+"""
+
+
+def arguments(load: Workload) -> list[np.ndarray]:
+    columns = {name: column for name, column in native_columns(load).items() if "decay_mode" not in name}
+    return [column.astype("i4" if "pdg_id" in name else "f4") for name, column in columns.items()]
+
+
+def from_python(events: Workload) -> Timed:
+    calculator, load = mmc_fast.Calculator(), events.resized(amount(60_000))
+    rows = list(zip(*(column.tolist() for column in arguments(load)), strict=True))
+    compiled = calculator.compiled
+
+    def python_loop() -> None:
+        for row in rows:
+            calculator(*row)
+
+    @numba.njit
+    def compiled_loop(table: np.ndarray) -> float:
+        total = 0.0
+        for e in table:
+            total += compiled(
+                e[0], e[1], e[2], e[3], e[4], e[5], e[6], e[7], e[8], e[9], e[10], e[11], e[12], e[13], e[14]
+            ).mass
+        return total
+
+    return {
+        "one event from Python": (len(rows), python_loop),
+        "one event from @njit": (len(rows), functools.partial(compiled_loop, np.array(rows))),
+    }
+
+
+def from_c(events: Workload, folder: Path, cpu: str) -> Timed:
+    command(["export", "-o", str(folder), "--cpu", cpu])
+    casts = [f"(({'int' if 'pdg_id' in name else 'float'} *)c[{place}])" for place, name in enumerate(ARGUMENTS)]
+    source = C_LOOPS.format(each=", ".join(f"{cast}[i]" for cast in casts), whole=", ".join(casts))
+    (folder / "loops.c").write_text(source)
+    subprocess.run(["cc", "-O2", "-shared", "-fPIC", "loops.c", "mmc_fast.o", "-o", "loops.so"], cwd=folder, check=True)
+    library, columns = ctypes.CDLL(folder / "loops.so"), arguments(events.resized(amount(500_000)))
+
+    def call(name: str, count: int) -> None:
+        pointers, results = (
+            (ctypes.c_void_p * len(columns))(*(c.ctypes.data for c in columns)),
+            np.empty((count, 4), "f4"),
+        )
+        getattr(library, name)(ctypes.c_size_t(count), pointers, ctypes.c_void_p(results.ctypes.data))
+
+    counts = {"one_by_one": amount(100_000), "arrays": amount(500_000)}
+    labels = {"one_by_one": "one event", "arrays": "arrays"}
+    return {
+        f"{labels[name]} from C, {cpu}": (count, functools.partial(call, name, count)) for name, count in counts.items()
+    }
+
+
+def from_rdataframe(events: Workload) -> Timed:
+    import ROOT
+
+    count = amount(300_000)
+    frame = ROOT.RDF.FromNumpy(dict(zip(ARGUMENTS, arguments(events.resized(count)), strict=True)))
+    frame = mmc_fast.define(frame, *ARGUMENTS)
+    return {"one event from RDataFrame": (count, lambda: frame.Sum["float"]("mmc_mass").GetValue())}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("command", help="the peer, in quotes")
-    parser.add_argument("--events", help="a file in the native layout (default: the built-in events)")
-    parser.add_argument("--rounds", type=int, default=11)
-    arguments = parser.parse_args()
-    events = load_events(one_source(arguments.events) if arguments.events else None)
-    loads = {name: events.resized(count) for name, count in EVENTS.items()}
-    tasks = {method: functools.partial(loads[method].run, method=method, threads=1) for method in ("fast", "paper")}
-    for task in tasks.values():
-        task()
-
-    times: dict[str, list[float]] = {name: [] for name in EVENTS}
+    options = parser(__doc__)
+    options.add_argument("peer", nargs="?", help=PEER_HELP)
+    peer = options.parse_args().peer
+    events, timed = load_events(), Timed()
+    for method, count in (("fast", amount(500_000)), ("paper", amount(4000))):
+        timed[f"arrays, {method}"] = count, functools.partial(events.resized(count).run, method=method, threads=1)
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "events.parquet")
-        parts = {name: getattr(loads["peer"], name) for name in ("tau1", "tau2", "met")}
-        pq.write_table(pa.table({f"{name}_{key}": part[key] for name, part in parts.items() for key in part}), path)
-        for _ in range(arguments.rounds):
-            printed = subprocess.check_output([*shlex.split(arguments.command), path], text=True)
-            times["peer"].append(float(printed.splitlines()[-1]))
-            for method, task in tasks.items():
-                times[method].append(seconds(task))
+        timed |= from_python(events)
+        for cpu in (["native"] if QUICK else ["native", "x86-64-v3"]) if shutil.which("cc") else ():
+            timed |= from_c(events, Path(folder, cpu), cpu)
+        if importlib.util.find_spec("ROOT") and not QUICK:
+            timed |= from_rdataframe(events)
+        for _, task in timed.values():
+            task()
+        load, rows = events.resized(amount(2000)), []
+        for _ in range(rounds(11)):
+            theirs = {"peer": peer_seconds(peer, load) / len(load)} if peer else {}
+            rows.append(theirs | {name: seconds(task) / count for name, (count, task) in timed.items()})
 
     print_machine()
-    each = {name: 1e6 * np.array(values) / EVENTS[name] for name, values in times.items()}
-    for name, values in each.items():
-        show(f"{name}, an event", values, "µs")
-    for method in tasks:
-        show(f"peer / {method}", each["peer"] / each[method], "×")
+    times = {name: 1e6 * np.array([row[name] for row in rows]) for name in rows[0]}
+    for name, values in times.items():
+        show(name, values, "µs")
+    for name in timed if peer else ():
+        show(f"peer / {name}", times["peer"] / times[name], "×")
+    if "arrays from C, native" in times:
+        show("arrays from C, native / reconstruct", times["arrays from C, native"] / times["arrays, fast"], "×")
 
 
 if __name__ == "__main__":

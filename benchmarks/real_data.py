@@ -13,14 +13,15 @@ from pathlib import Path
 import numpy as np
 
 import mmc_fast
+from mmc_fast.files.guard import Guard
 from mmc_fast.files.sources import Source
 from mmc_fast.studies.plots import style
 from mmc_fast.studies.simulation.sample import Sample
 from mmc_fast.studies.simulation.storage import read_samples
-from mmc_fast.studies.validation.measures import median_and_width, select
+from mmc_fast.studies.validation.measures import Z_MASS, median_and_width, select
 
 SKIMS = {"collisions": "Run2012B_TauPlusX", "Z, simulated": "DYJetsToLL", "H, simulated": "GluGluToHToTauTau"}
-EDGES = np.linspace(0, 250, 51)
+EDGES = np.linspace(20, 220, 41)
 
 
 def with_masses(path: Path, keep: str) -> Sample:
@@ -38,9 +39,15 @@ def cms(data: Path, pictures: Path) -> None:
         print(f"{label}: median {np.nanmedian(each['mmc_mass']):.1f} GeV, visible {np.median(each['m_vis']):.1f} GeV")
 
     figure, (collisions, shapes, goodness) = style.panels(1, 3)
-    both = {"mmc_fast": signal["collisions"]["mmc_mass"], "visible": signal["collisions"]["m_vis"]}
-    style.overlay(collisions, both, EDGES, "Mass [GeV]", "CMS 2012 open data, μτ: collisions", density=False)
-    style.overlay(shapes, {label: each["mmc_mass"] for label, each in signal.items()}, EDGES)
+    for colour, (label, name) in zip(
+        style.COLOURS, {"MMC mass": "mmc_mass", "visible mass": "m_vis"}.items(), strict=False
+    ):
+        style.points(collisions, style.histogram(signal["collisions"][name], EDGES), label=label, color=colour)
+    style.overlay(
+        collisions, {}, EDGES, "Mass [GeV]", "CMS 2012 open data, μτ: collisions", density=False, true_masses=[Z_MASS]
+    )
+    style.points(shapes, style.histogram(signal.pop("collisions")["mmc_mass"], EDGES), label="collisions", density=True)
+    style.overlay(shapes, {label: each["mmc_mass"] for label, each in signal.items()}, EDGES, true_masses=[Z_MASS, 125])
 
     real, seen = skims["Z, simulated"], skims["collisions"]
     real = select(real, real["q_1"] != real["q_2"])
@@ -52,10 +59,14 @@ def cms(data: Path, pictures: Path) -> None:
             good, bad = sign * true_taus[name], sign * seen[name][rows]
             auc, rejected = np.mean(good[:, None] > bad), np.mean(bad < np.quantile(good, 0.05))
             print(f"{label} ({len(bad)} events), {name}: AUC {auc:.2f}, {rejected:.0%} rejected at 95% efficiency")
-    series = {"Z, simulated": real["mmc_log_likelihood"]}
-    series |= {f"collisions, {label}": seen["mmc_log_likelihood"][fakes[label]] for label in list(fakes)[:2]}
-    style.overlay(goodness, series, np.linspace(-25, -7, 37), "log_likelihood")
-    style.save(figure, pictures / "cms.png")
+    edges = np.linspace(-25, -7, 37)
+    for colour, (label, words) in zip(
+        style.COLOURS[1:], {"same sign": "same sign", "mt_1 > 70": "$m_T$ above 70 GeV"}.items(), strict=False
+    ):
+        counts = style.histogram(seen["mmc_log_likelihood"][fakes[label]], edges)
+        style.points(goodness, counts, label=f"collisions, {words}", color=colour, density=True)
+    style.overlay(goodness, {"Z, simulated": real["mmc_log_likelihood"]}, edges, "Log-likelihood")
+    style.save(figure, Guard(overwrite=True).claim(pictures / "cms.png"))
 
 
 def atlas(data: Path, pictures: Path) -> None:
@@ -68,9 +79,11 @@ def atlas(data: Path, pictures: Path) -> None:
     for label, values in (masses | ratio).items():
         print("{}: median {:.4g}, width {:.1%}".format(label, *median_and_width(values)))
     figure, (peaks, ratios) = style.panels(1, 2)
-    style.overlay(peaks, masses, EDGES, "Mass [GeV]", "ATLAS Higgs ML Challenge, H(125)", density=False)
+    style.overlay(
+        peaks, masses, EDGES, "Mass [GeV]", "ATLAS Higgs ML Challenge, H(125)", density=False, true_masses=[125]
+    )
     style.overlay(ratios, ratio, np.linspace(0.6, 1.4, 41), "Ratio in each event", density=False)
-    style.save(figure, pictures / "atlas.png")
+    style.save(figure, Guard(overwrite=True).claim(pictures / "atlas.png"))
 
 
 if __name__ == "__main__":

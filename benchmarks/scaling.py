@@ -4,7 +4,7 @@ import functools
 
 import awkward as ak
 import numpy as np
-from common import print_machine, show
+from common import amount, print_machine, rounds, show
 
 import mmc_fast
 from mmc_fast.kernels.threads import thread_count
@@ -16,32 +16,42 @@ from mmc_fast.studies.benchmark.timing import interleaved
 def main() -> None:
     print_machine()
     events, cores = load_events(), thread_count(None)
-    for method, count in (("fast", 2_000_000), ("paper", 20_000)):
+    for method, count in (("fast", amount(2_000_000)), ("paper", amount(10_000))):
         load = events.resized(count)
         load.run(method=method)
         counts = sorted({2**power for power in range(cores.bit_length())} | {cores})
-        times = interleaved({n: functools.partial(load.run, method=method, threads=n) for n in counts}, 15)
+        times = interleaved({n: functools.partial(load.run, method=method, threads=n) for n in counts}, rounds(15))
         for threads in counts[1:]:
             show(f"{method}: {threads} threads against 1", times[1] / times[threads], "×")
 
-    sizes = [1, 100, 10_000, 100_000, 1_000_000, 5_000_000]
-    for size, values in interleaved({n: functools.partial(events.resized(n).run, threads=1) for n in sizes}, 7).items():
+    sizes = [1, 100, *map(amount, (10_000, 100_000, 1_000_000))]
+    for size, values in interleaved(
+        {n: functools.partial(events.resized(n).run, threads=1) for n in sizes}, rounds(7)
+    ).items():
         show(f"{size:,} events a call, an event", 1e6 * values / size, "µs")
 
-    load = events.resized(500_000)
-    parts = (load.tau1, load.tau2, load.met)
+    load = events.resized(amount(300_000))
+    parts = load.parts.values()
     containers = {
         "float64": [{name: column.astype(float) for name, column in part.items()} for part in parts],
         "awkward": [ak.zip(part) for part in parts],
         "awkward with missing values": [ak.mask(ak.zip(part), np.arange(len(load)) > 0) for part in parts],
     }
     choices = {"no interval": {"outputs": ()}, "parent_mass": {"parent_mass": 125}}
+    hypotheses = {"hypotheses": {"z": 91.19, "h": 125}}
+    choices |= {
+        "the prior": {"prior": "collider"},
+        "two hypotheses": hypotheses,
+        "both": hypotheses | {"prior": "collider"},
+    }
+    choices |= {"fifty hypotheses": {"hypotheses": {f"m{mass}": mass for mass in range(80, 180, 2)}}}
     choices |= {f"with {name}": {"outputs": ("interval", name)} for name in OUTPUTS[1:]}
     tasks = {
         name: functools.partial(load.run, threads=1, **options) for name, options in ({"default": {}} | choices).items()
     }
     tasks |= {name: functools.partial(mmc_fast.reconstruct, *each, threads=1) for name, each in containers.items()}
-    times = interleaved(tasks, 7)
+    interleaved(tasks, 1)
+    times = interleaved(tasks, rounds(15))
     for name in list(tasks)[1:]:
         show(f"{name}, against the default", times[name] / times["default"], "×")
 

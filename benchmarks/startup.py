@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import print_machine, show
+from common import QUICK, print_machine, rounds, show
 
 from mmc_fast.studies.benchmark.timing import interleaved
 
@@ -22,7 +22,11 @@ def main() -> None:
         def command(*arguments: object) -> None:
             program = [Path(sys.executable).with_name("mmc-fast"), *map(str, arguments)]
             subprocess.run(
-                program, cwd=folder, env=os.environ | {"NUMBA_CACHE_DIR": str(cache)}, check=True, capture_output=True
+                program,
+                cwd=folder,
+                env=os.environ | ({} if QUICK else {"NUMBA_CACHE_DIR": str(cache)}),
+                check=True,
+                capture_output=True,
             )
 
         def later() -> None:
@@ -33,7 +37,7 @@ def main() -> None:
             later()
 
         for name, times in interleaved(
-            {"first run": first, "later run": later, "--help": lambda: command("--help")}, 5
+            {"first run": first, "later run": later, "--help": lambda: command("--help")}, rounds(3)
         ).items():
             show(name, times, "s")
 

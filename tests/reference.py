@@ -40,7 +40,7 @@ def _histogram(log_masses, weights):
     return (edges[1:] + edges[:-1]) / 2, totals
 
 
-def fast(tau1, tau2, met, points=500, lepton_resolution=0.03):
+def fast(tau1, tau2, met, points=500, lepton_resolution=0.03, prior=False):
     log_z, step = np.linspace(-0.45, 5, points, retstep=True)
     z = np.exp(log_z)
     z1, z2 = z[:, None, None], z[None, :, None]
@@ -53,6 +53,11 @@ def fast(tau1, tau2, met, points=500, lepton_resolution=0.03):
 
     energy = np.hypot(z * np.linalg.norm(p1), TAU_MASS)[:, None] + np.hypot(z * np.linalg.norm(p2), TAU_MASS)
     masses = np.sqrt(energy**2 - ((z1 * p1 + z2 * p2) ** 2).sum(axis=-1))
+    flat_total = weights.sum()
+    if prior:
+        weights = weights / (1 + ((z1 * p1 + z2 * p2)[..., :2] ** 2).sum(axis=-1) / (0.15 * masses) ** 2) ** 2
+        ratio = np.sqrt(np.outer(z, z))
+        weights = weights * ratio**3 / (1 + (ratio / 1.17) ** 5)
     centres, totals = _histogram(np.log(masses), weights)
     low, median, high = np.exp(np.interp([0.1587, 0.5, 0.8413], (totals.cumsum() - totals / 2) / totals.sum(), centres))
     return {
@@ -62,7 +67,8 @@ def fast(tau1, tau2, met, points=500, lepton_resolution=0.03):
         "mass_high": high,
         "mass_mean": np.average(masses, weights=weights),
         "mass_best": masses.flat[weights.argmax()],
-        "log_likelihood": math.log(weights.sum() * step**2),
+        "log_likelihood": math.log(flat_total * step**2),
+        "distribution": (centres, totals / totals.sum()),
     }
 
 

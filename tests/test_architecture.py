@@ -22,6 +22,7 @@ FORBIDDEN = {
     "events": {"uproot", "pyarrow", "numba"},
     "kernels": {"awkward", "uproot", "pyarrow", "vector"},
     "arrays": {"uproot", "pyarrow", "fsspec"},
+    "loops": {"awkward", "uproot", "pyarrow"},
     "layouts": {"uproot", "pyarrow"},
     "batch": {"uproot", "pyarrow", "numba"},
 }

@@ -1,6 +1,8 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, its reference is that of today's code, and its links lead somewhere."""
 
+import importlib.util
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -9,17 +11,20 @@ import sys
 import pytest
 from support import ROOT, mutau, nanoaod, write
 
-from mmc_fast.layouts.schema import parse_layout
+import mmc_fast
+from mmc_fast.layouts.schema import builtin_layouts, parse_layout
 
-PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted(DOCS.glob("*.md"))]
+OPTIONAL = {"coffea", "distributed", "ROOT"}
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
-def pages_with(language):
-    chosen = [page for page in PAGES if blocks(page, language)]
+def pages_with(language, *but):
+    chosen = [page for page in PAGES if blocks(page, language) and page.stem not in but]
     return pytest.mark.parametrize("page", chosen, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -30,27 +35,57 @@ def checkout(tmp_path):
     return tmp_path
 
 
-@pages_with("python")
-def test_python_examples(page, checkout):
-    """A page's examples are one script. A comment after a print that is just a number is what it prints."""
-    script = "\n".join(blocks(page, "python"))
-    for package in {"coffea", "distributed"} & set(re.findall(r"from (\w+)", script)):
-        pytest.importorskip(package)
-    (checkout / "example.py").write_text(script, "utf-8")
-    done = subprocess.run([sys.executable, "example.py"], cwd=checkout, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert set(re.findall(r"print\(.*\)  # ([\d.]+)$", script, re.MULTILINE)) <= set(done.stdout.splitlines())
-
-
-@pytest.mark.parametrize("name", ["inputs", "outputs", "clusters"])
-def test_commands(name, checkout, command):
-    lines = [line for block in blocks(ROOT / "docs" / f"{name}.md", "sh") for line in block.splitlines()]
+def run_commands(page, command):
+    """Returns what they printed."""
+    lines = [line for block in blocks(page, "sh") for line in block.replace("\\\n", "").splitlines()]
     if any("plot" in line for line in lines):
         pytest.importorskip("mplhep")
     calls = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("mmc-fast")]
     assert calls
-    for arguments in calls:
-        assert command(*arguments).out
+    return "".join(command(*arguments).out for arguments in calls)
+
+
+def run_python(page, folder):
+    """A page's examples are one script. A comment after a print that is just a number is what it prints."""
+    script = "\n".join(blocks(page, "python"))
+    for package in OPTIONAL & set(re.findall(r"^(?:from|import) (\w+)", script, re.MULTILINE)):
+        if importlib.util.find_spec(package) is None:
+            pytest.skip(f"needs {package}")
+    (folder / "example.py").write_text(script, "utf-8")
+    done = subprocess.run([sys.executable, "example.py"], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert set(re.findall(r"print\(.*\)  # ([\d.]+)$", script, re.MULTILINE)) <= set(done.stdout.splitlines())
+    return done.stdout
+
+
+@pages_with("python", "tutorial")
+def test_python_examples(page, checkout):
+    run_python(page, checkout)
+
+
+@pytest.mark.parametrize("name", ["inputs", "outputs", "separation", "clusters"])
+def test_commands(name, checkout, command):
+    assert run_commands(DOCS / f"{name}.md", command)
+
+
+def test_the_tutorial_prints_what_it_says(checkout, command):
+    page = DOCS / "tutorial.md"
+    printed = run_commands(page, command) + run_python(page, checkout)
+    quoted = [line for block in blocks(page, "text") for line in block.splitlines()]
+    assert quoted
+    for line in quoted:
+        assert " ".join(line.removesuffix("...").split()) in " ".join(printed.split())
+
+
+def test_the_reference_is_up_to_date():
+    made = runpy.run_path(str(DOCS / "make_reference.py"))["page"]()
+    assert (DOCS / "reference.md").read_text("utf-8") == made, "run python docs/make_reference.py"
+
+
+def test_every_layout_and_flag_is_described():
+    assert all(f"`{name}`" in (DOCS / "inputs.md").read_text("utf-8") for name in builtin_layouts())
+    for name, bit in mmc_fast.Status.__members__.items():
+        assert f"| {int(bit)} | `{name}` |" in (DOCS / "outputs.md").read_text("utf-8")
 
 
 @pages_with("toml")
@@ -59,10 +94,15 @@ def test_layout_examples(page):
         assert parse_layout(block, "example").legs
 
 
-def test_links():
+def test_links_and_alt_texts():
     for page in PAGES:
-        for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+        text = page.read_text("utf-8")
+        assert "![]" not in text, page
+        for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", text):
             assert (page.parent / target).exists(), (page, target)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page, anchor)
+                assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], (
+                    page,
+                    anchor,
+                )

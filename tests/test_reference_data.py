@@ -8,19 +8,25 @@ import pytest
 from support import read, take, width
 
 
-@pytest.mark.parametrize("check", ["fast", "paper", "intervals"])
+@pytest.mark.parametrize("check", ["score.py fast", "score.py paper", "score.py intervals", "separation.py"])
 def test_scores(reference_data, check):
-    done = subprocess.run([sys.executable, reference_data / "score.py", check], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-B", *check.split()], cwd=reference_data, capture_output=True, text=True)
     assert done.stdout.splitlines()[-1:] == ["all hold"], done.stdout + done.stderr
 
 
-def test_default_grid_is_converged_on_every_sample(reference_data):
+@pytest.mark.parametrize("prior", ["flat", "collider"])
+def test_default_grid_is_converged_on_every_sample(reference_data, prior):
     from support import scan
 
     paths = sorted((reference_data / "samples").glob("*.parquet"))
     assert paths
     for sample in map(read, paths):
-        assert np.quantile(abs(scan(sample)["mass"] / scan(sample, precision=8)["mass"] - 1), 0.95) < 0.01
+        assert (
+            np.quantile(
+                abs(scan(sample, prior=prior)["mass"] / scan(sample, prior=prior, precision=8)["mass"] - 1), 0.95
+            )
+            < 0.01
+        )
 
 
 @pytest.mark.parametrize(

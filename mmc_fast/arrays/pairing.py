@@ -56,8 +56,8 @@ def _positions(charge: str, min_delta_r: float, *columns: ak.Array) -> ak.Array:
         raise InputError(f"first has {len(columns[0])} events and second {len(columns[-1])}; select the same in both")
     kinds = []
     for start in range(0, len(columns), 4):
-        pt, *others = map(Lists.of, columns[start : start + 4])
-        kinds.append(Candidates(pt.offsets, pt.content, *(each.content for each in others), passes=pt.content > 0))
+        pt, eta, phi, charges = map(Lists.of, columns[start : start + 4])
+        kinds.append(Candidates(pt.offsets, pt.content, eta.content, phi.content, charges.content, pt.content > 0))
     positions = choose_positions(kinds[0], kinds[1] if kinds[1:] else None, charge, min_delta_r)
     found = positions[0] >= 0
     chosen = ak.unflatten(ak.zip(tuple(positions[:, found].astype(np.int64))), found.astype(np.int64))

@@ -52,7 +52,8 @@ class Job:
         """From the arguments of `run`."""
         keep = arguments["keep"] or ()
         own = fields_among(cls, arguments) | {"keep": (keep,) if isinstance(keep, str) else tuple(keep)}
-        return cls(**own | {"settings": Settings.among(arguments), "inputs": InputOptions.among(arguments)})
+        own |= {"settings": Settings.among(arguments), "inputs": InputOptions.among(arguments)}
+        return cls(**own)
 
     def rows_at_once(self, columns: int) -> int:
         return self.chunk_size or min(USUAL_CHUNK, max(VALUES_IN_A_CHUNK // columns, 1))

@@ -87,7 +87,7 @@ class Run:
         )
 
     def _process(self, tasks: list[Task], plans: dict[Task, Plan], executor: Local | Cluster) -> dict[Task, FileReport]:
-        shapes = {
+        shapes: dict[object, Shape] = {
             (task.merged_into, tree_of(task.source)): Shape.of(task.source, plan.binding.layout.name, plan.schema)
             for task, plan in plans.items()
             if task.merged_into

@@ -28,7 +28,7 @@ class _Messages(logging.Handler):
         print(f"{clear_bar}{'note: ' * (record.levelno > logging.INFO)}{record.getMessage()}", file=sys.stderr)
 
 
-def _parser() -> argparse.ArgumentParser:
+def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mmc-fast", description="The mass of a tau pair by the Missing Mass Calculator.")
     parser.add_argument("--version", action="version", version=f"mmc-fast {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -42,7 +42,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = vars(_parser().parse_args(arguments))
+    options = vars(build_parser().parse_args(arguments))
     logger, handler = logging.getLogger("mmc_fast"), _Messages()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)

@@ -16,7 +16,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="what to draw (default: the mass, and the visible mass if it is there); repeatable",
     )
-    parser.add_argument("--bins", type=int, default=60, metavar="N")
+    parser.add_argument("--label", action="append", default=[], metavar="TEXT", help="in the legend; one for each file")
+    parser.add_argument(
+        "--points",
+        action="append",
+        default=[],
+        metavar="LABEL",
+        help="draw this file with error bars, as for collisions",
+    )
+    parser.add_argument(
+        "--true-mass", type=float, action="append", default=[], metavar="GEV", help="mark it with a line; repeatable"
+    )
+    parser.add_argument("--bins", type=int, default=60, metavar="N", help="(default: 60)")
     parser.add_argument("--range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in GeV")
     parser.add_argument("--normalise", action="store_true", help="to unit area")
     parser.add_argument("--entry", type=int, metavar="N", help="draw this event's own distribution; the first is 0")
@@ -32,16 +43,19 @@ def execute(arguments: argparse.Namespace) -> None:
     sources, output = find_sources(arguments.files), arguments.output
     target = style.claim_picture(flags.guard(arguments, *sources, *arguments.files), output)
     check_number("--bins", arguments.bins, 1, 10_000, whole=True)
-    if arguments.range and not 0 <= arguments.range[0] < arguments.range[1] < 1e6:
-        raise InputError("--range takes two masses in GeV, the lower first")
+    if arguments.range and not -1e6 < arguments.range[0] < arguments.range[1] < 1e6:
+        raise InputError("--range takes two numbers, the lower first")
     reading, method = flags.input_options(arguments), flags.method_options(arguments)
+    look = masses.Look(
+        arguments.bins, arguments.range, arguments.normalise, arguments.label, arguments.points, arguments.true_mass
+    )
     if arguments.entry is not None:
         if len(sources) > 1 or arguments.columns:
             raise InputError("--entry takes one input, and no --column")
-        figure = masses.one_event(sources[0], arguments.entry, reading, method, arguments.bins, arguments.range)
+        figure = masses.one_event(sources[0], arguments.entry, reading, method, look)
     elif method or any(value is not None for value in reading.values()):
         raise InputError("the flags for reading an input and for the method apply only with --entry")
     else:
-        figure = masses.overlay(sources, arguments.columns, arguments.bins, arguments.range, arguments.normalise)
+        figure = masses.overlay(sources, arguments.columns, look)
     style.save(figure, target)
     print(f"Wrote {output}")

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from mmc_fast.events.resolution import MetModel, covariance
 from mmc_fast.events.variations import Change
 
 
-class Given(NamedTuple):
+@dataclass(frozen=True)
+class Given:
+    """Flat columns in GeV, in whatever coordinates they came."""
+
     columns: Mapping[Place, Column]
     count: int
     positions: tuple[Column, ...] = ()

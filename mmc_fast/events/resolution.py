@@ -1,5 +1,6 @@
 """The MET covariance: the event's own, a stated σ, or the model of the paper's Section 4.2."""
 
+import importlib
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -45,9 +46,8 @@ def jet_covariance(groups: list[dict[str, Any]], model: MetModel) -> dict[str, A
     """
     sums: dict[str, Any] = {}
     for jets in groups:
-        pt, phi, library = jets["pt"], jets["phi"], np
-        if not all(isinstance(column, np.ndarray) for column in jets.values()):
-            import awkward as library
+        is_numpy = all(isinstance(column, np.ndarray) for column in jets.values())
+        pt, phi, library = jets["pt"], jets["phi"], importlib.import_module("numpy" if is_numpy else "awkward")
         with np.errstate(all="ignore"):
             formula = model.jet_noise**2 + model.jet_stochastic**2 * pt + (model.jet_constant * pt) ** 2
             variance = jets["sigma"] ** 2 if "sigma" in jets else formula
@@ -55,7 +55,7 @@ def jet_covariance(groups: list[dict[str, Any]], model: MetModel) -> dict[str, A
             for name, direction in zip(COVARIANCE, directions, strict=True):
                 term = library.where(pt > model.jet_min_pt, variance * direction, 0.0)
                 term = library.sum(term, axis=-1) if term.ndim > 1 else term
-                term = term if library is np else library.fill_none(term, 0.0)  # type: ignore[attr-defined]
+                term = term if is_numpy else library.fill_none(term, 0.0)
                 sums[name] = sums[name] + term if name in sums else term
     return sums
 

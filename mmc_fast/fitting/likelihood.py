@@ -31,7 +31,7 @@ PARAMETERS = {
     "jet_constant": (0.05, (0.0, 10.0)),
 }
 FAKE_SHARES = (1e-5, 0.1)  # the limits of their fitted share
-FAKE_REACH = 3.0  # times the median MET
+FAKE_REACH = 5.0  # times the median MET
 SUM_ROUNDING = 1e-7  # relative: the kernels work in float32
 
 
@@ -69,7 +69,7 @@ class Likelihood:
         self.kind, self._threads = kind, threads
         self._settings = replace(settings, outputs=("goodness",))
         nominal = {place: column for place, column in given.columns.items() if place.part != "jets"}
-        events, _ = assemble(given._replace(columns=nominal), None if kind == "scale" else MetModel(1, 1))
+        events, _ = assemble(replace(given, columns=nominal), None if kind == "scale" else MetModel(1, 1))
         rows = self._usable(events)
         self.events = events.take(rows)
 

@@ -29,8 +29,8 @@ KIND, MASS_IS_KNOWN = PDG_ID, DECAY_MODE
 LEPTONIC, ONE_PRONG, THREE_PRONG, ANY_HADRONIC, PROMPT = range(5)
 
 # The planes of a mass distribution shaped (plane, bin, lane): ln M, sums of weights, the top weight, and for `fast`
-# the sum without the prior and the bin's width in ln M.
-LOG_MASS, WEIGHT, WEIGHTED_Z1, WEIGHTED_Z2, TOP_WEIGHT, FLAT_WEIGHT, BIN_WIDTH = range(7)
+# the sums without the prior and without its factor for the selection, and the bin's width in ln M.
+LOG_MASS, WEIGHT, WEIGHTED_Z1, WEIGHTED_Z2, TOP_WEIGHT, FLAT_WEIGHT, UNSELECTED_WEIGHT, BIN_WIDTH = range(8)
 PLANES = BIN_WIDTH + 1
 
 

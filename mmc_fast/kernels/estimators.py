@@ -27,6 +27,7 @@ NO_SOLUTION = int(Status.NO_SOLUTION | Status.NO_RESULT)
 class PeakSearch(NamedTuple):
     steps: int
     power: float  # the peak is that of the density in ln M over M to this power: 1 gives the density in M
+    smoothing: float = SMOOTHING
 
 
 @kernel
@@ -39,7 +40,7 @@ def estimate(distributions: np.ndarray, search: PeakSearch, wanted: Wanted, resu
         failed = where(total > 0, 0 * centre, np.nan)  # adding it spoils the lanes that have no solution
         store(result, out.FLAGS, where(failed == 0, 0, NO_SOLUTION))
         store(result, out.LOG_LIKELIHOOD, load(result, out.LOG_LIKELIHOOD) + failed)
-        bandwidth = SMOOTHING * width
+        bandwidth = search.smoothing * width
         peak = _peak(log_masses, weights, centre, bandwidth, search)
         store(result, out.MODE, exp(peak) + failed)
         if wanted.quantiles:

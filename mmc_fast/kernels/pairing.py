@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from mmc_fast.constants import NO_CANDIDATE
 from mmc_fast.kernels.simd.jit import kernel
@@ -27,7 +28,7 @@ def choose_positions(first: Candidates, second: Candidates | None, charge: str, 
     """
     lists = (first, second or first)
     kind = np.result_type(np.float32, *(column for each in lists for column in (each.pt, each.eta, each.phi)))
-    types = (np.int64, kind, kind, kind, np.float32, bool)
+    types: tuple[DTypeLike, ...] = (np.int64, kind, kind, kind, np.float32, bool)
     # One signature for each precision, whatever the arrays were.
     one, two = (Candidates(*map(_read_only, each, types)) for each in lists)
     positions = np.empty((2, len(first.offsets) - 1), np.int32)
@@ -37,7 +38,7 @@ def choose_positions(first: Candidates, second: Candidates | None, charge: str, 
     return positions
 
 
-def _read_only(column: np.ndarray, kind: type) -> np.ndarray:
+def _read_only(column: np.ndarray, kind: DTypeLike) -> np.ndarray:
     view = np.ascontiguousarray(column, kind).view()
     view.flags.writeable = False
     return view

@@ -27,7 +27,7 @@ class Scanner:
             calibration, bins = settings.calibration or default_calibration(), paper.BINS
             sizes = int(settings.leg_points), int(settings.met_points)
             self._paper = paper.PaperGrid(*sizes, float(settings.met_range), calibration.variable == "pt")
-            self._table, self._nodes = tabulate(calibration), workspace(settings.leg_points, paper.NODE_ROWS)
+            self._table = tabulate(calibration)
         blocks = most_blocks(capacity)
         # Rows a power of two apart would fight for the same few lines of the cache.
         self._inputs = np.empty((rows.INPUT_ROWS, capacity + 16), np.float32)
@@ -48,7 +48,7 @@ class Scanner:
             if self._is_fast:
                 scan_fast(program, blocks, False, distributions, results)
             else:
-                paper.scan(blocks, self._paper, self._table, program.wanted, self._nodes, distributions)
+                paper.scan(blocks, self._paper, self._table, program.wanted, distributions)
                 conclude(program, blocks, distributions, results)
         collect_flags(self._results, self._seats, status)
 

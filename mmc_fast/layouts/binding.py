@@ -54,7 +54,8 @@ class Binding:
 
     @property
     def columns(self) -> list[str]:
-        named = [source for fields in (*self.legs, self.met, *self.jets, self.varied) for source in fields.values()]
+        named = [source for fields in (*self.legs, self.met, *self.jets) for source in fields.values()]
+        named += self.varied.values()
         named += [cut.subject for cuts in self.cuts for cut in cuts if cut.subject not in KINEMATIC]
         return list(dict.fromkeys(name for name in (*named, *self.index) if isinstance(name, str)))
 

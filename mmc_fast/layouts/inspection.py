@@ -50,7 +50,7 @@ def inspect_file(source: Source, options: InputOptions, list_columns: bool, draf
 
 def _contents(table: Table) -> list[str]:
     lines = []
-    for tree in table.trees or [None]:
+    for tree in [*table.trees] or [table.tree]:
         with (
             contextlib.nullcontext(table)
             if tree == table.tree

@@ -1,6 +1,7 @@
 """From a chunk of a table's columns to the flat columns of events, in GeV."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import awkward as ak
@@ -50,7 +51,7 @@ class Mapper:
             columns = {place: self._column(place, source, positions) for place, source in self._binding.sources.items()}
             given = Given(columns, self._count, positions)
         model = self._binding.met_model
-        return given._replace(columns=columns | self.jet_columns(given, model)) if model else given
+        return replace(given, columns=columns | self.jet_columns(given, model)) if model else given
 
     def jet_columns(self, given: Given, model: MetModel) -> dict[Place, Column]:
         with np.errstate(all="ignore"):

@@ -6,7 +6,7 @@ import hashlib
 import json
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -43,7 +43,7 @@ class Setup:
 
 @functools.cache
 def result_class(names: tuple[str, ...]) -> Any:
-    result: Any = collections.namedtuple("Result", names)  # type: ignore[misc]
+    result = cast(Any, collections.namedtuple("Result", names))
     result.__reduce__ = _reduce_result  # pickle cannot find the class by its name
     return result
 

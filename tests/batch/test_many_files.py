@@ -1,12 +1,16 @@
+import contextlib
 import json
 import os
 import signal
 import subprocess
+import sys
+import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
-from support import COMMAND, assert_same, higgs, mutau, nanoaod, read, scan, write
+from support import COMMAND, assert_same, higgs, mutau, nanoaod, read, record, scan, take, write
 
 import mmc_fast
 
@@ -128,7 +132,7 @@ def slow_inputs(tmp_path_factory):
     """With the method "paper" and small chunks, each takes long enough to be caught in the act."""
     folder = tmp_path_factory.mktemp("slow")
     paths = [write(folder / f"{i}.root", higgs() | {"event": np.arange(5000) + 5000 * i}) for i in range(6)]
-    mmc_fast.run(paths, folder / "unbroken.root", method="paper", leg_points=24)
+    mmc_fast.run(paths, folder / "unbroken.root", method="paper", leg_points=16)
     return paths, read(folder / "unbroken.root")
 
 
@@ -152,7 +156,7 @@ def test_killed_at_several_moments_and_resumed(tmp_path, slow_inputs, output, st
         "--method",
         "paper",
         "--leg-points",
-        "24",
+        "16",
         "--chunk-size",
         "100",
         "--resume",
@@ -191,7 +195,7 @@ def test_cluster_loses_and_doubles_no_row_when_a_worker_is_killed(tmp_path, slow
 
     paths, unbroken = slow_inputs
     before = set(cluster.run(os.getpid).values())
-    options = {"method": "paper", "leg_points": 24, "chunk_size": 50, "client": cluster}
+    options = {"method": "paper", "leg_points": 16, "chunk_size": 50, "client": cluster}
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(mmc_fast.run, paths, tmp_path / "out", **options)
         wait_for(
@@ -214,3 +218,69 @@ def test_scheduler_flag_merges_on_the_workers(command, tmp_path, inputs, cluster
     assert "absent.root" in command("run", "in/*/tree.root", "absent.root", *flags, code=1).err
     assert "3 skipped" in command("run", "in/*/tree.root", *flags, "--resume").out
     np.testing.assert_array_equal(read(tmp_path / "all.root")["mmc_mass"], scan(higgs(300))["mass"])
+
+
+@pytest.mark.parametrize(("kind", "output"), [("root", "out.root"), ("parquet", "out.csv"), ("root", "all.parquet")])
+def test_a_cluster_splits_a_large_input_by_rows(tmp_path, cluster, kind, output):
+    columns = nanoaod(mutau(1000))
+    paths = [write(tmp_path / f"{i}.{kind}", columns) for i in range(2 if "all" in output else 1)]
+    options = {"channel": "mt", "chunk_size": 170, "keep": "Tau_pt" if output == "out.root" else None}
+    here = mmc_fast.run(paths, tmp_path / f"here-{output}", **options)
+    with pytest.importorskip("distributed").get_task_stream(cluster) as stream:
+        there = mmc_fast.run(paths, tmp_path / output, client=cluster, **options)
+    assert len(stream.data) >= 4 * len(paths)  # planning, two pieces or more, and joining
+    assert (there.events, there.flags) == (here.events, here.flags)
+    found, expected = read(tmp_path / output), read(tmp_path / f"here-{output}")
+    assert [row.tolist() for row in found.pop("Tau_pt", [])] == [row.tolist() for row in expected.pop("Tau_pt", [])]
+    assert_same(found, expected)
+    assert record(tmp_path / output) == record(tmp_path / f"here-{output}")
+    assert not list(tmp_path.rglob(".*"))
+
+
+SIDE_BY_SIDE = """
+import sys, mmc_fast, mmc_fast.batch.local
+mmc_fast.batch.local.WORK_FOR_A_HELPER = 1e-6  # as if there were a thousand files
+mmc_fast.run(sys.argv[1:], "all.root", method="paper", leg_points=16, chunk_size=100, resume=True, threads=2)
+"""
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/stat"), reason="looks into /proc")
+def test_helpers_die_with_the_run_and_give_the_same_rows(tmp_path, slow_inputs):
+    def session_members(leader):
+        members = []
+        for path in Path("/proc").glob("[0-9]*/stat"):
+            with contextlib.suppress(OSError):
+                state, _, _, session = path.read_text().rpartition(")")[2].split()[:4]
+                members += [path] if int(session) == leader and state != "Z" else []
+        return members
+
+    paths, unbroken = slow_inputs
+    arguments = [sys.executable, "-c", SIDE_BY_SIDE, *paths]
+    with subprocess.Popen(arguments, cwd=tmp_path, start_new_session=True, stderr=subprocess.DEVNULL) as process:
+        # The second file goes to a helper, while this process takes the fourth.
+        wait_for(lambda: any(tmp_path.glob(".*.parts/.1-*.partial")), lambda: process.poll() is None)
+        assert len(session_members(process.pid)) > 1
+        process.kill()
+    wait_for(lambda: not session_members(process.pid), lambda: True)
+    subprocess.run(arguments, cwd=tmp_path, check=True)
+    assert_same(read(tmp_path / "all.root"), unbroken)
+    assert [path.name for path in tmp_path.iterdir()] == ["all.root"]
+
+
+def test_one_thread_means_one_and_each_input_is_opened_once(tmp_path, inputs, monkeypatch):
+    import uproot
+
+    opened, original, counts = [], uproot.open, set()
+    monkeypatch.setattr(uproot, "open", lambda file, **options: opened.append(file.name) or original(file, **options))
+    before = threading.active_count()
+    mmc_fast.run(inputs, tmp_path / "all.root", threads=1, progress=lambda _: counts.add(threading.active_count()))
+    assert [name for name in opened if name.endswith("tree.root")] == list(map(str, inputs))
+    assert max(counts) <= before
+
+
+@pytest.mark.parametrize("kind", ["root", "parquet"])
+def test_threads_do_not_change_an_output(tmp_path, kind):
+    path = write(tmp_path / f"in.{kind}", nanoaod(take(mutau(), np.arange(5000) % 400)))
+    for threads in (1, 3):
+        mmc_fast.run(path, tmp_path / f"{threads}.parquet", channel="mt", keep="*", threads=threads, chunk_size=700)
+    assert (tmp_path / "1.parquet").read_bytes() == (tmp_path / "3.parquet").read_bytes()

@@ -17,9 +17,11 @@ def test_plot_overlays_outputs_beside_the_visible_mass(command, tmp_path):
     pytest.importorskip("mplhep")
     command("run", HIGGS, "-o", r"_h$\x$.root", "--outputs", "visible", "--prefix", "a_")
     command("run", Z, "-o", "z.csv")
-    command("plot", r"_h$\x$.root", "z.csv", "-o", "masses.svg", "--normalise")
+    command("plot", r"_h$\x$.root", "z.csv", "-o", "masses.svg", "--normalise", "--true-mass", 125, "--points", "z")
     picture = (tmp_path / "masses.svg").read_text()
-    assert all(label in picture for label in (".root: a_mass ", "a_mass_visible", "z.csv: mmc_mass"))
+    assert all(label in picture for label in (", MMC mass", ", visible mass", "<!-- z -->", "True mass"))
+    command("plot", "z.csv", "--label", "Z, simulated", "-o", "z.svg")
+    assert "Z, simulated" in (tmp_path / "z.svg").read_text()
     assert "no column mmc_mass" in command("plot", HIGGS, code=2).err
 
 

@@ -1,3 +1,4 @@
+import importlib
 import itertools
 
 import numpy as np
@@ -64,13 +65,16 @@ def test_impossible_requests_are_refused(command, tmp_path, flags):
 
 def test_validate_makes_every_figure_and_table(command, tmp_path, monkeypatch):
     pytest.importorskip("mplhep")
-    fewer = {"CONTINUUM": np.geomspace(25, 600, 19), "BOOSTED": (30, 125), "INCLUSIVE": (2000,)}
+    fewer = {"CONTINUUM": np.geomspace(25, 600, 19), "BOOSTED": (30, 125), "INCLUSIVE": (500, 2000)}
     for module, (series, masses) in itertools.product(("samples", "truth"), fewer.items()):
         # Pythia takes a second to start for each mass.
         monkeypatch.setattr(f"mmc_fast.studies.validation.{module}.{series}_MASSES", masses)
+    for mass in (200, 300):
+        monkeypatch.delitem(importlib.import_module("mmc_fast.studies.validation.separation").PEAKS, f"H({mass})")
     tables = command("validate", "-n", 100).out
     assert {path.stem for path in (tmp_path / "validation").glob("*.png")} == {
         *(f"figure{n}" for n in range(1, 8)),
+        *("roc", "likelihood", "svfit_event"),
         "linearity",
         "prompt",
     }
@@ -78,3 +82,15 @@ def test_validate_makes_every_figure_and_table(command, tmp_path, monkeypatch):
     medians = [float(row[6]) for row in rows if row[3:4] == ["fast"] and len(row) == 10]
     assert len(medians) == 9
     assert medians[0] == pytest.approx(1, abs=0.05)
+
+
+def test_the_harsh_detector(command, tmp_path):
+    command("simulate", "H", "--detector", "harsh", "--no-cuts", "-n", 800, "-o", "h.root")
+    sample = read(tmp_path / "h.root")
+    leptonic = sample["tau2_pdg_id"] != 15
+    lost = sample["tau2_mass"] < sample["true_vis2_mass"] - 0.01
+    assert not lost[leptonic].any()
+    assert lost[~leptonic].mean() == pytest.approx(0.2 * 0.67, abs=0.04)  # two thirds of hadronic decays have a π⁰
+    pulls = abs(sample["met_y"] - sample["true_met_y"]) / np.sqrt(sample["met_cov_yy"])
+    assert np.quantile(pulls, 0.68) == pytest.approx(1.33, rel=0.1)
+    assert np.mean(pulls > 4) > 0.005

@@ -88,7 +88,7 @@ class ParquetTable(Table):
                 for share in range(shares)
             ]
             while rows.stop > 0:
-                batches = list(pool.map(lambda reader: next(reader, None), readers))
+                batches: list[Any] = list(pool.map(lambda reader: next(reader, None), readers))
                 if batches[0] is None:
                     return
                 length = batches[0].num_rows

@@ -1,6 +1,7 @@
 """The likelihood of an event under a given mass: its distribution in ln M, folded with all that blurs it.
 
 The weights have no scale in mass, so their density in ln M is the likelihood, up to a factor that no mass enters.
+At a given mass, cuts only change that factor too, so the prior's stand-in for them is left out.
 """
 
 import math
@@ -13,17 +14,17 @@ from mmc_fast.kernels.simd.elementary import log
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, spread, sqrt, store
 
-SMOOTHING = 0.02  # in ln M, for what the model leaves out, such as radiation
-ROW_SPREAD = 0.5  # of its width: the narrowest shape with which rows add up to a smooth curve
-# The blur is Student's t with seven degrees of freedom. Its tails keep the logarithm finite and falling.
-STUDENT_SCALE2, STUDENT_NORM = 5.0, 16 / (5 * math.pi)  # for unit variance
+SMOOTHING = 0.04  # in ln M, for what the model leaves out, such as radiation
+ROW_SPREAD = 0.55  # of its width: the narrowest shape with which rows add up to a smooth curve
+# The blur is Student's t with fifteen degrees of freedom. Its tails keep the logarithm finite and falling.
+STUDENT_SCALE2, STUDENT_NORM = 13.0, math.gamma(8) / math.gamma(7.5) / math.sqrt(math.pi)  # for unit variance
 
 
 @kernel
 def weigh_hypotheses(distributions: np.ndarray, hypotheses: np.ndarray, results: np.ndarray) -> None:
     for index in range(len(distributions)):
         distribution, result = distributions[index], results[index]
-        weights, flat_total = distribution[rows.WEIGHT], spread(0)
+        weights, flat_total = distribution[rows.UNSELECTED_WEIGHT], spread(0)
         for row in range(len(weights)):
             flat_total += load(distribution[rows.FLAT_WEIGHT], row)
         blur, per_total = load(result, out.BLUR), 1 / flat_total
@@ -45,7 +46,8 @@ def weigh_hypotheses(distributions: np.ndarray, hypotheses: np.ndarray, results:
 def _student(distance: Lanes, variance: Lanes) -> Lanes:
     scale2 = STUDENT_SCALE2 * variance
     fall = scale2 / (scale2 + distance * distance)
-    return STUDENT_NORM / sqrt(scale2) * (fall * fall) * (fall * fall)
+    fourth = (fall * fall) * (fall * fall)
+    return STUDENT_NORM / sqrt(scale2) * fourth * fourth
 
 
 @helper

@@ -1,4 +1,9 @@
-"""The prior "collider"."""
+"""The prior "collider": two factors, neither with a scale in mass. Their numbers were chosen on simulated events.
+
+Production: pairs mostly have a pT, q, well below their mass. Its factor is (1 + (q / 0.15 M)²)⁻².
+Selection: in the events that pass cuts, neutrinos rarely take nearly everything. With r = √(z₁z₂), which is M over the
+visible mass, its factor is r³ / (1 + (r / 1.17)⁵).
+"""
 
 from typing import NamedTuple
 
@@ -6,24 +11,38 @@ from mmc_fast.kernels.blocks import LegLanes
 from mmc_fast.kernels.fast.pair import describe_opening
 from mmc_fast.kernels.simd.elementary import sin_cos
 from mmc_fast.kernels.simd.jit import helper
-from mmc_fast.kernels.simd.lanes import Lanes
+from mmc_fast.kernels.simd.lanes import Lanes, maximum, sqrt
+
+TYPICAL_BOOST = 0.15  # a smaller one would fall between the grid's points
+TYPICAL_RATIO = 1.17
+SMALLEST_FALL = 1e-6  # keeps the weights clear of underflow
 
 
-class Prior(NamedTuple):
+class Production(NamedTuple):
+    """Its factor is (1 + (z₁·a − z₂·b)² / (z₁z₂))⁻², times what only the legs' directions enter."""
+
     applies: bool
-    pt1: Lanes
-    pt2: Lanes
-    closeness: Lanes
-    massless: Lanes
+    a: Lanes
+    b: Lanes
 
 
 @helper
-def describe_prior(leg1: LegLanes, leg2: LegLanes, applies: bool) -> Prior:
+def describe_production(leg1: LegLanes, leg2: LegLanes, applies: bool) -> Production:
+    # q² = (z₁pT₁ − z₂pT₂)² + z₁z₂·`closeness`, and M² = z₁z₂·`massless`.
     _, cos = sin_cos(0.5 * (leg1.phi - leg2.phi))
-    return Prior(applies, leg1.pt, leg2.pt, 4 * leg1.pt * leg2.pt * cos * cos, describe_opening(leg1, leg2).massless)
+    closeness, massless = 4 * leg1.pt * leg2.pt * cos * cos, describe_opening(leg1, leg2).massless
+    per_width = 1 / sqrt(TYPICAL_BOOST**2 * massless + closeness)
+    return Production(applies, leg1.pt * per_width, leg2.pt * per_width)
 
 
 @helper
-def prior_weight(prior: Prior, z1: Lanes, z2: Lanes, product: Lanes) -> Lanes:
-    imbalance = z1 * prior.pt1 - z2 * prior.pt2
-    return 1 / (1 + (imbalance * imbalance + product * prior.closeness) / (0.0225 * product * prior.massless))
+def production_factor(production: Production, z1: Lanes, z2: Lanes, product: Lanes) -> Lanes:
+    imbalance = z1 * production.a - z2 * production.b
+    fall = maximum(product / (product + imbalance * imbalance), SMALLEST_FALL)
+    return fall * fall
+
+
+@helper
+def selection_factor(product: Lanes) -> Lanes:
+    ratio = sqrt(product)
+    return product * ratio / (1 + product * product * ratio * TYPICAL_RATIO**-5)

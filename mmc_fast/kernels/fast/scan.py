@@ -1,6 +1,6 @@
 """The scan: rows of constant z₁·z₂, hence of constant mass, each summed over its own range of z₁/z₂.
 
-The prior is flat in ln z₁ and ln z₂, so a point's weight is x₁·f(x₁) · x₂·f(x₂) · P(ΔMET).
+With a prior flat in ln z₁ and ln z₂, a point's weight is x₁·f(x₁) · x₂·f(x₂) · P(ΔMET). `prior.py` has the other.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.fast.decay import Decay, describe_decay, shape
 from mmc_fast.kernels.fast.met import MetTerm, chi2, describe_met
 from mmc_fast.kernels.fast.pair import angular_blur, describe_opening, mass_term
-from mmc_fast.kernels.fast.prior import Prior, describe_prior, prior_weight
+from mmc_fast.kernels.fast.prior import Production, describe_production, production_factor, selection_factor
 from mmc_fast.kernels.fast.window import Window, fit_window, least_chi2, product_range, row_range
 from mmc_fast.kernels.simd.elementary import LOG2_E, exp, exp2, log
 from mmc_fast.kernels.simd.jit import helper, kernel
@@ -46,7 +46,7 @@ class Event(NamedTuple):
     decay1: Decay
     decay2: Decay
     met: MetTerm
-    prior: Prior
+    production: Production
 
 
 class RowSums(NamedTuple):
@@ -66,7 +66,7 @@ def describe_event(block: np.ndarray, grid: FastGrid) -> Event:
         describe_decay(leg1, grid.lepton_resolution, grid.hadron_resolution),
         describe_decay(leg2, grid.lepton_resolution, grid.hadron_resolution),
         describe_met(block, leg1, leg2),
-        describe_prior(leg1, leg2, grid.with_prior),
+        describe_production(leg1, leg2, grid.with_prior),
     )
 
 
@@ -94,9 +94,9 @@ def sum_row(event: Event, window: Window, least: Lanes, product: Lanes, points: 
         z1, z2 = where(beyond_gap, rising * jump, rising), where(beyond_gap, falling * per_jump, falling)
         met_weight = exp2(0.5 * LOG2_E * minimum(least - chi2(event.met, z1, z2), 0))
         weight = shape(event.decay1, z2 * per_product) * shape(event.decay2, z1 * per_product) * met_weight
-        if event.prior.applies:
+        if event.production.applies:
             flat_total += weight
-            weight *= prior_weight(event.prior, z1, z2, product)
+            weight *= production_factor(event.production, z1, z2, product)
         total += weight
         total1 += weight * z1
         total2 += weight * z2
@@ -104,7 +104,7 @@ def sum_row(event: Event, window: Window, least: Lanes, product: Lanes, points: 
         rising *= growth
         falling *= shrinkage
     area = step * per_product
-    flat_total = flat_total if event.prior.applies else total
+    flat_total = flat_total if event.production.applies else total
     return RowSums(total * area, total1 * area, total2 * area, flat_total * area, top * per_product)
 
 
@@ -130,11 +130,13 @@ def scan(blocks: np.ndarray, grid: FastGrid, alone: bool, distributions: np.ndar
             product = (root * root) * (root * root)
             sums = sum_row(event, window, least, product, grid.points)
             height = 4 * step * root  # in ln(z₁·z₂)
+            selection = selection_factor(product) if grid.with_prior else spread(1)
             _store_row(distribution[rows.LOG_MASS], row, product, alone)
-            _store_row(distribution[rows.WEIGHT], row, sums.weight * height, alone)
-            _store_row(distribution[rows.WEIGHTED_Z1], row, sums.z1 * height, alone)
-            _store_row(distribution[rows.WEIGHTED_Z2], row, sums.z2 * height, alone)
-            _store_row(distribution[rows.TOP_WEIGHT], row, sums.top, alone)
+            _store_row(distribution[rows.WEIGHT], row, sums.weight * height * selection, alone)
+            _store_row(distribution[rows.UNSELECTED_WEIGHT], row, sums.weight * height, alone)
+            _store_row(distribution[rows.WEIGHTED_Z1], row, sums.z1 * height * selection, alone)
+            _store_row(distribution[rows.WEIGHTED_Z2], row, sums.z2 * height * selection, alone)
+            _store_row(distribution[rows.TOP_WEIGHT], row, sums.top * selection, alone)
             _store_row(distribution[rows.FLAT_WEIGHT], row, sums.flat_weight * height, alone)
             _store_row(distribution[rows.BIN_WIDTH], row, 0.5 * height, alone)
             row += WIDTH if alone else 1

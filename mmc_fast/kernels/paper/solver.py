@@ -1,7 +1,7 @@
 """The mass-shell lines of the paper's Eq. 3, for one leg.
 
-Given the neutrinos' azimuth and mass, the line is a quadratic in their pz whose discriminant is a quadratic in
-their pT. All of it is arranged so that nothing large cancels, which float32 needs for TeV τs.
+Given the neutrinos' pT, azimuth and mass, the line is a quadratic in their pz. The angle to the visible direction is
+held as its versine, 1 − cos Δφ, and all is arranged so that nothing large cancels, which float32 needs for TeV τs.
 """
 
 from typing import NamedTuple
@@ -12,77 +12,58 @@ from mmc_fast.kernels.simd.elementary import exp, sin_cos, sinh
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import Lanes, maximum, minimum, sqrt, where
 
-ARC_OVER_SINE = 1.07  # Δφ/sin Δφ at the widest angle scanned
+WIDEST_PHI, PHI_REACH = 0.6, 8.0  # φ_mis spans at most ±min(WIDEST_PHI, PHI_REACH GeV / visible pT)
 HARDEST_NEUTRINO = 300.0  # times the visible pT: an electron, nearly massless, sets no limit of its own
 
 
 class Visible(NamedTuple):
     pt: Lanes
-    px: Lanes
-    py: Lanes
     pz: Lanes
     energy: Lanes
-    per_mt2: Lanes
-    exp_minus_eta: Lanes
-
-
-class Shell(NamedTuple):
-    """A choice of φ_mis and m_mis. The discriminant is constant + pT·(2·excess·along − pT·curvature)."""
-
-    cos: Lanes
-    sin: Lanes
     mass2: Lanes
-    excess: Lanes  # (m_τ² − m_vis² − m_mis²)/2
-    along: Lanes  # the visible pT along φ_mis
-    constant: Lanes
-    curvature: Lanes
-    pt_low: Lanes  # roots exist from here to pt_high
-    pt_high: Lanes
+    mt: Lanes
+    lag: Lanes  # mT − pT
+    excess: Lanes  # (m_τ² − m_vis²)/2
+    exp_minus_eta: Lanes
+    widest: Lanes  # the largest versine that is scanned
+    hardest: Lanes  # the neutrinos' largest pT
 
 
 @helper
 def describe_visible(leg: LegLanes) -> Visible:
-    sin, cos = sin_cos(leg.phi)
-    pz, mt2 = leg.pt * sinh(leg.eta), leg.pt * leg.pt + leg.mass * leg.mass
+    pz, mass2 = leg.pt * sinh(leg.eta), leg.mass * leg.mass
+    mt, excess = sqrt(leg.pt * leg.pt + mass2), 0.5 * (TAU_MASS**2 - mass2)
     exp_minus_eta = where(pz > 0, leg.pt / (sqrt(leg.pt * leg.pt + pz * pz) + pz), exp(-leg.eta))
-    return Visible(leg.pt, leg.pt * cos, leg.pt * sin, pz, sqrt(mt2 + pz * pz), 1 / mt2, exp_minus_eta)
+    lag, (sine, _) = mass2 / (mt + leg.pt), sin_cos(0.5 * minimum(PHI_REACH / leg.pt, WIDEST_PHI))
+    hardest = minimum(excess / lag, HARDEST_NEUTRINO * leg.pt)
+    return Visible(leg.pt, pz, sqrt(mt * mt + pz * pz), mass2, mt, lag, excess, exp_minus_eta, 2 * sine * sine, hardest)
 
 
 @helper
-def largest_kick(leg: LegLanes, missing_mass: Lanes) -> Lanes:
-    """A bound on visible pT times |Δφ|, past which there is no root. It is infinite for a single neutrino."""
-    excess = 0.5 * (TAU_MASS**2 - leg.mass * leg.mass - missing_mass * missing_mass)
-    return ARC_OVER_SINE * excess / missing_mass
+def cone(visible: Visible, pt: Lanes) -> Lanes:
+    """The largest versine at which neutrinos of this pT have a root. It falls as their pT rises."""
+    return minimum(maximum((visible.excess - pt * visible.lag) / (pt * visible.pt), 0), visible.widest)
 
 
 @helper
-def describe_shell(leg: LegLanes, visible: Visible, delta_phi: Lanes, missing_mass: Lanes) -> Shell:
-    sin, cos = sin_cos(delta_phi)
-    mass2, visible_mass2 = missing_mass * missing_mass, leg.mass * leg.mass
-    excess = 0.5 * (TAU_MASS**2 - visible_mass2 - mass2)
-    along, across = leg.pt * cos, leg.pt * sin
-    constant = excess * excess - mass2 / visible.per_mt2
-    curvature = across * across + visible_mass2
-    room = (excess * excess - curvature * mass2) / visible.per_mt2
-    reach = excess * along + sqrt(maximum(room, 0))
-    pt_high = where(room > 0, minimum(reach / curvature, HARDEST_NEUTRINO * leg.pt), 0)
-    return Shell(
-        (visible.px * cos - visible.py * sin) / leg.pt,
-        (visible.py * cos + visible.px * sin) / leg.pt,
-        mass2,
-        excess,
-        along,
-        constant,
-        curvature,
-        maximum(-constant / reach, 0),
-        pt_high,
-    )
+def largest_kick(visible: Visible, pt: Lanes) -> Lanes:
+    """A bound on how far neutrinos of up to this pT can be from where they would be if collinear."""
+    return minimum(sqrt(2 * visible.excess * pt / visible.pt), pt * sqrt(2 * visible.widest))
 
 
 @helper
-def longitudinal_roots(visible: Visible, shell: Shell, pt: Lanes) -> tuple[Lanes, Lanes]:
-    """Both values of the neutrinos' pz that put the τ on its mass shell."""
-    discriminant = shell.constant + pt * (2 * shell.excess * shell.along - pt * shell.curvature)
-    centre = (shell.excess + pt * shell.along) * visible.pz * visible.per_mt2
-    half_gap = visible.energy * sqrt(maximum(discriminant, 0)) * visible.per_mt2
-    return centre - half_gap, centre + half_gap
+def largest_mass2(visible: Visible, pt: Lanes, versine: Lanes) -> Lanes:
+    """Of the neutrinos, for a root to exist. It is negative if even massless ones have none."""
+    total, opened = pt + visible.pt, TAU_MASS**2 - 2 * pt * visible.pt * versine
+    room = opened / (sqrt(total * total + opened) + total) - visible.lag  # their mT − pT
+    return where(room > 0, room * (room + 2 * pt), -1)
+
+
+@helper
+def longitudinal_root(visible: Visible, pt: Lanes, versine: Lanes, mass2: Lanes, side: float) -> Lanes:
+    """One of the two values of the neutrinos' pz that put the τ on its mass shell; `side` is 1 or −1."""
+    parallel, masses = pt * visible.pt, visible.mt * sqrt(pt * pt + mass2)
+    spare = visible.excess - 0.5 * mass2 - parallel * versine
+    gap = spare - (visible.mt * visible.mt * mass2 + visible.mass2 * pt * pt) / (masses + parallel)
+    discriminant = maximum(gap * (spare + parallel + masses), 0)
+    return ((spare + parallel) * visible.pz + side * visible.energy * sqrt(discriminant)) / (visible.mt * visible.mt)

@@ -31,7 +31,7 @@ def _known(**options: bool) -> dict[str, Any]:
 
 
 # Kernels never allocate, so reference counting (_nrt) is off. Nothing may reorder sums (no fastmath).
-C_OPTIONS = {"error_model": "numpy"} | _known(_nrt=False)
+C_OPTIONS: dict[str, Any] = {"error_model": "numpy"} | _known(_nrt=False)
 OPTIONS = C_OPTIONS | _known(no_cfunc_wrapper=True)
 HELPER_OPTIONS = OPTIONS | _known(no_cpython_wrapper=True, forceinline=True)
 

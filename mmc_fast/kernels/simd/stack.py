@@ -1,12 +1,13 @@
 """Memory on the stack, and tuples of any length, for compiled code that must not allocate."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
 
+intrinsic: Callable[..., Any] = extending.intrinsic  # its stubs keep the first argument, which callers do not pass
 ALIGNMENT = 64  # bytes: a cache line, and a whole vector
 
 

@@ -10,20 +10,21 @@ from mmc_fast.studies.calibration.fit import ANGLE_EDGES, BinFit, Decays
 from mmc_fast.studies.plots import style
 
 SLICE = 0.1  # relative half-width of the momentum slice that is drawn
+SHOWN_EDGES = 57  # beyond, there is hardly a decay
 
 
 def draw_slice(axes: Any, calibration: Calibration, name: str, decays: Decays, momentum: float) -> None:
     """The paper's Figure 2, for one kind of decay."""
-    edges = ANGLE_EDGES[::2] / momentum
+    edges = ANGLE_EDGES[:SHOWN_EDGES:2] / momentum
     counts = style.histogram(decays.delta_r[abs(decays.momentum / momentum - 1) < SLICE], edges)
-    style.steps(axes, counts, histtype="errorbar", yerr=True, color="black", markersize=4, label="Pythia")
     fine = np.linspace(0, edges[-1], 400)
     density = calibration.density(name, fine, momentum)
-    axes.plot(fine, density / np.trapezoid(density, fine) * counts.sum() * edges[1], label="Gaussian + Landau")
-    title = f"{name.replace('_', '-')}, {calibration.variable.replace('pt', 'pT')} ≈ {momentum:.0f} GeV"
-    axes.set(xlabel="ΔR(visible, neutrinos)", ylabel="Decays", title=title, xlim=(0, edges[-1]))
+    curve = density / np.trapezoid(density, fine) * counts.sum() * edges[1]
+    axes.set_title(f"{name.replace('_', '-')}, {calibration.variable.replace('pt', 'pT')} ≈ {momentum:.0f} GeV")
     axes.locator_params(axis="x", nbins=5)
-    axes.legend(frameon=False)
+    style.fit_with_residuals(
+        axes, counts, fine, curve, "Pythia", "Gaussian + Landau", "ΔR(visible, neutrinos)", "Decays"
+    )
 
 
 def overview(calibration: Calibration, decays: Mapping[str, Decays], fits: Mapping[str, list[BinFit]]) -> Any:
@@ -44,6 +45,7 @@ def overview(calibration: Calibration, decays: Mapping[str, Decays], fits: Mappi
                 momenta, values, errors, fmt=".", color=style.COLOURS[index], label=parameter.replace("_", " ")
             )
             trend.plot(curve, calibration.parameters(name, curve)[index] * curve**power, color=style.COLOURS[index])
-        trend.set(xscale="log", xlabel="τ momentum [GeV]", ylabel="Parameter × momentum [GeV]; fraction", ylim=(0, 8))
+        trend.set(xscale="log", xlabel="τ momentum [GeV]", ylabel="Parameter × momentum [GeV]; fraction")
+        trend.set_ylim(0, 1.45 * min(trend.get_ylim()[1], 6))
         trend.legend(frameon=False, fontsize="small", ncols=2)
     return figure

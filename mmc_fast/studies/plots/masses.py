@@ -1,7 +1,8 @@
 """The pictures of `mmc-fast plot`."""
 
 import json
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,26 @@ from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Table
 from mmc_fast.layouts.loading import read_events
 from mmc_fast.layouts.options import InputOptions
+from mmc_fast.settings import check_choice
 from mmc_fast.studies.plots import style
 
 VISIBLE_COLUMNS = ("m_vis", "DER_mass_vis")  # the inputs' own, which --keep may have carried
 CHUNK_SIZE = 1_000_000
+COLUMN_LABELS = {
+    "mass": "MMC mass",
+    **{f"mass_{name}": f"{name} mass" for name in ("visible", "transverse", "collinear", "median", "mean")},
+    "log_likelihood": "log-likelihood",
+    "met_chi2": "χ² of MET",
+}
+
+
+class Look(NamedTuple):
+    bins: int
+    limits: Sequence[float] | None
+    normalise: bool
+    labels: Sequence[str]  # of the files
+    as_points: Sequence[str]  # the labels of collisions
+    true_masses: Sequence[float]
 
 
 def _open_output(source: Source) -> Table:
@@ -47,52 +64,76 @@ def _columns(table: Table, chosen: list[str] | None) -> list[str]:
 
 
 def _automatic_range(sources: list[Source], chosen: list[str] | None) -> tuple[float, float]:
-    lowest, highest = [0.0], []
+    lowest, highest = [], []
     for source in sources:
         with _open_output(source) as table:
             for column in next(table.chunks(_columns(table, chosen), CHUNK_SIZE)).values():
                 if len(values := (values := table.numbers(column))[np.isfinite(values)].astype(float)):
-                    lowest.append(np.quantile(values, 0.01))
-                    highest.append(min(1.2 * np.quantile(values, 0.98), 3 * abs(np.median(values)) + 1))
-    return min(lowest), max([1.0, *highest])
+                    lowest.append(0.6 * low if (low := np.quantile(values, 0.01)) > 0 else low)
+                    highest.append(
+                        min(
+                            1.2 * high if (high := np.quantile(values, 0.98)) > 0 else high + 1,
+                            3 * abs(np.median(values)) + 1,
+                        )
+                    )
+    return (min(lowest), max(highest)) if lowest else (0.0, 1.0)
 
 
-def overlay(sources: list[Source], chosen: list[str] | None, bins: int, limits: Any, normalise: bool) -> Any:
+def _label(table: Table, name: str) -> str:
+    """Our own columns in words, and any other by its name."""
+    prefix = json.loads(table.record() or "{}").get("prefix", "mmc_")
+    if name in VISIBLE_COLUMNS:
+        return COLUMN_LABELS["mass_visible"]
+    return COLUMN_LABELS.get(name.removeprefix(prefix) if name.startswith(prefix) else "", style.literal(name))
+
+
+def overlay(sources: list[Source], chosen: list[str] | None, look: Look) -> Any:
     figure, (axes,) = style.panels()
     figure.set_size_inches(7.5, 5)
-    low, high = limits or _automatic_range(sources, chosen)
-    edges = np.linspace(low, high, bins + 1)
-    short_names = len({source.file_name for source in sources}) == len(sources)
+    low, high = look.limits or _automatic_range(sources, chosen)
+    edges = np.linspace(low, high, look.bins + 1)
+    stems = [source.file_name.partition(".")[0] for source in sources]
+    titles = look.labels or (stems if len(set(stems)) == len(sources) else list(map(str, sources)))
+    if len(titles) != len(sources):
+        raise InputError(f"give one --label for each of the {len(sources)} files, in their order")
+    for label in look.as_points:
+        check_choice("label for --points:", label, titles)
     for number, source in enumerate(sources):
         with _open_output(source) as table:
             names = _columns(table, chosen)
+            labels = [_label(table, name) for name in names]
             counts = {name: style.histogram(np.empty(0), edges) for name in names}
             for chunk in table.chunks(names, CHUNK_SIZE):
                 for name in names:
                     counts[name] += style.histogram(table.numbers(chunk[name]), edges)
         for position, name in enumerate(names):
-            label = style.literal(f"{source.file_name if short_names else source}: {name}")
-            look = {
+            options = {
+                "label": style.literal(titles[number]) + (f", {labels[position]}" if len(names) > 1 else ""),
                 "color": style.COLOURS[(number if len(sources) > 1 else position) % len(style.COLOURS)],
-                "linestyle": ("-", "--", ":", "-.")[position % 4],
+                "density": look.normalise and counts[name].sum() > 0,
             }
-            style.steps(axes, counts[name], label=label, density=normalise and counts[name].sum() > 0, **look)
-    xlabel = style.literal(", ".join(chosen)) if chosen else "Mass [GeV]"
-    axes.set(xlabel=xlabel, ylabel="Unit area" if normalise else "Events", xlim=(edges[0], edges[-1]))
-    axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
+            if titles[number] in look.as_points and not position:
+                style.points(axes, counts[name], **options)
+            else:
+                style.steps(axes, counts[name], linestyle=("-", "--", ":", "-.")[position % 4], **options)
+    style.true_mass(axes, *look.true_masses)
+    is_mass = all("mass" in name.lower() or name in VISIBLE_COLUMNS for name in names)
+    xlabel = "Mass [GeV]" if is_mass else ", ".join(labels)
+    axes.set(xlabel=xlabel, ylabel="Unit area" if look.normalise else "Events", xlim=(edges[0], edges[-1]))
+    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     axes.legend(frameon=False, fontsize="small")
     return figure
 
 
-def one_event(
-    source: Source, entry: int, reading: dict[str, Any], method: dict[str, Any], bins: int, limits: Any
-) -> Any:
+def one_event(source: Source, entry: int, reading: dict[str, Any], method: dict[str, Any], look: Look) -> Any:
     events = read_events(source, InputOptions.among(reading), entry, 1)
     if events.positions and events.positions[0][0] == NO_CANDIDATE:
         raise InputError(f"entry {entry} of {source} has no pair; choose another entry, or loosen the cuts")
     arguments = vars(events.tau1), vars(events.tau2), vars(events.met)
     probabilities, edges = mass_distribution(
-        *arguments, bins=np.linspace(limits[0], limits[1], bins + 1) if limits else bins, **method
+        *arguments,
+        bins=np.linspace(look.limits[0], look.limits[1], look.bins + 1) if look.limits else look.bins,
+        **method,
     )
     result = reconstruct(*arguments, **method)
     mass, low, high = (float(result[name][0]) for name in ("mass", "mass_low", "mass_high"))
@@ -102,10 +143,11 @@ def one_event(
     style.steps(axes, (probabilities / np.diff(edges if per_gev else np.log(np.maximum(edges, 1e-9))), edges))
     axes.axvspan(low, high, alpha=0.15, label=f"68%: {low:.1f} to {high:.1f} GeV")
     axes.axvline(mass, color=style.COLOURS[1], label=f"mass: {mass:.1f} GeV")
+    style.true_mass(axes, *look.true_masses)
     axes.set(
         xlabel=style.MASS_LABEL,
         ylabel=f"Probability per {'GeV' if per_gev else 'unit of ln M'}",
-        title=style.literal(f"{source.file_name}, entry {entry}"),
+        title=style.literal(look.labels[0] if look.labels else f"Entry {entry}"),
     )
     axes.legend(frameon=False)
     return figure

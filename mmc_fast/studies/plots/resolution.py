@@ -18,7 +18,7 @@ def figure(fits: Mapping[str, tuple[Likelihood, ResolutionFit]], best: str) -> A
     has_pulls = len(pulls) >= FEWEST_ALIGNED
     picture, (profile, *others) = style.panels(1, 2 if has_pulls else 1)
     for label, (likelihood, fit) in fits.items():
-        factors = np.geomspace(0.6, 1.6, 15)
+        factors = np.geomspace(0.6, 1.6, 25)
         trials = [{name: factor * value for name, value in fit.values.items()} for factor in factors]
         sigmas = [np.median(np.sqrt((c["cov_xx"] + c["cov_yy"]) / 2)) for c in map(likelihood.covariance, trials)]
         profile.plot(sigmas, [likelihood(trial) / fit.events for trial in trials], label=style.literal(label))
@@ -27,7 +27,7 @@ def figure(fits: Mapping[str, tuple[Likelihood, ResolutionFit]], best: str) -> A
     for axes in others:
         fine = np.linspace(PULL_EDGES[0], PULL_EDGES[-1], 241)
         curve = len(pulls) * np.diff(PULL_EDGES)[0] * np.exp(-(fine**2) / 2) / np.sqrt(2 * np.pi)
-        axes.set_title(style.literal(best))
+        axes.set_title(style.literal(f"{best}: {fits[best][1]}"), fontsize="medium", wrap=True)
         labels = "Legs nearly in line", "Fitted resolution", "MET across the legs / σ", "Events"
         style.fit_with_residuals(axes, style.histogram(pulls, PULL_EDGES), fine, curve, *labels)
     return picture

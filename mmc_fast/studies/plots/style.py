@@ -1,5 +1,6 @@
 """One look for all pictures. They need no screen, and leave matplotlib's global settings alone."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -45,12 +46,35 @@ def overlay(
     title: str = "",
     *,
     density: bool = True,
+    true_masses: Sequence[float] = (),
 ) -> None:
     for label, values in series.items():
         counts = histogram(values, edges)
         steps(axes, counts, label=label, density=density and counts.sum() > 0)
+    true_mass(axes, *true_masses)
     axes.set(xlabel=xlabel, ylabel="Unit area" if density else "Events", title=title, xlim=(edges[0], edges[-1]))
     axes.legend(frameon=False, fontsize="small")
+
+
+def true_mass(axes: Any, *masses: float) -> None:
+    for number, mass in enumerate(masses):
+        axes.axvline(mass, color="black", linewidth=0.7, linestyle="--", label=None if number else "True mass")
+
+
+def log_masses(axes: Any, ticks: Sequence[float]) -> None:
+    axes.set_xscale("log")
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
+
+
+def roc_curves(axes: Any, curves: Mapping[str, tuple[np.ndarray, np.ndarray]], title: str) -> None:
+    for label, (higgs, z) in curves.items():
+        axes.plot(higgs, z, label=label)
+    axes.axvline(0.5, color="black", linewidth=0.5)
+    axes.set(
+        xlabel="Share of H kept", ylabel="Share of Z kept", yscale="log", xlim=(0.1, 1), ylim=(2e-3, 1), title=title
+    )
+    axes.legend(frameon=False, fontsize="small", loc="lower right")
 
 
 def points(axes: Any, counts: Any, **style: Any) -> Any:

@@ -1,7 +1,8 @@
 """Samples in the native layout: what a detector measures, the selection and the truth columns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import vector
@@ -36,9 +37,14 @@ class Recipe:
 
 
 def simulate(recipe: Recipe, progress: Callable[[float], object] = lambda fraction: None) -> Sample:
-    events, batches = recipe.events, generate(recipe.process, recipe.seed)
-    parts: list[Sample] = []
-    total = 0
+    return sample_from(generate(recipe.process, recipe.seed), recipe, progress)
+
+
+def sample_from(
+    batches: Iterator[np.ndarray], recipe: Recipe, progress: Callable[[float], object] = lambda fraction: None
+) -> Sample:
+    """`batches` are the generator's for the recipe's process and seed."""
+    events, total, parts = recipe.events, 0, list[Sample]()
     while total < events:
         part = observe(next(batches), recipe, np.random.default_rng([recipe.seed, len(parts)]))
         parts.append({name: column[: events - total] for name, column in part.items()})
@@ -70,7 +76,7 @@ def observe(batch: np.ndarray, recipe: Recipe, random: np.random.Generator) -> S
     return {name: column[passed] for name, column in sample.items()}
 
 
-def _momenta(components: np.ndarray) -> vector.MomentumNumpy4D:
+def _momenta(components: np.ndarray) -> Any:
     return vector.MomentumNumpy4D(dict(zip(("px", "py", "pz", "E"), components.T, strict=True)))
 
 

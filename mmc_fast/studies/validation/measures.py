@@ -11,6 +11,7 @@ from mmc_fast.studies.simulation.sample import Sample, arguments
 
 CORE = 0.4  # the paper's window around the true mass (Section 3.2)
 PEAK_SMOOTHING = 0.04
+Z_MASS = 91.19
 
 
 def run(sample: Sample, **options: Any) -> Any:
@@ -32,6 +33,35 @@ def median_and_width(ratio: np.ndarray) -> tuple[float, float]:
     solved = ratio[np.isfinite(ratio)]
     low, median, high = np.percentile(solved, [16, 50, 84]) if len(solved) else np.full(3, np.nan)
     return float(median), float((high - low) / 2 / median)
+
+
+def coverage(result: dict[str, np.ndarray], sample: Sample) -> float:
+    inside = (result["mass_low"] < sample["true_mass"]) & (sample["true_mass"] < result["mass_high"])
+    return float(inside.mean()) if len(inside) else np.nan
+
+
+def discriminants(higgs: Sample, z: Sample, higgs_mass: float) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Our three ways to tell H from Z: each one's values for both samples."""
+    tuned = [run(each, prior="collider", hypotheses={"h": higgs_mass, "z": Z_MASS}) for each in (higgs, z)]
+    ratios = [each["log_likelihood_at_h"] - each["log_likelihood_at_z"] for each in tuned]
+    return {
+        "default": (run(higgs)["mass"], run(z)["mass"]),
+        "collider prior": (tuned[0]["mass"], tuned[1]["mass"]),
+        "likelihood ratio": (ratios[0], ratios[1]),
+    }
+
+
+def roc(higgs: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shares of H and of Z above a cut at each H event's value. An event without a value never passes."""
+    higgs, z = (np.sort(np.nan_to_num(each, nan=-np.inf)) for each in (higgs, z))
+    below = (np.searchsorted(z, higgs, "left") + np.searchsorted(z, higgs, "right")) / 2
+    return 1 - (np.arange(len(higgs)) + 0.5) / len(higgs), 1 - below / len(z)
+
+
+def auc_and_kept(higgs: np.ndarray, z: np.ndarray) -> tuple[float, float]:
+    """The chance that an H gets the higher value; and the share of Z that passes the cut which keeps half of H."""
+    _, kept = roc(higgs, z)
+    return float(1 - kept.mean()), float(np.median(kept))
 
 
 def paper_measures(ratio: np.ndarray) -> list[str]:

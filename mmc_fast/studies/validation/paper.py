@@ -7,6 +7,7 @@ import numpy as np
 
 from mmc_fast.arrays.interface import mass_distribution
 from mmc_fast.calibration import default_calibration
+from mmc_fast.settings import Method
 from mmc_fast.studies.calibration.fit import true_decays
 from mmc_fast.studies.calibration.plots import draw_slice
 from mmc_fast.studies.plots import style
@@ -15,8 +16,10 @@ from mmc_fast.studies.validation.measures import by_channel, markdown, paper_mea
 
 Samples = dict[str, Sample]
 
-EDGES = np.linspace(0, 250, 63)
+EDGES = np.linspace(20, 220, 51)
 BOSONS = {"Z/γ*": "tev_z", "H(115)": "tev_h115", "H(130)": "tev_h130"}
+BOSON_MASSES = (91.19, 115, 130)
+LINES: dict[Method, str] = {"paper": "-", "fast": ":"}
 # Sections 3.2 and 3.3. Only had-had and lep-lep have an RMS of their own there.
 PUBLISHED = {
     "ideal": ("97–99%", "0.98–1.02", {"had-had": "8%", "lep-lep": "13%"}),
@@ -51,7 +54,12 @@ def _older_estimators(samples: Samples) -> Any:
     figure, axes = style.panels(1, 2)
     for panel, name in zip(axes, ("transverse", "collinear"), strict=True):
         style.overlay(
-            panel, _hadronic(samples, "", f"mass_{name}", outputs=name), EDGES, f"{name.title()} mass [GeV]", "had-had"
+            panel,
+            _hadronic(samples, "", f"mass_{name}", outputs=name),
+            EDGES,
+            f"{name.title()} mass [GeV]",
+            "had-had",
+            true_masses=BOSON_MASSES,
         )
     return figure
 
@@ -59,7 +67,7 @@ def _older_estimators(samples: Samples) -> Any:
 def _angles(samples: Samples) -> Any:
     figure, axes = style.panels(1, 3)
     calibration = default_calibration()
-    decays = true_decays(samples["uncut"], calibration.variable)
+    decays = true_decays(samples["tev_h115_uncut"], calibration.variable)
     for panel, name in zip(axes, ("one_prong", "three_prong", "leptonic"), strict=True):
         draw_slice(panel, calibration, name, decays[name], 50.0)
     return figure
@@ -78,10 +86,11 @@ def _single_events(samples: Samples) -> Any:
         for entry in np.flatnonzero(solved)[:1]:
             for panel, (each, sigma) in zip(axes, versions, strict=True):
                 tau1, tau2, met = arguments(select(each, entry))
-                for method, line in (("paper", "-"), ("fast", ":")):
-                    counts = mass_distribution(tau1, tau2, met, method, bins=np.linspace(50, 250, 81), met_sigma=sigma)
+                for method, line in LINES.items():
+                    counts = mass_distribution(tau1, tau2, met, method, bins=np.linspace(50, 210, 65), met_sigma=sigma)
                     style.steps(panel, counts, color=colour, linestyle=line, label=f"{channel}, {method}")
     for panel, title in zip(axes, ("Ideal detector", "Realistic detector"), strict=True):
+        style.true_mass(panel, 115)
         panel.set(xlabel=style.MASS_LABEL, ylabel="Probability", title=title)
         panel.legend(frameon=False, fontsize="small")
     return figure
@@ -93,9 +102,13 @@ def _peaks(samples: Samples, suffix: str) -> Any:
         channels = {
             name: run(each, method=method)["mass"] for name, each in by_channel(samples[f"tev_h115{suffix}"]).items()
         }
-        style.overlay(axes[2 * row], channels, EDGES, title=f"{method}: H(115)")
+        style.overlay(axes[2 * row], channels, EDGES, title=f"{method}: H(115)", true_masses=[115])
         style.overlay(
-            axes[2 * row + 1], _hadronic(samples, suffix, "mass", method=method), EDGES, title=f"{method}: had-had"
+            axes[2 * row + 1],
+            _hadronic(samples, suffix, "mass", method=method),
+            EDGES,
+            title=f"{method}: had-had",
+            true_masses=BOSON_MASSES,
         )
     return figure
 
@@ -103,7 +116,14 @@ def _peaks(samples: Samples, suffix: str) -> Any:
 def _against_collinear(samples: Samples) -> Any:
     figure, axes = style.panels(1, 2)
     for panel, (channel, sample) in zip(axes, by_channel(samples["tev_h115"]).items(), strict=False):
-        style.overlay(panel, _masses(sample), np.linspace(0, 400, 81), title=f"H(115), {channel}", density=False)
+        style.overlay(
+            panel,
+            _masses(sample),
+            np.linspace(20, 300, 71),
+            title=f"H(115), {channel}",
+            density=False,
+            true_masses=[115],
+        )
     return figure
 
 
@@ -116,6 +136,7 @@ def _against_opening(samples: Samples) -> Any:
         *_, image = panel.hist2d(
             opening, ratio, (np.linspace(-1, 1, 51), np.linspace(0, 4, 51)), norm="log", vmin=1, vmax=2000
         )
+        panel.axhline(1, color="white", linewidth=0.7, linestyle="--")
         panel.set(xlabel="cos Δφ", ylabel="Mass / true mass", title=name)
     figure.colorbar(image, ax=axes, label="Events")
     return figure

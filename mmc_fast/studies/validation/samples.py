@@ -1,11 +1,13 @@
 """The samples of the validation, generated on all cores and kept for the next time."""
 
+import itertools
 import json
 import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,57 +16,67 @@ from mmc_fast.files.guard import Guard, Target
 from mmc_fast.files.outputs import read_record
 from mmc_fast.files.sources import Source
 from mmc_fast.kernels.threads import thread_count
-from mmc_fast.studies.simulation.generator import Process
-from mmc_fast.studies.simulation.sample import Recipe, Sample, simulate
+from mmc_fast.studies.simulation.generator import Process, generate
+from mmc_fast.studies.simulation.sample import Recipe, Sample, sample_from
 from mmc_fast.studies.simulation.storage import read_samples, write_sample
 
 FIRST_SEED = 5000  # apart from the seeds of data/ and of the default calibration
-BOOSTED_MASSES = (10, 20, 30, 50, 70, 91, 125, 200, 500, 1000, 2000, 3000)
-INCLUSIVE_MASSES = (70, 91, 200, 500, 1000, 2000, 3000)
+BOOSTED_MASSES = (10, 20, 30, 50, 70, 91, 125, 200, 300, 500, 1000, 2000, 3000)
+INCLUSIVE_MASSES = (70, 91, 200, 300, 500, 1000, 2000, 3000)
 # Narrow states 5% apart, a third of the resolution, add up to a smooth spectrum of any shape.
 CONTINUUM_MASSES = np.geomspace(25, 600, 65)
 
 
-def recipes(events: int) -> dict[str, Recipe]:
-    wanted: dict[str, tuple[Process, float, bool]] = {}
-    for suffix in ("", "_ideal"):  # Z first: Pythia's spin correlations make it by far the slowest
-        wanted[f"tev_z{suffix}"] = (Process("Z", "tevatron"), 0.25, bool(suffix))
-    for suffix in ("", "_ideal"):
-        wanted[f"tev_h115{suffix}"] = (Process("H", "tevatron", 115), 1, bool(suffix))
-        wanted[f"tev_h130{suffix}"] = (Process("H", "tevatron", 130), 0.25, bool(suffix))
-    wanted |= {"lhc_h125": (Process(), 1, False), "lhc_mutau": (Process("H-mutau"), 0.3, False)}
-    wanted |= {f"boosted_{mass}": (Process(mass=mass, recoil=150), 0.15, False) for mass in BOOSTED_MASSES}
-    wanted |= {f"inclusive_{mass}": (Process(mass=mass), 0.15, False) for mass in INCLUSIVE_MASSES}
-    for number, mass in enumerate(CONTINUUM_MASSES):  # dN/dM ∝ 1/M²
-        wanted[f"continuum_{number}"] = (Process(mass=float(mass), recoil=150), 2.5 / mass, False)
-    uncut = Recipe(Process("H", "tevatron", 115), events, FIRST_SEED + len(wanted), ideal=True, cuts=False)
-    return {"uncut": uncut} | {
-        name: Recipe(process, max(1, round(share * events)), FIRST_SEED + number, ideal)
-        for number, (name, (process, share, ideal)) in enumerate(wanted.items())
+def recipes(events: int) -> list[dict[str, Recipe]]:
+    """In groups that see the same generated events through several detectors. The slowest come first."""
+    ideal: dict[str, Any] = {"_ideal": {"ideal": True}}
+    harsh: dict[str, Any] = {"_harsh": {"detector": "harsh"}}
+    wanted: dict[str, tuple[Process, float, dict[str, Any]]] = {
+        "lhc_z": (Process("Z"), 0.4, harsh),
+        "tev_z": (Process("Z", "tevatron"), 0.25, ideal),
+        "lhc_h125": (Process(), 1, harsh | {"_uncut": {"cuts": False}}),
+        "tev_h115": (Process("H", "tevatron", 115), 1, ideal | {"_uncut": {"ideal": True, "cuts": False}}),
+        "tev_h130": (Process("H", "tevatron", 130), 0.25, ideal),
+        "lhc_mutau": (Process("H-mutau"), 0.3, {}),
     }
+    wanted |= {f"boosted_{mass}": (Process(mass=mass, recoil=150), 0.15, {}) for mass in BOOSTED_MASSES}
+    wanted |= {f"inclusive_{mass}": (Process(mass=mass), 0.15, {}) for mass in INCLUSIVE_MASSES}
+    for number, mass in enumerate(CONTINUUM_MASSES):  # dN/dM ∝ 1/M²
+        wanted[f"continuum_{number}"] = (Process(mass=float(mass), recoil=150), 2.5 / mass, {})
+    usual: dict[str, Any] = {"": {}}
+    return [
+        {
+            name + suffix: Recipe(process, max(1, round(share * events)), FIRST_SEED + number, **changes)
+            for suffix, changes in (usual | others).items()
+        }
+        for number, (name, (process, share, others)) in enumerate(wanted.items())
+    ]
 
 
 def _stored_recipe(path: Path) -> object:
     return (read_record(path) or {}).get("simulate")
 
 
-def _make(recipe: Recipe, target: Target) -> None:
-    write_sample(simulate(recipe), recipe, target)
+def _make(group: dict[str, Recipe], targets: dict[str, Target]) -> None:
+    first = next(iter(group.values()))
+    copies = itertools.tee(generate(first.process, first.seed), len(group))
+    for (name, recipe), batches in zip(group.items(), copies, strict=True):
+        write_sample(sample_from(batches, recipe), recipe, targets[name])
 
 
 def prepare_samples(guard: Guard, folder: Path, events: int, progress: Callable[[float], object]) -> dict[str, Sample]:
-    wanted = recipes(events)
-    targets = {
-        name: guard.claim(folder / f"{name}.parquet", lambda path: bool(_stored_recipe(path))) for name in wanted
-    }
-    as_stored = json.loads(json.dumps({name: asdict(recipe) for name, recipe in wanted.items()}))
-    if missing := [name for name in wanted if _stored_recipe(targets[name].path) != as_stored[name]]:
+    groups = recipes(events)
+    names = [name for group in groups for name in group]
+    targets = {name: guard.claim(folder / f"{name}.parquet", lambda path: bool(_stored_recipe(path))) for name in names}
+
+    def is_current(name: str, recipe: Recipe) -> bool:
+        return _stored_recipe(targets[name].path) == json.loads(json.dumps(asdict(recipe)))
+
+    if missing := [group for group in groups if not all(itertools.starmap(is_current, group.items()))]:
         require("pythia8mc", "validate")
         pool = ProcessPoolExecutor(thread_count(None), multiprocessing.get_context("spawn"))
         try:
-            for done, future in enumerate(
-                as_completed([pool.submit(_make, wanted[name], targets[name]) for name in missing]), 1
-            ):
+            for done, future in enumerate(as_completed([pool.submit(_make, group, targets) for group in missing]), 1):
                 future.result()
                 progress(done / len(missing))
         finally:

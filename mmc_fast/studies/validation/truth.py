@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mmc_fast.settings import METHODS
+from mmc_fast.settings import METHODS, PRIORS
 from mmc_fast.studies.channels import DECAY_PAIRS
 from mmc_fast.studies.plots import style
 from mmc_fast.studies.simulation.sample import Sample
-from mmc_fast.studies.validation.measures import by_channel, markdown, median_and_width, run
+from mmc_fast.studies.validation.measures import by_channel, coverage, markdown, median_and_width, run
 from mmc_fast.studies.validation.samples import BOOSTED_MASSES, CONTINUUM_MASSES, INCLUSIVE_MASSES
 
 Samples = dict[str, Sample]
@@ -21,13 +21,16 @@ LABELS = {
     "inclusive_2000": "H(2000)",
 }
 HIGGS_MASS = 125.0
+ESTIMATES: dict[str, dict[str, Any]] = {
+    "default": {},
+    "collider prior": {"prior": "collider"},
+    "paper": {"method": "paper"},
+}
 
 
 def _coverage(samples: Samples) -> str:
     def covered(sample: Sample, method: str) -> str:
-        result, truth = run(sample, method=method), sample["true_mass"]
-        inside = (result["mass_low"] < truth) & (truth < result["mass_high"])
-        return f"{inside.mean():.0%}" if len(inside) else "–"
+        return f"{coverage(run(sample, method=method), sample):.0%}" if len(sample["met_x"]) else "–"
 
     rows = [
         [label, method, *(covered(each, method) for each in by_channel(samples[name]).values())]
@@ -82,24 +85,28 @@ def _prompt(samples: Samples) -> str:
     return markdown("H(125) → μτ", ["mass", "median", "width"], rows)
 
 
-def _responses(samples: Samples, series: str, method: str) -> dict[int, tuple[float, float]]:
+def _responses(samples: Samples, series: str, **options: Any) -> dict[int, tuple[float, float]]:
     chosen = {
         mass: samples[f"{series}_{mass}"] for mass in (BOOSTED_MASSES if series == "boosted" else INCLUSIVE_MASSES)
     }
     chosen |= {125: samples["lhc_h125"]} if series == "inclusive" else {}
     return {
-        mass: median_and_width(run(chosen[mass], method=method)["mass"] / chosen[mass]["true_mass"])
+        mass: median_and_width(run(chosen[mass], **options)["mass"] / chosen[mass]["true_mass"])
         for mass in sorted(chosen)
     }
 
 
 def _linearity(samples: Samples) -> str:
-    series = [_responses(samples, name, "fast") for name in ("boosted", "inclusive")]
+    series = [_responses(samples, name, prior=prior) for name in ("boosted", "inclusive") for prior in PRIORS]
     rows = [
         [str(mass), *("{:.3f}, {:.1%}".format(*each[mass]) if mass in each else "–" for each in series)]
         for mass in BOOSTED_MASSES
     ]
-    return markdown("Response of `fast`: median and width", ["mass [GeV]", "recoil above 150 GeV", "inclusive"], rows)
+    return markdown(
+        "Response of `fast`: median and width",
+        ["mass [GeV]", *(f"{name}, {prior}" for name in ("boosted", "inclusive") for prior in PRIORS)],
+        rows,
+    )
 
 
 def tables(samples: Samples) -> list[str]:
@@ -108,39 +115,46 @@ def tables(samples: Samples) -> list[str]:
 
 def _linearity_figure(samples: Samples) -> Any:
     figure, (response, spectrum, ratio) = style.panels(1, 3)
-    for colour, series in zip(style.COLOURS, ("boosted", "inclusive"), strict=False):
-        for method, line in (("fast", "o-"), ("paper", "x:")):
-            shapes = _responses(samples, series, method)
-            response.plot(
-                list(shapes), [median for median, _ in shapes.values()], line, color=colour, label=f"{method}, {series}"
-            )
+    for colour, (label, options) in zip(style.COLOURS, ESTIMATES.items(), strict=False):
+        for series, line in (("boosted", "o-"), ("inclusive", "x:")):
+            shapes = _responses(samples, series, **options)
+            medians = [median for median, _ in shapes.values()]
+            response.plot(list(shapes), medians, line, color=colour, markersize=4, label=f"{label}, {series}")
     response.axhline(1, color="black", linewidth=0.5)
-    response.set(xscale="log", xlabel="True mass [GeV]", ylabel="Median of mass / true mass", ylim=(0.8, 1.5))
-    response.legend(frameon=False)
+    response.set(xlabel="True mass [GeV]", ylabel="Median of mass / true mass", ylim=(0.9, 1.3))
+    style.log_masses(response, [10, 30, 100, 300, 1000, 3000])
+    response.legend(frameon=False, fontsize="small")
 
     parts = [samples[f"continuum_{number}"] for number in range(len(CONTINUUM_MASSES))]
     sample = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     # Each bin holds the same number of the generated masses, and the ends, where events only leave, are left out.
     edges = np.sqrt(CONTINUUM_MASSES[:-1] * CONTINUUM_MASSES[1:])[7:-7:3]
-    masses = {"true": sample["true_mass"], "fast": run(sample)["mass"]}
-    style.overlay(spectrum, masses, edges, title="A smooth falling spectrum", density=False)
-    true, found = (style.histogram(each, edges).values() for each in masses.values())
-    expected = np.maximum(true, 1)
-    ratio.errorbar(
-        np.sqrt(edges[:-1] * edges[1:]), found / expected, np.sqrt(found) / expected, fmt="o", color=style.COLOURS[1]
+    masses = {label: run(sample, **ESTIMATES[label])["mass"] for label in ("default", "collider prior")}
+    style.overlay(
+        spectrum, masses | {"true": sample["true_mass"]}, edges, title="A smooth falling spectrum", density=False
     )
+    expected = np.maximum(style.histogram(sample["true_mass"], edges).values(), 1)
+    for shift, (label, values) in zip((0.99, 1.01), masses.items(), strict=True):
+        found, centres = style.histogram(values, edges).values(), np.sqrt(edges[:-1] * edges[1:])
+        ratio.errorbar(shift * centres, found / expected, np.sqrt(found) / expected, fmt="o", label=label)
     ratio.axhline(1, color="black", linewidth=0.5)
-    ratio.set(xlabel=style.MASS_LABEL, ylabel="fast / true", ylim=(0.5, 1.5))
+    ratio.set(xlabel=style.MASS_LABEL, ylabel="Reconstructed / true spectrum", ylim=(0.6, 1.4))
+    ratio.legend(frameon=False, fontsize="small")
     for axes in (spectrum, ratio):
-        axes.set_xscale("log")
-        axes.set_xticks([40, 60, 91, 125, 200, 400], ["40", "60", "91", "125", "200", "400"])
-        axes.tick_params(axis="x", which="minor", labelbottom=False)
+        style.log_masses(axes, [40, 60, 91, 125, 200, 400])
     return figure
 
 
 def _prompt_figure(samples: Samples) -> Any:
     figure, (axes,) = style.panels()
-    style.overlay(axes, _prompt_masses(samples["lhc_mutau"]), np.linspace(40, 240, 51), "Mass [GeV]", "H(125) → μτ")
+    style.overlay(
+        axes,
+        _prompt_masses(samples["lhc_mutau"]),
+        np.linspace(40, 240, 51),
+        "Mass [GeV]",
+        "H(125) → μτ",
+        true_masses=[HIGGS_MASS],
+    )
     return figure
 
 

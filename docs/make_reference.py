@@ -1,0 +1,76 @@
+"""Write reference.md from the docstrings and the command's parser. A test fails if it is out of date."""
+
+import argparse
+import inspect
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+import mmc_fast
+from mmc_fast.cli.main import build_parser
+from mmc_fast.fitting.likelihood import ResolutionFit
+
+PAGE = Path(__file__).with_name("reference.md")
+SECTION = re.compile(r"^(Args|Returns|Raises|Attributes):\n", re.MULTILINE)
+CONSTANTS = {
+    "UNKNOWN_MASS": "As a hadronic leg's mass, it says that the mass was not measured, where `None` cannot be passed.",
+    "__version__": "The release, as text.",
+}
+
+
+def markdown(docstring: str) -> Iterator[str]:
+    text, *sections = SECTION.split(docstring)
+    yield text.strip()
+    for title, body in zip(sections[::2], sections[1::2], strict=True):
+        items = [" ".join(item.split()) for item in re.split(r"\n(?=\S)", textwrap.dedent(body).strip())]
+        if title == "Returns":
+            yield f"**Returns.** {' '.join(items)}"
+        else:
+            yield f"**{title.replace('Args', 'Arguments')}**"
+            yield "\n".join("- `{}`: {}".format(*item.split(": ", 1)) for item in items)
+
+
+def signature(name: str, function: object) -> str:
+    parameters = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]
+    text = f"{name}{inspect.Signature([each for each in parameters if each.name != 'self'])}"
+    return f"```text\n{textwrap.fill(text, 110, subsequent_indent='    ')}\n```"
+
+
+def describe(name: str, value: object) -> Iterator[str]:
+    yield f"### `{name}`"
+    if name in CONSTANTS:
+        yield CONSTANTS[name]
+        return
+    if value not in (mmc_fast.Status, mmc_fast.InputError, ResolutionFit):
+        yield signature(name, value)
+    yield from markdown(inspect.getdoc(value))
+    if value is mmc_fast.Status:
+        yield ", ".join(f"`{flag}` = {int(bit)}" for flag, bit in value.__members__.items())
+    for member in ("__call__", "compiled", "options", "has_jet_terms"):
+        if inspect.isclass(value) and (found := vars(value).get(member)):
+            yield signature(name.lower(), found) if member == "__call__" else f"**`.{member}`**"
+            yield from markdown(inspect.cleandoc(found.__doc__))
+
+
+def flags(parser: argparse.ArgumentParser) -> Iterator[str]:
+    for action in parser._actions[1:]:  # after --help
+        values = "{" + ",".join(map(str, action.choices)) + "}" if action.choices else action.dest.upper()
+        values = " ".join(action.metavar) if isinstance(action.metavar, tuple) else action.metavar or values
+        usage = " ".join([", ".join(action.option_strings), "" if action.nargs == 0 else values]).strip()
+        yield f"- `{usage}`: " + re.sub(r"([*_<\[])", r"\\\1", action.help)
+
+
+def page() -> str:
+    blocks = ["# Reference", "`python docs/make_reference.py` writes this page from the code.", "## Python"]
+    for name in mmc_fast.__all__:
+        blocks += describe(name, getattr(mmc_fast, name))
+    blocks += [*describe("ResolutionFit", ResolutionFit), "## The command", "`mmc-fast --version` prints the release."]
+    (commands,) = (action.choices for action in build_parser()._actions if isinstance(action.choices, dict))
+    for name, parser in commands.items():
+        blocks += [f"### `mmc-fast {name}`", parser.description, "\n".join(flags(parser))]
+    return "\n\n".join(blocks) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")
