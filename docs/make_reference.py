@@ -53,12 +53,23 @@ def describe(name: str, value: object) -> Iterator[str]:
             yield from markdown(inspect.cleandoc(found.__doc__))
 
 
-def flags(parser: argparse.ArgumentParser) -> Iterator[str]:
+def flags(name: str, parser: argparse.ArgumentParser, of_run: set[str]) -> str:
+    """Those that a command shares with `run` are only named."""
+    own, shared = [], []
     for action in parser._actions[1:]:  # after --help
         values = "{" + ",".join(map(str, action.choices)) + "}" if action.choices else action.dest.upper()
         values = " ".join(action.metavar) if isinstance(action.metavar, tuple) else action.metavar or values
         usage = " ".join([", ".join(action.option_strings), "" if action.nargs == 0 else values]).strip()
-        yield f"- `{usage}`: " + re.sub(r"([*_<\[])", r"\\\1", action.help)
+        line = f"- `{usage}`: " + re.sub(r"([*_<\[])", r"\\\1", action.help)
+        if name == "run":
+            of_run.add(line)
+        if name != "run" and line in of_run:
+            shared.append(f"`{action.option_strings[-1]}`")
+        else:
+            own.append(line)
+    if shared:
+        own.append(f"- As for `run`: {', '.join(shared)}")
+    return "\n".join(own)
 
 
 def page() -> str:
@@ -67,8 +78,9 @@ def page() -> str:
         blocks += describe(name, getattr(mmc_fast, name))
     blocks += [*describe("ResolutionFit", ResolutionFit), "## The command", "`mmc-fast --version` prints the release."]
     (commands,) = (action.choices for action in build_parser()._actions if isinstance(action.choices, dict))
+    of_run: set[str] = set()
     for name, parser in commands.items():
-        blocks += [f"### `mmc-fast {name}`", parser.description, "\n".join(flags(parser))]
+        blocks += [f"### `mmc-fast {name}`", parser.description, flags(name, parser, of_run)]
     return "\n\n".join(blocks) + "\n"
 
 

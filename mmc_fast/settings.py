@@ -160,3 +160,8 @@ def check_number(name: str, value: Any, low: float, high: float, *, whole: bool 
 def check_threads(threads: int) -> int:
     check_number("threads", threads, 1, MOST_THREADS, whole=True)
     return int(threads)
+
+
+def check_prefix(prefix: str) -> None:
+    if not re.fullmatch(r"([A-Za-z]\w*)?", prefix, re.ASCII):
+        raise InputError(f"the prefix {prefix!r} must start with a letter, and hold only letters, digits and _")

@@ -16,12 +16,11 @@ import mmc_fast
 
 class DiTauMass(processor.ProcessorABC):
     def process(self, events: Any) -> dict[str, hist.Hist]:
-        pairs = ak.cartesian({"muon": events.Muon[events.Muon.pt > 20], "tau": events.Tau[events.Tau.pt > 20]})
-        good = (pairs.muon.charge != pairs.tau.charge) & (pairs.muon.delta_r(pairs.tau) > 0.5)
-        pair = ak.firsts(pairs[good])  # None where an event has no pair
+        muons, taus = events.Muon[events.Muon.pt > 20], events.Tau[events.Tau.pt > 20]
+        muon, tau = mmc_fast.choose_pair(muons, taus)  # None where an event has no pair
         met = events.MET if "MET" in events.fields else events.PuppiMET  # NanoAOD v15 has no MET
 
-        result = mmc_fast.reconstruct(pair.muon, pair.tau, met)
+        result = mmc_fast.reconstruct(muon, tau, met)
 
         masses = hist.Hist.new.Regular(60, 0, 300, name="mass", label="di-τ mass [GeV]").Int64()
         solved = result.status & mmc_fast.Status.NO_RESULT == 0

@@ -2,16 +2,14 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from mmc_fast._version import __version__
-from mmc_fast.errors import InputError
 from mmc_fast.kernels.engine import check_names
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.settings import Settings, check_number, check_threads, fields_among
+from mmc_fast.settings import Settings, check_number, check_prefix, check_threads, fields_among
 
 OUTPUT_FORMAT_VERSION = 1
 USUAL_CHUNK, LARGEST_CHUNK = 250_000, 5_000_000
@@ -36,10 +34,7 @@ class Job:
     resume: bool = False
 
     def __post_init__(self) -> None:
-        if not re.fullmatch(r"([A-Za-z]\w*)?", self.prefix, re.ASCII):
-            raise InputError(
-                f"the prefix {self.prefix!r} must start with a letter, and hold only letters, digits and _"
-            )
+        check_prefix(self.prefix)
         if self.chunk_size is not None:
             check_number("chunk_size", self.chunk_size, 1, LARGEST_CHUNK, whole=True)
         if self.threads is not None:
@@ -51,7 +46,8 @@ class Job:
     def among(cls, arguments: Mapping[str, Any]) -> "Job":
         """From the arguments of `run`."""
         keep = arguments["keep"] or ()
-        own = fields_among(cls, arguments) | {"keep": (keep,) if isinstance(keep, str) else tuple(keep)}
+        own = fields_among(cls, arguments)
+        own["keep"] = (keep,) if isinstance(keep, str) else tuple(keep)
         own |= {"settings": Settings.among(arguments), "inputs": InputOptions.among(arguments)}
         return cls(**own)
 

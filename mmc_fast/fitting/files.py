@@ -14,7 +14,7 @@ from mmc_fast.files.columns import Chunk
 from mmc_fast.files.faults import naming
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Table
-from mmc_fast.fitting.likelihood import JET_TERMS, MOST_EVENTS, OWN_JET_SIGMA, Kind
+from mmc_fast.fitting.likelihood import MOST_EVENTS, Kind, jet_terms
 from mmc_fast.layouts.binding import Binding, bind
 from mmc_fast.layouts.detection import detect_layout, open_input
 from mmc_fast.layouts.mapping import Mapper
@@ -82,8 +82,7 @@ def _pairs(binding: Binding, table: Table, chunk: Chunk) -> Given:
     given = mapper.given()
     columns = {place: column for place, column in given.columns.items() if place.part != "jets"}
     has_sigma = all("sigma" in jets for jets in binding.jets)
-    for term, unit in ({OWN_JET_SIGMA: MetModel(0)} if has_sigma else JET_TERMS).items():
-        columns |= {place._replace(variation=term): column for place, column in mapper.jet_columns(given, unit).items()}
+    columns |= jet_terms(has_sigma, lambda unit: mapper.jet_columns(given, unit))
     rows = np.flatnonzero(given.positions[0] >= 0) if given.positions else np.arange(given.count)
     return Given({place: np.broadcast_to(column, given.count)[rows] for place, column in columns.items()}, len(rows))
 

@@ -11,7 +11,7 @@ from mmc_fast.errors import InputError
 from mmc_fast.events.assembly import assemble
 from mmc_fast.events.model import GIVEN_MET_FIELDS, JET_FIELDS
 from mmc_fast.events.resolution import MetModel
-from mmc_fast.fitting.likelihood import JET_TERMS, OWN_JET_SIGMA, Kind, Likelihood, ResolutionFit
+from mmc_fast.fitting.likelihood import Kind, Likelihood, ResolutionFit, jet_terms
 from mmc_fast.kernels.threads import thread_count
 from mmc_fast.settings import Settings, check_choice
 
@@ -50,9 +50,7 @@ def fit_resolution(
     columns = gather(tau1, tau2, met, model, None, {})
     groups = [] if jets is None else jets if isinstance(jets, list | tuple) else [jets]
     has_sigma = all(Container("jets", each, JET_FIELDS).find("sigma") is not None for each in groups)
-    for term, unit in ({OWN_JET_SIGMA: MetModel(0)} if has_sigma else JET_TERMS).items():
-        sums = gather(tau1, tau2, met, unit, groups, {})
-        columns |= {place._replace(variation=term): column for place, column in sums.items() if place.part == "jets"}
+    columns |= jet_terms(has_sigma, lambda unit: gather(tau1, tau2, met, unit, groups, {}))
     given = backends.flatten(columns)
     warn_of_units(assemble(given, model)[0])
     return Likelihood(given, kind, settings, thread_count(threads)).fit()

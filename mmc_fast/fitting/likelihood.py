@@ -1,6 +1,6 @@
 """The summed likelihood of events for a trial resolution, and its maximum."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
@@ -33,6 +33,16 @@ PARAMETERS = {
 FAKE_SHARES = (1e-5, 0.1)  # the limits of their fitted share
 FAKE_REACH = 5.0  # times the median MET
 SUM_ROUNDING = 1e-7  # relative: the kernels work in float32
+
+
+def jet_terms(has_sigma: bool, summed: Callable[[MetModel], dict[Place, Any]]) -> dict[Place, Any]:
+    """The jets' columns for a fit, from a function that sums their covariance under a model."""
+    return {
+        place._replace(variation=term): column
+        for term, unit in ({OWN_JET_SIGMA: MetModel(0)} if has_sigma else JET_TERMS).items()
+        for place, column in summed(unit).items()
+        if place.part == "jets"
+    }
 
 
 @dataclass(frozen=True)

@@ -49,14 +49,16 @@ def inspect_file(source: Source, options: InputOptions, list_columns: bool, draf
 
 
 def _contents(table: Table) -> list[str]:
-    lines = []
-    for tree in [*table.trees] or [table.tree]:
-        with (
-            contextlib.nullcontext(table)
-            if tree == table.tree
-            else open_table(replace(table.source, tree=tree)) as each
-        ):
-            lines.append(f"  {f'tree {tree}' if tree else 'table'}: {each.rows:,} rows, {len(each.columns)} columns")
+    def size(each: Table) -> str:
+        return f"  {f'tree {each.tree}' if each.tree else 'table'}: {each.rows:,} rows, {len(each.columns)} columns"
+
+    lines = [] if table.trees else [size(table)]
+    for tree in table.trees:
+        if tree == table.tree:
+            lines.append(size(table))
+        else:
+            with open_table(replace(table.source, tree=tree)) as other:
+                lines.append(size(other))
     if others := [name for name in table.other_objects() if name not in table.trees]:
         lines.append(f"  other objects: {', '.join(others)}")
     return lines

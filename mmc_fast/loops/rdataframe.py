@@ -1,7 +1,6 @@
 """Columns for a ROOT RDataFrame. ROOT is imported only here, and only when this is called."""
 
 import functools
-import re
 from typing import Any, TypeVar
 
 from mmc_fast.constants import UNKNOWN_MASS
@@ -10,6 +9,7 @@ from mmc_fast.kernels.standalone import ARGUMENTS
 from mmc_fast.loops.calculator import Calculator, setup_of
 from mmc_fast.loops.declarations import functions
 from mmc_fast.loops.entries import Setup, for_c
+from mmc_fast.settings import check_prefix
 
 Frame = TypeVar("Frame")
 Expression = str | float
@@ -56,8 +56,7 @@ def define(
 def _checked(frame: Any, prefix: str) -> Any:
     if not hasattr(frame, "Define") or type(frame).__module__.startswith(("DistRDF", "ROOT._distrdf")):
         raise InputError(f"define takes a local RDataFrame, not a {type(frame).__name__}; see also mmc-fast export")
-    if not re.fullmatch(r"([A-Za-z]\w*)?", prefix, re.ASCII):
-        raise InputError(f"the prefix {prefix!r} must start with a letter, and hold only letters, digits and _")
+    check_prefix(prefix)
     return frame
 
 
@@ -76,5 +75,8 @@ def _declared(setup: Setup) -> str:
     entry = f"reinterpret_cast<void (*)(size_t, const void *const *, void *)>({for_c(setup).address:#x}ULL)"
     code = f"#include <stdint.h>\nnamespace {space} {{\n{functions('mmc_fast', setup, entry)}}}"
     if not ROOT.gInterpreter.Declare(code):
-        raise InputError("ROOT refused the declarations of mmc_fast; please report it with the messages above")
+        raise InputError(
+            "ROOT refused the declarations of mmc_fast; please report it with the messages above, your calculator's"
+            " settings, and the versions of ROOT and mmc_fast"
+)
     return space
