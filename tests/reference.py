@@ -57,7 +57,7 @@ def fast(tau1, tau2, met, points=500, lepton_resolution=0.03, prior=False):
     if prior:
         weights = weights / (1 + ((z1 * p1 + z2 * p2)[..., :2] ** 2).sum(axis=-1) / (0.15 * masses) ** 2) ** 2
         ratio = np.sqrt(np.outer(z, z))
-        weights = weights * ratio**3 / (1 + (ratio / 1.17) ** 5)
+        weights = weights * ratio**3 / (1 + (ratio / 1.17) ** 5) / (1 + (ratio / 4) ** 6)
     centres, totals = _histogram(np.log(masses), weights)
     low, median, high = np.exp(np.interp([0.1587, 0.5, 0.8413], (totals.cumsum() - totals / 2) / totals.sum(), centres))
     return {

@@ -2,7 +2,7 @@
 
 Production: pairs mostly have a pT, q, well below their mass. Its factor is (1 + (q / 0.15 M)²)⁻².
 Selection: in the events that pass cuts, neutrinos rarely take nearly everything. With r = √(z₁z₂), which is M over the
-visible mass, its factor is r³ / (1 + (r / 1.17)⁵).
+visible mass, its factor is r³ / (1 + (r / 1.17)⁵) / (1 + (r / 4)⁶).
 """
 
 from typing import NamedTuple
@@ -11,10 +11,11 @@ from mmc_fast.kernels.blocks import LegLanes
 from mmc_fast.kernels.fast.pair import describe_opening
 from mmc_fast.kernels.simd.elementary import sin_cos
 from mmc_fast.kernels.simd.jit import helper
-from mmc_fast.kernels.simd.lanes import Lanes, maximum, sqrt
+from mmc_fast.kernels.simd.lanes import Lanes, maximum, minimum, sqrt
 
 TYPICAL_BOOST = 0.15  # a smaller one would fall between the grid's points
 TYPICAL_RATIO = 1.17
+EXTREME_RATIO = 4.0  # without this second fall, production would push a pair with a large pT to a high mass
 SMALLEST_FALL = 1e-6  # keeps the weights clear of underflow
 
 
@@ -45,4 +46,5 @@ def production_factor(production: Production, z1: Lanes, z2: Lanes, product: Lan
 @helper
 def selection_factor(product: Lanes) -> Lanes:
     ratio = sqrt(product)
-    return product * ratio / (1 + product * product * ratio * TYPICAL_RATIO**-5)
+    extreme = minimum(product * EXTREME_RATIO**-2, SMALLEST_FALL ** (-1 / 3))
+    return product * ratio / (1 + product * product * ratio * TYPICAL_RATIO**-5) / (1 + extreme * extreme * extreme)
