@@ -154,7 +154,8 @@ def check_choice(name: str, value: Any, choices: Iterable[str]) -> None:
 def check_number(name: str, value: Any, low: float, high: float, *, whole: bool = False) -> None:
     kind = numbers.Integral if whole else numbers.Real
     if isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high:
-        raise InputError(f"{name} must be a {'whole ' * whole}number from {low:.10g} to {high:.10g}, not {value!r}")
+        wanted = "a whole number" if whole else "a number"
+        raise InputError(f"{name} must be {wanted} from {low:.10g} to {high:.10g}, not {value!r}")
 
 
 def check_threads(threads: int) -> int:

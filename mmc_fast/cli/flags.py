@@ -53,7 +53,7 @@ def add_output_flags(parser: argparse.ArgumentParser, what: str, default: str | 
         "--output",
         required=default is None,
         default=default,
-        help=what + f" (default: {default})" * bool(default),
+        help=f"{what} (default: {default})" if default else what,
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
 

@@ -25,7 +25,8 @@ class _Parser(argparse.ArgumentParser):
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         clear_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
-        print(f"{clear_bar}{'note: ' * (record.levelno > logging.INFO)}{record.getMessage()}", file=sys.stderr)
+        kind = "note: " if record.levelno > logging.INFO else ""
+        print(f"{clear_bar}{kind}{record.getMessage()}", file=sys.stderr)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -1,7 +1,7 @@
 """Pictures of a calibration against the decays that it describes."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,11 +9,15 @@ from mmc_fast.calibration import DECAYS, PARAMETERS, Calibration
 from mmc_fast.studies.calibration.fit import ANGLE_EDGES, BinFit, Decays
 from mmc_fast.studies.plots import style
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 SLICE = 0.1  # relative half-width of the momentum slice that is drawn
 SHOWN_EDGES = 57  # beyond, there is hardly a decay
 
 
-def draw_slice(axes: Any, calibration: Calibration, name: str, decays: Decays, momentum: float) -> None:
+def draw_slice(axes: "Axes", calibration: Calibration, name: str, decays: Decays, momentum: float) -> None:
     """The paper's Figure 2, for one kind of decay."""
     edges = ANGLE_EDGES[:SHOWN_EDGES:2] / momentum
     counts = style.histogram(decays.delta_r[abs(decays.momentum / momentum - 1) < SLICE], edges)
@@ -27,7 +31,7 @@ def draw_slice(axes: Any, calibration: Calibration, name: str, decays: Decays, m
     )
 
 
-def overview(calibration: Calibration, decays: Mapping[str, Decays], fits: Mapping[str, list[BinFit]]) -> Any:
+def overview(calibration: Calibration, decays: Mapping[str, Decays], fits: Mapping[str, list[BinFit]]) -> "Figure":
     figure, axes = style.panels(len(DECAYS), 3)
     for row, name in enumerate(DECAYS):
         soft, hard, trend = axes[3 * row : 3 * row + 3]

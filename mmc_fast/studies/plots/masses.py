@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from mmc_fast.layouts.loading import read_events
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.settings import check_choice
 from mmc_fast.studies.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 VISIBLE_COLUMNS = ("m_vis", "DER_mass_vis")  # the inputs' own, which --keep may have carried
 CHUNK_SIZE = 1_000_000
@@ -87,7 +90,7 @@ def _label(table: Table, name: str) -> str:
     return COLUMN_LABELS.get(name.removeprefix(prefix) if name.startswith(prefix) else "", style.literal(name))
 
 
-def overlay(sources: list[Source], chosen: list[str] | None, look: Look) -> Any:
+def overlay(sources: list[Source], chosen: list[str] | None, look: Look) -> "Figure":
     figure, (axes,) = style.panels()
     figure.set_size_inches(7.5, 5)
     low, high = look.limits or _automatic_range(sources, chosen)
@@ -125,7 +128,7 @@ def overlay(sources: list[Source], chosen: list[str] | None, look: Look) -> Any:
     return figure
 
 
-def one_event(source: Source, entry: int, reading: dict[str, Any], method: dict[str, Any], look: Look) -> Any:
+def one_event(source: Source, entry: int, reading: dict[str, Any], method: dict[str, Any], look: Look) -> "Figure":
     events = read_events(source, InputOptions.among(reading), entry, 1)
     if events.positions and events.positions[0][0] == NO_CANDIDATE:
         raise InputError(f"entry {entry} of {source} has no pair; choose another entry, or loosen the cuts")

@@ -1,19 +1,22 @@
 """The picture of `mmc-fast fit-resolution`."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mmc_fast.fitting.likelihood import Likelihood, ResolutionFit
 from mmc_fast.studies.plots import style
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 WIDEST_ANGLE = 0.2  # |sin Δφ| within which the neutrinos add little to MET across the legs
 FEWEST_ALIGNED = 30
 PULL_EDGES = np.linspace(-4, 4, 25)
 
 
-def figure(fits: Mapping[str, tuple[Likelihood, ResolutionFit]], best: str) -> Any:
+def figure(fits: Mapping[str, tuple[Likelihood, ResolutionFit]], best: str) -> "Figure":
     pulls = _pulls_across(*fits[best])
     has_pulls = len(pulls) >= FEWEST_ALIGNED
     picture, (profile, *others) = style.panels(1, 2 if has_pulls else 1)

@@ -1,7 +1,7 @@
 """One look for all pictures. They need no screen, and leave matplotlib's global settings alone."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,18 +10,22 @@ from mmc_fast.files.atomic import whole_file
 from mmc_fast.files.guard import Guard, Target
 from mmc_fast.settings import PathLike
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 MASS_LABEL = r"$M_{\tau\tau}$ [GeV]"
 COLOURS = ("#3f90da", "#e76300", "#832db6", "#717581", "#bd1f01", "#b9ac70", "#92dadd", "#a96b59")
 PANEL_INCHES = (5.2, 3.9)
 
 
-def panels(rows: int = 1, columns: int = 1) -> tuple[Any, list[Any]]:
+def panels(rows: int = 1, columns: int = 1) -> tuple["Figure", list["Axes"]]:
     size = (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows)
     figure = require("matplotlib.figure", "plot").Figure(size, layout="constrained")
     return figure, [_dressed(axes) for axes in figure.subplots(rows, columns, squeeze=False).flat]
 
 
-def _dressed(axes: Any) -> Any:
+def _dressed(axes: "Axes") -> "Axes":
     axes.set_prop_cycle(color=COLOURS)
     axes.minorticks_on()
     axes.tick_params(which="both", direction="in", top=True, right=True)
@@ -33,13 +37,13 @@ def histogram(values: np.ndarray, edges: np.ndarray) -> Any:
     return require("hist", "plot").Hist.new.Variable(edges).Double().fill(values[np.isfinite(values)])
 
 
-def steps(axes: Any, counts: Any, **style: Any) -> Any:
+def steps(axes: "Axes", counts: Any, **style: Any) -> Any:
     """Draw a `hist` histogram, or (values, edges)."""
     return require("mplhep", "plot").histplot(counts, ax=axes, flow="none", **{"yerr": False} | style)[0][0]
 
 
 def overlay(
-    axes: Any,
+    axes: "Axes",
     series: dict[str, np.ndarray],
     edges: np.ndarray,
     xlabel: str = MASS_LABEL,
@@ -56,18 +60,18 @@ def overlay(
     axes.legend(frameon=False, fontsize="small")
 
 
-def true_mass(axes: Any, *masses: float) -> None:
+def true_mass(axes: "Axes", *masses: float) -> None:
     for number, mass in enumerate(masses):
         axes.axvline(mass, color="black", linewidth=0.7, linestyle="--", label=None if number else "True mass")
 
 
-def log_masses(axes: Any, ticks: Sequence[float]) -> None:
+def log_masses(axes: "Axes", ticks: Sequence[float]) -> None:
     axes.set_xscale("log")
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.tick_params(axis="x", which="minor", labelbottom=False)
 
 
-def roc_curves(axes: Any, curves: Mapping[str, tuple[np.ndarray, np.ndarray]], title: str) -> None:
+def roc_curves(axes: "Axes", curves: Mapping[str, tuple[np.ndarray, np.ndarray]], title: str) -> None:
     for label, (higgs, z) in curves.items():
         axes.plot(higgs, z, label=label)
     axes.axvline(0.5, color="black", linewidth=0.5)
@@ -77,7 +81,7 @@ def roc_curves(axes: Any, curves: Mapping[str, tuple[np.ndarray, np.ndarray]], t
     axes.legend(frameon=False, fontsize="small", loc="lower right")
 
 
-def points(axes: Any, counts: Any, **style: Any) -> Any:
+def points(axes: "Axes", counts: Any, **style: Any) -> Any:
     """Measured counts, with their statistical errors."""
     return steps(axes, counts, **{"histtype": "errorbar", "yerr": True, "color": "black", "markersize": 5} | style)
 
@@ -114,6 +118,6 @@ def claim_picture(guard: Guard, path: PathLike) -> Target:
     return guard.claim(path)
 
 
-def save(figure: Any, target: Target) -> None:
+def save(figure: "Figure", target: Target) -> None:
     with whole_file(target) as temporary:
         figure.savefig(temporary, format=target.path.name.rpartition(".")[2].lower(), dpi=110)

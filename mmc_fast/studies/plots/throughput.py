@@ -1,14 +1,17 @@
 """The picture of `mmc-fast bench`."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mmc_fast.settings import METHODS
 from mmc_fast.studies.plots import style
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def bars(results: dict[str, Any]) -> Any:
+
+def bars(results: dict[str, Any]) -> "Figure":
     figure, panels = style.panels(1, len(METHODS))
     thread_counts = sorted({row["threads"] for row in results["rates"]})
     width = 0.8 / len(thread_counts)
@@ -24,7 +27,7 @@ def bars(results: dict[str, Any]) -> Any:
                 median,
                 width,
                 yerr=[median - low, high - median],
-                label=f"{threads} thread{'s' * (threads > 1)}",
+                label=f"{threads} threads" if threads > 1 else "1 thread",
             )
         axes.set_xticks(range(len(rows)), [row["channel"] for row in rows])
         axes.tick_params(axis="x", which="both", length=0)

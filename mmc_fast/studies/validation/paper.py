@@ -1,7 +1,7 @@
 """The equivalents of the paper's Figures 1 to 7, and its numbers beside ours."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from mmc_fast.studies.calibration.plots import draw_slice
 from mmc_fast.studies.plots import style
 from mmc_fast.studies.simulation.sample import Sample, arguments
 from mmc_fast.studies.validation.measures import by_channel, markdown, paper_measures, run, select
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Samples = dict[str, Sample]
 
@@ -50,7 +53,7 @@ def _hadronic(samples: Samples, suffix: str, output: str, **options: Any) -> dic
     }
 
 
-def _older_estimators(samples: Samples) -> Any:
+def _older_estimators(samples: Samples) -> "Figure":
     figure, axes = style.panels(1, 2)
     for panel, name in zip(axes, ("transverse", "collinear"), strict=True):
         style.overlay(
@@ -64,7 +67,7 @@ def _older_estimators(samples: Samples) -> Any:
     return figure
 
 
-def _angles(samples: Samples) -> Any:
+def _angles(samples: Samples) -> "Figure":
     figure, axes = style.panels(1, 3)
     calibration = default_calibration()
     decays = true_decays(samples["tev_h115_uncut"], calibration.variable)
@@ -73,7 +76,7 @@ def _angles(samples: Samples) -> Any:
     return figure
 
 
-def _single_events(samples: Samples) -> Any:
+def _single_events(samples: Samples) -> "Figure":
     """The same events twice: with the true visible momenta and MET, and as measured."""
     figure, axes = style.panels(1, 2)
     for colour, (channel, sample) in zip(style.COLOURS, by_channel(samples["tev_h115"]).items(), strict=False):
@@ -96,7 +99,7 @@ def _single_events(samples: Samples) -> Any:
     return figure
 
 
-def _peaks(samples: Samples, suffix: str) -> Any:
+def _peaks(samples: Samples, suffix: str) -> "Figure":
     figure, axes = style.panels(2, 2)
     for row, method in enumerate(("paper", "fast")):
         channels = {
@@ -113,7 +116,7 @@ def _peaks(samples: Samples, suffix: str) -> Any:
     return figure
 
 
-def _against_collinear(samples: Samples) -> Any:
+def _against_collinear(samples: Samples) -> "Figure":
     figure, axes = style.panels(1, 2)
     for panel, (channel, sample) in zip(axes, by_channel(samples["tev_h115"]).items(), strict=False):
         style.overlay(
@@ -127,7 +130,7 @@ def _against_collinear(samples: Samples) -> Any:
     return figure
 
 
-def _against_opening(samples: Samples) -> Any:
+def _against_opening(samples: Samples) -> "Figure":
     figure, axes = style.panels(1, 3)
     sample = samples["tev_h115"]
     opening = np.cos(sample["tau1_phi"] - sample["tau2_phi"])
@@ -142,7 +145,7 @@ def _against_opening(samples: Samples) -> Any:
     return figure
 
 
-FIGURES: dict[str, Callable[[Samples], Any]] = {
+FIGURES: dict[str, Callable[[Samples], "Figure"]] = {
     "figure1": _older_estimators,
     "figure2": _angles,
     "figure3": _single_events,

@@ -1,7 +1,7 @@
 """H against Z: the prior, the likelihood ratio and the fitted resolution, on both detectors."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from mmc_fast.studies.validation.measures import (
     roc,
     run,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Samples = dict[str, Sample]
 
@@ -130,14 +133,14 @@ def tables(samples: Samples) -> list[str]:
     return [make(samples) for make in (_separation, _peaks, _calibration, _mass_scans, _resolution_fits)]
 
 
-def _roc_figure(samples: Samples) -> Any:
+def _roc_figure(samples: Samples) -> "Figure":
     figure, panels = style.panels(1, len(PAIRS))
     for axes, label in zip(panels, PAIRS, strict=True):
         style.roc_curves(axes, {name: roc(*pair) for name, pair in _scores(samples, label).items()}, label)
     return figure
 
 
-def _likelihood_figure(samples: Samples) -> Any:
+def _likelihood_figure(samples: Samples) -> "Figure":
     figure, (ratio, scan) = style.panels(1, 2)
     for label in PAIRS:
         ratio.errorbar(*_measured_ratio(*_scores(samples, label)["likelihood ratio"]), fmt="o", label=label)
@@ -153,7 +156,7 @@ def _likelihood_figure(samples: Samples) -> Any:
     return figure
 
 
-def _svfit_figure(samples: Samples) -> Any:
+def _svfit_figure(samples: Samples) -> "Figure":
     figure, (axes,) = style.panels()
     edges, (electron, pion, met) = np.geomspace(50, 1000, 70), SVFIT_EVENT
     for colour, prior in zip(style.COLOURS, PRIORS, strict=False):
@@ -167,7 +170,7 @@ def _svfit_figure(samples: Samples) -> Any:
     return figure
 
 
-FIGURES: dict[str, Callable[[Samples], Any]] = {
+FIGURES: dict[str, Callable[[Samples], "Figure"]] = {
     "roc": _roc_figure,
     "likelihood": _likelihood_figure,
     "svfit_event": _svfit_figure,

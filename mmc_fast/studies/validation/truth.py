@@ -1,7 +1,7 @@
 """What the paper does not cover, against generator truth at the LHC."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from mmc_fast.studies.plots import style
 from mmc_fast.studies.simulation.sample import Sample
 from mmc_fast.studies.validation.measures import by_channel, coverage, markdown, median_and_width, run
 from mmc_fast.studies.validation.samples import BOOSTED_MASSES, CONTINUUM_MASSES, INCLUSIVE_MASSES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Samples = dict[str, Sample]
 
@@ -113,7 +116,7 @@ def tables(samples: Samples) -> list[str]:
     return [make(samples) for make in (_coverage, _estimators, _momenta, _prompt, _linearity)]
 
 
-def _linearity_figure(samples: Samples) -> Any:
+def _linearity_figure(samples: Samples) -> "Figure":
     figure, (response, spectrum, ratio) = style.panels(1, 3)
     for colour, (label, options) in zip(style.COLOURS, ESTIMATES.items(), strict=False):
         for series, line in (("boosted", "o-"), ("inclusive", "x:")):
@@ -145,7 +148,7 @@ def _linearity_figure(samples: Samples) -> Any:
     return figure
 
 
-def _prompt_figure(samples: Samples) -> Any:
+def _prompt_figure(samples: Samples) -> "Figure":
     figure, (axes,) = style.panels()
     style.overlay(
         axes,
@@ -158,4 +161,4 @@ def _prompt_figure(samples: Samples) -> Any:
     return figure
 
 
-FIGURES: dict[str, Callable[[Samples], Any]] = {"linearity": _linearity_figure, "prompt": _prompt_figure}
+FIGURES: dict[str, Callable[[Samples], "Figure"]] = {"linearity": _linearity_figure, "prompt": _prompt_figure}
