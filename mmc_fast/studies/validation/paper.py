@@ -137,7 +137,7 @@ def _against_opening(samples: Samples) -> "Figure":
     for panel, (name, mass) in zip(axes, _masses(sample).items(), strict=True):
         ratio = np.nan_to_num(mass / sample["true_mass"], nan=-1)
         *_, image = panel.hist2d(
-            opening, ratio, (np.linspace(-1, 1, 51), np.linspace(0, 4, 51)), norm="log", vmin=1, vmax=2000
+            opening, ratio, (np.linspace(-1, 1, 51), np.linspace(0.2, 2.7, 51)), norm="log", vmin=1, vmax=2000
         )
         panel.axhline(1, color="white", linewidth=0.7, linestyle="--")
         panel.set(xlabel="cos Δφ", ylabel="Mass / true mass", title=name)

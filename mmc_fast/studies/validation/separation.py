@@ -151,8 +151,8 @@ def _likelihood_figure(samples: Samples) -> "Figure":
         scan.plot(SCAN_STEPS, values - values.max(), label=label)
     style.true_mass(scan, 1)
     scan.set(xlabel="Hypothesis / true mass", ylabel="Mean log-likelihood, less its peak", ylim=(-0.6, 0.05))
-    for axes in (ratio, scan):
-        axes.legend(frameon=False, fontsize="small")
+    ratio.legend(frameon=False, fontsize="small")
+    scan.legend(loc="lower center", edgecolor="none", framealpha=1, fontsize="small")
     return figure
 
 
