@@ -104,7 +104,7 @@ def main() -> None:
         content = resample(columns, folder / "small.root", SMALL_FILE, uproot.LZMA(9)).read_bytes()
         for number in range(SMALL_FILES):
             (folder / f"small-{number}.root").write_bytes(content)
-        two_cores(f"{SMALL_FILES} small files", folder / "small-*.root", folder / "many", 3)
+        two_cores(f"{SMALL_FILES} small files", folder / "small-*.root", folder / "many", 1)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from mmc_fast.studies.benchmark.timing import interleaved
 def main() -> None:
     print_machine()
     events, cores = load_events(), thread_count(None)
-    for method, count in (("fast", amount(2_000_000)), ("paper", amount(10_000))):
+    for method, count in (("fast", amount(600_000)), ("paper", amount(4000))):
         load = events.resized(count)
         load.run(method=method)
         counts = sorted({2**power for power in range(cores.bit_length())} | {cores})
@@ -30,7 +30,7 @@ def main() -> None:
     ).items():
         show(f"{size:,} events a call, an event", 1e6 * values / size, "µs")
 
-    load = events.resized(amount(300_000))
+    load = events.resized(amount(100_000))
     parts = load.parts.values()
     containers = {
         "float64": [{name: column.astype(float) for name, column in part.items()} for part in parts],

@@ -9,6 +9,8 @@ from numpy.typing import DTypeLike
 from mmc_fast.constants import NO_CANDIDATE
 from mmc_fast.kernels.simd.jit import kernel
 
+_ONE_IF_EXISTS = np.array([np.nan, 1], np.float32)
+
 
 class Candidates(NamedTuple):
     """Those of event i are offsets[i] to offsets[i + 1]."""
@@ -36,6 +38,25 @@ def choose_positions(first: Candidates, second: Candidates | None, charge: str, 
         sign = {"opposite": -1, "same": 1, "any": 0}[charge]
         _choose(one, two, second is None, sign, kind.type(min_delta_r), positions)
     return positions
+
+
+def pick(offsets: np.ndarray, content: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """One value from each list, as a float; NaN where the list has no such position."""
+    kind = np.promote_types(content.dtype, np.float32)
+    if not len(content):
+        return np.full(len(positions), np.nan, kind)
+    values = np.empty(len(positions), kind)
+    _pick(_read_only(offsets, offsets.dtype), _read_only(content, kind), _read_only(positions, np.int32), values)
+    return values
+
+
+@kernel
+def _pick(offsets: np.ndarray, content: np.ndarray, positions: np.ndarray, values: np.ndarray) -> None:
+    for event in range(len(values)):
+        place = offsets[event] + positions[event]
+        exists = (positions[event] >= 0) & (place < offsets[event + 1])
+        # Reading in any case, and multiplying, spares a branch that could not be predicted.
+        values[event] = content[place * exists] * _ONE_IF_EXISTS[np.int64(exists)]
 
 
 def _read_only(column: np.ndarray, kind: DTypeLike) -> np.ndarray:

@@ -33,6 +33,7 @@ from mmc_fast.kernels.simd.lanes import (
 )
 
 BINS, BIN_WIDTH = 400, 0.0125  # in ln M, upward from the visible mass
+NODES_PER_PAIR = 0.8  # of leg_points: a node takes longer than a pair of points on a plain grid would
 # Each coordinate's step from point to point. Square roots of primes never fall into step with each other, and the
 # golden ratio, which spreads most evenly, goes to the coordinate that sets pT_mis2.
 ALONG_STEP = (math.sqrt(5) - 1) / 2
@@ -69,7 +70,7 @@ def scan(blocks: np.ndarray, grid: PaperGrid, table: np.ndarray, wanted: Wanted,
         # Nodes are equally spaced in 1/√z: close at the peak, sparse in the long tail to high mass.
         low, high = first_pt_range(axes, visible1, visible2)
         first, last = 1 / sqrt(1 + low / leg1.pt), 1 / sqrt(1 + high / leg1.pt)
-        nodes = grid.leg_points * grid.leg_points
+        nodes = int(NODES_PER_PAIR * grid.leg_points * grid.leg_points)
 
         for node in range(nodes):
             root = 1 / (first + (last - first) * ((node + 0.5) / nodes))
