@@ -87,7 +87,8 @@ def test_what_a_format_cannot_hold_is_named(command, tmp_path):
     )
 
 
-@pytest.mark.filterwarnings("ignore:Missing cross-reference")  # coffea says so of the original too
+# coffea gives both warnings for the original too.
+@pytest.mark.filterwarnings("ignore:Missing cross-reference", "ignore:Branch .* already exists")
 def test_real_nanoaod_stays_nanoaod(command, tmp_path, reference_data):
     nanoevents = pytest.importorskip("coffea.nanoevents")
     original = reference_data / "real" / "nano_dy.root"
