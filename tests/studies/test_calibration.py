@@ -33,7 +33,6 @@ def known_parameters(decay, momentum):
 @pytest.mark.parametrize("variable", ["pt", "p"])
 def test_calibrate_recovers_known_parameters(command, tmp_path, variable):
     stats = pytest.importorskip("scipy.stats")
-    pytest.importorskip("iminuit")
     pytest.importorskip("mplhep")
     random, count, truth = np.random.default_rng(6), 120_000, {}
     for leg in (1, 2):
@@ -82,7 +81,7 @@ def test_calibrate_recovers_known_parameters(command, tmp_path, variable):
 
 
 def test_too_few_events_are_refused(command, tmp_path):
-    pytest.importorskip("iminuit")
+    pytest.importorskip("mplhep")
     assert (
         "give more events" in command("calibrate", write(tmp_path / "few.root", higgs(100)), "-o", "c.json", code=2).err
     )
