@@ -5,13 +5,20 @@ import math
 TAU_MASS = 1.77686
 ELECTRON_MASS = 0.000511
 MUON_MASS = 0.105658
+PION_MASS, PI0_MASS = 0.13957, 0.13498
 RHO_MASS = 0.775
+TAU_DECAY_LENGTH = 87.03e-4  # cτ, in cm
 
-ELECTRON, MUON, TAU = 11, 13, 15
+ELECTRON, MUON, TAU, PHOTON, PION = 11, 13, 15, 22, 211
 
 # The relative resolutions of the visible momenta in the paper's Section 3.3.
 LEPTON_RESOLUTION = 0.03
 HADRON_RESOLUTION = 0.10
+# Those of a detector like CMS, for decay products and vertices. Lengths are in cm.
+PHOTON_RESOLUTION, PHOTON_ANGLE_RESOLUTION = 0.18, 0.005
+IMPACT_RESOLUTION_XY, IMPACT_RESOLUTION_Z = 13e-4, 28e-4
+VERTEX_RESOLUTION_ACROSS, VERTEX_RESOLUTION_ALONG = 18e-4, 700e-4
+PRIMARY_VERTEX_RESOLUTION = 7e-4
 
 # What is valid. These bounds also catch the usual sentinels: -10, -999, -9999.
 SMALLEST_MOMENTUM, LARGEST_MOMENTUM = 1e-3, 5e4

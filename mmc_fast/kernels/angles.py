@@ -11,8 +11,13 @@ Angle = TypeVar("Angle", float, np.ndarray)
 
 
 @either_way
-def delta_r2(eta1: Angle, phi1: Angle, eta2: Angle, phi2: Angle) -> Angle:
-    """ΔR², with Δφ taken the short way round."""
+def delta_phi(phi1: Angle, phi2: Angle) -> Angle:
+    """The short way round."""
     turns = (phi1 - phi2) * (1 / math.tau)
-    around, along = math.tau * (turns - np.rint(turns)), eta1 - eta2
+    return math.tau * (turns - np.rint(turns))
+
+
+@either_way
+def delta_r2(eta1: Angle, phi1: Angle, eta2: Angle, phi2: Angle) -> Angle:
+    around, along = delta_phi(phi1, phi2), eta1 - eta2
     return around * around + along * along

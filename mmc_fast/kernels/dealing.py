@@ -49,7 +49,7 @@ def channel_of(events: np.ndarray, i: int) -> int:
 def copy_event(events: np.ndarray, i: int, block: np.ndarray, lane: int) -> bool:
     """Returns whether it swapped the legs. Their fixed order makes a result the same whichever the caller put first."""
     leptonic1, leptonic2 = _is_leptonic(events, i, rows.LEG1), _is_leptonic(events, i, rows.LEG2)
-    swap = (leptonic2 > leptonic1) | ((leptonic1 == leptonic2) & _second_is_harder(events, i))
+    swap = (leptonic2 > leptonic1) | ((leptonic1 == leptonic2) & second_is_harder(events, i))
     shift = swap * rows.LEG2
     for row in range(rows.LEG2):
         block[rows.LEG1 + row, lane] = events[rows.LEG1 + shift + row, i]
@@ -65,7 +65,7 @@ def _is_leptonic(events: np.ndarray, i: int, leg: int) -> bool:
 
 
 @helper
-def _second_is_harder(events: np.ndarray, i: int) -> bool:
+def second_is_harder(events: np.ndarray, i: int) -> bool:
     pt1, pt2 = events[rows.LEG1 + rows.PT, i], events[rows.LEG2 + rows.PT, i]
     return (pt2 > pt1) | ((pt2 == pt1) & (events[rows.LEG2 + rows.PHI, i] > events[rows.LEG1 + rows.PHI, i]))
 

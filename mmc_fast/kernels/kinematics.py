@@ -64,7 +64,7 @@ def momenta(blocks: np.ndarray, z_row: int, first_row: int, results: np.ndarray)
         pt = maximum(SOFTEST_PAIR, sqrt(x * x + y * y))
         massless = z1 * z2 * describe_opening(leg1, leg2).massless
         mass2 = pair_mass2(massless, z1 * p1.size, parent_mass(leg1), z2 * p2.size, parent_mass(leg2))
-        _store_vector(result, first_row + out.PAIR, pt, arcsinh(z / pt), arctan2(y, x), sqrt(mass2))
+        store_vector(result, first_row + out.PAIR, pt, arcsinh(z / pt), arctan2(y, x), sqrt(mass2))
 
 
 @helper
@@ -76,8 +76,8 @@ def _store_leg(result: np.ndarray, tau_row: int, nu_row: int, leg: LegLanes, p: 
     # On the light cone, m² = (E + p)·(E − p) for each of the three.
     tau_plus, visible_plus = _energy_plus_momentum(z * p, heavy), _energy_plus_momentum(rescaling * p, light)
     missing_mass2 = (tau_plus - visible_plus) * (heavy * heavy / tau_plus - light * light / visible_plus)
-    _store_vector(result, tau_row, z * leg.pt, leg.eta, leg.phi, heavy)
-    _store_vector(result, nu_row, (z - rescaling) * leg.pt, leg.eta, leg.phi, sqrt(maximum(missing_mass2, 0)))
+    store_vector(result, tau_row, z * leg.pt, leg.eta, leg.phi, heavy)
+    store_vector(result, nu_row, (z - rescaling) * leg.pt, leg.eta, leg.phi, sqrt(maximum(missing_mass2, 0)))
     return z - rescaling
 
 
@@ -87,7 +87,7 @@ def _energy_plus_momentum(p: Lanes, mass: Lanes) -> Lanes:
 
 
 @helper
-def _store_vector(result: np.ndarray, row: int, pt: Lanes, eta: Lanes, phi: Lanes, mass: Lanes) -> None:
+def store_vector(result: np.ndarray, row: int, pt: Lanes, eta: Lanes, phi: Lanes, mass: Lanes) -> None:
     unsolved = 0 * pt  # NaN spreads to all four components
     store(result, row, pt)
     store(result, row + 1, eta + unsolved)

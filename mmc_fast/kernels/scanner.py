@@ -4,7 +4,7 @@ import numpy as np
 
 from mmc_fast.calibration import default_calibration
 from mmc_fast.events.fields import LEG_FIELDS, MET_FIELDS
-from mmc_fast.events.model import Events
+from mmc_fast.events.model import Column, Events
 from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.blocks import workspace
@@ -39,7 +39,7 @@ class Scanner:
 
     def scan(self, events: Events, start: int, status: np.ndarray) -> None:
         """Scan len(status) events from `start` on, and fill `status`."""
-        self._fill(events, start, len(status))
+        fill(self._inputs, input_columns(events), start, len(status))
         program = self._program
         validate(self._inputs, program.prompt_leg, program.variance_scale, status)
         used = deal(self._inputs, status, self._blocks, self._seats, np.zeros(KINDS_OF_BLOCK, np.int64))
@@ -62,10 +62,15 @@ class Scanner:
         """ln M and the weight of each bin, after a scan of one event."""
         return self._distributions[0, rows.LOG_MASS, :, 0], self._distributions[0, rows.WEIGHT, :, 0]
 
-    def _fill(self, events: Events, start: int, count: int) -> None:
-        columns = [leg[name] for leg in (events.tau1, events.tau2) for name in LEG_FIELDS]
-        columns += [events.met[name] for name in MET_FIELDS]
-        columns.append(events.positions[0] if events.positions else np.asarray(0))
-        with np.errstate(all="ignore"):  # what overflows float32 becomes infinite, and is flagged
-            for row, column in zip(self._inputs, columns, strict=True):
-                row[:count] = column[start : start + count] if column.ndim else column
+
+def input_columns(events: Events) -> list[Column]:
+    """One for each row of the input."""
+    columns = [leg[name] for leg in (events.tau1, events.tau2) for name in LEG_FIELDS]
+    columns += [events.met[name] for name in MET_FIELDS]
+    return [*columns, events.positions[0] if events.positions else np.asarray(0)]
+
+
+def fill(inputs: np.ndarray, columns: list[Column], start: int, count: int) -> None:
+    with np.errstate(all="ignore"):  # what overflows float32 becomes infinite, and is flagged
+        for row, column in zip(inputs, columns, strict=True):
+            row[:count] = column[start : start + count] if column.ndim else column

@@ -35,11 +35,14 @@ def weigh_hypotheses(distributions: np.ndarray, hypotheses: np.ndarray, results:
                 narrowest = ROW_SPREAD * load(distribution[rows.BIN_WIDTH], row)
                 variance = maximum(blur * blur + SMOOTHING**2, narrowest * narrowest)
                 distance = load(distribution[rows.LOG_MASS], row) - log_mass
-                shape = (
-                    _with_natural_width(distance, variance, half_width) if half_width else _student(distance, variance)
-                )
-                density += load(weights, row) * per_total * shape
+                density += load(weights, row) * per_total * line_shape(distance, variance, half_width)
             store(result, out.HYPOTHESES + number, load(result, out.LOG_LIKELIHOOD) + log(maximum(density, 1e-36)))
+
+
+@helper
+def line_shape(distance: Lanes, variance: Lanes, half_width: float) -> Lanes:
+    """The density at a distance in ln M from a resonance."""
+    return _with_natural_width(distance, variance, half_width) if half_width else _student(distance, variance)
 
 
 @helper
