@@ -67,7 +67,8 @@ class Container:
         return (field, *self.table[field].spellings) if field in self.table else (field,)
 
     def field_of(self, name: str) -> str:
-        return next((field for field in self.table if name in self.spellings(field)), name)
+        spelt = ((field, each.partition(".")[0]) for field in self.table for each in self.spellings(field))
+        return next((field for field, spelling in spelt if spelling == name), name)
 
     def stores(self, field: str) -> bool:
         return field in self.names or any(name in self.names for name in self.spellings(field))
@@ -77,6 +78,11 @@ class Container:
         for name in self.spellings(field):
             if name in self.names:
                 return self.source[name]
+            record, _, member = name.partition(".")
+            if member and record in self.names:
+                inner = Container(self.label, self.source[record], {})
+                if member in inner.names:
+                    return inner.source[member]
         computed = (attribute(self.source, name) for name in self.spellings(field))
         return next((each for each in computed if is_awkward(each) or not (each is None or callable(each))), None)
 
@@ -93,16 +99,16 @@ class Container:
         return next(stored, None) or next(computed, None)
 
 
-def as_column(name: object, value: object) -> AnyColumn:
+def as_column(name: object, value: object, kinds: str = "iuf") -> AnyColumn:
     """A numeric NumPy array, which is 0-dimensional for a scalar, or an awkward array."""
-    if (type(value) is np.ndarray and value.dtype.kind in "iuf") or is_awkward(value):
+    if (type(value) is np.ndarray and value.dtype.kind in kinds) or is_awkward(value):
         return value
     if not isinstance(value, np.ma.MaskedArray):
         try:
             array = np.asarray(value)
         except ValueError:  # lists of unequal length
             array = np.empty(1, object)
-        if array.dtype.kind in "iuf":
+        if array.dtype.kind in kinds:
             return array
         if array.dtype.kind != "O" or not isinstance(value, list | tuple):
             raise InputError(f"{name} must hold numbers, not {array.dtype} values; convert it first")

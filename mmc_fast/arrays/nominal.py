@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mmc_fast.arrays.containers import Container, Values, as_column, attribute
+from mmc_fast.arrays.containers import Container, Values, as_column, attribute, is_awkward
 from mmc_fast.arrays.warning import warn
 from mmc_fast.checks import check_number
 from mmc_fast.constants import ELECTRON, LARGEST_MOMENTUM, MUON, UNKNOWN_MASS
@@ -105,3 +105,16 @@ def further_fields(container: Container, rows: dict[str, Field]) -> Values:
     cure = "the outputs that you asked for need it"
     required = {name: container.get(name, cure) for name, row in rows.items() if row.default is None}
     return required | optional_fields(container, rows.keys() - required.keys())
+
+
+def vertex_fields(source: object, met: object) -> Values:
+    """Of the primary vertex. If there is a list for each MET, as in NanoAOD, its first entry is taken."""
+    vertex, fields = Container("primary_vertex", source, {}), Values()
+    for axis in "xyz":
+        column = as_column(f"primary_vertex.{axis}", vertex.get(axis))
+        if is_awkward(column) and column.ndim > max(as_column("met", met).ndim, 1):
+            import awkward as ak
+
+            column = ak.firsts(column, axis=column.ndim - 1)
+        fields[f"pv_{axis}"] = column
+    return fields

@@ -1,13 +1,15 @@
 """How a calculation is declared. Reading, units, variations and writing follow from that."""
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mmc_fast.events.fields import Field
+from mmc_fast.events.fields import Field, Summary
 from mmc_fast.events.model import Columns, Events
+from mmc_fast.kernels.outputs import ResultRow
 from mmc_fast.settings import Settings
 
 
@@ -21,16 +23,23 @@ class Output(NamedTuple):
         return [f"{self.name}_{component}" for component in self.components] or [self.name]
 
 
+def outputs_of(table: Iterable[ResultRow]) -> list[Output]:
+    """From a kernel's rows of results."""
+    by_name = itertools.groupby(table, lambda row: row.vector or row.name)
+    return [Output(name, tuple(row.component for row in rows if row.vector)) for name, rows in by_name]
+
+
 @dataclass(frozen=True, eq=False)
 class Calculation:
     """`run` takes events, settings and a number of threads, and returns the `columns` of its outputs.
 
-    It may also return a "status", whose bits are added to the event's.
+    It may also return a "status", whose bits are added to the event's. It runs if the settings give it any outputs.
     """
 
     name: str
-    groups: tuple[str, ...]  # the words of `outputs=` that ask for it
+    groups: tuple[str, ...]  # its words of `outputs=`
     inputs: tuple[Field, ...]
     settings: type  # a dataclass of `setting` rows, from which `Settings` inherits
     outputs: Callable[[Settings], Sequence[Output]]
     run: Callable[[Events, Settings, int], Columns]
+    summaries: tuple[Summary, ...] = ()  # of the inputs that are lists

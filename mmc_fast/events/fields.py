@@ -1,10 +1,15 @@
 """The rows with which a calculation declares its inputs, and those of the mass."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from mmc_fast.constants import TAU, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
+from mmc_fast.errors import InputError
 from mmc_fast.events.model import LEGS, Place
+
+LENGTH_UNITS = {"cm": 1.0, "mm": 0.1, "um": 1e-4, "m": 100.0}
 
 
 class Field(NamedTuple):
@@ -14,19 +19,23 @@ class Field(NamedTuple):
     spellings: tuple[str, ...] = ()  # beside its name
     default: float | None = None  # without one, it must be given
     power: int = 1  # of its dimension
-    longest: int = 0  # for a list: how many of its entries are read
+    is_list: bool = False  # a `Summary` turns it into numbers
     scales: bool = False  # with its leg's energy scale
     has_sentinel: bool = True  # if not, a file's mark for "missing" is an ordinary value here
     is_component: bool = False  # of a momentum: it has either sign, so only its exact value marks a sentinel
+    suffices: bool = False  # of the fields that are marked so, one at least must be given
 
-    @property
-    def flat(self) -> dict[str, "Field"]:
-        """Its columns in `Events`. A list has one for its length, and one for each entry, which is NaN past its end."""
-        if not self.longest:
-            return {self.name: self}
-        length = Field(f"len({self.name})", self.part, default=0, has_sentinel=False)
-        entries = [self._replace(name=f"{self.name}[{i}]", longest=0) for i in range(self.longest)]
-        return _table(length, *(entry._replace(default=float("nan")) for entry in entries))
+
+class Summary(NamedTuple):
+    """How the lists of one collection, such as a τ's products, come down to a few numbers before any is flattened.
+
+    `run` takes the lists' offsets and the content of each. It returns a matrix with a row for each of `fields`.
+    """
+
+    lists: tuple[Field, ...]
+    fields: tuple[Field, ...]  # users may give these in place of the lists
+    run: Callable[[np.ndarray, Sequence[np.ndarray]], np.ndarray]
+    owner: str  # the key of a layout for the position of each entry's candidate, if the lists are the whole event's
 
 
 def _table(*rows: Field) -> dict[str, Field]:
@@ -88,13 +97,14 @@ _OWN_RULES = {"leg": (*LEG_POLAR, "mass", "pdg_id", "decay_mode"), "met": (*MET_
 class Inputs:
     """The fields that some calculations declare, in tables by part and name."""
 
-    def __init__(self, rows: Sequence[Field]) -> None:
+    def __init__(self, rows: Sequence[Field], summaries: Sequence[Summary] = ()) -> None:
+        self.summaries = summaries
+        self.sufficient = [row.name for row in rows if row.suffices]
         kinds = {**dict.fromkeys(LEGS, "leg"), "met": "met", "event": "event"}
         self.declared = {part: _table(*(row for row in rows if row.part == kind)) for part, kind in kinds.items()}
         # The columns of `Events`.
         self.flat = {
-            part: {name: column for row in table.values() for name, column in row.flat.items()}
-            for part, table in self.declared.items()
+            part: {name: row for name, row in table.items() if not row.is_list} for part, table in self.declared.items()
         }
         # Those beyond a momentum, a type and a covariance.
         self.further = {
@@ -107,6 +117,13 @@ class Inputs:
 
     def place(self, holder: str, field: str, variation: str = "") -> Place:
         return Place("event" if holder == "met" and field in self.declared["event"] else holder, field, variation)
+
+    def check_sufficient(self, given: Collection[str], cure: str) -> None:
+        if self.sufficient and not set(self.sufficient) & set(given):
+            raise InputError(
+                f"the outputs that you asked for need at least one of {', '.join(self.sufficient)}, and neither leg has"
+                f" any; {cure}"
+            )
 
 
 def held_by(holder: str, tables: dict[str, dict[str, Field]]) -> dict[str, Field]:

@@ -50,13 +50,14 @@ class Binding:
         """The column or constant for each field of the events and their variations."""
         parts = zip((*HOLDERS, "event"), (*self.legs, self.met, self.event), strict=True)
         nominal = {Place(part, key): source for part, fields in parts for key, source in fields.items()}
-        only_to_choose = {"charge"} - self.inputs.declared["tau1"].keys()
-        return {place: source for place, source in nominal.items() if place.field not in only_to_choose} | self.varied
+        no_fields = ({"charge"} - self.inputs.declared["tau1"].keys()) | {each.owner for each in self.inputs.summaries}
+        return {place: source for place, source in nominal.items() if place.field not in no_fields} | self.varied
 
     @property
     def list_columns(self) -> set[str]:
-        """Those of fields that are lists."""
-        return {str(source) for place, source in self.sources.items() if self.row(place).longest}
+        """Those of fields that are lists, and of their owners."""
+        owners = {str(leg[each.owner]) for leg in self.legs for each in self.inputs.summaries if each.owner in leg}
+        return owners | {str(source) for place, source in self.sources.items() if self.row(place).is_list}
 
     def row(self, place: Place) -> Field:
         return (SHIFT_FIELDS if place.part == "shift" else self.inputs.accepted[place.part])[place.field]

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 
-from mmc_fast.arrays.further import entries
+from mmc_fast.arrays.further import lists_to_summarise, summarised
 from mmc_fast.arrays.lists import lists_of
+from mmc_fast.arrays.nanoaod import by_candidate
 from mmc_fast.constants import NO_CANDIDATE, SENTINELS, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
 from mmc_fast.errors import InputError
 from mmc_fast.events.assembly import Given
 from mmc_fast.events.conversion import to_leg, to_polar
-from mmc_fast.events.fields import JET_FIELDS, LEG_CARTESIAN, LEG_POLAR, Field
+from mmc_fast.events.fields import JET_FIELDS, LEG_CARTESIAN, LEG_POLAR, Field, Summary
 from mmc_fast.events.model import LEGS, Column, Columns, Place, unused
 from mmc_fast.events.resolution import MetModel, jet_covariance
 from mmc_fast.files.columns import Chunk, Numbers, to_numbers
@@ -23,7 +24,7 @@ from mmc_fast.kernels.angles import delta_r2
 from mmc_fast.kernels.pairing import Candidates, choose_positions
 from mmc_fast.layouts.binding import Binding, leg_of
 from mmc_fast.layouts.cuts import KINEMATIC
-from mmc_fast.layouts.schema import momentum_column
+from mmc_fast.layouts.schema import Entries, momentum_column
 from mmc_fast.layouts.shapes import check_shapes
 
 JET_OVERLAP = 0.4  # a jet this close to a leg is that leg
@@ -43,28 +44,43 @@ class Mapper:
         self._binding, self._layout = binding, binding.layout
         stored = {name: table.numbers(chunk[name]) for name in binding.columns}
         self._numbers, self._count = dict(stored), len(stored[binding.columns[0]])
-        self._readings: dict[Place, Reading] = {}
-        for place, source in binding.sources.items():
-            reading = Reading(source, binding.row(place), binding.factor(place))
-            if reading.row.longest:
-                self._add_entries(place, reading, stored[str(source)])
-            else:
-                self._readings[place] = reading
+        readings = {
+            place: Reading(source, binding.row(place), binding.factor(place))
+            for place, source in binding.sources.items()
+        }
+        self._readings = {place: reading for place, reading in readings.items() if not reading.row.is_list}
+        for summary, first, lists in lists_to_summarise(binding.inputs, readings):
+            self._add_summary(summary, first, [readings[place] for place in lists])
+        for name in binding.list_columns - {reading.source for reading in self._readings.values()}:
+            del self._numbers[name]
         self._lists = {name: lists_of(values) for name, values in self._numbers.items() if values.ndim > 1}
         check_shapes(binding, self._lists)
 
-    def _add_entries(self, place: Place, reading: Reading, lists: Numbers) -> None:
-        """A field that is a list becomes a column for each entry. Its lengths take the stored column's name."""
-        is_of_candidates = self._layout.jagged and place.part in LEGS
-        if lists.ndim != (3 if is_of_candidates else 2):
-            owner = "candidate" if is_of_candidates else "event"
-            raise InputError(f"the column {reading.source}, for {place.field}, must hold a list for each {owner}")
-        columns, (length, *rows) = entries(lists, reading.row), reading.row.flat.values()
-        readings = [Reading(reading.source, length, 1)]
-        readings += [Reading(f"{reading.source} as {row.name}", row, reading.factor) for row in rows]
-        for each in readings:
-            self._numbers[str(each.source)] = to_numbers(columns[each.row.name])
-            self._readings[place._replace(field=each.row.name)] = each
+    def _add_summary(self, summary: Summary, place: Place, lists: list[Reading]) -> None:
+        """Its fields are read like stored columns. Two legs from one collection share them."""
+        leg = self._binding.legs[LEGS.index(place.part)]
+        origin = ", ".join(str(each.source) for each in lists)
+        names = {row.name: f"{row.name} of {origin}" for row in summary.fields}
+        if names[summary.fields[0].name] not in self._numbers:
+            columns = [self._converted(self._numbers[str(source)], row, factor) for source, row, factor in lists]
+            found = summarised(summary, self._own_lists(leg, leg.get(summary.owner), origin, columns))
+            self._numbers |= {names[field]: to_numbers(column) for field, column in found.items()}
+        self._readings |= {place._replace(field=row.name): Reading(names[row.name], row, 1) for row in summary.fields}
+
+    def _own_lists(self, leg: Entries, owner: str | float | None, origin: str, columns: list[Numbers]) -> list[Numbers]:
+        """A list for each leg, or for each of its candidates."""
+        candidates = self._numbers[momentum_column(leg)]
+        shape = "the whole event" if owner else "each candidate" if self._layout.jagged else "each event"
+        if any(each.ndim != (2 if owner else candidates.ndim + 1) for each in columns):
+            raise InputError(f"the columns {origin} must hold a list for {shape}; correct the layout")
+        try:
+            if owner:
+                return list(ak.unzip(by_candidate(candidates, self._numbers[str(owner)], ak.zip(columns))))
+            ak.broadcast_arrays(candidates, ak.num(columns[0], axis=-1))
+        except ValueError:
+            other = owner or momentum_column(leg)
+            raise InputError(f"the lists in {origin} and {other} differ in length; correct the layout") from None
+        return columns
 
     def given(self) -> Given:
         with np.errstate(all="ignore"):
@@ -82,7 +98,9 @@ class Mapper:
         columns = dict(given.columns)
         with np.errstate(all="ignore"):
             for place in self._readings:
-                if self._layout.jagged and (leg := leg_of(place)) is not None:
+                if self._layout.jagged and self._binding.row(place).dimension == "length":
+                    del columns[place]  # a fake's lengths say little, so those are judged for the pairs alone
+                elif self._layout.jagged and (leg := leg_of(place)) is not None:
                     columns[place] = self._column(place, functools.partial(self._for_each_candidate, leg))
             for place, values in spares.items():
                 flat = values if values.ndim == 1 else lists_of(values).content

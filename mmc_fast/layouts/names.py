@@ -17,6 +17,8 @@ class ColumnNames:
         name = name.removesuffix("?")
         if name in self._names:
             return name
+        if "|" in name:
+            return next(filter(None, map(self.find, name.split("|"))), None)
         return self._by_lower_case.get(name.lower()) if any_case or self._ignores_case else None
 
     def get(self, name: str, purpose: str, cure: str = "correct the name, or choose another --layout") -> str:

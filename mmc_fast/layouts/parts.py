@@ -40,6 +40,8 @@ def bind_legs(
         raise InputError(f"each event has lists of particles to choose a pair from; {ADD_CHANNEL}")
     if not layout.jagged and (options.index or options.chooses_pairs):
         raise InputError("the pair is already chosen, so --cut, --charge, --min-delta-r and --index do not apply")
+    if all(label in layout.legs for label in labels):
+        _check_sufficient([layout.legs[label] for label in labels], inputs, columns)
     legs = []
     for number, label in enumerate(labels):
         particle = PARTICLES[options.channel[number]][1] if options.channel else None
@@ -71,8 +73,19 @@ def bind_legs(
             raise InputError(f"[{label}] needs mass or energy; if the file has neither, write mass = nan")
         if "charge" not in unneeded | set(bound):
             raise InputError(f"[{label}] has no charge; add it, or add --charge any")
-        legs.append(bound | bind_further(label, written, inputs.further["tau1"], columns))
+        owners = {each.owner: str(written[each.owner]) for each in inputs.summaries if each.owner in written}
+        bound |= bind_further(label, written, inputs.further["tau1"], columns)
+        if any(inputs.declared["tau1"][key].is_list for key in bound.keys() & inputs.declared["tau1"].keys()):
+            bound |= columns.bind(label, {key: source.removesuffix("?") for key, source in owners.items()})
+        legs.append(bound)
     return tuple(legs)
+
+
+def _check_sufficient(legs: list[Entries], inputs: Inputs, columns: ColumnNames) -> None:
+    sources = [(key, str(leg[key])) for leg in legs for key in inputs.sufficient if key in leg]
+    looked_for = ", ".join(dict.fromkeys(source.removesuffix("?") for _, source in sources))
+    cure = f"the layout looks for {looked_for}" if sources else "name their columns in a layout, as nanoaod-v15 does"
+    inputs.check_sufficient([key for key, source in sources if columns.find(source)], cure)
 
 
 def bind_met(layout: Layout, name: str, options: InputOptions, columns: ColumnNames, model: MetModel | None) -> Entries:
@@ -131,7 +144,8 @@ def bind_further(label: str, written: Entries, rows: dict[str, Field], columns: 
     bound = columns.bind(label, {key: source for key, source in written.items() if key in rows})
     for key, row in rows.items():
         if key not in bound and row.default is None:
-            raise InputError(f"[{label}] has no {key}, which the outputs that you asked for need; add it to the layout")
-        if row.longest and not isinstance(bound.get(key, ""), str):
+            column = f" (there is no column {str(written[key]).removesuffix('?')})" if key in written else ""
+            raise InputError(f"[{label}] has no {key}{column}, which the outputs that you asked for need; add it")
+        if row.is_list and not isinstance(bound.get(key, ""), str):
             raise InputError(f"{key} of [{label}] is a list; name its column")
     return bound

@@ -12,7 +12,7 @@ from mmc_fast.calculations.request import CALCULATIONS, inputs_of
 from mmc_fast.checks import check_choice
 from mmc_fast.documents import Document, parse_toml, read_document
 from mmc_fast.errors import InputError, nearest
-from mmc_fast.events.fields import COORDINATES, JET_FIELDS, Field
+from mmc_fast.events.fields import COORDINATES, JET_FIELDS, LENGTH_UNITS, Field
 from mmc_fast.events.model import LEGS
 from mmc_fast.events.resolution import MetModel
 from mmc_fast.files.faults import reading
@@ -22,7 +22,6 @@ from mmc_fast.settings import PathLike
 
 VERSION = 1
 UNITS = {"GeV": 1.0, "MeV": 1e-3}
-LENGTH_UNITS = {"cm": 1.0, "mm": 0.1, "um": 1e-4, "m": 100.0}
 DECAY_MODE_CODINGS = ("cms", "prongs")
 USUAL_IDS = (
     *("run", "runNumber", "luminosityBlock", "lumi", "lumiBlock", "channelNumber"),
@@ -36,16 +35,20 @@ TOP_KEYS = (
     "tree",
     "detect",
     "units",
+    "length_units",
     "ids",
     "missing",
     "decay_mode_coding",
     "resolution",
     "met",
+    "event",
     "jets",
     "notes",
 )
 
-Entries = dict[str, str | float]  # a column's name, with "?" at the end if it may be absent; or a constant
+Entries = dict[
+    str, str | float
+]  # a column's name, or several with "|" between, and "?" if it may be absent; or a constant
 
 
 def momentum_column(fields: Entries) -> str:
@@ -70,6 +73,7 @@ class Layout:
     tree: str | None
     detect: tuple[tuple[str, ...], ...]  # a file must have one column of each group
     units: str
+    length_units: str
     own_units: dict[tuple[str, str], str]  # by a table's label and a key, which is "" for the whole table
     ids: tuple[str, ...]
     missing: tuple[float, ...]
@@ -87,7 +91,7 @@ class Layout:
         """To GeV or cm, for a field of the table whose label is a leg's, "met.NAME", "event" or "jets.NUMBER"."""
         own = self.own_units.get((label, row.name))
         if row.dimension == "length":
-            return LENGTH_UNITS[own or "cm"] ** row.power
+            return LENGTH_UNITS[own or self.length_units] ** row.power
         return UNITS[own or self.own_units.get((label, "")) or self.units] ** row.power if row.dimension else 1.0
 
     @property
@@ -124,12 +128,13 @@ def parse_layout(text: str, name: str) -> Layout:
 def _layout(content: Document, text: str, name: str) -> Layout:
     inputs = inputs_of(*CALCULATIONS)  # one layout serves all of them
     of_legs, of_met, of_event = (inputs.accepted[part] for part in ("tau1", "met", "event"))
-    _check_keys("the top level", content, (*TOP_KEYS, *LEGS, *COLLECTIONS, *(["event"] if of_event else [])))
+    _check_keys("the top level", content, (*TOP_KEYS, *LEGS, *COLLECTIONS))
     if (version := _typed(content, "version", int, None)) != VERSION:
         other = f"its version is {version}, and this release reads version {VERSION}; upgrade mmc_fast"
         raise InputError(f"it states no version; add version = {VERSION}" if version is None else other)
     units, coding = _typed(content, "units", str, "GeV"), _typed(content, "decay_mode_coding", str, "cms")
     check_choice("units", units, UNITS)
+    check_choice("length_units", length_units := _typed(content, "length_units", str, "cm"), LENGTH_UNITS)
     check_choice("decay_mode_coding", coding, DECAY_MODE_CODINGS)
 
     legs = {label: dict(_typed(content, label, dict, {})) for label in (*LEGS, *COLLECTIONS) if label in content}
@@ -144,9 +149,10 @@ def _layout(content: Document, text: str, name: str) -> Layout:
         for key in CODED_KEYS:
             if isinstance(leg.get(key), dict):
                 leg[key], codes[label, key] = _coded(f"{key} of [{label}]", leg[key])
-        # A collection's name gives its type, and a pair that is already chosen needs no charges to choose it.
-        useless = {"pdg_id"} if label in COLLECTIONS else {"charge"} - inputs.declared[label].keys()
-        _check_fields(label, leg, {"p4", *of_legs} - useless, *COORDINATES["tau1"])
+        known = {"p4", *of_legs}
+        if label in COLLECTIONS:  # its name gives its type
+            known = known - {"pdg_id"} | {summary.owner for summary in inputs.summaries}
+        _check_fields(label, leg, known, *COORDINATES["tau1"])
         if "mass" in leg and "energy" in leg:
             raise InputError(f"[{label}] has both mass and energy; keep one")
 
@@ -171,6 +177,7 @@ def _layout(content: Document, text: str, name: str) -> Layout:
         tree=_typed(content, "tree", str, None),
         detect=_marks(content),
         units=units,
+        length_units=length_units,
         own_units=own_units,
         ids=_listed(content, "ids", str, tuple(f"{each}?" for each in USUAL_IDS)),
         missing=tuple(_number("missing", each) for each in _listed(content, "missing", int | float, ())),

@@ -12,15 +12,16 @@ from mmc_fast.layouts.schema import Entries, momentum_column
 
 def check_shapes(binding: Binding, lists: Mapping[str, Lists]) -> None:
     """`lists` has the columns that hold lists."""
-    jagged = binding.layout.jagged
-    for leg, fields in enumerate(binding.legs if jagged else ()):
+    jagged, summarised = binding.layout.jagged, binding.list_columns
+    for leg, bound in enumerate(binding.legs if jagged else ()):
+        fields = {key: source for key, source in bound.items() if source not in summarised}
         _expect(fields, lists, are_lists=True)
         varied = [source for place, source in binding.varied.items() if leg_of(place) == leg]
         _expect_one_collection(fields, [*varied, *(cut.subject for cut in binding.cuts[leg])], lists)
     for fields in binding.jets:
         _expect_one_collection(fields, [], lists)
     for place, source in binding.sources.items():
-        if place.part != "met" and not (jagged and leg_of(place) is not None):
+        if place.part not in ("met", "event") and not (jagged and leg_of(place) is not None):
             _expect({place.field: source}, lists, are_lists=False)
         elif place.part == "met" and place.variation and isinstance(source, str) and source in lists:
             _expect_one_collection(binding.met, [source], lists)
