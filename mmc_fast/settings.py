@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias, TypedDict, Unpack, get_args
 
+from mmc_fast import constants
 from mmc_fast.checks import check_choice, check_number
 from mmc_fast.constants import HADRON_RESOLUTION, LEPTON_RESOLUTION, TAU_MASS
 from mmc_fast.errors import InputError
@@ -18,17 +19,19 @@ Method: TypeAlias = Literal["fast", "paper"]
 Prior: TypeAlias = Literal["flat", "collider"]
 Estimator: TypeAlias = Literal["mode", "median", "mean", "best"]
 OutputGroup: TypeAlias = Literal[
-    "interval", "estimators", "kinematics", "goodness", "visible", "transverse", "collinear"
+    "interval", "estimators", "kinematics", "goodness", "visible", "transverse", "collinear", "spin"
 ]
+Parent: TypeAlias = Literal["scalar", "vector"]
+LengthUnit: TypeAlias = Literal["cm", "mm", "um", "m"]
 Channel: TypeAlias = Literal["ee", "em", "mm", "et", "mt", "tt"]
 Charge: TypeAlias = Literal["opposite", "same", "any"]
 Compression: TypeAlias = Literal["zlib", "zstd", "lz4", "lzma", "none"]
-Hypotheses: TypeAlias = Mapping[str, float | tuple[float, float]]
+Hypotheses: TypeAlias = Mapping[str, float | tuple[float, float] | tuple[float, float, Parent]]
 Keywords: TypeAlias = dict[str, Any]  # to pass on to a function, which checks them
 PathLike: TypeAlias = str | os.PathLike[str]
 
 METHODS, PRIORS, ESTIMATORS, OUTPUTS = map(get_args, (Method, Prior, Estimator, OutputGroup))
-CHANNELS, CHARGES, COMPRESSIONS = map(get_args, (Channel, Charge, Compression))
+CHANNELS, CHARGES, COMPRESSIONS, PARENTS = map(get_args, (Channel, Charge, Compression, Parent))
 MIN_DELTA_R = 0.5
 MOST_HYPOTHESES = 250
 FINEST_PRECISION = 32
@@ -40,18 +43,38 @@ class Hypothesis(NamedTuple):
     width: float = 0.0
 
 
-def _hypotheses(given: Hypotheses) -> tuple[Hypothesis, ...]:
+class ParentHypothesis(NamedTuple):
+    """Its likelihood uses the decays, the vertices and the spin correlation."""
+
+    name: str
+    mass: float
+    width: float
+    parent: str
+
+
+def _hypotheses(given: Hypotheses) -> tuple[Hypothesis | ParentHypothesis, ...]:
     if not isinstance(given, Mapping) or len(given) > MOST_HYPOTHESES:
         raise InputError(f'hypotheses maps up to {MOST_HYPOTHESES} names to masses, as in {{"z": 91.19}}')
-    return tuple(_hypothesis(name, value) for name, value in given.items())
+    hypotheses = tuple(_hypothesis(name, value) for name, value in given.items())
+    if len(set(map(type, hypotheses))) > 1:
+        bare = next(each.name for each in hypotheses if isinstance(each, Hypothesis))
+        raise InputError(
+            f"the hypothesis {bare} names no parent, so its likelihood could not be compared with the others; give"
+            f" each of them one of {', '.join(PARENTS)}, or none"
+        )
+    return hypotheses
 
 
-def _hypothesis(name: str, value: float | tuple[float, float]) -> Hypothesis:
+def _hypothesis(name: str, value: object) -> Hypothesis | ParentHypothesis:
     if not (isinstance(name, str) and re.fullmatch(r"\w+", name, re.ASCII)):
         raise InputError(f"a hypothesis needs a name of letters, digits and _, not {name!r}")
-    mass, width = value if isinstance(value, tuple | list) and len(value) == 2 else (value, 0)
+    mass, width, *parent = value if isinstance(value, tuple | list) and len(value) in (2, 3) else (value, 0)
     mass = check_number(f"the mass of the hypothesis {name}", mass, 1, 1e5)
-    return Hypothesis(name, mass, check_number(f"the width of the hypothesis {name}", width, 0, mass))
+    width = check_number(f"the width of the hypothesis {name}", width, 0, mass)
+    if not parent:
+        return Hypothesis(name, mass, width)
+    check_choice("parent", parent[0], PARENTS)
+    return ParentHypothesis(name, mass, width, parent[0])
 
 
 def _groups(given: str | Iterable[str]) -> tuple[str, ...]:
@@ -96,7 +119,7 @@ class MassSettings:
     )
     estimator: str = setting("mode", "what the mass is", choices=ESTIMATORS, is_about_outputs=True)
     prior: str = setting("flat", "collider tells H from Z better", method="fast", choices=PRIORS)
-    hypotheses: tuple[Hypothesis, ...] = setting(
+    hypotheses: tuple[Hypothesis | ParentHypothesis, ...] = setting(
         (), "add log_likelihood_at_NAME", method="fast", convert=_hypotheses, is_about_outputs=True
     )
     resolution_scale: float = setting(1.0, "multiplies MET's sigma, stored or stated", limits=(0, 100))
@@ -126,6 +149,27 @@ class MassSettings:
     met_range: float = setting(3.5, "range of the MET scan, in sigma", method="paper", limits=(0.5, 10))
 
 
+def _length(default: float, help: str) -> Any:
+    return setting(default, help, method="fast", limits=(0, 1), unit="cm")
+
+
+@dataclass(frozen=True)
+class SpinSettings:
+    """The detector's resolutions. Those of lengths serve where an event has no errors of its own."""
+
+    photon_resolution: float = setting(
+        constants.PHOTON_RESOLUTION, "relative resolution of a photon's energy", method="fast", limits=(0, 0.5)
+    )
+    photon_angle_resolution: float = setting(
+        constants.PHOTON_ANGLE_RESOLUTION, "of a photon's direction", method="fast", limits=(0, 0.1), unit="rad"
+    )
+    impact_resolution_xy: float = _length(constants.IMPACT_RESOLUTION_XY, "of an impact parameter, across the beam")
+    impact_resolution_z: float = _length(constants.IMPACT_RESOLUTION_Z, "of an impact parameter, along the beam")
+    vertex_resolution_across: float = _length(constants.VERTEX_RESOLUTION_ACROSS, "of a decay vertex, across the tau")
+    vertex_resolution_along: float = _length(constants.VERTEX_RESOLUTION_ALONG, "of a decay vertex, along the tau")
+    primary_vertex_resolution: float = _length(constants.PRIMARY_VERTEX_RESOLUTION, "of the primary vertex")
+
+
 class SettingKeywords(TypedDict, total=False):
     """The settings as users pass them, but for `method`. None stands for the default."""
 
@@ -143,10 +187,17 @@ class SettingKeywords(TypedDict, total=False):
     leg_points: int | None
     met_points: int | None
     met_range: float | None
+    photon_resolution: float | None
+    photon_angle_resolution: float | None
+    impact_resolution_xy: float | None
+    impact_resolution_z: float | None
+    vertex_resolution_across: float | None
+    vertex_resolution_along: float | None
+    primary_vertex_resolution: float | None
 
 
 @dataclass(frozen=True)
-class Settings(MassSettings):
+class Settings(SpinSettings, MassSettings):
     """The whole table: it inherits the rows of each calculation."""
 
     def __post_init__(self) -> None:
@@ -164,6 +215,20 @@ class Settings(MassSettings):
             raise InputError("the output 'goodness' needs the method 'fast': the paper's weights are not normalised")
         if self.prompt_leg and "collinear" in self.outputs:
             raise InputError("the output 'collinear' assumes neutrinos on both legs; drop it, or drop prompt_leg")
+        if self.method == "paper" and "spin" in self.outputs:
+            raise InputError("the output 'spin' needs the method 'fast'")
+        if self.prompt_leg and ("spin" in self.outputs or self.with_parents):
+            raise InputError(
+                "the output 'spin' and hypotheses with a parent need two τs; drop them, or drop prompt_leg"
+            )
+
+    @property
+    def with_parents(self) -> list[ParentHypothesis]:
+        return [each for each in self.hypotheses if isinstance(each, ParentHypothesis)]
+
+    @property
+    def without_parents(self) -> list[Hypothesis]:
+        return [each for each in self.hypotheses if isinstance(each, Hypothesis)]
 
     @classmethod
     def of(cls, method: Method | None = None, **keywords: Unpack[SettingKeywords]) -> Self:

@@ -22,6 +22,11 @@ class Status(enum.IntFlag):
     COLLINEAR_FAILED = 512
     CONSTRAINT_FAILED = 1024
     LEGS_OVERLAP = 2048
+    PRODUCTS_UNUSED = 4096
+    FLIGHT_UNUSED = 8192
+    FLIGHT_ERROR_REPLACED = 16384
+    CHARGES_NOT_OPPOSITE = 32768
+    SPIN_FAILED = 65536
 
     @property
     def dtype(self) -> Any:

@@ -1,9 +1,10 @@
 """The table of outputs, and so the layout of a block's results. A new output is one row here, plus its physics."""
 
 import functools
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from mmc_fast.settings import Settings
+from mmc_fast.settings import Hypothesis, ParentHypothesis, Settings
 
 
 class ResultRow(NamedTuple):
@@ -63,11 +64,14 @@ GROUPS = tuple(dict.fromkeys(row.group for row in TABLE if row.group not in ("",
 def chosen_outputs(settings: Settings) -> list[ResultRow]:
     """All but `status`, which is no float, and stands second among the columns."""
     groups = (*settings.outputs, "parent_mass") if settings.parent_mass else settings.outputs
-    at_masses = [
+    return [*_of_groups(settings.estimator, groups), *hypothesis_rows(settings.without_parents, HYPOTHESES)]
+
+
+def hypothesis_rows(hypotheses: Iterable[Hypothesis | ParentHypothesis], first: int) -> list[ResultRow]:
+    return [
         ResultRow(f"log_likelihood_at_{hypothesis.name}", "hypotheses", row, row)
-        for row, hypothesis in enumerate(settings.hypotheses, HYPOTHESES)
+        for row, hypothesis in enumerate(hypotheses, first)
     ]
-    return [*_of_groups(settings.estimator, groups), *at_masses]
 
 
 @functools.cache

@@ -36,7 +36,7 @@ class Program(NamedTuple):
     def of(cls, settings: Settings) -> "Program":
         bins, points = (round(size * settings.precision) for size in (FAST_ROWS, FAST_POINTS))
         resolutions = float(settings.lepton_resolution), float(settings.hadron_resolution)
-        hypotheses = [(math.log(each.mass), each.width / 2 / each.mass) for each in settings.hypotheses]
+        hypotheses = [(math.log(each.mass), each.width / 2 / each.mass) for each in settings.without_parents]
         return cls(
             int(settings.prompt_leg or 0),
             float(settings.resolution_scale) ** 2,

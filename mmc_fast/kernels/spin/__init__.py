@@ -1,0 +1,1 @@
+"""The scan that uses decay products and vertices, for the τs' spins."""

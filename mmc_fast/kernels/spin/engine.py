@@ -1,0 +1,107 @@
+"""Events in, flat columns out: the steps of the mass's `scanner.py`, for the spins."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmc_fast.events.decays import DECAY_FIELDS, PRIMARY_VERTEX
+from mmc_fast.events.model import Columns, Events
+from mmc_fast.kernels.blocks import DECAY_MODE, LEG1, LEG2, workspace
+from mmc_fast.kernels.dealing import NO_RESULT, collect, collect_flags
+from mmc_fast.kernels.scanner import fill, input_columns
+from mmc_fast.kernels.simd.lanes import WIDTH
+from mmc_fast.kernels.spin import rows
+from mmc_fast.kernels.spin.grid import CELLS, CELLS_FOR_HYPOTHESES, SpinGrid, lattice
+from mmc_fast.kernels.spin.hadrons import CANDIDATE_ROWS
+from mmc_fast.kernels.spin.legs import Scratch, tabulate
+from mmc_fast.kernels.spin.pair import average, weigh_parents
+from mmc_fast.kernels.spin.planes import angle_between_planes
+from mmc_fast.kernels.spin.sorting import KINDS_OF_BLOCK, deal
+from mmc_fast.kernels.threads import share
+from mmc_fast.kernels.validation import validate
+from mmc_fast.settings import Settings
+from mmc_fast.status import Status
+
+CHUNK = 4096  # long enough that few blocks are half empty
+CELLS_AT_ONCE = 512  # of all blocks together: their tables stay in the core's cache
+
+
+def scan_spins(events: Events, settings: Settings, threads: int) -> Columns:
+    outputs, size = rows.chosen_outputs(settings), min(CHUNK, events.count)
+    columns = {output.name: np.empty(events.count, np.float32) for output in outputs}
+    columns["status"] = np.empty(events.count, np.uint32)
+    inputs = input_columns(events) + [leg[row.name] for leg in (events.tau1, events.tau2) for row in DECAY_FIELDS]
+    inputs += [events.event[row.name] for row in PRIMARY_VERTEX]
+
+    def work(starts: Iterator[int]) -> None:
+        scanner = SpinScanner(settings, size)
+        for start in starts:
+            scanner.scan(inputs, start, columns["status"][start : start + size])
+            for output in outputs:
+                scanner.result(output.row, output.swapped_row, columns[output.name][start : start + size])
+
+    if events.count:
+        share(range(0, events.count, size), work, threads)
+    _flag_failures(columns)
+    return columns
+
+
+def _flag_failures(columns: Columns) -> None:
+    """Momenta far outside any detector's range can be more than float32 holds."""
+    status = columns["status"]
+    numbers = [column for name, column in columns.items() if name not in ("status", "phi_cp_planes")]
+    failed = ~np.logical_and.reduce([np.isfinite(column) for column in numbers]) & (status & NO_RESULT == 0)
+    if failed.any():
+        status[failed] |= int(Status.SPIN_FAILED)
+        for column in numbers:
+            column[failed] = np.nan
+
+
+class SpinScanner:
+    """One thread's memory, for up to `capacity` events at a time."""
+
+    def __init__(self, settings: Settings, capacity: int) -> None:
+        self._settings = settings
+        parents = [
+            (math.log(each.mass), each.width / 2 / each.mass, each.parent == "vector") for each in settings.with_parents
+        ]
+        self._parents = np.array(parents, np.float32)
+        blocks = min(capacity // WIDTH + KINDS_OF_BLOCK, capacity)
+        self._inputs = np.empty((rows.ALL_ROWS, capacity + 16), np.float32)
+        self._blocks = workspace(blocks, rows.ALL_ROWS)
+        self._results = workspace(blocks, rows.HYPOTHESES + len(parents))
+        self._seats = np.empty(capacity, np.int32)
+
+    def scan(self, columns: list[np.ndarray], start: int, status: np.ndarray) -> None:
+        fill(self._inputs, columns, start, len(status))
+        modes = self._inputs[[LEG1 + DECAY_MODE, LEG2 + DECAY_MODE]]
+        validate(self._inputs, 0, float(self._settings.resolution_scale) ** 2, status)
+        photon_angle, next_seat = float(self._settings.photon_angle_resolution), np.zeros(KINDS_OF_BLOCK, np.int64)
+        used = deal(self._inputs, modes, photon_angle, status, self._blocks, self._seats, next_seat)
+        if "spin" in self._settings.outputs:
+            parent_mass = float(self._settings.parent_mass or 0)
+            for blocks, grid, tables, results in self._tabulated(used, CELLS, parent_mass):
+                average(blocks, grid, parent_mass, tables, results)
+                angle_between_planes(blocks, results)
+        if len(self._parents):
+            for blocks, grid, tables, results in self._tabulated(used, CELLS_FOR_HYPOTHESES, 0.0):
+                weigh_parents(blocks, grid, self._parents, tables, results)
+        collect_flags(self._results, self._seats, status)
+
+    def _tabulated(
+        self, used: int, cells: int, parent_mass: float
+    ) -> Iterator[tuple[np.ndarray, SpinGrid, np.ndarray, np.ndarray]]:
+        """A few blocks at a time, with their grid, their legs' tables and their results."""
+        grid = SpinGrid.of(self._settings, cells)
+        points, at_once = lattice(grid.cells * max(grid.points), grid.candidates), CELLS_AT_ONCE // grid.cells
+        tables = workspace(min(used, at_once), 2, grid.cells, rows.CELL_PLANES, zeroed=False)
+        pools, cell = workspace(2, grid.candidates, CANDIDATE_ROWS, zeroed=False), workspace(max(grid.points), 8)
+        scratch = Scratch(pools, np.zeros(2, np.int64), workspace(2, 2), cell)
+        for first in range(0, used, at_once):
+            blocks, results = (each[first : min(first + at_once, used)] for each in (self._blocks, self._results))
+            tabulate(blocks, grid, points, parent_mass, scratch, tables, results)
+            yield blocks, grid, tables, results
+
+    def result(self, row: int, swapped_row: int, column: np.ndarray) -> None:
+        collect(self._results, self._seats, row, swapped_row, column)

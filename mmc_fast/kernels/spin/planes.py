@@ -1,0 +1,76 @@
+"""The usual φ_CP, between two decay planes in the rest frame of two tracks (CMS, arXiv:2110.04836, Section 3)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmc_fast.constants import PI0_MASS, PION_MASS, RHO_MASS
+from mmc_fast.kernels.simd.jit import helper, kernel
+from mmc_fast.kernels.simd.lanes import Lanes, absolute, maximum, spread, sqrt, store, where
+from mmc_fast.kernels.spin import rows
+from mmc_fast.kernels.spin.basis import full_turn
+from mmc_fast.kernels.spin.flight import LONGEST_IMPACT
+from mmc_fast.kernels.spin.vectors import (
+    Four,
+    Three,
+    add,
+    boosted_to,
+    choose,
+    cross,
+    dot,
+    inner,
+    load_momentum,
+    load_three,
+    moved,
+    unit,
+)
+
+
+class Plane(NamedTuple):
+    track: Four
+    reference: Four  # the impact parameter, the π⁰, or the other pion of a ρ⁰
+    sign: Lanes  # −1 turns the angle by π; NaN if there is no plane
+
+
+@kernel
+def angle_between_planes(blocks: np.ndarray, results: np.ndarray) -> None:
+    for index in range(len(blocks)):
+        block = blocks[index]
+        one, two = _plane(block, rows.DECAY1), _plane(block, rows.DECAY2)
+        both = add(one.track, two.track)
+        mass = sqrt(2 * maximum(dot(one.track, two.track), 0) + 2 * PION_MASS**2)
+        axis = unit(boosted_to(both, mass, one.track))
+        first, second = boosted_to(both, mass, one.reference), boosted_to(both, mass, two.reference)
+        first, second = unit(moved(first, -inner(first, axis), axis)), unit(moved(second, -inner(second, axis), axis))
+        # Exchanging the legs reverses both the axis and the cross product, so the charges do not enter.
+        sign = one.sign * two.sign
+        angle = full_turn(sign * inner(axis, cross(second, first)), sign * inner(first, second))
+        store(results[index], rows.PHI_CP_PLANES, angle + 0 * sign)
+
+
+@helper
+def _with_mass(p: Three, mass: float) -> Four:
+    return Four(sqrt(inner(p, p) + mass * mass), p.x, p.y, p.z)
+
+
+@helper
+def _plane(block: np.ndarray, decay: int) -> Plane:
+    model, track = block[decay + rows.MODEL, 0], _with_mass(load_momentum(block, decay + rows.TRACK1), PION_MASS)
+    if model <= rows.ONE_PION:
+        impact = load_three(block, decay + rows.IP)
+        exists = (inner(impact, impact) > 0) & (inner(impact, impact) < LONGEST_IMPACT**2)
+        sign = where(exists, -1 if model == rows.LEPTON else 1, np.nan)
+        return Plane(track, Four(spread(0), impact.x, impact.y, impact.z), sign)
+    if model == rows.THREE_PRONG:
+        reference = _with_mass(load_momentum(block, decay + rows.TRACK3), PION_MASS)
+        other = _with_mass(load_momentum(block, decay + rows.TRACK2), PION_MASS)
+        track = choose(_off_rho(other, reference) < _off_rho(track, reference), other, track)
+    else:
+        first, second = load_momentum(block, decay + rows.NEUTRAL1), load_momentum(block, decay + rows.NEUTRAL2)
+        reference = _with_mass(moved(first, 1.0, second), PI0_MASS)
+    return Plane(track, reference, spread(np.nan) if model == rows.OTHER else where(track.t > reference.t, 1, -1))
+
+
+@helper
+def _off_rho(one: Four, other: Four) -> Lanes:
+    return absolute(sqrt(2 * maximum(dot(one, other), 0) + 2 * PION_MASS**2) - RHO_MASS)

@@ -1,0 +1,41 @@
+"""How a decay depends on the τ's spin (Kühn, Phys. Rev. D 52, 3128).
+
+Each function gives a four-vector H. In the τ's rest frame, H⁰ is the decay's unpolarised probability, and the spatial
+part over H⁰ is its analysing vector. That is the polarimetric vector h of a τ⁻, and −h of a τ⁺.
+"""
+
+from mmc_fast.constants import TAU_MASS
+from mmc_fast.kernels.simd.jit import helper
+from mmc_fast.kernels.simd.lanes import Lanes
+from mmc_fast.kernels.spin.currents import Current
+from mmc_fast.kernels.spin.vectors import Four, add, add_scaled, cross, dot, inner, moved, scaled, space, stretched
+
+
+@helper
+def of_real_current(current: Four, neutrino: Four) -> Four:
+    """For a pion the current is its momentum, and for a ρ the difference of the two pions'."""
+    return add_scaled(scaled(current, 2 * dot(current, neutrino)), -dot(current, current), neutrino)
+
+
+@helper
+def of_current(current: Current, neutrino: Four, charge: Lanes) -> Four:
+    a, b, n = current.real, current.imag, neutrino
+    even = add(of_real_current(a, n), of_real_current(b, n))
+    # The part that is odd under parity is ε^{μνρσ} a_ν b_ρ n_σ.
+    normal = cross(space(b), space(n))
+    odd = moved(moved(stretched(normal, a.t), b.t, cross(space(n), space(a))), n.t, cross(space(a), space(b)))
+    return add_scaled(even, 2 * charge, Four(inner(space(a), normal), odd.x, odd.y, odd.z))
+
+
+@helper
+def of_any_meson(meson: Four, neutrino: Four) -> Four:
+    """Summed over the three states of a meson of spin 1, for when its products are not known."""
+    return add_scaled(neutrino, 2 * dot(meson, neutrino) / dot(meson, meson), meson)
+
+
+@helper
+def of_lepton(lepton: Four) -> Four:
+    """Summed over both neutrinos. The lepton must be in the τ's rest frame already."""
+    x = lepton.t * (2 / TAU_MASS)
+    analysing = (1 - 2 * x) * (2 / TAU_MASS)
+    return Four(x * (3 - 2 * x), analysing * lepton.x, analysing * lepton.y, analysing * lepton.z)

@@ -1,0 +1,114 @@
+"""From a list of decay products to three tracks and two neutral parts."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmc_fast.constants import ELECTRON, LARGEST_ETA, LARGEST_PHI, MUON, PHOTON
+from mmc_fast.events.decays import PRODUCT_FIELDS
+from mmc_fast.kernels.angles import delta_phi, delta_r2
+from mmc_fast.kernels.simd.jit import helper, kernel
+from mmc_fast.kernels.spin.rows import FOURTH, NEUTRAL1, PARTICLE_ROWS, TRACK1
+
+NEUTRAL_IDS = (PHOTON, 111, 130, 221, 310, 311)  # with π⁰, K⁰ and η
+MOST_CLUSTERS = 12  # with more neutral products, the closest are merged at once
+PT, ETA, PHI = range(3)
+SQUARES = FOURTH  # of a cluster: its photons' ΣpT²
+
+
+def summarise(offsets: np.ndarray, contents: Sequence[np.ndarray]) -> np.ndarray:
+    """A row for each of PRODUCT_FIELDS, with NaN for what a τ lacks. A list that holds nonsense gives only NaN."""
+    summary = np.empty((len(offsets) - 1, len(PRODUCT_FIELDS)), np.float32)
+    with np.errstate(all="ignore"):
+        products = np.array(contents, np.float32)
+    _summarise(np.array(offsets, np.int64), products, np.empty((MOST_CLUSTERS, PARTICLE_ROWS), np.float32), summary)
+    return summary.T
+
+
+@kernel
+def _summarise(offsets: np.ndarray, products: np.ndarray, clusters: np.ndarray, summary: np.ndarray) -> None:
+    for tau in range(len(summary)):
+        row = summary[tau]
+        if not _fill(products, offsets[tau], offsets[tau + 1], clusters, row):
+            _clear(row)
+
+
+@helper
+def _clear(row: np.ndarray) -> None:
+    for place in range(len(row)):
+        row[place] = np.nan
+
+
+@helper
+def _fill(products: np.ndarray, start: int, end: int, clusters: np.ndarray, row: np.ndarray) -> bool:
+    """Returns whether the list is valid."""
+    _clear(row)
+    track_as_electron, tracks, count = _track_as_electron(products, start, end), 0, 0
+    for i in range(start, end):
+        pt, eta, phi, pdg_id = products[PT, i], products[ETA, i], products[PHI, i], products[FOURTH, i]
+        if not pt > 0:  # padding
+            continue
+        if not (abs(eta) <= LARGEST_ETA and abs(phi) <= LARGEST_PHI and abs(pdg_id) > 0):
+            return False
+        if i == track_as_electron or _is_track(pdg_id):
+            if tracks == 3:
+                return False
+            first = PARTICLE_ROWS * tracks
+            row[first + PT], row[first + ETA], row[first + PHI] = pt, eta, phi
+            row[first + FOURTH] = -math.copysign(1, pdg_id) if abs(pdg_id) <= MUON else math.copysign(1, pdg_id)
+            tracks += 1
+        else:
+            if count == MOST_CLUSTERS:
+                count = _merge_closest(clusters, count)
+            clusters[count, PT], clusters[count, ETA], clusters[count, PHI] = pt, eta, phi
+            clusters[count, SQUARES] = pt * pt
+            count += 1
+    while count > 2:
+        count = _merge_closest(clusters, count)
+    for number in range(count):
+        cluster = clusters[number if count == 1 or clusters[0, PT] >= clusters[1, PT] else 1 - number]
+        first = NEUTRAL1 - TRACK1 + PARTICLE_ROWS * number
+        row[first + PT], row[first + ETA], row[first + PHI] = cluster[PT], cluster[ETA], cluster[PHI]
+        row[first + FOURTH] = cluster[PT] * cluster[PT] / cluster[SQUARES]
+    return True
+
+
+@helper
+def _is_track(pdg_id: float) -> bool:
+    is_neutral = abs(pdg_id) == ELECTRON
+    for neutral in NEUTRAL_IDS:
+        is_neutral |= abs(pdg_id) == neutral
+    return not is_neutral
+
+
+@helper
+def _track_as_electron(products: np.ndarray, start: int, end: int) -> int:
+    """Electrons come from a photon's conversion. But if the tracks are even in number, the hardest one is a track."""
+    tracks, hardest, most = 0, -1, 0.0
+    for i in range(start, end):
+        tracks += products[PT, i] > 0 and _is_track(products[FOURTH, i])
+        if abs(products[FOURTH, i]) == ELECTRON and products[PT, i] > most:
+            hardest, most = i, products[PT, i]
+    return hardest if tracks % 2 == 0 else -1
+
+
+@helper
+def _merge_closest(clusters: np.ndarray, count: int) -> int:
+    """Merge the two of lowest joint mass, which are most likely of one π⁰, and return how many are left."""
+    least, kept, merged = np.inf, 0, 1
+    for i in range(count):
+        for j in range(i + 1, count):
+            one, other = clusters[i], clusters[j]
+            mass2 = one[PT] * other[PT] * delta_r2(one[ETA], one[PHI], other[ETA], other[PHI])
+            if mass2 < least:
+                least, kept, merged = mass2, i, j
+    one, other = clusters[kept], clusters[merged]
+    share = other[PT] / (one[PT] + other[PT])
+    one[ETA] += share * (other[ETA] - one[ETA])
+    one[PHI] += share * delta_phi(other[PHI], one[PHI])
+    one[PT] += other[PT]
+    one[SQUARES] += other[SQUARES]
+    for place in range(PARTICLE_ROWS):
+        other[place] = clusters[count - 1, place]
+    return count - 1

@@ -1,0 +1,208 @@
+"""Vectors of lanes, and the frame in which one leg is scanned.
+
+That frame has its z axis along the measured visible momentum, and is boosted along it until that momentum's E + p_z is
+1 GeV. All of a decay's momenta are then near 1 GeV, so that float32 holds their products at any energy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmc_fast.constants import TAU_MASS
+from mmc_fast.kernels.blocks import ETA, PHI, PT, LegLanes
+from mmc_fast.kernels.simd.elementary import sin_cos, sinh
+from mmc_fast.kernels.simd.jit import helper
+from mmc_fast.kernels.simd.lanes import Lanes, Mask, load, maximum, spread, sqrt, store, where
+
+
+class Three(NamedTuple):
+    x: Lanes
+    y: Lanes
+    z: Lanes
+
+
+class Four(NamedTuple):
+    t: Lanes
+    x: Lanes
+    y: Lanes
+    z: Lanes
+
+
+class LegFrame(NamedTuple):
+    """Its axes in the laboratory, and the visible momentum's sin θ, pT and E + p there."""
+
+    x: Three
+    y: Three
+    z: Three
+    sine: Lanes
+    pt: Lanes
+    boost: Lanes
+
+
+@helper
+def inner(a: Three, b: Three) -> Lanes:
+    return a.x * b.x + a.y * b.y + a.z * b.z
+
+
+@helper
+def cross(a: Three, b: Three) -> Three:
+    return Three(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
+
+
+@helper
+def stretched(a: Three, factor: Lanes) -> Three:
+    return Three(a.x * factor, a.y * factor, a.z * factor)
+
+
+@helper
+def moved(a: Three, factor: Lanes, b: Three) -> Three:
+    """a + factor·b."""
+    return Three(a.x + factor * b.x, a.y + factor * b.y, a.z + factor * b.z)
+
+
+@helper
+def unit(a: Three) -> Three:
+    return stretched(a, 1 / sqrt(maximum(inner(a, a), 1e-30)))
+
+
+@helper
+def either(condition: Mask, a: Three, b: Three) -> Three:
+    return Three(where(condition, a.x, b.x), where(condition, a.y, b.y), where(condition, a.z, b.z))
+
+
+@helper
+def space(p: Four) -> Three:
+    return Three(p.x, p.y, p.z)
+
+
+@helper
+def dot(p: Four, q: Four) -> Lanes:
+    return p.t * q.t - p.x * q.x - p.y * q.y - p.z * q.z
+
+
+@helper
+def scaled(p: Four, factor: Lanes) -> Four:
+    return Four(p.t * factor, p.x * factor, p.y * factor, p.z * factor)
+
+
+@helper
+def add(p: Four, q: Four) -> Four:
+    return Four(p.t + q.t, p.x + q.x, p.y + q.y, p.z + q.z)
+
+
+@helper
+def subtract(p: Four, q: Four) -> Four:
+    return Four(p.t - q.t, p.x - q.x, p.y - q.y, p.z - q.z)
+
+
+@helper
+def add_scaled(p: Four, factor: Lanes, q: Four) -> Four:
+    """p + factor·q."""
+    return Four(p.t + factor * q.t, p.x + factor * q.x, p.y + factor * q.y, p.z + factor * q.z)
+
+
+@helper
+def choose(condition: Mask, p: Four, q: Four) -> Four:
+    rest = either(condition, space(p), space(q))
+    return Four(where(condition, p.t, q.t), rest.x, rest.y, rest.z)
+
+
+@helper
+def nothing() -> Four:
+    return Four(spread(0), spread(0), spread(0), spread(0))
+
+
+@helper
+def load_three(plane: np.ndarray, row: int) -> Three:
+    return Three(load(plane, row), load(plane, row + 1), load(plane, row + 2))
+
+
+@helper
+def store_three(plane: np.ndarray, row: int, a: Three) -> None:
+    store(plane, row, a.x)
+    store(plane, row + 1, a.y)
+    store(plane, row + 2, a.z)
+
+
+@helper
+def load_four(plane: np.ndarray, row: int) -> Four:
+    return Four(load(plane, row), load(plane, row + 1), load(plane, row + 2), load(plane, row + 3))
+
+
+@helper
+def store_four(plane: np.ndarray, row: int, p: Four) -> None:
+    store(plane, row, p.t)
+    store_three(plane, row + 1, space(p))
+
+
+@helper
+def on_shell(plus: Lanes, x: Lanes, y: Lanes, mass2: Lanes) -> Four:
+    """From E + p_z, the momentum across z, and the squared mass."""
+    minus = (mass2 + x * x + y * y) / plus
+    return Four(0.5 * (plus + minus), x, y, 0.5 * (plus - minus))
+
+
+@helper
+def at_rest(p: Four, tau: Four) -> Four:
+    """`p` in the τ's rest frame. The boost is along the light cone, and leaves the axes those of the τ's helicity."""
+    per_plus = 1 / (tau.t + tau.z)
+    slope_x, slope_y, plus = tau.x * per_plus, tau.y * per_plus, p.t + p.z
+    x, y = p.x - plus * slope_x, p.y - plus * slope_y
+    minus = (p.t - p.z - (p.x + x) * slope_x - (p.y + y) * slope_y) * ((tau.t + tau.z) * (1 / TAU_MASS))
+    plus *= TAU_MASS * per_plus
+    return Four(0.5 * (plus + minus), x, y, 0.5 * (plus - minus))
+
+
+@helper
+def boosted_to(frame: Four, mass: Lanes, p: Four) -> Three:
+    """The momentum of `p` in the rest frame of `frame`, by a pure boost."""
+    return moved(space(p), (inner(space(p), space(frame)) / (frame.t + mass) - p.t) / mass, space(frame))
+
+
+@helper
+def describe_frame(leg: LegLanes) -> LegFrame:
+    sin, cos = sin_cos(leg.phi)
+    forward = sinh(leg.eta)
+    stretch = sqrt(1 + forward * forward)
+    sine, cosine, momentum = 1 / stretch, forward / stretch, leg.pt * stretch
+    return LegFrame(
+        Three(cosine * cos, cosine * sin, -sine),
+        Three(-sin, cos, spread(0)),
+        Three(sine * cos, sine * sin, cosine),
+        sine,
+        leg.pt,
+        momentum + sqrt(momentum * momentum + leg.mass * leg.mass),
+    )
+
+
+@helper
+def along_axes(frame: LegFrame, a: Three) -> Three:
+    return Three(inner(a, frame.x), inner(a, frame.y), inner(a, frame.z))
+
+
+@helper
+def load_momentum(block: np.ndarray, particle: int) -> Three:
+    """In the laboratory."""
+    pt = load(block, particle + PT)
+    sin, cos = sin_cos(load(block, particle + PHI))
+    return Three(pt * cos, pt * sin, pt * sinh(load(block, particle + ETA)))
+
+
+@helper
+def in_frame(frame: LegFrame, momentum: Three, mass: float) -> Four:
+    p = along_axes(frame, momentum)
+    return on_shell((p.z + sqrt(inner(p, p) + mass * mass)) / frame.boost, p.x, p.y, spread(mass * mass))
+
+
+@helper
+def unboosted(frame: LegFrame, p: Four) -> Four:
+    """In the laboratory, but still along the frame's axes."""
+    plus, minus = (p.t + p.z) * frame.boost, (p.t - p.z) * (1 / frame.boost)
+    return Four(0.5 * (plus + minus), p.x, p.y, 0.5 * (plus - minus))
+
+
+@helper
+def in_laboratory(frame: LegFrame, p: Four) -> Four:
+    p = unboosted(frame, p)
+    momentum = moved(moved(stretched(frame.z, p.z), p.x, frame.x), p.y, frame.y)
+    return Four(p.t, momentum.x, momentum.y, momentum.z)
