@@ -7,8 +7,8 @@ import numpy as np
 from common import amount, print_machine, rounds, show
 
 import mmc_fast
+from mmc_fast.kernels.outputs import GROUPS
 from mmc_fast.kernels.threads import thread_count
-from mmc_fast.settings import OUTPUTS
 from mmc_fast.studies.benchmark.events import load_events
 from mmc_fast.studies.benchmark.timing import interleaved
 
@@ -45,7 +45,7 @@ def main() -> None:
         "both": hypotheses | {"prior": "collider"},
     }
     choices |= {"fifty hypotheses": {"hypotheses": {f"m{mass}": mass for mass in range(80, 180, 2)}}}
-    choices |= {f"with {name}": {"outputs": ("interval", name)} for name in OUTPUTS[1:]}
+    choices |= {f"with {name}": {"outputs": ("interval", name)} for name in GROUPS[1:]}
     tasks = {
         name: functools.partial(load.run, threads=1, **options) for name, options in ({"default": {}} | choices).items()
     }

@@ -10,6 +10,7 @@ from mmc_fast.status import Status
 
 if TYPE_CHECKING:
     from mmc_fast.arrays.interface import mass_distribution, reconstruct
+    from mmc_fast.arrays.nanoaod import taus_with_products
     from mmc_fast.arrays.pairing import choose_pair
     from mmc_fast.batch.interface import run
     from mmc_fast.events.resolution import MetModel
@@ -32,6 +33,7 @@ __all__ = [
     "mass_distribution",
     "reconstruct",
     "run",
+    "taus_with_products",
 ]
 
 # Imported on first use, so that `mmc-fast --help` does not wait for Numba.
@@ -41,6 +43,7 @@ _HOMES = {
     "MetModel": "events.resolution",
     "Variation": "events.variations",
     "choose_pair": "arrays.pairing",
+    "taus_with_products": "arrays.nanoaod",
     "Calculator": "loops.calculator",
     "define": "loops.rdataframe",
     "fit_resolution": "fitting.interface",

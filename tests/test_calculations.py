@@ -12,9 +12,8 @@ from support import arguments, assert_same, mutau, nanoaod, read, record, write
 import mmc_fast
 from mmc_fast import InputError, Status, Variation
 from mmc_fast.calculations.declaration import Calculation, Output
-from mmc_fast.calculations.mass import MASS
 from mmc_fast.calculations.request import CALCULATIONS
-from mmc_fast.events.fields import CHARGE, Field
+from mmc_fast.events.fields import CHARGE, Field, Summary
 from mmc_fast.layouts.schema import builtin_layouts
 from mmc_fast.settings import Settings, setting
 
@@ -32,24 +31,37 @@ class WithToy(Settings, ToySettings):
 def toy(events, settings, threads):
     tau = events.tau2
     return {
-        "toy_x": sum(np.nan_to_num(tau[f"track_pt[{i}]"]) for i in range(3)),
+        "toy_x": np.nan_to_num(tau["leading_sum"]),
         "toy_y": events.tau1["charge"] * tau["charge"],
         "toy_z": settings.stretch * events.event["vertex_z"],
-        "status": np.where(tau["len(track_pt)"] > 3, int(Status.DECAY_MODE_REPAIRED), 0),
+        "status": np.where(tau["track_count"] > 3, int(Status.DECAY_MODE_REPAIRED), 0),
     }
 
 
+def summarise(offsets, contents):
+    lists = np.split(contents[0], offsets[1:-1])[: len(offsets) - 1]
+    return np.array([[each[:3].sum() for each in lists], [len(each) for each in lists]], float)
+
+
+TRACKS_SUMMARY = Summary(
+    (Field("track_pt", "leg", "energy", default=np.nan, is_list=True),),
+    (Field("leading_sum", "leg", "energy", default=np.nan, scales=True), Field("track_count", "leg", default=0)),
+    summarise,
+    "track_owner",
+)
 TOY = Calculation(
     name="toy",
     groups=("toy",),
     inputs=(
-        Field("track_pt", "leg", "energy", default=np.nan, longest=3, scales=True),
-        Field("vertex_z", "event", "length", ("pv_z",), default=7),
+        *TRACKS_SUMMARY.lists,
+        *TRACKS_SUMMARY.fields,
+        Field("vertex_z", "event", "length", ("origin_z",), default=7),
         CHARGE,
     ),
     settings=ToySettings,
-    outputs=lambda settings: [Output("toy", ("x", "y", "z"))],
+    outputs=lambda settings: [Output("toy", ("x", "y", "z"))] if "toy" in settings.outputs else [],
     run=toy,
+    summaries=(TRACKS_SUMMARY,),
 )
 COUNT = 40
 SAMPLE = mutau(COUNT)
@@ -71,7 +83,7 @@ def with_setting(monkeypatch):
     choose()
     CALCULATIONS.append(TOY)
     yield choose
-    CALCULATIONS[:] = [MASS]
+    CALCULATIONS.remove(TOY)
 
 
 def parts(tracks=TRACKS, **more):
@@ -82,7 +94,7 @@ def parts(tracks=TRACKS, **more):
 def test_awkward_arrays(with_setting):
     plain = mmc_fast.reconstruct(*arguments(SAMPLE))
     with_setting(stretch=2)
-    result = mmc_fast.reconstruct(*parts(pv_z=Z), outputs="toy")
+    result = mmc_fast.reconstruct(*parts(origin_z=Z), outputs="toy")
     assert result.fields == ["mass", "status", "toy"]
     assert result.mass.tolist() == plain["mass"].tolist()
     assert result.status.tolist() == (plain["status"] | TOO_MANY * int(Status.DECAY_MODE_REPAIRED)).tolist()
@@ -122,8 +134,8 @@ def test_lists_of_pairs():
 
 
 def test_variations():
-    variations = {"up": Variation(scale2=2), "moved": Variation(tau2={"track_pt": TRACKS[:, :1]}, met={"pv_z": -Z})}
-    result = mmc_fast.reconstruct(*parts(pv_z=Z), outputs="toy", variations=variations)
+    variations = {"up": Variation(scale2=2), "moved": Variation(tau2={"track_pt": TRACKS[:, :1]}, met={"origin_z": -Z})}
+    result = mmc_fast.reconstruct(*parts(origin_z=Z), outputs="toy", variations=variations)
     assert (result.toy_up.x.tolist(), result.toy_up.z.tolist()) == ((2 * TRACK_SUMS).tolist(), Z.tolist())
     assert result.toy_moved.x.tolist() == ak.sum(TRACKS[:, :1], axis=1).tolist()
     assert result.toy_moved.z.tolist() == (-Z).tolist()
@@ -152,9 +164,9 @@ def test_mistakes_are_named(with_setting):
 
 
 def native_layout(folder):
-    text = builtin_layouts()["native"].text.replace("[tau1]", "[tau1]\ncharge = -1")
-    text = text.replace("[tau2]", '[tau2]\ncharge = "q"\ntrack_pt = { column = "tracks", units = "MeV" }')
-    (folder / "toy.toml").write_text(text + '[event]\nvertex_z = { column = "z", units = "mm" }\n')
+    text = builtin_layouts()["native"].text.replace('"tau1_charge?"', "-1")
+    text = text.replace('"tau2_charge?"', '"q"\ntrack_pt = { column = "tracks", units = "MeV" }')
+    (folder / "toy.toml").write_text(text.replace("[event]", '[event]\nvertex_z = { column = "z", units = "mm" }'))
     return folder / "toy.toml"
 
 

@@ -20,7 +20,17 @@ from mmc_fast.events.assembly import assemble
 from mmc_fast.events.resolution import MetModel
 from mmc_fast.events.variations import Variation, check_variations
 from mmc_fast.kernels import distribution
-from mmc_fast.settings import Estimator, Hypotheses, Method, OutputGroup, PathLike, Prior, SettingKeywords, Settings
+from mmc_fast.settings import (
+    Estimator,
+    Hypotheses,
+    LengthUnit,
+    Method,
+    OutputGroup,
+    PathLike,
+    Prior,
+    SettingKeywords,
+    Settings,
+)
 from mmc_fast.traps import without_traps
 
 if TYPE_CHECKING:
@@ -38,6 +48,8 @@ class Options(SettingKeywords, total=False):
     met_sigma: ArrayLike | MetModel | None
     jets: Jets
     variations: Mapping[str, Variation] | None
+    primary_vertex: Fields | None
+    length_units: LengthUnit
 
 
 @overload
@@ -87,6 +99,15 @@ def reconstruct(
     leg_points: int | None = None,
     met_points: int | None = None,
     met_range: float | None = None,
+    primary_vertex: Fields | None = None,
+    length_units: LengthUnit = "cm",
+    photon_resolution: float | None = None,
+    photon_angle_resolution: float | None = None,
+    impact_resolution_xy: float | None = None,
+    impact_resolution_z: float | None = None,
+    vertex_resolution_across: float | None = None,
+    vertex_resolution_along: float | None = None,
+    primary_vertex_resolution: float | None = None,
 ) -> "dict[str, Any] | ak.Array":
     """The mass of each τ pair, in GeV like all inputs.
 
@@ -103,11 +124,13 @@ def reconstruct(
         jets: For a `MetModel`: `pt` and `phi` of the jets other than the legs, jagged or as a list of flat jets.
         resolution_scale: Multiplies MET's σ, whether it is stored or stated.
         outputs: What to add to `mass` and `status`: any of "interval" (the default), "estimators", "kinematics",
-            "goodness", "visible", "transverse" and "collinear".
+            "goodness", "visible", "transverse", "collinear" and "spin". For "spin", each leg also needs its `charge`,
+            and may have decay products, an impact parameter and a decay vertex: see the manual's page on spins.
         estimator: What `mass` is: "mode" (the default), "median", "mean" or "best", the point of highest weight.
         variations: For each name and `Variation`, all outputs again, with the suffix `_name`.
         prior: "fast" only. "flat" (the default), or "collider", which tells H from Z better.
         hypotheses: "fast" only. For each name and mass, or (mass, natural width), adds `log_likelihood_at_NAME`.
+            With (mass, width, "scalar" or "vector"), it also uses the inputs of "spin".
         parent_mass: "fast" only. Adds the kinematics for this known mass, with the prefix `constrained_`.
         prompt_leg: "fast" only. Leg 1 or 2 is an electron or muon with no neutrino, as in H→μτ.
         precision: "fast" only. Multiplies both sides of the grid: 0.5 to 32, by default 1.
@@ -115,6 +138,12 @@ def reconstruct(
         calibration: "paper" only. A file from `mmc-fast calibrate`.
         leg_points, met_points, met_range: "paper" only. The nodes in (φ_mis, m_mis) for each leg, the MET values
             for each pair of nodes, and their range in σ.
+        primary_vertex: For "spin", if legs have decay vertices: its `x`, `y` and `z`. Of a list, the first is taken.
+        length_units: Of the impact parameters, the vertices and their covariances: "cm", "mm", "um" or "m".
+        photon_resolution, photon_angle_resolution: For "spin". Of one photon's energy, relative, and its direction.
+        impact_resolution_xy, impact_resolution_z: For "spin", in cm. Of an impact parameter with no covariance.
+        vertex_resolution_across, vertex_resolution_along: For "spin", in cm. Of a decay vertex with no covariance.
+        primary_vertex_resolution: For "spin", in cm. It is added to the errors of vertices, and to those stated above.
 
     Returns:
         A dictionary of NumPy arrays; or, if any field is an awkward, masked or jagged array, an awkward array of
@@ -131,10 +160,14 @@ def reconstruct(
         resolution_scale=resolution_scale, precision=precision, lepton_resolution=lepton_resolution,
         hadron_resolution=hadron_resolution, parent_mass=parent_mass, prompt_leg=prompt_leg, calibration=calibration,
         leg_points=leg_points, met_points=met_points, met_range=met_range,
+        photon_resolution=photon_resolution, photon_angle_resolution=photon_angle_resolution,
+        impact_resolution_xy=impact_resolution_xy, impact_resolution_z=impact_resolution_z,
+        vertex_resolution_across=vertex_resolution_across, vertex_resolution_along=vertex_resolution_along,
+        primary_vertex_resolution=primary_vertex_resolution,
     )  # fmt: skip
     check_variations(variations := variations or {})
     request = Request.of(settings, variations)
-    columns = gather((tau1, tau2, met), met_sigma, jets, variations, request.inputs)
+    columns = gather((tau1, tau2, met), met_sigma, jets, variations, request.inputs, primary_vertex, length_units)
     threads = None if threads is None else check_threads(threads)
     return backends.calculate(OnFlatColumns(request, _model(met_sigma), threads), columns)
 
@@ -185,7 +218,10 @@ def mass_distribution(
         hadron_resolution=hadron_resolution, parent_mass=parent_mass, prompt_leg=prompt_leg, calibration=calibration,
         leg_points=leg_points, met_points=met_points, met_range=met_range,
     )  # fmt: skip
-    Request.of(settings)  # for its checks
+    if len(Request.of(settings).calculations) > 1:
+        raise InputError(
+            "mass_distribution draws on the mass alone; drop the output 'spin' and the hypotheses' parents"
+        )
     given = backends.flatten(gather((tau1, tau2, met), met_sigma, jets, {}))
     if given.count != 1:
         raise InputError(f"mass_distribution takes one event, but the fields have {given.count}; index them first")

@@ -91,6 +91,13 @@ def run(
     leg_points: int | None = None,
     met_points: int | None = None,
     met_range: float | None = None,
+    photon_resolution: float | None = None,
+    photon_angle_resolution: float | None = None,
+    impact_resolution_xy: float | None = None,
+    impact_resolution_z: float | None = None,
+    vertex_resolution_across: float | None = None,
+    vertex_resolution_along: float | None = None,
+    primary_vertex_resolution: float | None = None,
     threads: int | None = None,
     chunk_size: int | None = None,
     retries: int | None = None,
@@ -100,7 +107,8 @@ def run(
     """Add masses to files, as `mmc-fast run` does.
 
     Each keyword is the command's flag of that name; `cuts` is `--cut`, and `met_sigma` also takes a `MetModel`. From
-    `method` to `met_range` they are those of `reconstruct`, with column names in place of arrays in `variations`.
+    `method` to `primary_vertex_resolution` they are those of `reconstruct`, with column names in place of arrays in
+    `variations`.
 
     Args:
         inputs: ROOT, Parquet or CSV: paths, globs, URLs, "file.root:tree", Parquet folders, or files that list them.
@@ -122,6 +130,10 @@ def run(
         resolution_scale=resolution_scale, precision=precision, lepton_resolution=lepton_resolution,
         hadron_resolution=hadron_resolution, parent_mass=parent_mass, prompt_leg=prompt_leg, calibration=calibration,
         leg_points=leg_points, met_points=met_points, met_range=met_range,
+        photon_resolution=photon_resolution, photon_angle_resolution=photon_angle_resolution,
+        impact_resolution_xy=impact_resolution_xy, impact_resolution_z=impact_resolution_z,
+        vertex_resolution_across=vertex_resolution_across, vertex_resolution_along=vertex_resolution_along,
+        primary_vertex_resolution=primary_vertex_resolution,
     )  # fmt: skip
     reading = InputOptions.of(
         layout=layout, channel=channel, units=units, met=met, met_cov=met_cov, met_sigma=met_sigma, cuts=cuts,

@@ -8,6 +8,7 @@ import numpy as np
 
 from mmc_fast.calculations.declaration import Calculation, Output
 from mmc_fast.calculations.mass import MASS
+from mmc_fast.calculations.spin import SPIN
 from mmc_fast.checks import check_choice
 from mmc_fast.errors import InputError
 from mmc_fast.events.assembly import Given, assemble
@@ -16,12 +17,13 @@ from mmc_fast.events.model import Columns, Events
 from mmc_fast.events.resolution import MetModel
 from mmc_fast.settings import Settings, rows_of
 
-CALCULATIONS = [MASS]
+CALCULATIONS = [MASS, SPIN]
 
 
 @functools.lru_cache  # bounded, since a worker gets new copies of them with each task
 def inputs_of(*calculations: Calculation) -> Inputs:
-    return Inputs([row for calculation in calculations for row in calculation.inputs])
+    rows = [row for calculation in calculations for row in calculation.inputs]
+    return Inputs(rows, [summary for calculation in calculations for summary in calculation.summaries])
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,10 @@ class Request:
 
     @classmethod
     def of(cls, settings: Settings, variations: Iterable[str] = ()) -> "Request":
-        """The mass, and each other calculation that one of the outputs asks for."""
+        """The mass, and each other calculation that the settings ask for."""
         for output in settings.outputs:
             check_choice("output", output, (group for each in CALCULATIONS for group in each.groups))
-        chosen = [each for each in CALCULATIONS if each is MASS or set(each.groups) & set(settings.outputs)]
+        chosen = [each for each in CALCULATIONS if each is MASS or each.outputs(settings)]
         for other in (each for each in CALCULATIONS if each not in chosen):
             for name, row in rows_of(other.settings).items():
                 if getattr(settings, name) != row.default:

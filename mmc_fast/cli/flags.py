@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mmc_fast.files.guard import Guard
 
 INPUT_OPTIONS = ("layout", "channel", "units", "met", "met_cov", "cuts", "charge", "min_delta_r", "index")
+HYPOTHESIS_FORM = "NAME=MASS[:WIDTH[:PARENT]]"
 OUTPUT_SETTINGS = [name for name, row in SETTINGS.items() if row.is_about_outputs]
 METHOD_SETTINGS = [name for name, row in SETTINGS.items() if not row.is_about_outputs]
 
@@ -87,8 +88,11 @@ def add_settings(group: argparse._ArgumentGroup, chosen: Iterable[str]) -> None:
             meaning = f"{row.help}: {', '.join(OUTPUTS)} (default: interval; '' for none)"
             group.add_argument(flag, type=names, action="extend", metavar="NAME,...", help=meaning)
         elif name == "hypotheses":
-            meaning = f"{_help(row)}, as with z=91.19 or z=91.19:2.5 for a natural width; repeatable"
-            group.add_argument("--hypothesis", dest=name, action="append", metavar="NAME=MASS[:WIDTH]", help=meaning)
+            meaning = (
+                f"{_help(row)}, as with z=91.19, or z=91.19:2.5 for a natural width. With a parent, scalar or vector,"
+                " it uses decays and vertices too; repeatable"
+            )
+            group.add_argument("--hypothesis", dest=name, action="append", metavar=HYPOTHESIS_FORM, help=meaning)
         elif row.choices:
             group.add_argument(flag, choices=row.choices, help=_help(row)).type = int if row.is_whole else None
         elif row.limits:
@@ -114,13 +118,16 @@ def given_settings(arguments: argparse.Namespace) -> Keywords:
     return given
 
 
-def _hypotheses(texts: list[str]) -> Iterator[tuple[str, tuple[float, float]]]:
+def _hypotheses(texts: list[str]) -> Iterator[tuple[str, tuple[float | str, ...]]]:
     for name, value in assignments(",".join(texts), "--hypothesis").items():
-        mass, _, width = str(value).partition(":")
+        mass, _, rest = str(value).partition(":")
+        width, *parent = rest.split(":", 1)
         try:
-            yield name, (float(mass), float(width or 0))
+            yield name, (float(mass), float(width or 0), *parent)
         except ValueError:
-            raise InputError(f"cannot use --hypothesis {name}={value}; write NAME=MASS or NAME=MASS:WIDTH") from None
+            raise InputError(
+                f"cannot use --hypothesis {name}={value}; write NAME=MASS, NAME=MASS:WIDTH or NAME=MASS:WIDTH:PARENT"
+            ) from None
 
 
 def input_options(arguments: argparse.Namespace) -> Keywords:
