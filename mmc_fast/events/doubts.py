@@ -13,6 +13,7 @@ from mmc_fast.events import units
 from mmc_fast.events.assembly import Given
 from mmc_fast.events.conversion import to_cartesian, to_leg, to_met, without_sentinels
 from mmc_fast.events.fields import COVARIANCE, MASS_INPUTS
+from mmc_fast.events.lengths import length_misfits
 from mmc_fast.events.model import LEGS, Columns, Place, unused
 from mmc_fast.events.resolution import MetModel
 
@@ -51,6 +52,8 @@ def find_doubts(given: Given, model: MetModel | None, resolution_scale: float) -
             if spare := parts.get((variation, unused(part))):
                 doubts += _disagreement(label, _implied(fields, leg), spare)
         doubts += _placeholders(thinned)
+        if with_lengths := {key: leg for key, leg in legs.items() if leg.keys() & {"ip_x", "sv_x"}}:
+            doubts += _lengths(with_lengths, parts)
     return doubts
 
 
@@ -81,6 +84,29 @@ def _units(
             "mmc_fast takes GeV throughout, so divide by 1000 what is in MeV (a covariance by 1000²), and nothing else",
             '--units applies to all columns, and in a layout each part can have its own, as with units = "MeV" under'
             " [tau1]. A stated resolution is always in GeV",
+        )
+
+
+def _lengths(legs: dict[tuple[str, str], Columns], parts: dict[tuple[str, str], Columns]) -> Iterator[Doubt]:
+    event, misfits = parts["", "event"], list[units.Misfit]()
+    for (variation, part), leg in legs.items():
+        if not variation or any(name.startswith(("ip_", "sv_")) for name in parts[variation, part]):
+            misfits += length_misfits(_label(variation, part), leg, event | parts[variation, "event"])
+    if misfits:
+        yield Doubt(
+            "lengths",
+            f"the lengths look wrong: for cm, {', and '.join(map(str, misfits[:MOST_LISTED]))}",
+            'say what they are in, as with length_units="mm". A decay vertex is a position, as the primary vertex is',
+            'say what they are in, as with length_units = "mm" at the top of a layout. A decay vertex is a position, as'
+            " the primary vertex is",
+        )
+    vertices = (leg["sv_x"] * leg.get("has_sv", 1) for leg in legs.values() if "sv_x" in leg)
+    if "pv_x" not in event and any((abs(each) > 0).any() for each in vertices):
+        yield Doubt(
+            "primary vertex",
+            "the decay vertices are not used, as there is no primary vertex",
+            "pass it as primary_vertex=, with x, y and z of 0 if the decay vertices are measured from it",
+            "name its columns in a layout, as pv_x, pv_y and pv_z under [event]",
         )
 
 

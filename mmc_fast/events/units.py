@@ -73,13 +73,13 @@ def plausible_scale(leg_sizes: Iterable[float]) -> float:
 
 def leg_misfits(label: str, leg: Columns, size: float, scale: float) -> Iterator[Misfit]:
     lowest = max(LOWEST_MEDIAN, scale / LARGEST_RATIO) if _is_sample(leg["pt"]) else LOWEST_MEDIAN
-    if misfits := _outside(f"the pT of {label}", size, lowest, HIGHEST_MEDIAN):
+    if misfits := outside(f"the pT of {label}", size, lowest, HIGHEST_MEDIAN):
         yield from misfits
     elif np.count_nonzero(abs(leg["eta"]) > HIGHEST_ETA):  # if only pz is in MeV, the leg points along the beam
-        yield from _outside(f"the η or pz of {label}", _median(leg["eta"]), 0, HIGHEST_ETA)
+        yield from outside(f"the η or pz of {label}", _median(leg["eta"]), 0, HIGHEST_ETA)
     if np.count_nonzero(abs(leg["mass"]) > HIGHEST_MASS):
         hadron_masses = np.where(abs(leg["pdg_id"]) == TAU, leg["mass"], np.nan)
-        yield from _outside(f"the mass of {label}", _median(hadron_masses), 0, HIGHEST_MASS)
+        yield from outside(f"the mass of {label}", _median(hadron_masses), 0, HIGHEST_MASS)
 
 
 def met_misfits(label: str, met: Columns, scale: float, resolution_scale: float) -> Iterator[Misfit]:
@@ -87,12 +87,12 @@ def met_misfits(label: str, met: Columns, scale: float, resolution_scale: float)
     is_sample = any(_is_sample(met[name]) for name in (*MET_CARTESIAN, "pt") if name in met)
     lowest = min(LOWEST_MET, scale / (200 if is_sample else 500))
     highest = min(HIGHEST_MEDIAN, max(30 * scale, 1000)) if is_sample else HIGHEST_MEDIAN
-    yield from _outside(label, met_size(met), lowest, highest)
+    yield from outside(label, met_size(met), lowest, highest)
     stored = _spread(met) * resolution_scale
-    yield from _outside(f"the σ from the covariance of {label}", stored, LOWEST_SIGMA, _highest_sigma(scale))
+    yield from outside(f"the σ from the covariance of {label}", stored, LOWEST_SIGMA, _highest_sigma(scale))
     if "sigma" in met:
         stated = _median(met["sigma"]) * resolution_scale
-        yield from _outside("met_sigma", stated, LOWEST_SIGMA, _highest_sigma(scale))
+        yield from outside("met_sigma", stated, LOWEST_SIGMA, _highest_sigma(scale))
     if "sum_et" in met:
         yield from _activity(f"the ΣE_T (sum_et) of {label}", met["sum_et"], scale)
 
@@ -101,9 +101,9 @@ def model_misfits(model: MetModel, jets: Columns, scale: float, resolution_scale
     """`jets` has their sums under the model."""
     is_alone = not (model.p1 or jets)
     subject = "met_sigma" if is_alone else "p0 of the MET model"
-    yield from _outside(subject, model.p0 * resolution_scale, LOWEST_SIGMA if is_alone else 0, _highest_sigma(scale))
-    yield from _outside("p1 of the MET model", model.p1, 0, HIGHEST_P1)
-    yield from _outside("the jets' σ", _spread(jets) * resolution_scale, 0, _highest_sigma(scale))
+    yield from outside(subject, model.p0 * resolution_scale, LOWEST_SIGMA if is_alone else 0, _highest_sigma(scale))
+    yield from outside("p1 of the MET model", model.p1, 0, HIGHEST_P1)
+    yield from outside("the jets' σ", _spread(jets) * resolution_scale, 0, _highest_sigma(scale))
 
 
 def jet_misfits(jets: Columns, scale: float) -> list[Misfit]:
@@ -113,11 +113,11 @@ def jet_misfits(jets: Columns, scale: float) -> list[Misfit]:
 def shift_misfits(suffix: str, shifts: Columns, scale: float) -> Iterator[Misfit]:
     for name in ("met_shift_x", "met_shift_y"):
         if name in shifts:
-            yield from _outside(name + suffix, _median(shifts[name]), 0, _highest_sigma(scale))
+            yield from outside(name + suffix, _median(shifts[name]), 0, _highest_sigma(scale))
 
 
 def _activity(subject: str, column: np.ndarray, scale: float) -> list[Misfit]:
-    return _outside(subject, _median(column), min(LOWEST_ACTIVITY, scale / 5), HIGHEST_ACTIVITY)
+    return outside(subject, _median(column), min(LOWEST_ACTIVITY, scale / 5), HIGHEST_ACTIVITY)
 
 
 def _highest_sigma(scale: float) -> float:
@@ -136,5 +136,5 @@ def _is_sample(column: np.ndarray) -> bool:
     return int(np.count_nonzero(np.isfinite(column))) >= FEWEST_FOR_A_MEDIAN
 
 
-def _outside(subject: str, size: float, lowest: float, highest: float) -> list[Misfit]:
+def outside(subject: str, size: float, lowest: float, highest: float) -> list[Misfit]:
     return [Misfit(subject, size, size > highest)] if 0 < size < lowest or size > highest else []

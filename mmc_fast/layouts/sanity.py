@@ -39,10 +39,10 @@ class Notes:
     def texts(self) -> list[str]:
         return list(self._texts.values())
 
-    def add_chunk(self, mapper: Mapper, given: Given) -> None:
+    def add_chunk(self, mapper: Mapper, given: Given, fewest_pairs: int = FEWEST_LATER_PAIRS) -> None:
         self._texts |= {text: text for text in mapper.notes(given)}
         rows = given.paired_rows()
-        if len(rows) >= FEWEST_LATER_PAIRS:
+        if len(rows) >= fewest_pairs:
             self.add_doubts(given.take(rows[:: max(len(rows) // ROWS_EXAMINED, 1)]))
 
     def add_doubts(self, given: Given) -> list[Doubt]:
@@ -73,7 +73,8 @@ def check_first_rows(table: Table, binding: Binding, chunk: Chunk | None = None,
     candidates = mapper.before_the_choice(given, {place: table.numbers(column) for place, column in numeric.items()})
     if doubts := notes.add_doubts(candidates):
         _check_units(binding, candidates, doubts[0])
-    notes.add_chunk(mapper, given)
+    has_lengths = any(binding.row(place).dimension == "length" for place in binding.sources)
+    notes.add_chunk(mapper, given, 1 if has_lengths else FEWEST_LATER_PAIRS)  # those are judged for pairs alone
     return notes
 
 
