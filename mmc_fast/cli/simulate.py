@@ -4,6 +4,7 @@ import argparse
 
 from mmc_fast.cli import flags
 from mmc_fast.cli.progress import progress_bar
+from mmc_fast.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,10 +23,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--recoil", type=float, default=0.0, metavar="GEV", help="boost the boson by a parton of at least this pT"
     )
     parser.add_argument(
+        "--cp-angle",
+        type=float,
+        default=0.0,
+        metavar="DEGREES",
+        help="of H: 0 is a scalar, 90 a pseudoscalar (default: 0)",
+    )
+    parser.add_argument(
+        "--decays",
+        action="store_true",
+        help="add decay products, impact parameters and vertices, with CMS's resolutions",
+    )
+    parser.add_argument(
         "--detector",
         choices=("gaussian", "harsh"),
         default="gaussian",
-        help="harsh has MET tails, a covariance that is too small, and lost neutral pions (default: gaussian)",
+        help="harsh has MET tails, a covariance that is too small, and lost neutral pions or,"
+        " with --decays, worse resolutions with tails (default: gaussian)",
     )
     parser.add_argument("--ideal", action="store_true", help="a perfect detector")
     parser.add_argument("--no-cuts", action="store_true", help="keep every event, as a calibration should")
@@ -33,16 +47,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    from mmc_fast.files.formats import format_of
     from mmc_fast.files.outputs import claim_table
     from mmc_fast.studies.simulation.generator import Process
     from mmc_fast.studies.simulation.sample import Recipe, simulate
     from mmc_fast.studies.simulation.storage import write_sample
 
     target = claim_table(flags.guard(arguments), arguments.output)
+    if arguments.decays and format_of(target.path.name) == "csv":
+        raise InputError("CSV cannot hold the lists of decay products; write .root or .parquet")
     mass_range = arguments.mass_range and tuple(arguments.mass_range)
-    process = Process(arguments.process, arguments.collider, arguments.mass, mass_range, arguments.recoil)
+    process = Process(
+        arguments.process, arguments.collider, arguments.mass, mass_range, arguments.recoil, arguments.cp_angle
+    )
     recipe = Recipe(
-        process, arguments.events, arguments.seed, arguments.ideal, not arguments.no_cuts, arguments.detector
+        process,
+        arguments.events,
+        arguments.seed,
+        arguments.ideal,
+        not arguments.no_cuts,
+        arguments.detector,
+        arguments.decays,
     )
     with progress_bar() as progress:
         sample = simulate(recipe, progress)

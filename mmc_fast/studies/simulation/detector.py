@@ -6,6 +6,7 @@ import numpy as np
 import vector
 
 from mmc_fast.constants import HADRON_RESOLUTION, LEPTON_RESOLUTION, TAU
+from mmc_fast.studies.simulation.tracker import Noise, measure_decays
 
 Sample = dict[str, np.ndarray]
 
@@ -36,7 +37,24 @@ def measure(
             error = columns[f"tau{leg}_pt"] * resolution * random.normal(size=count)
             columns[f"tau{leg}_pt"] = columns[f"tau{leg}_pt"] + error
             met = met - error * np.exp(1j * columns[f"tau{leg}_phi"])  # what a leg gains, MET loses
+    return columns | _met(truth, met, collider, detector, random)
 
+
+def measure_with_decays(
+    truth: Sample, batch: np.ndarray, collider: str, detector: str, random: np.random.Generator
+) -> Sample:
+    """As `measure`, but product by product, and with impact parameters and vertices."""
+    columns = measure_decays(batch, Noise(random, detector))
+    met = truth["true_met_x"] + 1j * truth["true_met_y"]
+    for leg in (1, 2):
+        met = met + truth[f"true_vis{leg}_pt"] * np.exp(1j * truth[f"true_vis{leg}_phi"])
+        met = met - columns[f"tau{leg}_pt"] * np.exp(1j * columns[f"tau{leg}_phi"])
+    return columns | _met(truth, met, collider, detector, random)
+
+
+def _met(truth: Sample, met: np.ndarray, collider: str, detector: str, random: np.random.Generator) -> Sample:
+    """`met` is x + iy, before the rest of the event blurs it."""
+    count, ideal = len(met), detector == "ideal"
     soft, along_recoil = np.full(count, 0.0 if ideal else TEVATRON_MET_SIGMA), np.zeros(count)
     if collider == "lhc" and not ideal:
         soft = random.uniform(*LHC_SOFT_SIGMA, size=count)
@@ -47,7 +65,7 @@ def measure(
     if detector == "harsh":
         noise *= UNDERSTATEMENT * np.where(random.random(count) < TAIL_SHARE, TAIL_WIDTH, 1)
     met = met + soft * (noise[0] + 1j * noise[1]) + spread * noise[2]
-    return columns | {
+    return {
         "met_x": met.real,
         "met_y": met.imag,
         "met_cov_xx": soft**2 + spread.real**2,

@@ -1,5 +1,6 @@
 """True τ pairs from Pythia 8."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -19,6 +20,9 @@ BATCH = 200
 LARGEST_SEED = 899_999_999
 # Each slice holds px, py, pz and E. SOFTEST_PI0 is zero for a decay without one.
 VISIBLE, MISSING, SOFTEST_PI0, PDG_ID, DECAY_MODE = slice(0, 4), slice(4, 8), slice(8, 12), 12, 13
+# FLIGHT is the τ's path, in cm. PRODUCTS has px, py, pz, E and the charge of each visible one, and then zeros.
+MOST_PRODUCTS = 6
+CHARGE, FLIGHT, PRODUCTS = 14, slice(15, 18), slice(18, 18 + 5 * MOST_PRODUCTS)
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Process:
     mass: float | None = None
     mass_range: tuple[float, float] | None = None
     recoil: float = 0.0  # if positive, the boson recoils against a parton of at least this pT
+    cp_angle: float = 0.0  # of H → ττ, in degrees: 0 for a scalar and 90 for a pseudoscalar
 
     def __post_init__(self) -> None:
         energy = BEAMS[self.collider][1]
@@ -45,6 +50,8 @@ class Process:
             )
         if self.mass_range and self.name != "Z":
             raise InputError("a mass range applies to Z/γ* alone; give H a mass")
+        if self.cp_angle and not (self.name == "H" and abs(self.cp_angle) <= 180):
+            raise InputError("a CP angle applies to H alone, and lies between -180 and 180 degrees")
 
     @property
     def pole(self) -> float:
@@ -62,8 +69,11 @@ class Process:
                 *(f"23:m0 = {self.pole}", f"23:mMin = {low}", f"23:mMax = {high}", "PhaseSpace:mHatMin = 4"),
                 *("23:onMode = off", "23:onIfAny = 15"),
             ]
+        # Pythia's angle is 90° for a scalar. The tests hold its sense to CMS's convention, with the true decays.
+        mixing = ["HiggsH1:parity = 4", f"HiggsH1:phiParity = {math.radians((90 + self.cp_angle) % 180)}"]
         return [
             *common,
+            *(mixing if self.cp_angle else []),
             "HiggsSM:gg2Hg(l:t) = on" if self.recoil else "HiggsSM:gg2H = on",
             # Narrow at every mass, so that a peak's width is the reconstruction's own.
             *(f"25:m0 = {self.pole}", f"25:mMin = {0.98 * self.pole}", f"25:mMax = {1.02 * self.pole}"),
@@ -74,7 +84,7 @@ class Process:
 
 
 def generate(process: Process, seed: int) -> Iterator[np.ndarray]:
-    """Endless batches shaped (event, leg, column), with the columns VISIBLE to DECAY_MODE."""
+    """Endless batches shaped (event, leg, column), with the columns VISIBLE to PRODUCTS."""
     pythia = require("pythia8mc", "simulate").Pythia("", False)
     # The underlying event and hadronisation do not touch the τs, and would take most of the time.
     speed = ["PartonLevel:MPI = off", "HadronLevel:Hadronize = off", "Check:event = off", f"{PI0}:mayDecay = off"]
@@ -104,7 +114,15 @@ def _leg(event: "Event", parent: "Particle") -> list[float]:
     decay_mode = -1 if pdg_id != TAU else min(neutrals, 2) if prongs == 1 else 10 + min(neutrals, 1)
     pi0s = (_momentum(each) for each in products if each.idAbs() == PI0)
     softest_pi0 = min(pi0s, key=lambda momentum: momentum[3], default=np.zeros(4))
-    return [*(_momentum(parent) - missing), *missing, *softest_pi0, pdg_id, decay_mode]
+    return [*(_momentum(parent) - missing), *missing, *softest_pi0, pdg_id, decay_mode, *_decay(parent, products)]
+
+
+def _decay(parent: "Particle", products: list["Particle"]) -> list[float]:
+    path = parent.vDec() - parent.vProd()  # in mm
+    visible = [each for each in products if each.idAbs() not in NEUTRINOS][:MOST_PRODUCTS]
+    listed = [number for each in visible for number in (each.px(), each.py(), each.pz(), each.e(), each.charge())]
+    padding = [0.0] * 5 * (MOST_PRODUCTS - len(visible))
+    return [parent.charge(), path.px() / 10, path.py() / 10, path.pz() / 10, *listed, *padding]
 
 
 def _momentum(particle: "Particle") -> np.ndarray:

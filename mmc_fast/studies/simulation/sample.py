@@ -10,7 +10,7 @@ import vector
 from mmc_fast.checks import check_choice, check_number
 from mmc_fast.errors import InputError
 from mmc_fast.studies.simulation import generator
-from mmc_fast.studies.simulation.detector import DETECTORS, Sample, measure
+from mmc_fast.studies.simulation.detector import DETECTORS, Sample, measure, measure_with_decays
 from mmc_fast.studies.simulation.generator import LARGEST_SEED, Process, generate
 
 Samples = dict[str, Sample]  # by name
@@ -29,6 +29,7 @@ class Recipe:
     ideal: bool = False
     cuts: bool = True
     detector: str = "gaussian"
+    decays: bool = False  # with products, impact parameters and vertices
 
     def __post_init__(self) -> None:
         check_number("the number of events", self.events, 1, MOST_EVENTS, whole=True)
@@ -57,7 +58,7 @@ def sample_from(
     sample = {"event": np.arange(events, dtype=np.uint64)}
     for name in sorted(parts[0], key=lambda name: name.startswith("true_")):
         column = np.concatenate([part[name] for part in parts])
-        sample[name] = column.astype(np.int32 if name.endswith(("_id", "_mode")) else np.float32)
+        sample[name] = column.astype(np.int32 if name.endswith(("_id", "_mode", "_charge")) else np.float32)
     return sample
 
 
@@ -69,11 +70,20 @@ def arguments(sample: Sample) -> list[Sample]:
     ]
 
 
+def primary_vertex(sample: Sample) -> Sample:
+    return {axis: sample[f"pv_{axis}"] for axis in "xyz"}
+
+
 def observe(batch: np.ndarray, recipe: Recipe, random: np.random.Generator) -> Sample:
     """Those of the generator's events that pass the selection."""
     truth, collider = _truth(batch), recipe.process.collider
-    pions = [_momenta(batch[:, leg, generator.SOFTEST_PI0]) for leg in (0, 1)]
-    sample = truth | measure(truth, pions, collider, "ideal" if recipe.ideal else recipe.detector, random)
+    detector = "ideal" if recipe.ideal else recipe.detector
+    if recipe.decays:
+        sample = truth | measure_with_decays(truth, batch, collider, detector, random)
+        sample |= {"true_cp_angle": np.full(len(batch), recipe.process.cp_angle)} if recipe.process.name == "H" else {}
+    else:
+        pions = [_momenta(batch[:, leg, generator.SOFTEST_PI0]) for leg in (0, 1)]
+        sample = truth | measure(truth, pions, collider, detector, random)
     passed = _selected(sample, collider) if recipe.cuts else slice(None)
     return {name: column[passed] for name, column in sample.items()}
 

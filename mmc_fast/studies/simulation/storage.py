@@ -4,15 +4,18 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict
 
+import awkward as ak
 import numpy as np
 
 from mmc_fast._version import __version__
 from mmc_fast.errors import InputError, nearest
+from mmc_fast.files.columns import Numbers, StoredColumn
 from mmc_fast.files.formats import open_table
 from mmc_fast.files.guard import Target
 from mmc_fast.files.outputs import create_table
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema
+from mmc_fast.studies.simulation.generator import MOST_PRODUCTS
 from mmc_fast.studies.simulation.sample import Recipe, Sample
 
 SAMPLE_FORMAT_VERSION = 1
@@ -21,12 +24,18 @@ CHUNK_SIZE = 500_000
 
 def write_sample(sample: Sample, recipe: Recipe, target: Target) -> None:
     record = json.dumps({"format_version": SAMPLE_FORMAT_VERSION, "mmc_fast": __version__, "simulate": asdict(recipe)})
-    with create_table(target, Schema({name: column[:0] for name, column in sample.items()}, record)) as writer:
-        writer.write(sample)
+    columns, counters = dict[str, StoredColumn](sample), {}
+    for name in (name for name, column in sample.items() if column.ndim > 1):
+        collection = name[: name.index("_product_") + len("_product")]
+        exists = sample[f"{collection}_pt"] > 0
+        columns[name], counters[name] = ak.unflatten(sample[name][exists], exists.sum(axis=1)), f"n{collection}"
+    schema = Schema({name: column[:0] for name, column in columns.items()}, record, counters=counters)
+    with create_table(target, schema) as writer:
+        writer.write(columns)
 
 
 def read_samples(sources: Sequence[Source], names: Sequence[str] | None = None) -> Sample:
-    """These flat columns, or all, of the files joined."""
+    """These columns, or all, of the files joined."""
     parts = []
     for source in sources:
         with open_table(source) as table:
@@ -37,5 +46,18 @@ def read_samples(sources: Sequence[Source], names: Sequence[str] | None = None) 
                         f"{source} has no column {name}{nearest(name, table.columns)};"
                         " mmc-fast simulate writes files that have it"
                     )
-            parts += [{name: table.numbers(chunk[name]) for name in names} for chunk in table.chunks(names, CHUNK_SIZE)]
+            parts += [
+                {name: _padded(table.numbers(chunk[name])) for name in names}
+                for chunk in table.chunks(names, CHUNK_SIZE)
+            ]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _padded(column: Numbers) -> np.ndarray:
+    """Lists of products, as a sample in memory has them."""
+    if column.ndim == 1:
+        return column
+    rows = np.zeros((len(column), 2 * MOST_PRODUCTS), ak.to_numpy(ak.flatten(column)).dtype)
+    column = column[:, : rows.shape[1]]
+    rows[np.arange(rows.shape[1]) < ak.to_numpy(ak.num(column))[:, None]] = ak.to_numpy(ak.flatten(column))
+    return rows
