@@ -1,4 +1,4 @@
-"""Draw the masses in outputs, or one event's mass distribution from an input."""
+"""Draw the masses or the CP angle in outputs, or one event's mass distribution from an input."""
 
 import argparse
 
@@ -16,6 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="what to draw (default: the mass, and the visible mass if it is there); repeatable",
     )
+    parser.add_argument(
+        "--phi-cp", action="store_true", help="draw the weighted CP angle of --outputs spin, and fit it"
+    )
     parser.add_argument("--label", action="append", default=[], metavar="TEXT", help="in the legend; one for each file")
     parser.add_argument(
         "--points",
@@ -27,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--true-mass", type=float, action="append", default=[], metavar="GEV", help="mark it with a line; repeatable"
     )
-    parser.add_argument("--bins", type=int, default=60, metavar="N", help="(default: 60)")
+    parser.add_argument("--bins", type=int, default=60, metavar="N", help="of a mass (default: 60)")
     parser.add_argument("--range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in GeV")
     parser.add_argument("--normalise", action="store_true", help="to unit area")
     parser.add_argument("--entry", type=int, metavar="N", help="draw this event's own distribution; the first is 0")
@@ -38,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from mmc_fast.checks import check_number
     from mmc_fast.files.finding import find_sources
-    from mmc_fast.studies.plots import masses, style
+    from mmc_fast.studies.plots import angles, masses, style
 
     sources, output = find_sources(arguments.files), arguments.output
     target = style.claim_picture(flags.guard(arguments, *sources, *arguments.files), output)
@@ -49,12 +52,17 @@ def execute(arguments: argparse.Namespace) -> None:
     look = masses.Look(
         arguments.bins, arguments.range, arguments.normalise, arguments.label, arguments.points, arguments.true_mass
     )
+    for_masses = arguments.columns, arguments.range, arguments.points, arguments.true_mass, arguments.entry is not None
+    if arguments.phi_cp and any(for_masses):
+        raise InputError("--phi-cp takes no --column, --range, --points, --true-mass or --entry")
     if arguments.entry is not None:
         if len(sources) > 1 or arguments.columns:
             raise InputError("--entry takes one input, and no --column")
         figure = masses.one_event(sources[0], arguments.entry, reading, method, look)
     elif method or any(value is not None for value in reading.values()):
         raise InputError("the flags for reading an input and for the method apply only with --entry")
+    elif arguments.phi_cp:
+        figure = angles.weighted_phi_cp(sources, look)
     else:
         figure = masses.overlay(sources, arguments.columns, look)
     style.save(figure, target)

@@ -77,10 +77,12 @@ def test_validate_makes_every_figure_and_table(command, tmp_path, monkeypatch):
         *("roc", "likelihood", "svfit_event"),
         "linearity",
         "prompt",
+        "phi_cp",
     }
     rows = [[cell.strip() for cell in line.split("|")] for line in tables.splitlines()]
     medians = [float(row[6]) for row in rows if row[3:4] == ["fast"] and len(row) == 10]
     assert len(medians) == 9
+    assert float(next(row for row in rows if row[1:2] == ["harsh detector"])[4]) > 0
     assert medians[0] == pytest.approx(1, abs=0.05)
 
 
@@ -94,3 +96,21 @@ def test_the_harsh_detector(command, tmp_path):
     pulls = abs(sample["met_y"] - sample["true_met_y"]) / np.sqrt(sample["met_cov_yy"])
     assert np.quantile(pulls, 0.68) == pytest.approx(1.33, rel=0.1)
     assert np.mean(pulls > 4) > 0.005
+
+
+def test_decays_add_up_and_have_the_stated_errors(command, tmp_path):
+    command("simulate", "H", "--decays", "--cp-angle", -45, "-n", 400, "-o", "h.root")
+    sample = read(tmp_path / "h.root")
+    hadronic, has_vertex = sample["tau2_pdg_id"] == 15, sample["tau2_decay_mode"] >= 10
+    np.testing.assert_allclose(
+        [sum(each) for each in sample["tau2_product_pt"]], sample["tau2_pt"] * hadronic, rtol=0.01
+    )
+    assert (sample["tau1_charge"] == -sample["tau2_charge"]).all()
+    assert set(sample["true_cp_angle"]) == {-45}
+    assert (np.isfinite(sample["tau2_sv_x"]) == has_vertex).all()
+    path = np.hypot(sample["tau2_sv_x"] - sample["pv_x"], sample["tau2_sv_y"] - sample["pv_y"])
+    assert np.nanmean(path / sample["true_tau2_pt"]) == pytest.approx(87e-4 / 1.777, rel=0.3)
+    error = np.sqrt(sum(sample[f"tau1_ip_{axis}"] ** 2 for axis in "xyz")) / sample["tau1_ip_significance"]
+    assert 14e-4 < np.median(error) < 29e-4
+    assert "CSV cannot hold" in command("simulate", "H", "--decays", "-o", "h.csv", code=2).err
+    assert "H alone" in command("simulate", "Z", "--cp-angle", 10, "-o", "z.root", code=2).err

@@ -40,7 +40,7 @@ class Look(NamedTuple):
     true_masses: Sequence[float]
 
 
-def _open_output(source: Source) -> Table:
+def open_output(source: Source) -> Table:
     def choose(trees: dict[str, TreeSummary]) -> str:
         def merit(tree: str) -> tuple[bool, bool]:
             return any(name.endswith("status") for name in trees[tree].names), "mmc_mass" in trees[tree].names
@@ -50,8 +50,20 @@ def _open_output(source: Source) -> Table:
     return open_table(source, choose)
 
 
+def prefix_of(table: Table) -> str:
+    return str(json.loads(table.record() or "{}").get("prefix", "mmc_"))
+
+
+def titles_of(sources: list[Source], look: Look) -> Sequence[str]:
+    stems = [source.file_name.partition(".")[0] for source in sources]
+    titles = look.labels or (stems if len(set(stems)) == len(sources) else list(map(str, sources)))
+    if len(titles) != len(sources):
+        raise InputError(f"give one --label for each of the {len(sources)} files, in their order")
+    return titles
+
+
 def _columns(table: Table, chosen: list[str] | None) -> list[str]:
-    prefix = json.loads(table.record() or "{}").get("prefix", "mmc_")
+    prefix = prefix_of(table)
     visible = [name for name in (f"{prefix}mass_visible", *VISIBLE_COLUMNS) if name in table.columns]
     names = chosen or [f"{prefix}mass", *visible[:1]]
     for name in names:
@@ -70,7 +82,7 @@ def _columns(table: Table, chosen: list[str] | None) -> list[str]:
 def _automatic_range(sources: list[Source], chosen: list[str] | None) -> tuple[float, float]:
     lowest, highest = [], []
     for source in sources:
-        with _open_output(source) as table:
+        with open_output(source) as table:
             for column in next(table.chunks(_columns(table, chosen), CHUNK_SIZE)).values():
                 if len(values := (values := table.numbers(column))[np.isfinite(values)].astype(float)):
                     lowest.append(0.6 * low if (low := np.quantile(values, 0.01)) > 0 else low)
@@ -85,7 +97,7 @@ def _automatic_range(sources: list[Source], chosen: list[str] | None) -> tuple[f
 
 def _label(table: Table, name: str) -> str:
     """Our own columns in words, and any other by its name."""
-    prefix = json.loads(table.record() or "{}").get("prefix", "mmc_")
+    prefix = prefix_of(table)
     if name in VISIBLE_COLUMNS:
         return COLUMN_LABELS["mass_visible"]
     return COLUMN_LABELS.get(name.removeprefix(prefix) if name.startswith(prefix) else "", style.literal(name))
@@ -96,14 +108,11 @@ def overlay(sources: list[Source], chosen: list[str] | None, look: Look) -> "Fig
     figure.set_size_inches(7.5, 5)
     low, high = look.limits or _automatic_range(sources, chosen)
     edges = np.linspace(low, high, look.bins + 1)
-    stems = [source.file_name.partition(".")[0] for source in sources]
-    titles = look.labels or (stems if len(set(stems)) == len(sources) else list(map(str, sources)))
-    if len(titles) != len(sources):
-        raise InputError(f"give one --label for each of the {len(sources)} files, in their order")
+    titles = titles_of(sources, look)
     for label in look.as_points:
         check_choice("label for --points:", label, titles)
     for number, source in enumerate(sources):
-        with _open_output(source) as table:
+        with open_output(source) as table:
             names = _columns(table, chosen)
             labels = [_label(table, name) for name in names]
             counts = {name: style.histogram(np.empty(0), edges) for name in names}

@@ -21,6 +21,7 @@ from mmc_fast.studies.simulation.sample import Recipe, Sample, sample_from
 from mmc_fast.studies.simulation.storage import read_samples, write_sample
 
 FIRST_SEED = 5000  # apart from the seeds of data/ and of the default calibration
+CP_ANGLES = (0, 45, 90, -45)
 BOOSTED_MASSES = (10, 20, 30, 50, 70, 91, 125, 200, 300, 500, 1000, 2000, 3000)
 INCLUSIVE_MASSES = (70, 91, 200, 300, 500, 1000, 2000, 3000)
 # Narrow states 5% apart, a third of the resolution, add up to a smooth spectrum of any shape.
@@ -31,8 +32,9 @@ def recipes(events: int) -> list[dict[str, Recipe]]:
     """In groups that see the same generated events through several detectors. The slowest come first."""
     ideal: Keywords = {"_ideal": {"ideal": True}}
     harsh: Keywords = {"_harsh": {"detector": "harsh"}}
+    decays: Keywords = {"_decays": {"decays": True}, "_decays_harsh": {"decays": True, "detector": "harsh"}}
     wanted: dict[str, tuple[Process, float, Keywords]] = {
-        "lhc_z": (Process("Z"), 0.4, harsh),
+        "lhc_z": (Process("Z"), 0.4, harsh | decays),
         "tev_z": (Process("Z", "tevatron"), 0.25, ideal),
         "lhc_h125": (Process(), 1, harsh | {"_uncut": {"cuts": False}}),
         "tev_h115": (Process("H", "tevatron", 115), 1, ideal | {"_uncut": {"ideal": True, "cuts": False}}),
@@ -43,6 +45,8 @@ def recipes(events: int) -> list[dict[str, Recipe]]:
     wanted |= {f"inclusive_{mass}": (Process(mass=mass), 0.15, {}) for mass in INCLUSIVE_MASSES}
     for number, mass in enumerate(CONTINUUM_MASSES):  # dN/dM ∝ 1/M²
         wanted[f"continuum_{number}"] = (Process(mass=float(mass), recoil=150), 2.5 / mass, {})
+    with_decays: Keywords = {suffix.removeprefix("_decays"): changes for suffix, changes in decays.items()}
+    wanted |= {f"cp_{angle}": (Process(cp_angle=angle), 1, with_decays) for angle in CP_ANGLES}
     usual: Keywords = {"": {}}
     return [
         {
