@@ -12,6 +12,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+import awkward as ak
 import numba
 import numpy as np
 from common import PEER_HELP, QUICK, amount, native_columns, parser, peer_seconds, print_machine, rounds, show
@@ -19,7 +20,7 @@ from common import PEER_HELP, QUICK, amount, native_columns, parser, peer_second
 import mmc_fast
 from mmc_fast.cli.main import main as command
 from mmc_fast.kernels.standalone import ARGUMENTS
-from mmc_fast.studies.benchmark.events import Workload, load_events
+from mmc_fast.studies.benchmark.events import BUILT_IN_DECAYS, SPIN_OPTIONS, Workload, load_events
 from mmc_fast.studies.benchmark.timing import seconds
 
 Timed = dict[str, tuple[int, Callable[[], object]]]  # the number of events, and what runs them
@@ -35,6 +36,24 @@ void arrays(size_t n, void **c, mmc_fast_result *r) {{ mmc_fast_events(n, {whole
 def arguments(load: Workload) -> list[np.ndarray]:
     columns = {name: column for name, column in native_columns(load).items() if "decay_mode" not in name}
     return [column.astype("i4" if "pdg_id" in name else "f4") for name, column in columns.items()]
+
+
+def with_spins() -> Timed:
+    """From three tracks and two neutral parts in NumPy arrays, and from awkward lists of products."""
+    count, table = amount(100_000), ak.from_parquet(str(BUILT_IN_DECAYS))
+    table = ak.to_packed(table[np.random.default_rng(0).integers(len(table), size=count)])
+    *parts, vertex = (
+        {name.removeprefix(prefix): table[name] for name in table.fields if name.startswith(prefix)}
+        for prefix in ("tau1_", "tau2_", "met_", "pv_")
+    )
+    flat = functools.partial(load_events(with_decays=True).resized(count).run, threads=1)
+    listed = functools.partial(mmc_fast.reconstruct, *parts, primary_vertex=vertex, threads=1)
+    parents = {"h": (125, 0, "scalar"), "z": (91.19, 2.5, "vector")}
+    return {
+        "arrays, spin": (count, functools.partial(flat, **SPIN_OPTIONS)),
+        "arrays, spin from lists": (count, functools.partial(listed, **SPIN_OPTIONS)),
+        "arrays, two hypotheses with parents": (count, functools.partial(flat, hypotheses=parents)),
+    }
 
 
 def from_python(events: Workload) -> Timed:
@@ -99,6 +118,7 @@ def main() -> None:
     events, timed = load_events(), Timed()
     for method, count in (("fast", amount(500_000)), ("paper", amount(4000))):
         timed[f"arrays, {method}"] = count, functools.partial(events.resized(count).run, method=method, threads=1)
+    timed |= with_spins()
     with tempfile.TemporaryDirectory() as folder:
         timed |= from_python(events)
         for cpu in (["native"] if QUICK else ["native", "x86-64-v3"]) if shutil.which("cc") else ():
@@ -118,6 +138,8 @@ def main() -> None:
         show(name, values, "µs")
     for name in timed if peer else ():
         show(f"peer / {name}", times["peer"] / times[name], "×")
+    for name in ("arrays, spin", "arrays, spin from lists"):
+        show(f"{name} / arrays, fast", times[name] / times["arrays, fast"], "×")
     if "arrays from C, native" in times:
         show("arrays from C, native / reconstruct", times["arrays from C, native"] / times["arrays, fast"], "×")
 

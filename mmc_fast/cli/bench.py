@@ -1,10 +1,12 @@
 """Measure events a second on this machine."""
 
 import argparse
+import contextlib
 import json
 from pathlib import Path
 
 from mmc_fast.cli import flags
+from mmc_fast.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +34,10 @@ def execute(arguments: argparse.Namespace) -> None:
     guard = flags.guard(arguments, source, arguments.input)
     saved = arguments.json and guard.claim(arguments.json)
     picture = arguments.plot and style.claim_picture(guard, arguments.plot)
-    results = throughput.measure(load_events(source, **flags.input_options(arguments)), arguments.seconds)
+    events, with_decays = load_events(source, **flags.input_options(arguments)), None
+    with contextlib.suppress(InputError):  # most files lack the inputs for spins
+        with_decays = load_events(source, with_decays=True, **flags.input_options(arguments))
+    results = throughput.measure(events, with_decays, arguments.seconds)
     print(throughput.describe(results))
     if saved:
         write_text(saved, json.dumps(results, indent=1) + "\n")

@@ -2,6 +2,7 @@
 
 from mmc_fast.errors import InputError
 from mmc_fast.events.assembly import assemble
+from mmc_fast.events.fields import MASS_INPUTS, Inputs
 from mmc_fast.events.model import Events
 from mmc_fast.files.faults import naming
 from mmc_fast.files.sources import Source
@@ -13,12 +14,12 @@ from mmc_fast.layouts.sanity import check_first_rows
 from mmc_fast.messages import note
 
 
-def read_events(source: Source, options: InputOptions, start: int, most: int) -> Events:
+def read_events(source: Source, options: InputOptions, start: int, most: int, inputs: Inputs = MASS_INPUTS) -> Events:
     with open_input(source, options.layout) as table, naming(source):
-        binding = bind(table, options)
+        binding = bind(table, options, inputs)
         for text in check_first_rows(table, binding).texts:
             note(text)
         if not 0 <= start < table.rows:
             raise InputError(f"there is no entry {start} among its {table.rows}; the first is 0")
         chunk = next(table.chunks(binding.columns, most, range(start, start + most)))
-        return assemble(Mapper(binding, table, chunk).given(), binding.met_model)[0]
+        return assemble(Mapper(binding, table, chunk).given(), binding.met_model, inputs)[0]

@@ -40,6 +40,8 @@ def test_bench(command, tmp_path):
     assert {(row["method"], row["channel"]) for row in results["rates"]} == {
         (method, channel) for method in ("fast", "paper") for channel in ("all", "had-had", "lep-had", "lep-lep")
     }
+    assert {row["channel"] for row in results["spin_rates"]} == {"all", "had-had", "lep-had", "lep-lep"}
+    assert "spin    all" in shown
     assert all(text in shown for text in ("-bit vectors", "numba ", "First call", "events/s"))
 
 
@@ -50,6 +52,7 @@ def test_bench_on_a_users_file(command, tmp_path):
     ).out
     assert "lep-had" in shown
     assert "had-had" not in shown
+    assert "spin" not in shown
     assert (tmp_path / "b.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from mmc_fast.arrays.interface import reconstruct
+from mmc_fast.calculations.mass import MASS
+from mmc_fast.calculations.request import inputs_of
+from mmc_fast.calculations.spin import SPIN
 from mmc_fast.errors import InputError
 from mmc_fast.events.model import Columns, Events
 from mmc_fast.files.sources import Source
@@ -16,6 +19,8 @@ from mmc_fast.studies.channels import rows_by_decays
 
 # H(125) at the LHC, all channels: see data/README.md
 BUILT_IN = resources.files("mmc_fast") / "studies" / "benchmark" / "events.parquet"
+BUILT_IN_DECAYS = resources.files("mmc_fast") / "studies" / "benchmark" / "decays.parquet"
+SPIN_OPTIONS = {"outputs": "spin", "parent_mass": 125.0}
 MOST_READ = 100_000
 
 
@@ -33,7 +38,7 @@ class Workload:
 
     def run(self, **options: Any) -> dict[str, Any]:
         tau1, tau2, met = self.parts.values()
-        return reconstruct(tau1, tau2, met, **options)
+        return reconstruct(tau1, tau2, met | self.events.event, **options)
 
     def resized(self, count: int) -> "Workload":
         """Drawn at random, so that a branch predictor cannot learn their order."""
@@ -44,9 +49,10 @@ class Workload:
         return {name: Workload(self.events.take(rows)) for name, rows in found.items() if len(rows)}
 
 
-def load_events(source: Source | None = None, **options: Any) -> Workload:
-    with resources.as_file(BUILT_IN) as built_in:
-        events = read_events(source or Source(str(built_in)), InputOptions.of(**options), 0, MOST_READ)
+def load_events(source: Source | None = None, *, with_decays: bool = False, **options: Any) -> Workload:
+    inputs = inputs_of(MASS, SPIN) if with_decays else inputs_of(MASS)
+    with resources.as_file(BUILT_IN_DECAYS if with_decays else BUILT_IN) as built_in:
+        events = read_events(source or Source(str(built_in)), InputOptions.of(**options), 0, MOST_READ, inputs)
     # An event without a pair is not scanned, and would flatter the rate.
     paired = np.flatnonzero((events.tau1["pt"] > 0) & (events.tau2["pt"] > 0))
     if not len(paired):

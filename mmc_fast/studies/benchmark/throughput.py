@@ -4,8 +4,9 @@ import functools
 
 from mmc_fast.documents import Document
 from mmc_fast.kernels.engine import CHUNK
-from mmc_fast.settings import METHODS
-from mmc_fast.studies.benchmark.events import Workload
+from mmc_fast.kernels.spin.engine import CHUNK as SPIN_CHUNK
+from mmc_fast.settings import METHODS, Keywords
+from mmc_fast.studies.benchmark.events import SPIN_OPTIONS, Workload
 from mmc_fast.studies.benchmark.machine import describe_machine
 from mmc_fast.studies.benchmark.timing import interleaved, seconds, spread
 
@@ -14,33 +15,49 @@ ROUNDS = 5
 MOST_EVENTS = 4_000_000
 
 
-def measure(events: Workload, budget: float) -> Document:
+def measure(events: Workload, with_decays: Workload | None, budget: float) -> Document:
     machine = describe_machine()
-    first_calls = {method: seconds(functools.partial(events.resized(1).run, method=method)) for method in METHODS}
-    channels = events.by_channel()
-    channels = {"all": events} | channels if len(channels) > 1 else channels
+    jobs: dict[str, tuple[Workload, Keywords, int]] = {
+        name: (events, {"method": name}, CHUNK[name]) for name in METHODS
+    }
+    if with_decays:
+        jobs["spin"] = with_decays, SPIN_OPTIONS, SPIN_CHUNK
+    first_calls = {
+        name: seconds(functools.partial(load.resized(1).run, **options)) for name, (load, options, _) in jobs.items()
+    }
     thread_counts = sorted({1, min(2, machine["cores"]), machine["cores"]})
-    each = budget / (ROUNDS * len(METHODS) * len(channels) * len(thread_counts))
-
-    rates = []
-    for method in METHODS:
-        chunk = CHUNK[method]
-        chunks = max(1, round(each / seconds(functools.partial(events.resized(chunk).run, method=method, threads=1))))
-        for channel, chosen in channels.items():
-            counts = {threads: min(chunks * chunk * threads, MOST_EVENTS) for threads in thread_counts}
-            tasks = {
-                threads: functools.partial(chosen.resized(count).run, method=method, threads=threads)
-                for threads, count in counts.items()
-            }
-            for threads, times in interleaved(tasks, ROUNDS).items():
-                rate = spread(counts[threads] / times)
-                rates.append({"method": method, "channel": channel, "threads": threads, "events_per_second": rate})
+    rates = {name: _rates(name, *job, thread_counts, budget / len(jobs)) for name, job in jobs.items()}
     return {
         "format_version": RESULTS_FORMAT_VERSION,
         "machine": machine,
         "first_call_seconds": first_calls,
-        "rates": rates,
+        "rates": [row for method in METHODS for row in rates[method]],
+        "spin_rates": rates.get("spin", []),
     }
+
+
+def _rates(
+    name: str, events: Workload, options: Keywords, chunk: int, thread_counts: list[int], budget: float
+) -> list[Document]:
+    channels = events.by_channel()
+    channels = {"all": events} | channels if len(channels) > 1 else channels
+    each = budget / (ROUNDS * len(channels) * len(thread_counts))
+    chunks = max(1, round(each / seconds(functools.partial(events.resized(chunk).run, **options, threads=1))))
+    rates = []
+    for channel, chosen in channels.items():
+        counts = {threads: min(chunks * chunk * threads, MOST_EVENTS) for threads in thread_counts}
+        tasks = {
+            threads: functools.partial(chosen.resized(count).run, **options, threads=threads)
+            for threads, count in counts.items()
+        }
+        for threads, times in interleaved(tasks, ROUNDS).items():
+            rate = spread(counts[threads] / times)
+            rates.append({"method": name, "channel": channel, "threads": threads, "events_per_second": rate})
+    return rates
+
+
+def all_rates(results: Document) -> list[Document]:
+    return [*results["rates"], *results.get("spin_rates", [])]
 
 
 def describe(results: Document) -> str:
@@ -54,7 +71,7 @@ def describe(results: Document) -> str:
         "",
         f"{'method':8}{'channel':9}{'threads':>7}{'events/s':>13}{'us/event':>10}   range of {ROUNDS} rounds",
     ]
-    for row in results["rates"]:
+    for row in all_rates(results):
         rate = row["events_per_second"]
         lines.append(
             f"{row['method']:8}{row['channel']:9}{row['threads']:7}{rate['median']:13,.0f}{1e6 / rate['median']:10.3f}"

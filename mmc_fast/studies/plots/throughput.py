@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mmc_fast.documents import Document
-from mmc_fast.settings import METHODS
+from mmc_fast.studies.benchmark.throughput import all_rates
 from mmc_fast.studies.plots import style
 
 if TYPE_CHECKING:
@@ -13,12 +13,13 @@ if TYPE_CHECKING:
 
 
 def bars(results: Document) -> "Figure":
-    figure, panels = style.panels(1, len(METHODS))
+    methods = list(dict.fromkeys(row["method"] for row in all_rates(results)))
+    figure, panels = style.panels(1, len(methods))
     thread_counts = sorted({row["threads"] for row in results["rates"]})
     width = 0.8 / len(thread_counts)
-    for axes, method in zip(panels, METHODS, strict=True):
+    for axes, method in zip(panels, methods, strict=True):
         for position, threads in enumerate(thread_counts):
-            rows = [row for row in results["rates"] if (row["method"], row["threads"]) == (method, threads)]
+            rows = [row for row in all_rates(results) if (row["method"], row["threads"]) == (method, threads)]
             low, median, high = (
                 np.array([row["events_per_second"][key] for row in rows]) for key in ("min", "median", "max")
             )
