@@ -8,7 +8,7 @@ import pytest
 from support import read, take, width
 
 
-@pytest.mark.parametrize("check", ["score.py fast", "score.py paper", "score.py intervals", "separation.py"])
+@pytest.mark.parametrize("check", ["score.py fast", "score.py paper", "score.py intervals", "separation.py", "spin.py"])
 def test_scores(reference_data, check):
     done = subprocess.run([sys.executable, "-B", *check.split()], cwd=reference_data, capture_output=True, text=True)
     assert done.stdout.splitlines()[-1:] == ["all hold"], done.stdout + done.stderr

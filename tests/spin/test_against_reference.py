@@ -1,0 +1,204 @@
+"""A slow scan that shares no step with the kernel: random neutrinos, and real boosts through the pair's frame."""
+
+import numpy as np
+import pytest
+import vector
+from spin_support import PARENTS, decays, phasor, spins, without
+from support import TAU_MASS, take
+
+special = pytest.importorskip("scipy.special")
+POINTS, EVENTS = 60_000, 6
+PION_MASS, PI0_MASS, DECAY_LENGTH = 0.13957, 0.13498, 87.03e-4
+METRIC = np.array([-1, -1, -1, 1])
+ERROR = 20e-4  # of an impact parameter
+
+
+def dot(p, q):
+    return (p * q * METRIC).sum(axis=-1, keepdims=True)
+
+
+def unit(p):
+    return p / np.linalg.norm(p, axis=-1, keepdims=True)
+
+
+def boost(p, frame, sign=-1):
+    """To the rest frame of `frame`, or with the other sign from it."""
+    mass, along = np.sqrt(dot(frame, frame)), sign * (p[..., :3] * frame[..., :3]).sum(axis=-1, keepdims=True)
+    energy = (p[..., 3:] * frame[..., 3:] + along) / mass
+    return np.concatenate(
+        [p[..., :3] + sign * frame[..., :3] * (p[..., 3:] + energy) / (frame[..., 3:] + mass), energy], -1
+    )
+
+
+def momentum(pt, eta, phi, mass):
+    p = vector.obj(pt=float(pt), eta=float(eta), phi=float(phi), mass=mass)
+    return np.tile([p.x, p.y, p.z, p.t], (POINTS, 1))
+
+
+def shape(pair, mass, width, spin):
+    s = dot(pair, pair)
+    speed = np.sqrt(np.maximum(s - 4 * PION_MASS**2, 0) / (mass**2 - 4 * PION_MASS**2))
+    return mass**2 / (mass**2 - s - 1j * width * mass**2 / np.sqrt(s) * speed ** (2 * spin + 1))
+
+
+def a1_current(first, second, odd):
+    def coupling(size, phase):
+        return size * np.exp(1j * np.pi * phase)
+
+    current = 0
+    for lone, like in ((first, second), (second, first)):
+        pair, d = like + odd, odd - like
+        rho, prime = shape(pair, 0.7743, 0.1491, 1), shape(pair, 1.37, 0.386, 1)
+        scalars = coupling(2.1, 0.23) * shape(pair, 0.86, 0.88, 0) + coupling(0.77, -0.54) * shape(pair, 1.186, 0.35, 0)
+        tensor = dot(lone, d) * d - dot(d, d) * dot(lone + pair, pair) / (3 * dot(pair, pair)) * lone
+        current = current + (rho + coupling(0.12, 0.99) * prime) * d - 2 * scalars * lone
+        current = current - 2 * (coupling(0.37, -0.15) * rho + coupling(0.87, 0.53) * prime) * dot(lone, d) * lone
+        current = current + coupling(0.71, 0.56) * shape(pair, 1.275, 0.185, 2) * tensor
+    return current
+
+
+def visible_part(leg, random):
+    """The sum, the leading track, the current, and the weight of the π⁰'s errors."""
+    if leg["pdg_id"] != 15 or leg["decay_mode"] == 0:
+        track = momentum(leg["pt"], leg["eta"], leg["phi"], PION_MASS if leg["pdg_id"] == 15 else 0.1)
+        return track, track, track, 1
+    listed = list(zip(*(leg[f"product_{name}"] for name in ("pt", "eta", "phi", "pdg_id")), strict=True))
+    tracks = sorted((each for each in listed if abs(each[3]) == 211), key=lambda each: each[3] * leg["charge"] < 0)
+    tracks = [momentum(*each[:3], PION_MASS) for each in tracks]
+    if len(tracks) == 3:
+        total, current, weight = sum(tracks), a1_current(*tracks), 1
+    else:
+        photons = [each for each in listed if each[3] == 22]
+        seen = sum(momentum(*each[:3], 0.0) for each in photons)[:, :3]
+        pt, root = sum(each[0] for each in photons), np.linalg.norm([each[0] for each in photons])
+        errors = random.logistic(0, 0.64, (POINTS, 4))
+        factor = np.exp(np.hypot(0.18 * root, 0.5) / pt * errors[:, :1])
+        true = factor * np.linalg.norm(seen[0]) * unit(unit(seen) + 0.005 * root / pt * errors[:, 1:])
+        pi0 = np.column_stack([true, np.hypot(np.linalg.norm(true, axis=1), PI0_MASS)])
+        total, weight = tracks[0] + pi0, factor**2
+        current = (tracks[0] - pi0) * (shape(total, 0.7743, 0.1491, 1) - 0.145 * shape(total, 1.37, 0.386, 1))
+    return total, tracks[0], current - total * dot(current, total) / dot(total, total), weight
+
+
+def scan_leg(leg, origin, random):
+    """The τs, the weights, and a function that gives h from a boost to the τ's rest frame."""
+    visible, track, current, weight = visible_part(leg, random)
+    is_lepton, mass2 = leg["pdg_id"] != 15, dot(visible, visible)
+    missing2 = random.uniform(0, (TAU_MASS - 0.1) ** 2, (POINTS, 1)) * is_lepton
+    # In the visible part's rest frame, the neutrinos fly anywhere. Backward ones give soft τs, so more are drawn there.
+    energy = (TAU_MASS**2 - mass2 - missing2) / (2 * np.sqrt(mass2))
+    size = np.sqrt(np.maximum(energy**2 - missing2, 0))
+    root, azimuth = random.random((POINTS, 1)), random.uniform(0, 2 * np.pi, (POINTS, 1))
+    power = 5 if mass2[0] < 0.03 else 1
+    cosine, axis = 2 * root**power - 1, unit(visible[:, :3])
+    side = unit(np.cross(axis, [0, 0, 1]))
+    direction = cosine * axis + np.sqrt(1 - cosine**2) * (
+        np.cos(azimuth) * side + np.sin(azimuth) * np.cross(axis, side)
+    )
+    missing = boost(np.column_stack([size * direction, abs(energy)]), visible, 1)
+    tau = visible + missing
+    weight = (
+        weight
+        * (energy > 0)
+        * root ** (power - 1)
+        * size
+        / np.sqrt(mass2)
+        / (tau[:, :3] ** 2).sum(axis=1, keepdims=True)
+    )
+
+    def polarimeter(to_rest):
+        if is_lepton:
+            lepton = to_rest(visible)
+            x = 2 * lepton[:, 3:] / TAU_MASS
+            return x * (3 - 2 * x), -leg["charge"] * unit(lepton[:, :3]) * (1 - 2 * x) / (3 - 2 * x)
+        j, n = to_rest(current + 0j), to_rest(missing)
+        even = 2 * (dot(j.conj(), n) * j).real - dot(j.conj(), j).real * n
+        jx, nx = j[:, :3], n[:, :3]
+        odd_time = (np.cross(jx.conj(), jx) * nx).sum(axis=1, keepdims=True).imag
+        odd = (2 * j[:, 3:].conj() * np.cross(jx, nx) + n[:, 3:] * np.cross(jx.conj(), jx)).imag
+        h = even + leg["charge"] * np.column_stack([odd, odd_time])
+        return h[:, 3:], -leg["charge"] * h[:, :3] / h[:, 3:]
+
+    weight = weight * flight(leg, origin, unit(visible[0, :3]), unit(track[0, :3]), tau[:, :3])[:, None]
+    return tau, np.nan_to_num(weight * polarimeter(lambda p: boost(p, tau))[0])[:, 0], polarimeter
+
+
+def over_lifetimes(seen, step, inverse, fall):
+    """The mean of exp(−χ²/2) over the lifetime, with `fall` in its place, for a τ that flies `step` in its mean one."""
+    length, chi2 = np.sqrt(((step @ inverse) * step).sum(axis=-1)), seen @ inverse @ seen
+    b = (step @ inverse @ seen - 1) / length
+    beyond = fall(chi2) * np.sqrt(np.pi / 2) * special.erfcx(abs(b) / np.sqrt(2))
+    return np.where(b > 0, np.sqrt(2 * np.pi) * fall(chi2 - b**2) - beyond, beyond) / length
+
+
+@pytest.mark.parametrize("seen", [(3.0, 1, 0), (-1.0, 2, 0), (0.2, 0, 9)])
+def test_that_formula_is_the_sum_over_lifetimes(seen):
+    seen, step, lives = np.array(seen), np.array([2.0, 0.5, 4]), (np.arange(20_000) + 0.5) / 1000
+    summed = np.exp(-lives - 0.5 * ((seen - lives[:, None] * step) ** 2).sum(axis=1)).sum() / 1000
+    assert over_lifetimes(seen, step, np.eye(3), lambda chi2: np.exp(-chi2 / 2)) == pytest.approx(summed, rel=1e-4)
+
+
+def flight(leg, origin, axis, track, momenta):
+    """With the tails and the blur that the manual's method page states."""
+    if leg["decay_mode"] == 10:
+        seen = np.array([leg[f"sv_{each}"] for each in "xyz"]) - origin
+        names = [["xx", "xy", "xz"], ["xy", "yy", "yz"], ["xz", "yz", "zz"]]
+        blur = 0.07 * (seen @ axis) / (leg["pt"] * np.cosh(leg["eta"]))
+        added = 7e-4**2 * np.eye(3) + blur**2 * (np.eye(3) - np.outer(axis, axis))
+        inverse = np.linalg.inv([[float(leg[f"sv_cov_{each}"]) for each in row] for row in names] + added)
+    else:
+        seen = np.array([leg[f"ip_{each}"] for each in "xyz"])
+        inverse = (np.eye(3) - np.outer(track, track)) / (ERROR**2 + 0.07**2 * seen @ seen)
+    return over_lifetimes(seen, momenta * DECAY_LENGTH / TAU_MASS, inverse, lambda chi2: (1 + chi2 / 16) ** -8)
+
+
+def reference(event, random):
+    legs = [{name[5:]: value for name, value in event.items() if name.startswith(f"tau{leg}_")} for leg in (1, 2)]
+    scans = [scan_leg(leg, np.array([event[f"pv_{axis}"] for axis in "xyz"]), random) for leg in legs]
+    drawn = [random.choice(POINTS, POINTS, p=weight / weight.sum()) for _, weight, _ in scans]
+    taus = [tau[rows] for (tau, _, _), rows in zip(scans, drawn, strict=True)]
+    pair, hs = taus[0] + taus[1], []
+    for (tau, _, polarimeter), rows in zip(scans, drawn, strict=True):
+        own = tau[rows]
+        hs.append(polarimeter(lambda p, rows=rows, own=own: boost(boost(p[rows], pair), boost(own, pair)))[1])
+    k = unit(boost(taus[int(legs[0]["charge"] > 0)], pair)[:, :3])
+    n = unit(np.cross([0, 0, 1], k))
+    h1, h2 = (np.stack([(h * axis).sum(axis=1) for axis in (n, np.cross(k, n), k)], axis=1) for h in hs)
+
+    miss = (
+        pair[:, :2]
+        - [event["met_x"], event["met_y"]]
+        - sum(momentum(leg["pt"], 0, leg["phi"], 0.0)[:, :2] for leg in legs)
+    )
+    covariance = np.array([[event["met_cov_xx"], event["met_cov_xy"]], [event["met_cov_xy"], event["met_cov_yy"]]])
+    met = (1 + (miss @ np.linalg.inv(covariance) * miss).sum(axis=1) / 14) ** -8 / (
+        2 * np.pi * np.linalg.det(covariance) ** 0.5
+    )
+    log_mass = 0.5 * np.log(dot(pair, pair)[:, 0] / 125**2)
+    weight = met * np.exp(-0.5 * (log_mass / 0.025) ** 2) / (0.025 * np.sqrt(2 * np.pi))
+    found = {f"h{leg}_{axis}": h[:, i] for leg, h in ((1, h1), (2, h2)) for i, axis in enumerate("nrk")}
+    found |= {f"h1h2_{a}{b}": h1[:, i] * h2[:, j] for i, a in enumerate("nrk") for j, b in enumerate("nrk")}
+    found = {name: np.average(values, weights=weight) for name, values in found.items()}
+    sine = -legs[0]["charge"] * (found["h1h2_nr"] - found["h1h2_rn"])
+    found["phasor"] = (1j * sine - found["h1h2_nn"] - found["h1h2_rr"]) / (1 - found["h1h2_kk"])
+    return found | {"log_likelihood_at_h": np.log(np.mean(weight * (1 - h1[:, 2] * h2[:, 2])))}
+
+
+@pytest.mark.parametrize(("first", "second"), [(-1, 0), (0, 0), (0, 1), (1, 10), (-1, 10)])
+def test_the_kernel_agrees(first, second):
+    sample = without(decays(4000, second), "significance")
+    photons = [(sample[f"tau{leg}_product_pdg_id"] == 22).sum(axis=1) for leg in (1, 2)]
+    plain = (sample["tau1_fine_decay_mode"] == first) & (np.maximum(*photons) <= 2) & (sample["tau2_mass"] < 1.5)
+    sample = take(sample, np.flatnonzero(plain & (sample["tau1_mass"] < 1))[:EVENTS])
+    diagonal = {"xx": 1, "xy": 0, "xz": 0, "yy": 1, "yz": 0, "zz": 1}
+    stated = {f"tau{leg}_ip_cov_{axes}": share * ERROR**2 for leg in (1, 2) for axes, share in diagonal.items()}
+    result = spins(sample | stated, precision=3, hypotheses=PARENTS)
+    result["phasor"] = phasor(result)
+    with np.errstate(all="ignore"):
+        expected = [reference(take(sample, row), np.random.default_rng(row)) for row in range(EVENTS)]
+    expected = {name: np.array([each[name] for each in expected]) for name in expected[0]}
+    assert np.median(abs(result["log_likelihood_at_h"] - expected.pop("log_likelihood_at_h"))) < 0.1
+    # The reference has noise of its own, and lacks the kernel's allowance for decays with kaons.
+    for names in ([name for name in expected if name.startswith(start)] for start in ("h1_", "h2_", "h1h2_", "phasor")):
+        ours, theirs = (np.array([each[name] for name in names]) for each in (result, expected))
+        assert np.sqrt(np.mean(abs(ours - theirs) ** 2)) < 0.01 + 0.08 * np.sqrt(np.mean(abs(theirs) ** 2)), names
