@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias, Typ
 
 from mmc_fast import constants
 from mmc_fast.checks import check_choice, check_number
-from mmc_fast.constants import HADRON_RESOLUTION, LEPTON_RESOLUTION, TAU_MASS
 from mmc_fast.errors import InputError
 
 if TYPE_CHECKING:
@@ -125,17 +124,20 @@ class MassSettings:
     resolution_scale: float = setting(1.0, "multiplies MET's sigma, stored or stated", limits=(0, 100))
     precision: float = setting(1.0, "multiplies both sides of the grid", method="fast", limits=(0.5, FINEST_PRECISION))
     lepton_resolution: float = setting(
-        LEPTON_RESOLUTION, "relative resolution of a lepton's pT", method="fast", limits=(0, 0.25)
+        constants.LEPTON_RESOLUTION, "relative resolution of a lepton's pT", method="fast", limits=(0, 0.25)
     )
     hadron_resolution: float = setting(
-        HADRON_RESOLUTION, "relative resolution of a hadronic tau's visible pT", method="fast", limits=(0, 0.25)
+        constants.HADRON_RESOLUTION,
+        "relative resolution of a hadronic tau's visible pT",
+        method="fast",
+        limits=(0, 0.25),
     )
     parent_mass: float | None = setting(
         None,
         "add the kinematics for this known mass",
         unit="GeV",
         method="fast",
-        limits=(2 * TAU_MASS, 1e5),
+        limits=(2 * constants.TAU_MASS, 1e5),
         is_about_outputs=True,
     )
     prompt_leg: int | None = setting(
@@ -149,8 +151,8 @@ class MassSettings:
     met_range: float = setting(3.5, "range of the MET scan, in sigma", method="paper", limits=(0.5, 10))
 
 
-def _length(default: float, help: str) -> Any:
-    return setting(default, help, method="fast", limits=(0, 1), unit="cm")
+def _length(default: float, of: str) -> Any:
+    return setting(default, f"resolution of {of}", method="fast", limits=(0, 1), unit="cm")
 
 
 @dataclass(frozen=True)
@@ -161,13 +163,17 @@ class SpinSettings:
         constants.PHOTON_RESOLUTION, "relative resolution of a photon's energy", method="fast", limits=(0, 0.5)
     )
     photon_angle_resolution: float = setting(
-        constants.PHOTON_ANGLE_RESOLUTION, "of a photon's direction", method="fast", limits=(0, 0.1), unit="rad"
+        constants.PHOTON_ANGLE_RESOLUTION,
+        "resolution of a photon's direction",
+        method="fast",
+        limits=(0, 0.1),
+        unit="rad",
     )
-    impact_resolution_xy: float = _length(constants.IMPACT_RESOLUTION_XY, "of an impact parameter, across the beam")
-    impact_resolution_z: float = _length(constants.IMPACT_RESOLUTION_Z, "of an impact parameter, along the beam")
-    vertex_resolution_across: float = _length(constants.VERTEX_RESOLUTION_ACROSS, "of a decay vertex, across the tau")
-    vertex_resolution_along: float = _length(constants.VERTEX_RESOLUTION_ALONG, "of a decay vertex, along the tau")
-    primary_vertex_resolution: float = _length(constants.PRIMARY_VERTEX_RESOLUTION, "of the primary vertex")
+    impact_resolution_xy: float = _length(constants.IMPACT_RESOLUTION_XY, "an impact parameter, across the beam")
+    impact_resolution_z: float = _length(constants.IMPACT_RESOLUTION_Z, "an impact parameter, along the beam")
+    vertex_resolution_across: float = _length(constants.VERTEX_RESOLUTION_ACROSS, "a decay vertex, across the tau")
+    vertex_resolution_along: float = _length(constants.VERTEX_RESOLUTION_ALONG, "a decay vertex, along the tau")
+    primary_vertex_resolution: float = _length(constants.PRIMARY_VERTEX_RESOLUTION, "the primary vertex")
 
 
 class SettingKeywords(TypedDict, total=False):
@@ -207,7 +213,7 @@ class Settings(SpinSettings, MassSettings):
             if row.choices and not row.limits:
                 check_choice(name, value, map(str, row.choices))
             if row.limits:
-                check_number(name, value, *row.limits, whole=row.is_whole)
+                check_number(f"{name}, in cm," if row.unit == "cm" else name, value, *row.limits, whole=row.is_whole)
             if row.method not in ("", self.method) and value != row.default:
                 hint = "; its grid is set by leg_points and met_points" if name == "precision" else ""
                 raise InputError(f"{name} applies to the method {row.method!r}, not {self.method!r}{hint}")

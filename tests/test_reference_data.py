@@ -80,3 +80,13 @@ def test_physlite_is_explained(command, reference_data):
         "MET has to be rebuilt"
         in command("run", reference_data / "real" / "PHYSLITE_example.root", "-o", "o.root", code=2).err
     )
+
+
+def test_spins_in_a_real_nanoaod_file(command, tmp_path, reference_data):
+    path = reference_data / "real" / "nano_tt_v15.root"
+    for channel in ("mt", "tt"):
+        done = command("run", path, "-o", "out.root", "--channel", channel, "--outputs", "spin", "--overwrite")
+        found = read(tmp_path / "out.root")
+        assert (np.isfinite(found["mmc_cp_weight"]) == np.isfinite(found["mmc_mass"])).all()
+        assert np.nanmax(found["mmc_cp_weight"]) > 0.02
+        assert "look wrong" not in done.err

@@ -78,13 +78,19 @@ class Container:
         for name in self.spellings(field):
             if name in self.names:
                 return self.source[name]
-            record, _, member = name.partition(".")
-            if member and record in self.names:
-                inner = Container(self.label, self.source[record], {})
-                if member in inner.names:
-                    return inner.source[member]
+        paths = [name.split(".") for name in self.spellings(field) if "." in name]
+        if paths and paths[0][0] in self.names:
+            return self._member(paths[0][0], [member for _, member in paths])
         computed = (attribute(self.source, name) for name in self.spellings(field))
         return next((each for each in computed if is_awkward(each) or not (each is None or callable(each))), None)
+
+    def _member(self, record: str, spellings: list[str]) -> object:
+        """Of a field that holds a list of records: jagged ones, or plain dictionaries for a single event."""
+        label, source = f"{self.label}.{record}", self.source[record]
+        table = {spellings[0]: Field(spellings[0], "leg", spellings=tuple(spellings[1:]))}
+        if isinstance(source, list | tuple):
+            return [Container(label, each, table).get(spellings[0]) for each in source]
+        return Container(label, source, table).get(spellings[0])
 
     def get(self, field: str, cure: str = "") -> object:
         if (value := self.find(field)) is None:

@@ -40,6 +40,8 @@ def lists_to_summarise(inputs: Inputs, places: Collection[Place]) -> Iterator[tu
 
 def summarised(summary: Summary, lists: Sequence[AnyColumn]) -> dict[str, AnyColumn]:
     """The summary's fields, with one number in place of each innermost list."""
+    if all(each.ndim == 1 and not is_lazy(each) for each in lists):  # of a single event
+        lists = [np.asarray(each) for each in lists]
     if not any(map(is_awkward, lists)):
         if len({each.shape for each in lists}) > 1:
             raise _unequal(summary)

@@ -35,7 +35,8 @@ def gather(
         usual = nominal.leg_fields(container) if part in LEGS else nominal.met_fields(container, met_sigma)
         fields["", part] = usual | nominal.further_fields(container, held_by(part, inputs.further))
     if primary_vertex is not None and "pv_x" in inputs.declared["event"]:
-        fields["", "met"] |= nominal.vertex_fields(primary_vertex, next(iter(fields["", "met"].values())))
+        leg, met = (as_column(part, next(iter(fields["", part].values()))).ndim for part in ("tau1", "met"))
+        fields["", "met"] |= nominal.vertex_fields(primary_vertex, max(met, min(leg, 1)))
     with_momenta = {("", part): container for part, container in given.items()}
     for name, variation in variations.items():
         fields[name, "shift"] = dict(shifts_of(variation))

@@ -107,14 +107,15 @@ def further_fields(container: Container, rows: dict[str, Field]) -> Values:
     return required | optional_fields(container, rows.keys() - required.keys())
 
 
-def vertex_fields(source: object, met: object) -> Values:
-    """Of the primary vertex. If there is a list for each MET, as in NanoAOD, its first entry is taken."""
+def vertex_fields(source: object, event_axes: int) -> Values:
+    """Of the primary vertex. If an event has a list of them, as in NanoAOD, the first is taken."""
     vertex, fields = Container("primary_vertex", source, {}), Values()
     for axis in "xyz":
         column = as_column(f"primary_vertex.{axis}", vertex.get(axis))
-        if is_awkward(column) and column.ndim > max(as_column("met", met).ndim, 1):
+        if is_awkward(column) and column.ndim > event_axes:
             import awkward as ak
 
-            column = ak.firsts(column, axis=column.ndim - 1)
+            first = ak.firsts(column, axis=column.ndim - 1)
+            column = np.asarray(np.nan) if first is None else first
         fields[f"pv_{axis}"] = column
     return fields

@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING
 
 from mmc_fast.checks import check_choice
 from mmc_fast.errors import InputError
-from mmc_fast.settings import CHANNELS, CHARGES, OUTPUTS, SETTINGS, Keywords, Setting
+from mmc_fast.settings import (
+    CHANNELS,
+    CHARGES,
+    OUTPUTS,
+    SETTINGS,
+    Keywords,
+    MassSettings,
+    Setting,
+    SpinSettings,
+    rows_of,
+)
 
 if TYPE_CHECKING:
     from mmc_fast.files.guard import Guard
@@ -14,7 +24,8 @@ if TYPE_CHECKING:
 INPUT_OPTIONS = ("layout", "channel", "units", "met", "met_cov", "cuts", "charge", "min_delta_r", "index")
 HYPOTHESIS_FORM = "NAME=MASS[:WIDTH[:PARENT]]"
 OUTPUT_SETTINGS = [name for name, row in SETTINGS.items() if row.is_about_outputs]
-METHOD_SETTINGS = [name for name, row in SETTINGS.items() if not row.is_about_outputs]
+METHOD_SETTINGS = [name for name, row in rows_of(MassSettings).items() if not row.is_about_outputs]
+SPIN_SETTINGS = list(rows_of(SpinSettings))
 
 
 def names(text: str) -> list[str]:

@@ -46,6 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_input_flags(parser)
     flags.add_settings(parser.add_argument_group("the method"), flags.METHOD_SETTINGS)
+    group = parser.add_argument_group(
+        "resolutions for spins",
+        "They apply to --outputs spin and to hypotheses with a parent. An event's own errors go first.",
+    )
+    flags.add_settings(group, flags.SPIN_SETTINGS)
     group = parser.add_argument_group("running")
     group.add_argument(
         "--threads", type=int, metavar="N", help="(default: all allowed cores; one on a cluster's worker)"

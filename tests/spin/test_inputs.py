@@ -192,3 +192,15 @@ def test_variations_equal_changed_inputs():
         assert abs(expected["cp_weight"] - result["cp_weight"]).max() > 0.05
         np.testing.assert_allclose(result[f"cp_weight_{name}"], expected["cp_weight"], atol=5e-3)
         np.testing.assert_array_equal(result[f"status_{name}"], expected["status"])
+
+
+def test_a_single_event_in_any_form():
+    sample = {name: column[:1] for name, column in clean(10).items()}
+    muon, tau, met = arguments({name: column[0] for name, column in without(sample, "product").items()})
+    records, vertices = ak.zip(lists(sample))[0], ak.zip(primary_vertex(sample))
+    for products in (records, records.tolist(), {name: records[name].tolist() for name in records.fields}):
+        result = mmc_fast.reconstruct(muon, tau | {"products": products}, met, primary_vertex=vertices, **SPIN)
+        assert result["phi_cp"] == spins(sample)["phi_cp"][0]
+    assert mmc_fast.reconstruct(muon, tau, met, primary_vertex=vertices[:0], **SPIN)["status"] & Status.FLIGHT_UNUSED
+    with pytest.raises(InputError, match=r"tau2\.products has no field 'pt'"):
+        mmc_fast.reconstruct(muon, tau | {"products": {"px": [1.0]}}, met, **SPIN)
