@@ -6,6 +6,7 @@ from typing import TypeAlias
 from mmc_fast.arrays.warning import warn_of_doubts
 from mmc_fast.calculations.request import Request
 from mmc_fast.events.assembly import Given
+from mmc_fast.events.lengths import in_cm
 from mmc_fast.events.model import Column, Columns
 from mmc_fast.events.resolution import MetModel
 from mmc_fast.kernels.threads import thread_count
@@ -21,9 +22,11 @@ class OnFlatColumns:
     request: Request
     met_model: MetModel | None
     threads: int | None  # None is resolved where the work is done, which may be another machine
+    length_unit: float  # in cm
 
     @without_traps()
     def __call__(self, given: Given) -> Results:
+        given = given if self.length_unit == 1 else in_cm(given, self.request.inputs, self.length_unit)
         warn_of_doubts(given, self.met_model, self.request.settings.resolution_scale)
         return self._with_vectors(self.request.calculate(given, self.met_model, thread_count(self.threads)))
 

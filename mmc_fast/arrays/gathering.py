@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 from mmc_fast.arrays import nominal
 from mmc_fast.arrays.containers import AnyColumn, Container, Values, as_column, check_indexes, is_awkward
-from mmc_fast.arrays.further import further_column, lists_to_summarise, summarised
+from mmc_fast.arrays.further import further_column
 from mmc_fast.arrays.replacing import replacement
 from mmc_fast.arrays.spares import spare_coordinates
+from mmc_fast.arrays.summaries import lists_to_summarise, summarised
 from mmc_fast.arrays.warning import warn
-from mmc_fast.checks import check_choice
-from mmc_fast.events.fields import COORDINATES, LENGTH_UNITS, MASS_INPUTS, Inputs, held_by
+from mmc_fast.events.fields import COORDINATES, MASS_INPUTS, Inputs, held_by
 from mmc_fast.events.model import HOLDERS, LEGS, Place, unused
 from mmc_fast.events.resolution import MetModel, jet_covariance
 from mmc_fast.events.variations import Variation, replaceable, replacements_of, shifts_of
@@ -22,10 +22,8 @@ def gather(
     variations: Mapping[str, Variation],
     inputs: Inputs = MASS_INPUTS,
     primary_vertex: object = None,
-    length_units: str = "cm",
 ) -> dict[Place, AnyColumn]:
     """`sources` are the two legs and MET. Nothing is touched that `inputs` do not declare."""
-    check_choice("length_units", length_units, LENGTH_UNITS)
     holders = zip(HOLDERS, sources, strict=True)
     given = {part: Container(part, source, held_by(part, inputs.accepted)) for part, source in holders}
     found = [name for name in inputs.sufficient for leg in LEGS if given[leg].find(name) is not None]
@@ -51,7 +49,7 @@ def gather(
     groups = nominal.jets_fields(jets, met_sigma)
     of_jets = {f"jets[{i}].{field}": value for i, group in enumerate(groups) for field, value in group.items()}
     check_indexes({str(place): value for place, value in values.items()} | of_jets)
-    columns = _columns(values | _jet_sums(groups, met_sigma), inputs, LENGTH_UNITS[length_units])
+    columns = _columns(values | _jet_sums(groups, met_sigma), inputs)
     _warn_of_deeper_lists(columns)
     for (name, part), container in with_momenta.items():
         places = (Place(part, field, name) for field in fields[name, part])
@@ -67,16 +65,14 @@ def _jet_sums(groups: list[Values], model: object) -> dict[Place, AnyColumn]:
     return {Place("jets", field): column for field, column in jet_covariance(columns, model).items()}
 
 
-def _columns(values: Mapping[Place, object], inputs: Inputs, length_unit: float) -> dict[Place, AnyColumn]:
+def _columns(values: Mapping[Place, object], inputs: Inputs) -> dict[Place, AnyColumn]:
     further = {part: held_by(part, inputs.further) for part in HOLDERS}
     columns: dict[Place, AnyColumn] = {}
     for place, value in values.items():
         if row := further.get(place.part, {}).get(place.field):
             momentum = next(each for other, each in columns.items() if other.part == place.part)  # it comes first
             place = inputs.place(*place)
-            column = further_column(place, row, as_column(place, value, "biuf"), momentum.ndim)
-            is_converted = row.dimension == "length" and length_unit != 1
-            columns[place] = as_column(place, column * length_unit**row.power) if is_converted else column
+            columns[place] = further_column(place, row, as_column(place, value, "biuf"), momentum.ndim)
         else:
             columns[place] = as_column(place, value)
     summaries, used = dict[Place, AnyColumn](), set()

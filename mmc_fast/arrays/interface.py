@@ -14,9 +14,10 @@ from mmc_fast.arrays.gathering import gather
 from mmc_fast.arrays.warning import warn_of_doubts
 from mmc_fast.calculations.request import Request
 from mmc_fast.calibration import Calibration
-from mmc_fast.checks import check_number, check_threads, naming_unknown_keywords
+from mmc_fast.checks import check_choice, check_number, check_threads, naming_unknown_keywords
 from mmc_fast.errors import InputError
 from mmc_fast.events.assembly import assemble
+from mmc_fast.events.fields import LENGTH_UNITS
 from mmc_fast.events.resolution import MetModel
 from mmc_fast.events.variations import Variation, check_variations
 from mmc_fast.kernels import distribution
@@ -166,10 +167,11 @@ def reconstruct(
         primary_vertex_resolution=primary_vertex_resolution,
     )  # fmt: skip
     check_variations(variations := variations or {})
+    check_choice("length_units", length_units, LENGTH_UNITS)
     request = Request.of(settings, variations)
-    columns = gather((tau1, tau2, met), met_sigma, jets, variations, request.inputs, primary_vertex, length_units)
+    columns = gather((tau1, tau2, met), met_sigma, jets, variations, request.inputs, primary_vertex)
     threads = None if threads is None else check_threads(threads)
-    return backends.calculate(OnFlatColumns(request, _model(met_sigma), threads), columns)
+    return backends.calculate(OnFlatColumns(request, _model(met_sigma), threads, LENGTH_UNITS[length_units]), columns)
 
 
 @without_traps()

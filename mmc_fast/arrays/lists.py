@@ -28,3 +28,10 @@ def lists_of(array: ak.Array) -> Lists:
         return Lists(offsets, ak.to_numpy(layout.content)[: offsets[-1]])
     filled = ak.fill_none(ak.fill_none(ak.from_regular(layout), [], axis=0), np.nan, axis=1)
     return Lists(np.append(0, np.cumsum(ak.to_numpy(ak.num(filled)))), ak.to_numpy(ak.flatten(filled)))
+
+
+def by_candidate(candidates: ak.Array, owners: ak.Array, entries: ak.Array) -> ak.Array:
+    """From one list for each event to one for each candidate. `owners` has the position of each entry's candidate."""
+    owned = ak.zip([owners, entries], depth_limit=2)
+    positions, each = ak.unzip(ak.cartesian([ak.local_index(candidates, axis=1), owned], nested=True))
+    return each["1"][each["0"] == positions]

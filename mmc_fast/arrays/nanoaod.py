@@ -1,19 +1,12 @@
-"""Give each candidate its own list of entries, where the whole event has one list and an index links the two."""
+"""What NanoAOD's τs need before their spins can be found."""
 
 import awkward as ak
 
 from mmc_fast.arrays.containers import is_awkward
+from mmc_fast.arrays.lists import by_candidate
 from mmc_fast.errors import InputError
 
 PRODUCT_MEMBERS = ("pt", "eta", "phi", "pdgId")
-
-
-def by_candidate(candidates: ak.Array, owners: ak.Array, entries: ak.Array) -> ak.Array:
-    """For each candidate, those of `entries` whose owner is that candidate's position in its list."""
-    positions, each = ak.unzip(
-        ak.cartesian([ak.local_index(candidates, axis=1), ak.zip([owners, entries], depth_limit=2)], nested=True)
-    )
-    return each["1"][each["0"] == positions]
 
 
 def taus_with_products(events: ak.Array) -> ak.Array:

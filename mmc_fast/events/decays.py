@@ -24,9 +24,9 @@ def _place(name: str, nanoaod: str) -> list[Field]:
     ]
 
 
-def _covariance(name: str, nanoaod: str) -> list[Field]:
+def _covariance(name: str, *nanoaod: str) -> list[Field]:
     return [
-        Field(f"{name}_cov_{axes}", "leg", "length", (f"{nanoaod}cov{i}{j}",), ABSENT, power=2)
+        Field(f"{name}_cov_{axes}", "leg", "length", tuple(f"{each}cov{i}{j}" for each in nanoaod), ABSENT, power=2)
         for axes, (i, j) in SYMMETRIC.items()
     ]
 
@@ -48,7 +48,7 @@ DECAY_FIELDS = (
     Field("fine_decay_mode", "leg", "", ("decayModePNet",), UNKNOWN_DECAY_MODE),
     *PRODUCT_FIELDS,
     *_place("ip", "IP"),
-    *_covariance("ip", "IP"),
+    *_covariance("ip"),
     Field("ip_significance", "leg", "", ("ipLengthSig",), ABSENT),
     *_place("sv", "refitSV"),
     *_covariance("sv", "refitSV"),

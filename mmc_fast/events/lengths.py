@@ -1,11 +1,15 @@
-"""Tell cm from other units by the size of impact parameters, flight paths and their errors."""
+"""Lengths in other units than cm: convert them, or notice them by their size."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from mmc_fast.constants import TAU_DECAY_LENGTH, TAU_MASS
+from mmc_fast.events.assembly import Given
+from mmc_fast.events.conversion import without_sentinels
 from mmc_fast.events.decays import SYMMETRIC
+from mmc_fast.events.fields import Inputs
 from mmc_fast.events.model import Columns
 from mmc_fast.events.units import Misfit, outside, typical_size
 
@@ -13,6 +17,15 @@ from mmc_fast.events.units import Misfit, outside, typical_size
 IMPACT_LIMITS, ERROR_LIMITS = (5e-4, 0.022), (3e-4, 0.011)
 LIFETIME_LIMITS = (0.05, 4.5)  # in units of the τ's mean, if it had only the visible momentum
 SAMPLE, ROOM_FOR_FEW = 20, 15.0  # fewer values than a sample scatter so much that the limits are wider
+
+
+def in_cm(given: Given, inputs: Inputs, unit: float) -> Given:
+    columns = dict(given.columns)
+    for place, column in given.columns.items():
+        row = inputs.flat.get(place.part, {}).get(place.field)
+        if row and row.dimension == "length":
+            columns[place] = np.asarray(without_sentinels(column) * unit**row.power)
+    return replace(given, columns=columns)
 
 
 def length_misfits(label: str, leg: Columns, event: Columns) -> Iterator[Misfit]:

@@ -1,11 +1,13 @@
 """Events in, flat columns out, chunk by chunk on all threads."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
 from mmc_fast.events.model import Columns, Events
-from mmc_fast.kernels.outputs import chosen_outputs
+from mmc_fast.kernels.outputs import ResultRow, chosen_outputs
 from mmc_fast.kernels.scanner import Scanner
 from mmc_fast.kernels.threads import share
 from mmc_fast.settings import Settings
@@ -13,13 +15,26 @@ from mmc_fast.settings import Settings
 CHUNK = {"fast": 16384, "paper": 512}  # long against Python's overhead, short enough to balance the threads
 
 
+class ScansChunks(Protocol):
+    def scan(self, events: Events, start: int, status: np.ndarray) -> None: ...
+
+    def result(self, row: int, swapped_row: int, column: np.ndarray) -> object: ...
+
+
 def scan_events(events: Events, settings: Settings, threads: int) -> Columns:
-    outputs, size = chosen_outputs(settings), min(CHUNK[settings.method], events.count)
-    columns = {output.name: np.empty(events.count, np.float32) for output in outputs}
+    scanner = functools.partial(Scanner, settings)
+    return scan_in_chunks(events, chosen_outputs(settings), scanner, CHUNK[settings.method], threads)
+
+
+def scan_in_chunks(
+    events: Events, outputs: list[ResultRow], make_scanner: Callable[[int], ScansChunks], chunk: int, threads: int
+) -> Columns:
+    """Each thread makes one scanner, for as many events as a chunk has."""
+    size, columns = min(chunk, events.count), {output.name: np.empty(events.count, np.float32) for output in outputs}
     columns["status"] = np.empty(events.count, np.uint32)
 
     def work(starts: Iterator[int]) -> None:
-        scanner = Scanner(settings, size)
+        scanner = make_scanner(size)
         for start in starts:
             scanner.scan(events, start, columns["status"][start : start + size])
             for output in outputs:

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 
-from mmc_fast.arrays.further import lists_to_summarise, summarised
-from mmc_fast.arrays.lists import lists_of
-from mmc_fast.arrays.nanoaod import by_candidate
+from mmc_fast.arrays.lists import by_candidate, lists_of
+from mmc_fast.arrays.summaries import lists_to_summarise, summarised
 from mmc_fast.constants import NO_CANDIDATE, SENTINELS, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
 from mmc_fast.errors import InputError
 from mmc_fast.events.assembly import Given

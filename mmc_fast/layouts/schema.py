@@ -46,9 +46,8 @@ TOP_KEYS = (
     "notes",
 )
 
-Entries = dict[
-    str, str | float
-]  # a column's name, or several with "|" between, and "?" if it may be absent; or a constant
+# A constant, or a column's name. That may be several with "|" between, and ends in "?" if it may be absent.
+Entries = dict[str, str | float]
 
 
 def momentum_column(fields: Entries) -> str:

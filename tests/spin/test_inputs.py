@@ -79,6 +79,8 @@ def test_a_charged_and_a_neutral_part():
 def test_pions_and_leptons_need_no_products():
     sample = clean(0)
     assert_same(spins(without(sample, "product")), spins(sample))
+    heavy = changed(without(sample, "product"), "tau2_mass", lambda mass: mass + 0.6)
+    assert flags(spins(heavy)) == {Status.PRODUCTS_UNUSED | Status.FLIGHT_UNUSED}
 
 
 def test_a_missing_list_or_vertex_is_a_flag_and_no_missing_result():
@@ -149,6 +151,8 @@ def test_other_units_work_if_stated_and_are_noticed_if_not(unit, factor):
     sample = clean(10)
     other = in_unit(sample, factor, "_ip_", "_sv_", "pv_")
     np.testing.assert_allclose(phasor(spins(other, length_units=unit)), phasor(spins(sample)), atol=0.01)
+    absent = changed(other, "tau1_ip_x", lambda x: 0 * x - 999)
+    assert flags(spins(absent, length_units=unit)) == {Status.FLIGHT_UNUSED}
     for parts in (["_ip_"], ["_sv_", "pv_"], ["pv_"], ["_sv_cov"]):
         with pytest.warns(UserWarning, match="lengths look wrong.*length_units"):
             spins(in_unit(sample, factor, *parts))

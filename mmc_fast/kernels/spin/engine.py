@@ -1,5 +1,6 @@
 """Events in, flat columns out: the steps of the mass's `scanner.py`, for the spins."""
 
+import functools
 import math
 from collections.abc import Iterator
 
@@ -9,6 +10,7 @@ from mmc_fast.events.decays import DECAY_FIELDS, PRIMARY_VERTEX
 from mmc_fast.events.model import Columns, Events
 from mmc_fast.kernels.blocks import DECAY_MODE, LEG1, LEG2, workspace
 from mmc_fast.kernels.dealing import NO_RESULT, collect, collect_flags
+from mmc_fast.kernels.engine import scan_in_chunks
 from mmc_fast.kernels.scanner import fill, input_columns
 from mmc_fast.kernels.simd.lanes import WIDTH
 from mmc_fast.kernels.spin import rows
@@ -18,7 +20,6 @@ from mmc_fast.kernels.spin.legs import Scratch, tabulate
 from mmc_fast.kernels.spin.pair import average, weigh_parents
 from mmc_fast.kernels.spin.planes import angle_between_planes
 from mmc_fast.kernels.spin.sorting import KINDS_OF_BLOCK, deal
-from mmc_fast.kernels.threads import share
 from mmc_fast.kernels.validation import validate
 from mmc_fast.settings import Settings
 from mmc_fast.status import Status
@@ -28,21 +29,8 @@ CELLS_AT_ONCE = 512  # of all blocks together: their tables stay in the core's c
 
 
 def scan_spins(events: Events, settings: Settings, threads: int) -> Columns:
-    outputs, size = rows.chosen_outputs(settings), min(CHUNK, events.count)
-    columns = {output.name: np.empty(events.count, np.float32) for output in outputs}
-    columns["status"] = np.empty(events.count, np.uint32)
-    inputs = input_columns(events) + [leg[row.name] for leg in (events.tau1, events.tau2) for row in DECAY_FIELDS]
-    inputs += [events.event[row.name] for row in PRIMARY_VERTEX]
-
-    def work(starts: Iterator[int]) -> None:
-        scanner = SpinScanner(settings, size)
-        for start in starts:
-            scanner.scan(inputs, start, columns["status"][start : start + size])
-            for output in outputs:
-                scanner.result(output.row, output.swapped_row, columns[output.name][start : start + size])
-
-    if events.count:
-        share(range(0, events.count, size), work, threads)
+    scanner = functools.partial(SpinScanner, settings)
+    columns = scan_in_chunks(events, rows.chosen_outputs(settings), scanner, CHUNK, threads)
     _flag_failures(columns)
     return columns
 
@@ -73,7 +61,9 @@ class SpinScanner:
         self._results = workspace(blocks, rows.HYPOTHESES + len(parents))
         self._seats = np.empty(capacity, np.int32)
 
-    def scan(self, columns: list[np.ndarray], start: int, status: np.ndarray) -> None:
+    def scan(self, events: Events, start: int, status: np.ndarray) -> None:
+        columns = input_columns(events) + [leg[row.name] for leg in (events.tau1, events.tau2) for row in DECAY_FIELDS]
+        columns += [events.event[row.name] for row in PRIMARY_VERTEX]
         fill(self._inputs, columns, start, len(status))
         modes = self._inputs[[LEG1 + DECAY_MODE, LEG2 + DECAY_MODE]]
         validate(self._inputs, 0, float(self._settings.resolution_scale) ** 2, status)

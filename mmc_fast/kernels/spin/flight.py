@@ -57,8 +57,8 @@ class Flight(NamedTuple):
 @helper
 def describe_flight(block: np.ndarray, decay: int, frame: LegFrame, grid: SpinGrid) -> Flight:
     """From the vertex if there is one, and otherwise from the impact parameter."""
-    path = along_axes(frame, moved(load_three(block, decay + rows.SV), -1.0, load_three(block, rows.PRIMARY)))
     position = load_three(block, decay + rows.SV)
+    path = along_axes(frame, moved(position, -1.0, load_three(block, rows.PRIMARY)))
     has_vertex = (load(block, decay + rows.HAS_SV) > 0) & (inner(position, position) > 0)
     has_vertex = has_vertex & (inner(path, path) < LONGEST_FLIGHT**2)
     of_vertex, vertex_replaced = _vertex_covariance(block, decay, frame, path, grid)
@@ -110,11 +110,8 @@ def _load_covariance(block: np.ndarray, row: int, frame: LegFrame) -> Symmetric:
     """Along the frame's axes."""
     xx, xy, xz = load_three(block, row)
     yy, yz, zz = load_three(block, row + 3)
-    first, second, third = (
-        along_axes(frame, Three(xx, xy, xz)),
-        along_axes(frame, Three(xy, yy, yz)),
-        along_axes(frame, Three(xz, yz, zz)),
-    )
+    first, second = along_axes(frame, Three(xx, xy, xz)), along_axes(frame, Three(xy, yy, yz))
+    third = along_axes(frame, Three(xz, yz, zz))
     x, y = along_axes(frame, Three(first.x, second.x, third.x)), along_axes(frame, Three(first.y, second.y, third.y))
     return Symmetric(x.x, x.y, x.z, y.y, y.z, inner(frame.z, Three(first.z, second.z, third.z)))
 
@@ -156,10 +153,9 @@ def _impact_covariance(
     given = _load_covariance(block, decay + rows.IP_COVARIANCE, frame)
     valid = (given.xx > 0) & (given.xx * given.yy > given.xy * given.xy) & (given.xx + given.yy < LONGEST_IMPACT**2)
 
-    sine = frame.sine
-    added = SCATTERING**2 / (track_pt * track_pt * sine) + grid.primary_vertex * grid.primary_vertex
+    added = SCATTERING**2 / (track_pt * track_pt * frame.sine) + grid.primary_vertex * grid.primary_vertex
     yy = grid.impact_xy * grid.impact_xy + added
-    xx = yy + (grid.impact_z * grid.impact_z - grid.impact_xy * grid.impact_xy) * sine * sine
+    xx = yy + (grid.impact_z * grid.impact_z - grid.impact_xy * grid.impact_xy) * frame.sine * frame.sine
     # The significance gives the error along the impact parameter itself, and so the size of that ellipse.
     x2, y2, significance = impact.x * impact.x, impact.y * impact.y, load(block, decay + rows.IP_SIGNIFICANCE)
     factor = (x2 + y2) * (x2 + y2) / (significance * significance * (xx * x2 + yy * y2))

@@ -13,6 +13,7 @@ from mmc_fast.settings import Settings
 CELLS, CELLS_FOR_HYPOTHESES = 16, 56  # those must resolve the mass
 POINTS = {rows.LEPTON: 16, rows.ONE_PION: 10, rows.RHO: 45, rows.TWO_PI0: 36, rows.THREE_PRONG: 21, rows.OTHER: 8}
 CANDIDATES = 143  # for a decay with π⁰s
+FINEST = 8.0  # a higher precision would only take memory
 COSINE, SINE, UNIFORM = range(3)  # the columns of a point: of its azimuth, and for a lepton's energy
 AZIMUTH_STEP, UNIFORM_STEP = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 # Of many that were tried on simulated events, these came nearest to a very fine scan.
@@ -43,15 +44,10 @@ class SpinGrid(NamedTuple):
             *(settings.vertex_resolution_across, settings.vertex_resolution_along, settings.primary_vertex_resolution),
         )
         # As for the mass, the work grows with the square of the precision.
-        cells = round(cells * settings.precision**0.5)
-        points = tuple(round(POINTS[model] * settings.precision**1.5) for model in range(rows.MODELS))
-        return cls(
-            cells,
-            points,
-            round(CANDIDATES * settings.precision**2),
-            settings.prior == "collider",
-            *map(float, resolutions),
-        )
+        precision = min(settings.precision, FINEST)
+        cells, candidates = round(cells * precision**0.5), round(CANDIDATES * precision**2)
+        points = tuple(round(POINTS[model] * precision**1.5) for model in range(rows.MODELS))
+        return cls(cells, points, candidates, settings.prior == "collider", *map(float, resolutions))
 
 
 class Lattice(NamedTuple):

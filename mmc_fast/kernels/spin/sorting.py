@@ -35,16 +35,14 @@ def deal(
     seats: np.ndarray,
     next_seat: np.ndarray,
 ) -> int:
-    """As the mass's `deal`, for events that were validated. `modes` has the decay modes, which that has overwritten."""
+    """As the mass's `deal`. `modes` has the legs' decay modes, since validation has overwritten them in `events`."""
     used = 0
     for i in range(len(status)):
         if status[i] & NO_RESULT:
             seats[i] = SKIPPED
             continue
-        model1, model2 = (
-            _classify(events, i, LEG1, rows.DECAY1, modes[0, i], photon_angle),
-            _classify(events, i, LEG2, rows.DECAY2, modes[1, i], photon_angle),
-        )
+        model1 = _classify(events, i, LEG1, rows.DECAY1, modes[0, i], photon_angle)
+        model2 = _classify(events, i, LEG2, rows.DECAY2, modes[1, i], photon_angle)
         status[i] |= PRODUCTS_UNUSED if max(model1, model2) == rows.OTHER else 0
         are_opposite = events[rows.DECAY1 + rows.CHARGE, i] * events[rows.DECAY2 + rows.CHARGE, i] < 0
         status[i] |= 0 if are_opposite else CHARGES_NOT_OPPOSITE
@@ -96,8 +94,9 @@ def _hadronic_model(events: np.ndarray, i: int, leg: int, decay: int, mode: floa
     mass = events[leg + blocks.MASS, i] if events[leg + blocks.MASS_IS_KNOWN, i] else np.nan
     is_classified = 0 <= mode < 15
     if not is_given:
-        is_pion = mode == 0 if is_classified else mass < HEAVIEST_PION
-        return rows.ONE_PION if is_pion and not mass > 1 else rows.OTHER
+        # A file that counts only prongs has the mode 0 for a ρ too.
+        is_pion = (mode == 0 and not mass > HEAVIEST_PION) if is_classified else mass < HEAVIEST_PION
+        return rows.ONE_PION if is_pion else rows.OTHER
     tracks, charge = 0, 0.0
     for first in (TRACK1, TRACK2, TRACK3):
         if events[decay + first + PT, i] > 0:
