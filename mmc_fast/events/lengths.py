@@ -16,6 +16,7 @@ from mmc_fast.events.units import Misfit, outside, typical_size
 # The limits of a median, in cm. A τ's impact parameter is about 0.005 at any energy, and a tracker's errors 0.002.
 IMPACT_LIMITS, ERROR_LIMITS = (5e-4, 0.022), (3e-4, 0.011)
 LIFETIME_LIMITS = (0.05, 4.5)  # in units of the τ's mean, if it had only the visible momentum
+ROWS_EXAMINED = 400  # of which a fifth have a vertex
 SAMPLE, ROOM_FOR_FEW = 20, 15.0  # fewer values than a sample scatter so much that the limits are wider
 
 
@@ -29,6 +30,7 @@ def in_cm(given: Given, inputs: Inputs, unit: float) -> Given:
 
 
 def length_misfits(label: str, leg: Columns, event: Columns) -> Iterator[Misfit]:
+    leg, event = _thinned(leg), _thinned(event)
     if (impact := _rows(leg, "ip")) is not None:
         length = np.linalg.norm(impact, axis=-1)
         misfits = _misfit(f"the impact parameter of {label}", length, IMPACT_LIMITS)
@@ -45,6 +47,12 @@ def length_misfits(label: str, leg: Columns, event: Columns) -> Iterator[Misfit]
         if all(f"{name}_cov_{axes}" in leg for axes in SYMMETRIC):
             errors = _middle_error(leg, name) * is_there
             yield from _misfit(f"the error from {name}_cov of {label}", errors, ERROR_LIMITS)
+
+
+def _thinned(part: Columns) -> Columns:
+    return {
+        name: column[:: 1 + len(column) // ROWS_EXAMINED] if column.ndim else column for name, column in part.items()
+    }
 
 
 def _rows(part: Columns, name: str) -> np.ndarray | None:

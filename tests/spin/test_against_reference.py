@@ -171,11 +171,11 @@ def reference(event, random):
         - sum(momentum(leg["pt"], 0, leg["phi"], 0.0)[:, :2] for leg in legs)
     )
     covariance = np.array([[event["met_cov_xx"], event["met_cov_xy"]], [event["met_cov_xy"], event["met_cov_yy"]]])
-    met = (1 + (miss @ np.linalg.inv(covariance) * miss).sum(axis=1) / 14) ** -8 / (
+    met = (1 + (miss @ np.linalg.inv(covariance) * miss).sum(axis=1) / 30) ** -16 / (
         2 * np.pi * np.linalg.det(covariance) ** 0.5
     )
     log_mass = 0.5 * np.log(dot(pair, pair)[:, 0] / 125**2)
-    weight = met * np.exp(-0.5 * (log_mass / 0.025) ** 2) / (0.025 * np.sqrt(2 * np.pi))
+    weight = met * np.exp(-0.5 * (log_mass / 0.032) ** 2) / (0.032 * np.sqrt(2 * np.pi))
     found = {f"h{leg}_{axis}": h[:, i] for leg, h in ((1, h1), (2, h2)) for i, axis in enumerate("nrk")}
     found |= {f"h1h2_{a}{b}": h1[:, i] * h2[:, j] for i, a in enumerate("nrk") for j, b in enumerate("nrk")}
     found = {name: np.average(values, weights=weight) for name, values in found.items()}
@@ -198,7 +198,36 @@ def test_the_kernel_agrees(first, second):
         expected = [reference(take(sample, row), np.random.default_rng(row)) for row in range(EVENTS)]
     expected = {name: np.array([each[name] for each in expected]) for name in expected[0]}
     assert np.median(abs(result["log_likelihood_at_h"] - expected.pop("log_likelihood_at_h"))) < 0.1
-    # The reference has noise of its own, and lacks the kernel's allowance for decays with kaons.
+    # The kernel gives all points of a cell one direction in the pair's mass, which moves a mean by up to 0.03. It also
+    # allows for decays with kaons, and the reference has noise of its own.
     for names in ([name for name in expected if name.startswith(start)] for start in ("h1_", "h2_", "h1h2_", "phasor")):
         ours, theirs = (np.array([each[name] for name in names]) for each in (result, expected))
-        assert np.sqrt(np.mean(abs(ours - theirs) ** 2)) < 0.01 + 0.08 * np.sqrt(np.mean(abs(theirs) ** 2)), names
+        assert np.sqrt(np.mean(abs(ours - theirs) ** 2)) < 0.025 + 0.08 * np.sqrt(np.mean(abs(theirs) ** 2)), names
+
+
+@pytest.mark.parametrize("mode", [0, 1, 10])
+def test_the_usual_angle_between_the_planes(mode):
+    """Of a muon and a hadronic τ, as arXiv:2110.04836 defines it."""
+    sample = decays(40, mode, 13)
+    found, checked = spins(sample), 0
+    for row in np.flatnonzero(found["status"] == 0):
+        muon, tau = (
+            {name[5:]: each[row] for name, each in sample.items() if name[:4] == leg} for leg in ("tau1", "tau2")
+        )
+        listed = zip(*(tau[f"product_{name}"] for name in ("pt", "eta", "phi", "pdg_id")), strict=True)
+        parts = [
+            (kind * tau["charge"], momentum(*each, PION_MASS * (kind != 22))[0]) for *each, kind in listed if each[0]
+        ]
+        like, rest = [p for kind, p in parts if kind == 211], sum((p for kind, p in parts if kind != 211), np.zeros(4))
+        track = min(like, key=lambda p: abs(np.sqrt(dot(p + rest, p + rest)[0]) - 0.775))
+        impacts = [np.array([leg["ip_x"], leg["ip_y"], leg["ip_z"], 0]) for leg in (muon, tau)]
+        tracks = [momentum(muon["pt"], muon["eta"], muon["phi"], 0.106)[0], track]
+        order = slice(None, None, -int(muon["charge"]))  # the negative leg first
+        axis = unit(boost(tracks[order][0], sum(tracks))[:3])
+        minus, plus = (
+            unit(np.cross(axis, boost(each, sum(tracks))[:3]))
+            for each in [impacts[0], rest if mode else impacts[1]][order]
+        )
+        angle = np.arctan2(axis @ np.cross(plus, minus), plus @ minus) + np.pi * (not mode or track[3] > rest[3])
+        checked += abs(np.angle(np.exp(1j * (angle - found["phi_cp_planes"][row])))) < 0.03
+    assert checked >= np.count_nonzero(found["status"] == 0) - 1 > 25

@@ -4,7 +4,7 @@ import awkward as ak
 import numpy as np
 import pytest
 from spin_support import COVARIANCE, HIGGS_CP, PARENTS, SPIN, decays, lists, nanoaod_v15, phasor, spins, without
-from support import HIGGS, mutau, nanoaod, polar_met, read, record, take, write
+from support import HIGGS, ROOT, mutau, nanoaod, polar_met, read, record, take, write
 
 import mmc_fast
 from mmc_fast import InputError, Status
@@ -198,3 +198,13 @@ def test_plot_fits_the_angle(command, tmp_path):
     assert angle == pytest.approx(30, abs=8)
     assert f"α = {angle:.1f}°" in (tmp_path / "angle.svg").read_text("utf-8")
     assert "--outputs spin" in command("plot", HIGGS, "--phi-cp", code=2).err
+
+
+@pytest.mark.filterwarnings("ignore:Missing cross-reference", "ignore:Branch .* already exists")
+def test_the_manuals_recipe_for_coffea(tmp_path, sample):
+    columns = nanoaod_v15(sample)
+    path = write(tmp_path / "nano.root", columns | {"Tau_idDecayModeNewDMs": columns["Tau_pt"] > 10})
+    events = pytest.importorskip("coffea.nanoevents").NanoEventsFactory.from_root({str(path): "Events"}).events()
+    names = {"mmc_fast": mmc_fast, "events": events}
+    exec((ROOT / "docs" / "spins.md").read_text("utf-8").split("```py\n")[1].split("```")[0], names)
+    np.testing.assert_allclose(ak.drop_none(names["result"].cp_weight), spins(sample)["cp_weight"][PAIRED], atol=2e-3)

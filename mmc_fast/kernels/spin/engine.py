@@ -14,7 +14,7 @@ from mmc_fast.kernels.engine import scan_in_chunks
 from mmc_fast.kernels.scanner import fill, input_columns
 from mmc_fast.kernels.simd.lanes import WIDTH
 from mmc_fast.kernels.spin import rows
-from mmc_fast.kernels.spin.grid import CELLS, CELLS_FOR_HYPOTHESES, SpinGrid, lattice
+from mmc_fast.kernels.spin.grid import FOR_HYPOTHESES, FOR_SPINS, Fineness, SpinGrid, lattice
 from mmc_fast.kernels.spin.hadrons import CANDIDATE_ROWS
 from mmc_fast.kernels.spin.legs import Scratch, tabulate
 from mmc_fast.kernels.spin.pair import average, weigh_parents
@@ -71,19 +71,19 @@ class SpinScanner:
         used = deal(self._inputs, modes, photon_angle, status, self._blocks, self._seats, next_seat)
         if "spin" in self._settings.outputs:
             parent_mass = float(self._settings.parent_mass or 0)
-            for blocks, grid, tables, results in self._tabulated(used, CELLS, parent_mass):
+            for blocks, grid, tables, results in self._tabulated(used, FOR_SPINS, parent_mass):
                 average(blocks, grid, parent_mass, tables, results)
                 angle_between_planes(blocks, results)
         if len(self._parents):
-            for blocks, grid, tables, results in self._tabulated(used, CELLS_FOR_HYPOTHESES, 0.0):
+            for blocks, grid, tables, results in self._tabulated(used, FOR_HYPOTHESES, 0.0):
                 weigh_parents(blocks, grid, self._parents, tables, results)
         collect_flags(self._results, self._seats, status)
 
     def _tabulated(
-        self, used: int, cells: int, parent_mass: float
+        self, used: int, fineness: Fineness, parent_mass: float
     ) -> Iterator[tuple[np.ndarray, SpinGrid, np.ndarray, np.ndarray]]:
         """A few blocks at a time, with their grid, their legs' tables and their results."""
-        grid = SpinGrid.of(self._settings, cells)
+        grid = SpinGrid.of(self._settings, fineness)
         points, at_once = lattice(grid.cells * max(grid.points), grid.candidates), CELLS_AT_ONCE // grid.cells
         tables = workspace(min(used, at_once), 2, grid.cells, rows.CELL_PLANES, zeroed=False)
         pools, cell = workspace(2, grid.candidates, CANDIDATE_ROWS, zeroed=False), workspace(max(grid.points), 8)

@@ -9,11 +9,18 @@ import numpy as np
 from mmc_fast.kernels.spin import rows
 from mmc_fast.settings import Settings
 
-# At precision 1: the cells of a leg, and the points in a cell by the leg's model. More unknowns need more points.
-CELLS, CELLS_FOR_HYPOTHESES = 16, 56  # those must resolve the mass
+
+class Fineness(NamedTuple):
+    """Of a leg's scan, at precision 1."""
+
+    cells: int
+    candidates: int  # for a decay with π⁰s
+
+
+FOR_SPINS, FOR_HYPOTHESES = Fineness(16, 143), Fineness(56, 577)  # hypotheses must resolve the mass
+# The points in a cell, by the leg's model. More unknowns need more points.
 POINTS = {rows.LEPTON: 16, rows.ONE_PION: 10, rows.RHO: 45, rows.TWO_PI0: 36, rows.THREE_PRONG: 21, rows.OTHER: 8}
-CANDIDATES = 143  # for a decay with π⁰s
-FINEST = 8.0  # a higher precision would only take memory
+FINEST = 6.0  # a higher precision would only take memory
 COSINE, SINE, UNIFORM = range(3)  # the columns of a point: of its azimuth, and for a lepton's energy
 AZIMUTH_STEP, UNIFORM_STEP = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 # Of many that were tried on simulated events, these came nearest to a very fine scan.
@@ -37,7 +44,7 @@ class SpinGrid(NamedTuple):
     primary_vertex: float
 
     @classmethod
-    def of(cls, settings: Settings, cells: int) -> "SpinGrid":
+    def of(cls, settings: Settings, fineness: Fineness) -> "SpinGrid":
         resolutions = (
             *(settings.hadron_resolution, settings.photon_resolution, settings.photon_angle_resolution),
             *(settings.impact_resolution_xy, settings.impact_resolution_z),
@@ -45,7 +52,7 @@ class SpinGrid(NamedTuple):
         )
         # As for the mass, the work grows with the square of the precision.
         precision = min(settings.precision, FINEST)
-        cells, candidates = round(cells * precision**0.5), round(CANDIDATES * precision**2)
+        cells, candidates = round(fineness.cells * precision**0.5), round(fineness.candidates * precision**2)
         points = tuple(round(POINTS[model] * precision**1.5) for model in range(rows.MODELS))
         return cls(cells, points, candidates, settings.prior == "collider", *map(float, resolutions))
 

@@ -84,7 +84,7 @@ def _with_pi0s(
     squares1, squares2 = _squares(block, decay + rows.NEUTRAL1), _squares(block, decay + rows.NEUTRAL2)
     if block[decay + rows.MODEL, 0] == rows.RHO:
         both = _neutral(frame, moved(first, 1.0, second), squares1 + squares2, grid)
-        impurity = where(load(block, decay + rows.HAS_MORE_PI0S) > 0, NOT_A_RHO_IF_TOLD, NOT_A_RHO)
+        impurity = where(load(block, decay + rows.TOLD_PI0S) > 1, NOT_A_RHO_IF_TOLD, NOT_A_RHO)
         for number in range(len(pool)):
             pi0, measure = _true_pi0(both, errors[number])
             visible = add(track, pi0)

@@ -30,11 +30,11 @@ from mmc_fast.kernels.spin.vectors import (
     stretched,
 )
 
-SMOOTHING = 0.02  # in ln M, for what the model leaves out, such as radiation and the tracks' errors
+SMOOTHING = 0.03  # in ln M, for what the model leaves out, such as radiation and the tracks' errors
 Z_POLARISATION = -0.15
-MET_FREEDOM = 14.0  # MET's errors follow Student's t, whose tails suit a real detector
+MET_FREEDOM = 30.0  # MET's errors follow Student's t, whose tails suit a real detector
 # A weight is a product of several factors that may be tiny. These keep it within float32.
-SMALLEST_FALL, SMALLEST_DENSITY, HEADROOM = 0.01, 1e-12, 1e22
+SMALLEST_FALL, SMALLEST_DENSITY, HEADROOM = 0.1, 1e-12, 1e22
 
 
 class Cell(NamedTuple):
@@ -75,7 +75,8 @@ def _weight(event: Surroundings, one: Cell, two: Cell) -> Lanes:
     chi2 = x * x + y * y + one.variance * miss1 * miss1 + two.variance * miss2 * miss2  # times the determinant
     fall = maximum(determinant / (determinant + chi2 * (1 / MET_FREEDOM)), SMALLEST_FALL)
     fourth = (fall * fall) * (fall * fall)
-    weight = HEADROOM * one.probability * two.probability * fourth * fourth / sqrt(determinant)
+    sixteenth = (fourth * fourth) * (fourth * fourth)
+    weight = HEADROOM * one.probability * two.probability * sixteenth / sqrt(determinant)
     if event.production.applies:
         weight *= production_factor(event.production, one.z, two.z, one.z * two.z)
     return weight

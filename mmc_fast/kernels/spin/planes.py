@@ -6,7 +6,7 @@ import numpy as np
 
 from mmc_fast.constants import PI0_MASS, PION_MASS, RHO_MASS
 from mmc_fast.kernels.simd.jit import helper, kernel
-from mmc_fast.kernels.simd.lanes import Lanes, absolute, maximum, spread, sqrt, store, where
+from mmc_fast.kernels.simd.lanes import Lanes, absolute, load, maximum, spread, sqrt, store, where
 from mmc_fast.kernels.spin import rows
 from mmc_fast.kernels.spin.basis import full_turn
 from mmc_fast.kernels.spin.flight import LONGEST_IMPACT
@@ -24,6 +24,8 @@ from mmc_fast.kernels.spin.vectors import (
     moved,
     unit,
 )
+
+SOFT_SHARE = 0.25
 
 
 class Plane(NamedTuple):
@@ -56,19 +58,25 @@ def _with_mass(p: Three, mass: float) -> Four:
 @helper
 def _plane(block: np.ndarray, decay: int) -> Plane:
     model, track = block[decay + rows.MODEL, 0], _with_mass(load_momentum(block, decay + rows.TRACK1), PION_MASS)
-    if model <= rows.ONE_PION:
-        impact = load_three(block, decay + rows.IP)
-        exists = (inner(impact, impact) > 0) & (inner(impact, impact) < LONGEST_IMPACT**2)
-        sign = where(exists, -1 if model == rows.LEPTON else 1, np.nan)
-        return Plane(track, Four(spread(0), impact.x, impact.y, impact.z), sign)
+    impact = load_three(block, decay + rows.IP)
+    exists = (inner(impact, impact) > 0) & (inner(impact, impact) < LONGEST_IMPACT**2)
+    by_impact = Plane(track, Four(spread(0), impact.x, impact.y, impact.z), where(exists, 1, np.nan))
+    if model == rows.LEPTON:
+        return Plane(track, by_impact.reference, -by_impact.sign)
+    if model == rows.ONE_PION:
+        return by_impact
+    if model == rows.OTHER:
+        return Plane(track, by_impact.reference, spread(np.nan))
     if model == rows.THREE_PRONG:
-        reference = _with_mass(load_momentum(block, decay + rows.TRACK3), PION_MASS)
+        odd = _with_mass(load_momentum(block, decay + rows.TRACK3), PION_MASS)
         other = _with_mass(load_momentum(block, decay + rows.TRACK2), PION_MASS)
-        track = choose(_off_rho(other, reference) < _off_rho(track, reference), other, track)
-    else:
-        first, second = load_momentum(block, decay + rows.NEUTRAL1), load_momentum(block, decay + rows.NEUTRAL2)
-        reference = _with_mass(moved(first, 1.0, second), PI0_MASS)
-    return Plane(track, reference, spread(np.nan) if model == rows.OTHER else where(track.t > reference.t, 1, -1))
+        track = choose(_off_rho(other, odd) < _off_rho(track, odd), other, track)
+        return Plane(track, odd, where(track.t > odd.t, 1, -1))
+    first, second = load_momentum(block, decay + rows.NEUTRAL1), load_momentum(block, decay + rows.NEUTRAL2)
+    pi0 = _with_mass(moved(first, 1.0, second), PI0_MASS)
+    # The usual method goes by the decay mode, which may pass over soft photons.
+    is_pion = exists & (load(block, decay + rows.TOLD_PI0S) == 0) & (pi0.t < SOFT_SHARE * track.t)
+    return Plane(track, choose(is_pion, by_impact.reference, pi0), where(is_pion | (track.t > pi0.t), 1, -1))
 
 
 @helper

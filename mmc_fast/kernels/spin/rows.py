@@ -18,7 +18,7 @@ PARTICLE_ROWS, FOURTH = 4, 3
 
 # Once a leg is classified, the model of its decay stands where its fine decay mode stood.
 MODEL = FINE_MODE
-HAS_MORE_PI0S = TRACK2 + FOURTH  # of a ρ: whether its decay mode says so, although its photons do not
+TOLD_PI0S = TRACK2 + FOURTH  # of one prong with neutrals: how many π⁰s its decay mode says, whatever its photons do
 LEPTON, ONE_PION, RHO, TWO_PI0, THREE_PRONG, OTHER = range(6)
 MODELS = OTHER + 1
 

@@ -116,7 +116,7 @@ def _hadronic_model(events: np.ndarray, i: int, leg: int, decay: int, mode: floa
     from_errors = one[PT, i] * other[PT, i] * (ANGLE_REACH * photon_angle * math.cosh(one[ETA, i])) ** 2
     looks_like_two = mass2 > TWO_PI0_MASS**2 + from_errors and not mass < TWO_PI0_LEG_MASS
     is_two = looks_like_two or (mass2 > 0 and is_classified and mode >= 2)
-    events[decay + rows.HAS_MORE_PI0S, i] = is_classified and mode >= 2
+    events[decay + rows.TOLD_PI0S, i] = mode if is_classified else 1
     return rows.TWO_PI0 if is_two else rows.RHO
 
 

@@ -20,7 +20,7 @@ HIGGS_MASS, Z_WIDTH = 125.0, 2.5
 LEAST_SIGNIFICANCE = 1.25  # of the impact parameters that the usual method uses
 THREE_PRONG = 10
 DETECTORS = {"usual": "", "harsh": "_harsh"}
-HARSH_PHOTONS = {"photon_resolution": 0.27, "photon_angle_resolution": 0.0075, "resolution_scale": 1.25}
+HARSH_RESOLUTIONS = {"photon_resolution": 0.27, "photon_angle_resolution": 0.0075, "resolution_scale": 1.25}
 
 
 def spins(sample: Sample, **options: Any) -> Any:
@@ -72,7 +72,10 @@ def _cp_sensitivity(samples: Samples) -> str:
         ["usual detector", *cp_row(usual, parent_mass=HIGGS_MASS)],
         ["the same, with the mass free", *cp_row(usual)],
         ["harsh detector", *cp_row(harsh, parent_mass=HIGGS_MASS)],
-        ["the same, with its resolutions stated", *cp_row(harsh, parent_mass=HIGGS_MASS, **HARSH_PHOTONS)],
+        [
+            "the same, with its photons' and MET's resolutions stated",
+            *cp_row(harsh, parent_mass=HIGGS_MASS, **HARSH_RESOLUTIONS),
+        ],
     ]
     header = ["", "all decays: usual, ours, ratio", "one prong: usual, ours, ratio", "modulation over the weights'"]
     return markdown("Sensitivity to the CP angle", header, rows)
