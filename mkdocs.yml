@@ -14,6 +14,7 @@ nav:
       - inputs.md
       - outputs.md
       - separation.md
+      - spins.md
       - migrating.md
       - clusters.md
   - reference.md

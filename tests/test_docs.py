@@ -58,7 +58,7 @@ def run_python(page, folder):
     return done.stdout
 
 
-@pages_with("python", "tutorial")
+@pages_with("python", "tutorial", "spins")
 def test_python_examples(page, checkout):
     run_python(page, checkout)
 
@@ -66,6 +66,11 @@ def test_python_examples(page, checkout):
 @pytest.mark.parametrize("name", ["inputs", "outputs", "separation", "clusters"])
 def test_commands(name, checkout, command):
     assert run_commands(DOCS / f"{name}.md", command)
+
+
+def test_the_page_on_spins_fits_the_angle_that_it_says(checkout, command):
+    run_commands(DOCS / "spins.md", command)
+    assert run_python(DOCS / "spins.md", checkout)
 
 
 def test_the_tutorial_prints_what_it_says(checkout, command):
