@@ -102,7 +102,7 @@ def test_a_cut_is_read_back(collection, subject, comparison, threshold, gap):
 def test_any_text_as_a_cut(text):
     with contextlib.suppress(InputError):
         cut = Cut.parse(text)
-        assert float(text.partition(cut.comparison)[2]) == cut.threshold
+        assert float(text.partition(cut.comparison)[2] or 0) == cut.threshold
 
 
 @given(

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
@@ -193,7 +194,7 @@ def _conclude(result: Report, destination: Destination, guard: Guard, *, report_
         note(f"{counts} inputs failed; see {report.path}. {unwritten}--resume redoes only those.")
     failed = {name: flags for name, flags in result.variation_flags.items() if flags["NO_RESULT"] == result.events}
     if result.events and result.flags["NO_RESULT"] == result.events:
-        note(f"no event got a mass; {_likely_cause(result.flags)}")
+        note(f"no event got a mass; {_likely_cause(result.flags)}{_hardest_requirement(result)}")
     elif result.events and failed:
         first, *others = failed
         more = f" (nor in {', '.join(others)})" if others else ""
@@ -206,6 +207,13 @@ def _likely_cause(flags: dict[str, int]) -> str:
     causes = [flag for flag in found if found[flag] and flag is not Status.NO_PAIR]
     cause = max(causes, key=found.__getitem__, default=Status.NO_PAIR)
     return f"{found[cause]} have {cause.name}: {LIKELY_CAUSES[cause]}"
+
+
+def _hardest_requirement(result: Report) -> str:
+    if result.flags["NO_PAIR"] < result.events:
+        return ""
+    lost = sum((Counter(file.pairs_lost) for file in result.files), Counter[str]())
+    return "".join(f". Most are lost to {name}, which alone removes {count}" for name, count in lost.most_common(1))
 
 
 def _claim_if_free(guard: Guard, path: PathLike) -> Target | None:

@@ -3,6 +3,7 @@
 import contextlib
 import fnmatch
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -35,6 +36,8 @@ class Plan:
         self.layout_name = self.binding.layout.name
         self.description = self.binding.describe(table)
         self._notices: list[str] = []
+        self.losses = Counter[str]()  # see `Mapper.losses`; they are counted only until an event has a pair
+        self._counts_losses = True
         ids = [table.members.get(name, (name,))[0] for name in self.binding.ids]
         kept = self._kept(ids)
         readable = list(filter(table.can_read, kept))
@@ -118,6 +121,9 @@ class Plan:
         mapper = Mapper(self.binding, self.table, chunk)
         given = mapper.given()
         self._notes.add_chunk(mapper, given)
+        self._counts_losses = self._counts_losses and bool(given.positions) and not len(given.paired_rows())
+        if self._counts_losses and not self.binding.index:
+            self.losses.update(mapper.losses())
         return _named(self.job, self.job.request.calculate(given, self.binding.met_model, threads), given.positions)
 
 

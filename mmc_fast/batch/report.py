@@ -1,6 +1,7 @@
 """What became of each input."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -29,6 +30,7 @@ class FileReport:
     traceback: str | None = None
     compiling_seconds: float = 0.0
     variation_flags: dict[str, dict[str, int]] = field(default_factory=dict)
+    pairs_lost: dict[str, int] = field(default_factory=dict)  # if no event has a pair: to each requirement alone
 
     def count(self, status: np.ndarray, varied: Mapping[str, np.ndarray]) -> None:
         """Add a chunk's `status`, and that of each variation."""
@@ -39,6 +41,7 @@ class FileReport:
         """Add its counts."""
         self.events += other.events
         self.flags = _summed(self.flags, other.flags)
+        self.pairs_lost = dict(Counter(self.pairs_lost) + Counter(other.pairs_lost))
         for name, flags in other.variation_flags.items():
             self.variation_flags[name] = _summed(self.variation_flags.get(name, {}), flags)
 

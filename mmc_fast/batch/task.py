@@ -125,5 +125,7 @@ def _write(job: Job, plan: Plan | BlankPlan, task: Task, advance: Advance) -> Fi
             pump(plan.chunks, functools.partial(compute, plan), writer.write, threads)
         if job.keep_objects and is_final:
             writer.copy_other_objects(plan.table, [])
+    if isinstance(plan, Plan) and report.flags.get("NO_PAIR") == report.events:
+        report.pairs_lost = dict(plan.losses)
     report.notices = [*plan.notices, *writer.notices]
     return report

@@ -35,6 +35,7 @@ class Binding:
     event: Entries
     jets: tuple[Entries, ...]
     varied: dict[Place, str | float]
+    negated: frozenset[Place]  # those of `varied` whose column has a minus before it
     spares: dict[Place, str]  # a vector's second set of coordinates, which only the first rows' check reads
     notes: tuple[Note, ...]  # those of the layout that wait for an event to pass their cut
     ids: tuple[str, ...]
@@ -64,6 +65,9 @@ class Binding:
 
     def factor(self, place: Place) -> float:
         """To GeV or cm. A variation's column has the unit of what it replaces or shifts."""
+        return -self._unit(place) if place in self.negated else self._unit(place)
+
+    def _unit(self, place: Place) -> float:
         if place.part in LEGS:
             return self.layout.factor(self.labels[LEGS.index(place.part)], self.row(place))
         met = (self.options.met_cov if place.field in COVARIANCE else None) or self.met_name
@@ -97,9 +101,10 @@ def bind(table: Table, options: InputOptions, inputs: Inputs = MASS_INPUTS) -> B
         problems.append(str(error))
     if problems:
         raise InputError(f"with the layout {layout.name}, {'. Also, '.join(problems)}")
-    varied: dict[Place, str | float] = {}
+    varied, negated = dict[Place, str | float](), set[Place]()
     for name, variation in options.variations.items():
-        varied |= _variation(name, variation, dict(zip(HOLDERS, (*legs, met), strict=True)), inputs, columns)
+        sources, minus = _variation(name, variation, dict(zip(HOLDERS, (*legs, met), strict=True)), inputs, columns)
+        varied, negated = varied | sources, negated | minus
     uses_jets = model is not None and (model.has_jet_terms or any("sigma" in jets for jets in layout.jets))
     if uses_jets and not layout.jets:
         raise InputError(f"the MET model has jet terms, but the layout {layout.name} has no [jets]; add them")
@@ -117,6 +122,7 @@ def bind(table: Table, options: InputOptions, inputs: Inputs = MASS_INPUTS) -> B
         event=event,
         jets=tuple(columns.bind("jets", jets) for jets in layout.jets if uses_jets),
         varied=varied,
+        negated=frozenset(negated),
         spares=_spares(layout, labels, met_name, (*legs, met), columns),
         notes=(),
         ids=columns.ids(layout.ids),
@@ -177,12 +183,21 @@ def leg_of(place: Place) -> int | None:
 
 def _variation(
     name: str, variation: Variation, nominal: dict[str, Entries], inputs: Inputs, columns: ColumnNames
-) -> dict[Place, str | float]:
-    label = f"the variation {name}"
+) -> tuple[dict[Place, str | float], set[Place]]:
+    """Its sources, and the places of those with a minus."""
+    label, sources, negated = f"the variation {name}", dict[Place, str | float](), set[Place]()
     shifts = cast(Entries, shifts_of(variation))  # as `InputOptions` has checked
-    sources = {Place("shift", key, name): source for key, source in columns.bind(label, shifts).items()}
-    for part, replacements in replacements_of(variation).items():
-        bound = columns.bind(label, replacements, part)
-        check_replacement(f"{part} of {label}", part, bound, replaceable(part, nominal[part], inputs))
+    for part, written in ({"shift": shifts} | replacements_of(variation)).items():
+        minus = {key for key, source in written.items() if _is_negated(source, columns)}
+        if "p4" in minus:
+            raise InputError(f"p4 of {label} cannot take a minus; name its components")
+        bound = columns.bind(label, dict(written) | {key: str(written[key])[1:].strip() for key in minus}, part)
+        if part != "shift":
+            check_replacement(f"{part} of {label}", part, bound, replaceable(part, nominal[part], inputs))
         sources |= {inputs.place(part, key, name): source for key, source in bound.items()}
-    return sources
+        negated |= {inputs.place(part, key, name) for key in minus}
+    return sources, negated
+
+
+def _is_negated(source: str | float, columns: ColumnNames) -> bool:
+    return isinstance(source, str) and source.startswith("-") and columns.find(source) is None

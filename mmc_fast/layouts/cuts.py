@@ -1,4 +1,4 @@
-"""Thresholds such as "tau.pt > 20". They are matched against one pattern, never evaluated."""
+"""Conditions such as "tau.pt > 20". They are matched against a few patterns, never evaluated."""
 
 import operator
 import re
@@ -17,10 +17,16 @@ COMPARISONS = {
     "<": operator.lt,
 }
 COLLECTIONS = ("electron", "muon", "tau")
-PATTERN = re.compile(
-    rf"\s*(?:({'|'.join(COLLECTIONS)})\.)?([A-Za-z_][\w.]*)\s*({'|'.join(COMPARISONS)})\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*"
-)
 KINEMATIC = ("pt", "eta", "abs_eta")
+
+_COLLECTION = rf"(?:({'|'.join(COLLECTIONS)})\.)?"
+_NAME = rf"{_COLLECTION}([A-Za-z_][\w.]*)"
+_MASKED = rf"{_NAME}\s*&\s*(0[xX][\da-fA-F]{{1,16}}|\d{{1,19}})"
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+# A cut is a quantity and a comparison. Without the comparison, the quantity must not be zero.
+PATTERN = re.compile(rf"([^<>=!]+)(?:({'|'.join(COMPARISONS)})\s*({_NUMBER}|[Tt]rue|[Ff]alse)\s*)?")
+PLAIN, MASKED = re.compile(_NAME), re.compile(_MASKED)
+ABSOLUTE = re.compile(rf"{_COLLECTION}f?abs\s*\(\s*{_NAME}\s*\)")
 
 
 @dataclass(frozen=True)
@@ -29,15 +35,36 @@ class Cut:
     subject: str  # one of KINEMATIC, or a column
     comparison: str
     threshold: float
+    is_absolute: bool = False
+    mask: int | None = None  # only these bits count
 
     @classmethod
     def parse(cls, text: object) -> "Cut":
-        if not (isinstance(text, str) and (match := PATTERN.fullmatch(text))):
-            raise InputError(
-                f"cannot understand the cut {text!r}; write a name, a comparison and a number, as in"
-                " 'tau.pt>20', 'abs_eta<2.3' or 'muon.Muon_mediumId==1'"
-            )
-        return cls(match[1], match[2], match[3], float(match[4]))
+        if isinstance(text, str) and (match := PATTERN.fullmatch(text)):
+            quantity, comparison, number = match[1].strip(), match[2], (match[3] or "0").lower()
+            test = comparison or ">", float({"true": "1", "false": "0"}.get(number, number))
+            if (found := PLAIN.fullmatch(quantity)) and (comparison or found[2] not in KINEMATIC):
+                return cls(found[1], found[2], *test, is_absolute=not comparison)
+            if (found := ABSOLUTE.fullmatch(quantity)) and not (found[1] and found[2]):
+                return cls(found[1] or found[2], found[3], *test, is_absolute=True)
+            is_bracketed = quantity.startswith("(") and quantity.endswith(")")
+            found = MASKED.fullmatch(quantity[1:-1].strip() if is_bracketed else quantity)
+            if found and found[2] not in KINEMATIC:
+                return cls(found[1], found[2], *test, mask=int(found[3], 16 if "x" in found[3].lower() else 10))
+        raise InputError(
+            f"cannot understand the cut {text!r}; write one condition for each --cut, as in 'tau.pt>20',"
+            " 'abs(Tau_dz)<0.2', 'Tau_id&16' or 'HLT_IsoMu24==1'"
+        )
 
     def passes(self, values: np.ndarray) -> np.ndarray:
-        return COMPARISONS[self.comparison](values, self.threshold)
+        if self.mask is None:
+            # As floats, since the most negative integer has no absolute value of its own type.
+            return COMPARISONS[self.comparison](abs(1.0 * values) if self.is_absolute else values, self.threshold)
+        exists = np.isfinite(values)
+        bits = np.where(exists, values, 0).astype(np.int64).astype(np.uint64) & np.uint64(self.mask)
+        return exists & COMPARISONS[self.comparison](bits, self.threshold)
+
+    def __str__(self) -> str:
+        quantity = f"abs({self.subject})" if self.is_absolute else self.subject
+        quantity = quantity if self.mask is None else f"({quantity}&{self.mask})"
+        return f"{quantity}{self.comparison}{self.threshold:g}"

@@ -1,7 +1,7 @@
 """From a chunk of a table's columns to the flat columns of events, in GeV."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ from mmc_fast.files.table import Table
 from mmc_fast.kernels.angles import delta_r2
 from mmc_fast.kernels.pairing import Candidates, choose_positions
 from mmc_fast.layouts.binding import Binding, leg_of
-from mmc_fast.layouts.cuts import KINEMATIC
+from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.schema import Entries, momentum_column
 from mmc_fast.layouts.shapes import check_shapes
 
@@ -156,6 +156,8 @@ class Mapper:
         hidden_by_scaling = SENTINELS if row.is_component and factor != 1 else ()
         for sentinel in (*self._layout.missing, *hidden_by_scaling) if row.has_sentinel else ():
             values = _where(values == sentinel, np.nan, values)
+        if factor == -1:  # a float32 stays one, so that it gives what a stored negative would
+            return values * np.float32(-1)
         return values if factor == 1 else values * np.float64(factor)
 
     def _decoded(self, place: Place, values: Column) -> Column:
@@ -177,19 +179,40 @@ class Mapper:
             jets["pt"] = _where(is_leg, 0.0, jets["pt"])
         return jets
 
+    def losses(self) -> dict[str, int]:
+        """For each requirement on the pair, how many events it alone would leave without one."""
+        binding, options = self._binding, self._binding.options
+
+        def pairs(first: Sequence[Cut] = (), second: Sequence[Cut] = (), charge: str = "any", apart: float = 0) -> int:
+            with np.errstate(all="ignore"):
+                return int(np.count_nonzero(self._positions((first, second), charge, apart)[0] >= 0))
+
+        left = {
+            f"--charge {options.charge}": pairs(charge=options.charge),
+            f"--min-delta-r {options.min_delta_r:g}": pairs(apart=options.min_delta_r),
+        }
+        left |= {f"the cut {cut} on the {binding.labels[0]}": pairs(first=[cut]) for cut in binding.cuts[0]}
+        if binding.labels[0] != binding.labels[1]:
+            left |= {f"the cut {cut} on the {binding.labels[1]}": pairs(second=[cut]) for cut in binding.cuts[1]}
+        possible = pairs()
+        return {name: possible - count for name, count in left.items() if count < possible}
+
+    def _positions(self, cuts: Sequence[Sequence[Cut]], charge: str, min_delta_r: float) -> np.ndarray:
+        second = None if len(set(self._binding.labels)) == 1 else self._candidates(1, cuts[1])
+        return choose_positions(self._candidates(0, cuts[0]), second, charge, min_delta_r)
+
     def _choose(self) -> np.ndarray:
         binding, options = self._binding, self._binding.options
         same_kind = binding.labels[0] == binding.labels[1]
         if not binding.index:
-            second = None if same_kind else self._candidates(1)
-            return choose_positions(self._candidates(0), second, options.charge, options.min_delta_r)
+            return self._positions(binding.cuts, options.charge, options.min_delta_r)
         given = np.array([self._numbers[name] for name in binding.index])
         sizes = [np.diff(self._lists[momentum_column(leg)].offsets) for leg in binding.legs]
         valid = ((given >= 0) & (given < sizes) & (given % 1 == 0)).all(axis=0) & ~(same_kind & (given[0] == given[1]))
         return np.where(valid, given.astype(np.int32), NO_CANDIDATE)
 
-    def _candidates(self, leg: int) -> Candidates:
-        fields, cuts = self._binding.legs[leg], self._binding.cuts[leg]
+    def _candidates(self, leg: int, cuts: Sequence[Cut]) -> Candidates:
+        fields = self._binding.legs[leg]
         offsets = self._lists[momentum_column(fields)].offsets
         for_each_candidate = functools.partial(self._for_each_candidate, leg)
         values = {

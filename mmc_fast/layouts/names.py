@@ -4,12 +4,14 @@ from collections.abc import Iterable, Mapping
 
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.events.fields import COORDINATES, MASS_INPUTS
+from mmc_fast.files.columns import type_of
 from mmc_fast.files.table import Table
 from mmc_fast.layouts.schema import Entries
 
 
 class ColumnNames:
     def __init__(self, table: Table) -> None:
+        self._table = table
         self._names, self._ignores_case = dict.fromkeys(table.names), table.ignores_case
         self._by_lower_case = {name.lower(): name for name in reversed(self._names)}
 
@@ -26,6 +28,9 @@ class ColumnNames:
             name = name.removesuffix("?")
             raise InputError(f"there is no column {name!r}{nearest(name, self._names)} for {purpose}; {cure}")
         return found
+
+    def holds_lists(self, name: str) -> bool:
+        return bool(type_of(self._table.empty([name])[name]).lists)
 
     def ids(self, names: Iterable[str]) -> tuple[str, ...]:
         found = ((name, self.find(name, any_case=True)) for name in names)

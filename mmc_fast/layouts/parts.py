@@ -122,9 +122,11 @@ def bind_cuts(
     layout: Layout, labels: tuple[str, ...], legs: tuple[Entries, ...], options: InputOptions, columns: ColumnNames
 ) -> tuple[tuple[Cut, ...], ...]:
     def applies(cut: Cut, label: str) -> bool:
-        # A column that names no collection belongs to those whose columns start as it does.
+        if cut.collection:
+            return cut.collection == label
+        # Lists belong to the collections whose columns start as they do, and single numbers to the whole event.
         alike = cut.subject in KINEMATIC or family(cut.subject) == family(momentum_column(legs[labels.index(label)]))
-        return cut.collection == label or (cut.collection is None and alike)
+        return alike or not columns.holds_lists(columns.get(cut.subject, "a cut"))
 
     def bound(cut: Cut) -> Cut:
         cure = f"use a column, or one of {', '.join(KINEMATIC)}"
