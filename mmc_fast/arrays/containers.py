@@ -41,6 +41,10 @@ def is_awkward(value: object) -> bool:
     return is_lazy(value) or ("awkward" in sys.modules and isinstance(value, sys.modules["awkward"].Array))
 
 
+def _is_polars(value: object, kind: str) -> bool:
+    return "polars" in sys.modules and isinstance(value, getattr(sys.modules["polars"], kind))
+
+
 def attribute(source: object, name: str) -> Any:
     try:
         return getattr(source, name, None)
@@ -54,6 +58,10 @@ class Container:
         self.source = vars(source) if isinstance(source, SimpleNamespace) else source
         if callable(keys := attribute(self.source, "keys")):  # a Dask array's keys are those of its tasks
             names = keys()
+        elif _is_polars(source, "DataFrame"):
+            names = source.columns
+        elif _is_polars(source, "LazyFrame"):
+            raise InputError(f"{label} is a LazyFrame, which holds no values yet; call .collect() on it")
         else:
             listed = attribute(source, "column_names") or attribute(source, "fields")
             names = listed or attribute(attribute(source, "dtype"), "names") or ()
@@ -105,10 +113,14 @@ class Container:
         return next(stored, None) or next(computed, None)
 
 
-def as_column(name: object, value: object, kinds: str = "iuf") -> AnyColumn:
+def as_column(name: object, value: Any, kinds: str = "iuf") -> AnyColumn:
     """A numeric NumPy array, which is 0-dimensional for a scalar, or an awkward array."""
     if (type(value) is np.ndarray and value.dtype.kind in kinds) or is_awkward(value):
         return value
+    if _is_polars(value, "Series") and value.dtype.is_nested():
+        import awkward as ak
+
+        return ak.from_arrow(value.to_arrow())
     if not isinstance(value, np.ma.MaskedArray):
         try:
             array = np.asarray(value)

@@ -10,6 +10,7 @@ from mmc_fast.arrays.warning import warn
 from mmc_fast.checks import check_number
 from mmc_fast.constants import ELECTRON, LARGEST_MOMENTUM, MUON, UNKNOWN_MASS
 from mmc_fast.errors import InputError
+from mmc_fast.events.assembly import NO_MASS
 from mmc_fast.events.fields import COORDINATES, COVARIANCE, JET_FIELDS, Field
 from mmc_fast.events.resolution import MetModel
 
@@ -40,9 +41,10 @@ def leg_fields(leg: Container) -> Values:
             " add pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ"
         )
     pdg_id = as_column(f"{leg.label}.pdg_id", fields.get("pdg_id", 0))
-    all_leptons = pdg_id.ndim == 0 and abs(pdg_id) in (ELECTRON, MUON)
-    if not (all_leptons or "mass" in fields or "energy" in fields):
-        leg.get("mass", "give it or an energy; if it was not measured, pass mass=None")
+    # A column of ids may hold leptons alone. `assemble` finds out, since the column may be lazy.
+    may_be_leptons = pdg_id.ndim > 0 or abs(pdg_id) in (ELECTRON, MUON)
+    if not (may_be_leptons or "mass" in fields or "energy" in fields):
+        leg.get("mass", NO_MASS)
     return fields
 
 

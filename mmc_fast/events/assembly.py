@@ -6,11 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmc_fast.constants import TAU
+from mmc_fast.errors import InputError
 from mmc_fast.events.conversion import to_leg, to_met
 from mmc_fast.events.fields import MASS_INPUTS, MET_POLAR, Inputs
 from mmc_fast.events.model import LEGS, Column, Columns, Events, Place
 from mmc_fast.events.resolution import MetModel, covariance
 from mmc_fast.events.variations import Change
+
+NO_MASS = "give it or an energy; if it was not measured, pass mass=None"
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,9 @@ def assemble(
     given: Given, model: MetModel | None, inputs: Inputs = MASS_INPUTS, variations: Iterable[str] = ()
 ) -> tuple[Events, dict[str, Change]]:
     parts = given.parts()
+    for leg in LEGS:
+        if parts["", leg].keys().isdisjoint({"mass", "energy"}) and (abs(parts["", leg]["pdg_id"]) == TAU).any():
+            raise InputError(f"{leg} has no field 'mass', which its hadronic τs need; {NO_MASS}")
 
     def met_fields(variation: str) -> Columns:
         met = parts[variation, "met"]

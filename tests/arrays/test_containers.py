@@ -254,3 +254,27 @@ def test_objects_that_raise_for_unknown_attributes():
     muon, tau = Object(pt=32, eta=0.4, phi=0.1, pdgId=-13), Object(pt=45, eta=-0.3, phi=2.6, mass=0.8, decayMode=1)
     met = Object(pt=23.4, phi=0.695, covXX=225, covXY=0, covYY=225)
     assert reconstruct(muon, tau, met)["mass"] == pytest.approx(122.7, abs=0.05)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_frames_and_leptons_with_ids_but_no_mass(library):
+    frame, sample = pytest.importorskip(library).DataFrame, mutau(20)
+    muon, tau, met = arguments(sample)
+    del muon["mass"]
+    np.testing.assert_array_equal(reconstruct(*map(frame, (muon, tau, met)))["mass"], scan(sample)["mass"])
+    del tau["mass"]
+    with pytest.raises(InputError, match="tau2 has no field 'mass'"):
+        reconstruct(*map(frame, (muon, tau, met)))
+
+
+def test_polars_with_nulls_lists_and_laziness():
+    polars, sample = pytest.importorskip("polars"), mutau(4)
+    muon, tau, met = map(polars.DataFrame, arguments(sample))
+    found = reconstruct(muon, tau, met.with_columns(x=polars.Series([None, *met["x"][1:]])))
+    assert found["status"][0] & Status.INVALID_MET
+    np.testing.assert_allclose(found["mass"][1:], scan(sample)["mass"][1:], rtol=1e-5)
+    listed = tau.select(polars.concat_list(name, name) for name in tau.columns)
+    assert reconstruct(muon, listed, met).mass[:, 1].tolist() == scan(sample)["mass"].tolist()
+    with pytest.raises(InputError, match=r"call \.collect"):
+        reconstruct(muon.lazy(), tau, met)

@@ -201,3 +201,15 @@ def test_a_draft_does_not_guess_among_three_legs(command, tmp_path):
         "my.toml",
     )
     assert "marked CHOOSE" in command("run", "in.root", "-o", "out.root", "--layout", "my.toml", code=2).err
+
+
+def test_fair_universe(command, tmp_path):
+    sample = mutau(20)
+    for name in ("tau", "had"):
+        legs = {"PRI_lep": "tau1", f"PRI_{name}": "tau2"}
+        columns = {f"{stem}_{f}": sample[f"{leg}_{f}"] for stem, leg in legs.items() for f in ("pt", "eta", "phi")}
+        columns |= dict(zip(("PRI_met", "PRI_met_phi"), polar_met(sample), strict=True))
+        command("run", write(tmp_path / "in.parquet", columns), "-o", f"{name}.parquet", "--met-sigma", 15)
+    masses = [read(tmp_path / f"{name}.parquet")["mmc_mass"] for name in ("tau", "had")]
+    assert np.isfinite(masses[0]).all()
+    np.testing.assert_array_equal(*masses)
