@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 
 TASKS_FOR_A_THREAD = 2  # so that none idles while the slowest ends
+THREADS_TO_COME = 16  # a guess, for a cluster that has no workers yet and does not say how many it will have
 
 
 class Cluster:
@@ -37,7 +38,7 @@ class Cluster:
         self, job: Job, tasks: list[Task], advance: Advance, plans: dict[int, Plan]
     ) -> Generator[tuple[int, FileReport]]:
         """A worker that finds its input large answers with pieces. Those are done apart, and then joined."""
-        share = math.ceil(TASKS_FOR_A_THREAD * sum(self._client.nthreads().values()) / max(len(tasks), 1))
+        share = math.ceil(TASKS_FOR_A_THREAD * self._expected_threads() / max(len(tasks), 1))
         sent = [replace(task, source=task.source.absolute()) for task in tasks]
         running: dict[Future, tuple[int, int | None]] = {}  # the number of the task, and of its piece
         pieces: dict[int, list[Task]] = {}
@@ -74,6 +75,12 @@ class Cluster:
                     if len(reports[number]) == len(pieces[number]):
                         join = functools.partial(_join, job, task, pieces[number], list(reports[number].values()))
                         submit(number, None, join)
+
+    def _expected_threads(self) -> int:
+        """A batch system starts its workers late, and one by one."""
+        present = list(self._client.nthreads().values())
+        planned = len(getattr(self._client.cluster, "plan", ()))
+        return max(sum(present), planned * max(present, default=1)) or THREADS_TO_COME
 
     def call(self, function: Callable[[], Result]) -> Result:
         result: Result = self._submit(function).result()

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from support import COMMAND, assert_same, higgs, mutau, nanoaod, read, record, scan, take, write
+from support import COMMAND, HIGGS, assert_same, higgs, mutau, nanoaod, read, record, scan, take, write
 
 import mmc_fast
 
@@ -295,3 +295,14 @@ def test_a_wide_output_is_written_in_smaller_chunks(tmp_path, monkeypatch):
         mmc_fast.run(sources, tmp_path / f"{name}.parquet", outputs="kinematics", variations=variations)
         metadata = pq.read_metadata(tmp_path / f"{name}.parquet")
         assert 200_000 < metadata.row_group(0).num_rows * metadata.num_columns < 410_000
+
+
+def test_a_large_input_is_split_for_workers_that_arrive_late(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 0, "threads_per_worker": 1, "processes": False, "host": "127.0.0.1", "protocol": "tcp"}
+    local = distributed.LocalCluster(**options, dashboard_address=None)
+    with local, distributed.Client(local, set_as_default=False) as client:
+        threading.Timer(2, local.scale, [1]).start()
+        mmc_fast.run(HIGGS, tmp_path / "out.parquet", client=client, chunk_size=1000)
+        assert len({entry[0] for entry in local.scheduler.transition_log}) == 7  # planning, five pieces, and joining
+    assert len(read(tmp_path / "out.parquet")["mmc_mass"]) == 5000
