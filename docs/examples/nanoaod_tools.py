@@ -18,6 +18,7 @@ class DiTauMass(Module):
         self.calculator = mmc_fast.Calculator(prior="collider")
 
     def beginFile(self, input_file: Any, output_file: Any, input_tree: Any, output_tree: Any) -> None:
+        self.met = "PFMET" if input_tree.GetBranch("PFMET_pt") else "MET"  # NanoAOD v15 has no MET_pt
         self.out = output_tree
         self.out.branch("mmc_mass", "F")
 
@@ -26,7 +27,7 @@ class DiTauMass(Module):
         mu, tau = next((pair for pair in pairs if pair[0].DeltaR(pair[1]) > 0.5), (None, None))
         if mu is None:
             return False
-        met = Object(event, "MET")
+        met = Object(event, self.met)
         first, second = (mu.pt, mu.eta, mu.phi, mu.mass, 13), (tau.pt, tau.eta, tau.phi, tau.mass, 15)
         met_x, met_y = met.pt * math.cos(met.phi), met.pt * math.sin(met.phi)
         result = self.calculator(*first, *second, met_x, met_y, met.covXX, met.covXY, met.covYY)

@@ -58,8 +58,13 @@ def define(
 
 
 def _checked(frame: Any, prefix: str) -> Any:
-    if not hasattr(frame, "Define") or type(frame).__module__.startswith(("DistRDF", "ROOT._distrdf")):
-        raise InputError(f"define takes a local RDataFrame, not a {type(frame).__name__}; see also mmc-fast export")
+    if type(frame).__module__.startswith(("DistRDF", "ROOT._distrdf")):
+        raise InputError(
+            "this frame is distributed, and the code that define compiles cannot leave this process; make a shared"
+            " library with mmc-fast export and send that to the workers, as the manual's section on RDataFrame shows"
+        )
+    if not hasattr(frame, "Define"):
+        raise InputError(f"define takes a local RDataFrame, not a {type(frame).__name__}; for arrays, use reconstruct")
     check_prefix(prefix)
     return frame
 

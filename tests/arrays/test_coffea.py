@@ -159,3 +159,13 @@ def test_muons_among_the_taus_are_flagged_or_not_chosen(reference_data):
     assert ak.sum(firsts(events).status & mmc_fast.Status.LEGS_OVERLAP > 0) == 5
     chosen = mmc_fast.reconstruct(*mmc_fast.choose_pair(events.Muon, events.Tau), events.MET)
     assert ak.min(chosen.mass) > 20
+
+
+def test_the_fitted_pair_plus_a_jet(nano, mode):
+    events = load(nano, mode)
+    events = events[ak.num(events.Tau) > 0]
+    pair = mmc_fast.reconstruct(events.Muon[:, 0], events.Tau[:, 0], events.MET, outputs="kinematics").pair
+    jet = events.Tau[:, 1]
+    energy, *momentum = (computed(getattr(pair, name) + getattr(jet, name)) for name in ("energy", "px", "py", "pz"))
+    expected = np.sqrt(energy**2 - sum(each**2 for each in momentum))
+    np.testing.assert_allclose(computed(pair.add(jet).mass), expected, rtol=1e-2)

@@ -113,6 +113,23 @@ print(tree.GetEntries("mmc_mass > 0 && mmc.event == event && mmc.Tau_pt[0] == Ta
     assert python(code, cwd=tmp_path) == "24"
 
 
+@pytest.mark.skipif(importlib.util.find_spec("ROOT") is None, reason="needs ROOT: pip install --pre root")
+def test_a_friend_of_a_threaded_snapshot(tmp_path, nano):
+    code = """
+import ROOT, mmc_fast
+ROOT.EnableImplicitMT(2)
+ROOT.RDataFrame("Events", "nano.root").Snapshot("Events", "skim.root")
+ROOT.DisableImplicitMT()
+mmc_fast.run("skim.root", "out.root", channel="mt")
+file = ROOT.TFile.Open("skim.root")
+tree = file.Get("Events")
+tree.ResetBit(ROOT.TTree.kEntriesReshuffled)
+tree.AddFriend("mmc=Events", "out.root")
+print(tree.GetEntries("mmc_mass > 0 && mmc.event == event"))
+"""
+    assert python(code, cwd=tmp_path) == "24"
+
+
 def test_counters_fall_back_when_uproot_changes(command, tmp_path, monkeypatch):
     columns = nanoaod(mutau(10))
     write(tmp_path / "in.parquet", columns | {"nTau": ak.to_numpy(ak.num(columns["Tau_pt"])).astype("u4")})

@@ -8,6 +8,7 @@ import platform
 import re
 import shutil
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -267,3 +268,24 @@ def test_export_refuses_what_it_cannot_do(command, exported):
     assert "--overwrite" in command("export", "-o", exported, code=2).err
     assert "unknown --cpu" in command("export", "-o", "out", "--cpu", "haswel", code=2).err
     assert "must start with a letter" in command("export", "-o", "out", "--name", "a-b", code=2).err
+
+
+@pytest.mark.skipif(importlib.util.find_spec("ROOT") is None, reason="needs ROOT: pip install --pre root")
+def test_a_distributed_frame(exported, tmp_path):
+    pytest.importorskip("distributed")
+    folder = shutil.copytree(exported, tmp_path / "mmc")
+    subprocess.run(["cc", "-shared", "-o", "libmmc_fast.so", "mmc_fast.o", "-lm"], cwd=folder, check=True)
+    script = [sys.executable, EXAMPLES / "distributed_rdataframe.py", folder, ROOT / "data" / "higgs.root"]
+    done = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout.split()[-1]) == pytest.approx(scan(higgs())["mass"].mean(dtype=float), rel=1e-5)
+    code = """if True:
+        import sys, ROOT, distributed, mmc_fast
+        options = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "protocol": "tcp"}
+        with distributed.Client(**options, dashboard_address=None) as client:
+            try:
+                mmc_fast.define(ROOT.RDataFrame("Events", sys.argv[1], executor=client), *range(15))
+            except mmc_fast.InputError as error:
+                print(error)
+    """
+    assert "this frame is distributed" in python(code, script[-1])
