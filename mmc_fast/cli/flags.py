@@ -21,7 +21,7 @@ from mmc_fast.settings import (
 if TYPE_CHECKING:
     from mmc_fast.files.guard import Guard
 
-INPUT_OPTIONS = ("layout", "channel", "units", "met", "met_cov", "cuts", "charge", "min_delta_r", "index")
+INPUT_OPTIONS = ("layout", "channel", "units", "met", "met_cov", "cuts", "charge", "min_delta_r", "index", "taus")
 HYPOTHESIS_FORM = "NAME=MASS[:WIDTH[:PARENT]]"
 OUTPUT_SETTINGS = [name for name, row in SETTINGS.items() if row.is_about_outputs]
 METHOD_SETTINGS = [name for name, row in rows_of(MassSettings).items() if not row.is_about_outputs]
@@ -85,6 +85,7 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
         metavar="CUT",
         help="such as 'pt>20', 'tau.abs_eta<2.3' or 'Muon_mediumId==1'; repeatable",
     )
+    group.add_argument("--taus", metavar="NAME", help="another collection of taus, such as boostedTau")
     group.add_argument("--charge", choices=CHARGES, help="(default: opposite)")
     group.add_argument("--min-delta-r", type=float, metavar="DR", help="between the legs (default: 0.5)")
     group.add_argument(
@@ -166,7 +167,8 @@ def parse_variations(texts: list[str]) -> Keywords:
         name, _, changes = text.partition(":")
         if not names(changes) or name in variations:
             raise InputError(
-                f"cannot use --vary {text}; give each variation a name of its own, as in --vary up:scale2=1.03"
+                f"cannot use --vary {text}; give each variation a name of its own, as in --vary up:scale2=1.03."
+                " For a shift that the file stores, use --shifts"
             )
         keywords: Keywords = {}
         for key, value in assignments(changes, "--vary").items():

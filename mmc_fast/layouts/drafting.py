@@ -2,22 +2,23 @@
 
 import json
 import textwrap
+from collections.abc import Mapping
 
 import numpy as np
 
+from mmc_fast.constants import TAU
 from mmc_fast.events.fields import LEG_CARTESIAN, LEG_POLAR, MET_CARTESIAN, MET_POLAR
 from mmc_fast.events.model import LEGS
-from mmc_fast.events.units import HIGHEST_MEDIAN, ROWS_EXAMINED, typical_size
 from mmc_fast.files.columns import type_of
 from mmc_fast.files.table import Table
-from mmc_fast.layouts import guessing
+from mmc_fast.layouts import evidence, guessing
+from mmc_fast.layouts.cuts import COLLECTIONS
 from mmc_fast.layouts.guessing import Group
 from mmc_fast.layouts.names import ColumnNames
-from mmc_fast.layouts.schema import PDG_IDS
+from mmc_fast.layouts.schema import DECAY_MODES, PDG_IDS
 
 CHOOSE = "# CHOOSE:"
 COLUMNS_LISTED = 300
-MOST_CODES = 12
 
 
 def draft_layout(table: Table) -> str:
@@ -25,11 +26,9 @@ def draft_layout(table: Table) -> str:
     names = ColumnNames(table)
     vectors = [stem for stem in stems if guessing.is_measured(stem) and _is_flat(table, names.vector(stem, "met"))]
     plain = [name for name in table.names if guessing.is_measured(name) and name.partition(".")[0] not in vectors]
-    particles = [
-        each
-        for each in guessing.particles([name for name in plain if not guessing.is_met(name)])
-        if _is_flat(table, {key: columns[0] for key, columns in each.fields.items()})
-    ]
+    groups = guessing.particles([name for name in plain if not guessing.is_met(name)])
+    particles = [each for each in groups if _is_flat(table, evidence.columns_of(table, each))]
+    listed = [each for each in groups if each not in particles]
     mets = guessing.mets(plain)
     for stem in vectors:
         words = tuple(guessing.words_of(stem.removesuffix("p4")))
@@ -40,8 +39,21 @@ def draft_layout(table: Table) -> str:
 
     legs = [each for each in particles if each.looks_like_a_leg] or particles
     legs.sort(key=lambda leg: _named_type(leg) is None)  # as in --channel, the lepton comes first
-    lines = ["version = 1", *([f"tree = {_quoted(table.tree)}"] if table.tree else []), _units(table, names, legs)]
-    lines += ["missing = [-999]", *_legs(table, legs), *_mets(plain, mets)]
+    lines = ["version = 1", *([f"tree = {_quoted(table.tree)}"] if table.tree else [])]
+    pairs = [each for each in listed if _collection(each) is None and evidence.holds_pairs(table, each)]
+    pairs = [each for each in pairs if each.looks_like_a_leg] or [
+        each for each in pairs if "jet" not in "".join(each.words)
+    ]
+    collections = {name: [each for each in listed if _collection(each) == name] for name in COLLECTIONS}
+    if len(legs) != 2 and len(pairs) == 1:
+        used, body = pairs, _legs_in_one_list(table, pairs[0])
+    elif len(legs) != 2 and any(collections.values()):
+        used, body = [each for found in collections.values() for each in found], _collections(collections)
+    else:
+        used, body = legs[:2], _legs(table, legs)
+    size = evidence.size_if_in_mev(table, used)
+    lines.append(f'units = "MeV"  # since the legs\' momenta are about {size:.0f}' if size else 'units = "GeV"')
+    lines += ["missing = [-999]", *body, *_mets([name for name in table.names if guessing.is_measured(name)], mets)]
     listing = textwrap.indent(textwrap.fill(_quoted(table.names[:COLUMNS_LISTED])[1:-1], 110), "#   ")
     return "\n".join([*lines, "", f"# The file's columns, up to {COLUMNS_LISTED}:", listing, ""])
 
@@ -50,29 +62,14 @@ def _quoted(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _is_flat(table: Table, fields: dict[str, str | float]) -> bool:
+def _is_flat(table: Table, fields: Mapping[str, str | float]) -> bool:
     return bool(fields) and not any(
         type_of(column).lists for column in table.empty([str(f) for f in fields.values()]).values()
     )
 
 
-def _first_values(table: Table, name: str) -> np.ndarray:
-    return np.asarray(table.numbers(next(table.chunks([name], ROWS_EXAMINED, range(ROWS_EXAMINED)))[name]), float)
-
-
-def _units(table: Table, names: ColumnNames, legs: list[Group]) -> str:
-    columns = []
-    for leg in legs[:2]:
-        fields = (
-            names.vector(leg.fields["p4"][0], "tau1")
-            if "p4" in leg.fields
-            else {k: v[0] for k, v in leg.fields.items()}
-        )
-        columns.append(_first_values(table, str(fields.get("pt") or fields["px"])))
-    size = typical_size(columns) if columns else np.nan
-    return (
-        f'units = "MeV"  # since the legs\' momenta are about {size:.0f}' if size > HIGHEST_MEDIAN else 'units = "GeV"'
-    )
+def _collection(group: Group) -> str | None:
+    return next((name for name, words in guessing.COLLECTION_WORDS.items() if words.intersection(group.words)), None)
 
 
 def _named_type(leg: Group) -> int | None:
@@ -89,26 +86,44 @@ def _assignments(group: Group, keys: tuple[str, ...]) -> list[str]:
     ]
 
 
-def _leg(table: Table, leg: Group, other: Group | None) -> list[str]:
+def _momentum(leg: Group) -> list[str]:
     momentum = LEG_POLAR if leg.fields.keys() >= set(LEG_POLAR) else LEG_CARTESIAN
     lines = _assignments(
         leg, ("p4",) if "p4" in leg.fields else (*momentum, "mass" if "mass" in leg.fields else "energy")
     )
     if not leg.fields.keys() & {"p4", "mass", "energy"}:
         lines.append("mass = nan  # no column was found for it")
-    return [*lines, _type(table, leg, other), *_assignments(leg, ("decay_mode",))]
+    return lines
+
+
+def _leg(table: Table, leg: Group, other: Group | None) -> list[str]:
+    return [*_momentum(leg), _type(table, leg, other), *_assignments(leg, ("decay_mode",))]
+
+
+def _coded(column: str, codes: dict[int, int]) -> str:
+    listing = ", ".join(f"{code} = {kind}" for code, kind in sorted(codes.items()))
+    why = "by the masses in the first rows; add any code that those lack"
+    return f"pdg_id = {{ column = {_quoted(column)}, codes = {{ {listing} }} }}  # {why}"
 
 
 def _type(table: Table, leg: Group, other: Group | None) -> str:
     if columns := leg.fields.get("pdg_id"):
-        values = _first_values(table, columns[0])
+        values = evidence.first_values(table, columns[0])
         codes = sorted({int(abs(value)) for value in values[np.isfinite(values)] if value != -999})
         if len(columns) == 1 and codes and set(codes) <= set(PDG_IDS):
             return f"pdg_id = {_quoted(columns[0])}"
+        if len(columns) == 1 and (known := evidence.types_by_mass(table, leg, columns[0])):
+            return _coded(columns[0], known)
         return (
-            f"pdg_id = {{ column = {_quoted(columns[0])}, codes = {{}} }}  {CHOOSE} what its codes {codes[:MOST_CODES]}"
-            " mean, as in { 1 = 13, 2 = 11, 3 = 15 }: 11 is an electron, 13 a muon and 15 a hadronic tau"
+            f"pdg_id = {{ column = {_quoted(columns[0])}, codes = {{}} }}  {CHOOSE} what its codes"
+            f" {codes[: evidence.MOST_CODES]} mean, as in {{ 1 = 13, 2 = 11, 3 = 15 }}: 11 is an electron, 13 a muon"
+            " and 15 a hadronic tau"
         )
+    # Some frameworks give leptons negative decay modes.
+    for column in leg.fields.get("decay_mode", [])[:1]:
+        known = evidence.types_by_mass(table, leg, column, zero_is_an_electron=True) or {}
+        if (leptons := [code for code, kind in known.items() if kind != TAU]) and max(leptons) < 0:
+            return _coded(column, {mode: TAU for mode in DECAY_MODES if mode >= 0} | known)
     if other and (_named_type(leg) is None) != (_named_type(other) is None):
         if particle := _named_type(leg):
             return f"pdg_id = {particle}  # a lepton, by its name; its flavour hardly matters"
@@ -129,6 +144,22 @@ def _legs(table: Table, legs: list[Group]) -> list[str]:
         lines += [f"[{label}]", *(f'{key} = ""' for key in (*LEG_POLAR, "mass"))]
     for leg in legs:
         lines += ["", "# A candidate:", *(f"# {line}" for line in _leg(table, leg, None))]
+    return lines
+
+
+def _legs_in_one_list(table: Table, pair: Group) -> list[str]:
+    lines = _leg(table, pair, None)
+    return [line for element, label in enumerate(LEGS) for line in ("", f"[{label}]", f"element = {element}", *lines)]
+
+
+def _collections(found: dict[str, list[Group]]) -> list[str]:
+    """Of several with a like name, such as Tau and boostedTau, the one with the shortest is taken."""
+    lines = ["", "# Run with --channel, which chooses a pair from these lists."]
+    for name, groups in found.items():
+        for number, group in enumerate(sorted(groups, key=lambda each: len(each.words))):
+            block = [f"[{name}]", *_momentum(group), *_assignments(group, ("decay_mode", "charge"))]
+            block += [] if "charge" in group.fields else ["# No charge was found: run with --charge any."]
+            lines += ["", "# Or else:", *(f"# {line}" for line in block)] if number else ["", *block]
     return lines
 
 

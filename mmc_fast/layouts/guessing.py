@@ -1,5 +1,6 @@
 """Tell from their names which columns belong together, and what each is."""
 
+import itertools
 import re
 from collections import defaultdict
 from typing import NamedTuple
@@ -30,8 +31,15 @@ MET_QUANTITIES = {
 }
 COVARIANCE_ENDINGS = {"cov_xx": ("xx", "00"), "cov_xy": ("xy", "01"), "cov_yy": ("yy", "11")}
 NOT_MEASURED = {"gen", "true", "truth", "mc", "up", "down", "sv", "svfit", "mmc", "fastmtt"}
+SAY_NOTHING = {"nosys", "nominal", "nom", "central", "reco"}  # of which object a column is
+KIND_WORDS = {"leg", "lep", "lepton", "obj", "object", "particle", "cand", "channel", "hps"}
+COLLECTION_WORDS = {
+    "electron": {"el", "ele", "elec", "electron", "electrons"},
+    "muon": {"mu", "muon", "muons"},
+    "tau": {"tau", "taus", "tauh", "had"},
+}
 LEPTON_WORDS = {"mu": 13, "muon": 13, "lep": 13, "lepton": 13, "el": 11, "ele": 11, "elec": 11, "electron": 11}
-LEG_WORDS = {*LEPTON_WORDS, "tau", "tauh", "taus", "had", "dau", "leg", "l", "vis", "p"}
+LEG_WORDS = {*LEPTON_WORDS, "tau", "tauh", "taus", "had", "cand", "hcand", "dau", "leg", "l", "vis", "p"}
 
 
 class Group(NamedTuple):
@@ -47,7 +55,8 @@ class Group(NamedTuple):
 
 def words_of(name: str) -> list[str]:
     """From "dau1_decayMode" to dau, 1, decay, mode."""
-    return [word.lower() for word in re.findall(r"[A-Z]{2,}(?![a-z])|[A-Z]?[a-z]+|[A-Z]|\d+", name)]
+    words = (word.lower() for word in re.findall(r"[A-Z]{2,}(?![a-z])|[A-Z]?[a-z]+|[A-Z]|\d+", name))
+    return [word for word in words if word not in SAY_NOTHING]
 
 
 def is_measured(name: str) -> bool:
@@ -59,19 +68,33 @@ def is_met(name: str) -> bool:
 
 
 def particles(names: list[str]) -> list[Group]:
-    """The objects that have a whole momentum, in the columns' order."""
-    return [
-        Group(words, fields)
+    """The objects that have a whole momentum, in the columns' order. Words that all of them start with are left out."""
+    whole = {
+        words: fields
         for words, fields in _by_object(names).items()
         if fields.keys() >= set(LEG_POLAR) or fields.keys() >= set(LEG_CARTESIAN)
+    }
+    shared = list(itertools.takewhile(lambda each: len(set(each)) == 1, zip(*whole, strict=False)))
+    prefix = {each[0] for each in shared if len(whole) > 1} - LEG_WORDS
+    return [
+        Group(tuple(word for word in words if word not in prefix), fields_beside(names, words) | fields)
+        for words, fields in whole.items()
     ]
 
 
 def fields_beside(names: list[str], words: tuple[str, ...]) -> dict[str, list[str]]:
-    """The type and decay mode that go with a four-vector."""
-    return {
-        key: columns for key, columns in _by_object(names).get(words, {}).items() if key in ("pdg_id", "decay_mode")
-    }
+    """An object's type and decay mode. Their names may have one more word, as tau1_legType has."""
+    groups, found = _by_object(names), dict[str, list[str]]()
+    for key in ("pdg_id", "decay_mode"):
+        near = [
+            column
+            for others, fields in groups.items()
+            if len(others) == len(words) + 1 and set(others) - set(words) <= KIND_WORDS and set(words) < set(others)
+            for column in fields.get(key, ())
+        ]
+        if columns := groups.get(words, {}).get(key) or near:
+            found[key] = columns
+    return found
 
 
 def _by_object(names: list[str]) -> dict[tuple[str, ...], dict[str, list[str]]]:

@@ -1,7 +1,7 @@
 """From a chunk of a table's columns to the flat columns of events, in GeV."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,19 +10,18 @@ import numpy as np
 
 from mmc_fast.arrays.lists import by_candidate, lists_of
 from mmc_fast.arrays.summaries import lists_to_summarise, summarised
-from mmc_fast.constants import NO_CANDIDATE, SENTINELS, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
+from mmc_fast.constants import SENTINELS, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
 from mmc_fast.errors import InputError
 from mmc_fast.events.assembly import Given
-from mmc_fast.events.conversion import to_leg, to_polar
-from mmc_fast.events.fields import JET_FIELDS, LEG_CARTESIAN, LEG_POLAR, Field, Summary
+from mmc_fast.events.conversion import to_leg
+from mmc_fast.events.fields import JET_FIELDS, Field, Summary
 from mmc_fast.events.model import LEGS, Column, Columns, Place, unused
 from mmc_fast.events.resolution import MetModel, jet_covariance
 from mmc_fast.files.columns import Chunk, Numbers, to_numbers
 from mmc_fast.files.table import Table
 from mmc_fast.kernels.angles import delta_r2
-from mmc_fast.kernels.pairing import Candidates, choose_positions
 from mmc_fast.layouts.binding import Binding, leg_of
-from mmc_fast.layouts.cuts import KINEMATIC, Cut
+from mmc_fast.layouts.choosing import Chooser
 from mmc_fast.layouts.schema import Entries, momentum_column
 from mmc_fast.layouts.shapes import check_shapes
 
@@ -83,7 +82,7 @@ class Mapper:
 
     def given(self) -> Given:
         with np.errstate(all="ignore"):
-            positions = tuple(self._choose()) if self._layout.jagged else ()
+            positions = tuple(self.chooser.choose()) if self._layout.jagged else ()
             columns = {
                 place: self._column(place, functools.partial(self._chosen, positions, leg_of(place)))
                 for place in self._readings
@@ -103,11 +102,15 @@ class Mapper:
                     columns[place] = self._column(place, functools.partial(self._for_each_candidate, leg))
             for place, values in spares.items():
                 flat = values if values.ndim == 1 else lists_of(values).content
-                columns[place._replace(part=unused(place.part))] = self._converted(flat, *self._row_and_factor(place))
+                columns[place._replace(part=unused(place.part))] = self._converted_as(flat, place)
         return Given(columns, self._count)
 
-    def _row_and_factor(self, place: Place) -> tuple[Field, float]:
-        return self._binding.row(place), self._binding.factor(place)
+    @property
+    def chooser(self) -> Chooser:
+        return Chooser(self._binding, self._numbers, self._lists, self._for_each_candidate, self._converted_as)
+
+    def _converted_as(self, values: Numbers, place: Place) -> Numbers:
+        return self._converted(values, self._binding.row(place), self._binding.factor(place))
 
     def jet_columns(self, given: Given, model: MetModel) -> dict[Place, Column]:
         with np.errstate(all="ignore"):
@@ -129,8 +132,10 @@ class Mapper:
     def _chosen(self, positions: tuple[Column, ...], leg: int | None, source: str) -> Column:
         if source not in self._lists:
             return self._numbers[source]
-        is_list_of_one = leg is None or not positions  # as Delphes stores MET
-        return self._lists[source].at(np.zeros(self._count, int) if is_list_of_one else positions[leg or 0])
+        if leg is not None and positions:
+            return self._lists[source].at(positions[leg])
+        element = 0 if leg is None else self._layout.elements.get(LEGS[leg], 0)  # Delphes stores MET as a list of one
+        return self._lists[source].at(np.full(self._count, element))
 
     def _for_each_candidate(self, leg: int, source: str | float) -> Column:
         offsets = self._lists[momentum_column(self._binding.legs[leg])].offsets
@@ -178,56 +183,6 @@ class Mapper:
             is_leg = delta_r2(jets["eta"], jets["phi"], leg["eta"], leg["phi"]) < JET_OVERLAP**2
             jets["pt"] = _where(is_leg, 0.0, jets["pt"])
         return jets
-
-    def losses(self) -> dict[str, int]:
-        """For each requirement on the pair, how many events it alone would leave without one."""
-        binding, options = self._binding, self._binding.options
-
-        def pairs(first: Sequence[Cut] = (), second: Sequence[Cut] = (), charge: str = "any", apart: float = 0) -> int:
-            with np.errstate(all="ignore"):
-                return int(np.count_nonzero(self._positions((first, second), charge, apart)[0] >= 0))
-
-        left = {
-            f"--charge {options.charge}": pairs(charge=options.charge),
-            f"--min-delta-r {options.min_delta_r:g}": pairs(apart=options.min_delta_r),
-        }
-        left |= {f"the cut {cut} on the {binding.labels[0]}": pairs(first=[cut]) for cut in binding.cuts[0]}
-        if binding.labels[0] != binding.labels[1]:
-            left |= {f"the cut {cut} on the {binding.labels[1]}": pairs(second=[cut]) for cut in binding.cuts[1]}
-        possible = pairs()
-        return {name: possible - count for name, count in left.items() if count < possible}
-
-    def _positions(self, cuts: Sequence[Sequence[Cut]], charge: str, min_delta_r: float) -> np.ndarray:
-        second = None if len(set(self._binding.labels)) == 1 else self._candidates(1, cuts[1])
-        return choose_positions(self._candidates(0, cuts[0]), second, charge, min_delta_r)
-
-    def _choose(self) -> np.ndarray:
-        binding, options = self._binding, self._binding.options
-        same_kind = binding.labels[0] == binding.labels[1]
-        if not binding.index:
-            return self._positions(binding.cuts, options.charge, options.min_delta_r)
-        given = np.array([self._numbers[name] for name in binding.index])
-        sizes = [np.diff(self._lists[momentum_column(leg)].offsets) for leg in binding.legs]
-        valid = ((given >= 0) & (given < sizes) & (given % 1 == 0)).all(axis=0) & ~(same_kind & (given[0] == given[1]))
-        return np.where(valid, given.astype(np.int32), NO_CANDIDATE)
-
-    def _candidates(self, leg: int, cuts: Sequence[Cut]) -> Candidates:
-        fields = self._binding.legs[leg]
-        offsets = self._lists[momentum_column(fields)].offsets
-        for_each_candidate = functools.partial(self._for_each_candidate, leg)
-        values = {
-            key: self._converted(for_each_candidate(fields[key]), *self._row_and_factor(Place(LEGS[leg], key)))
-            for key in (*LEG_POLAR, *LEG_CARTESIAN, "charge")
-            if key in fields
-        }
-        values |= to_polar(values) if "px" in values else {}
-        passes = values["pt"] > 0
-        for cut in cuts:
-            if cut.subject not in KINEMATIC:
-                passes &= cut.passes(for_each_candidate(cut.subject))
-            else:
-                passes &= cut.passes(abs(values["eta"]) if cut.subject == "abs_eta" else values[cut.subject])
-        return Candidates(offsets, values["pt"], values["eta"], values["phi"], values.get("charge", passes), passes)
 
 
 def _where(condition: Numbers, if_true: float, if_false: Numbers) -> Numbers:

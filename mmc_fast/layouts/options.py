@@ -27,6 +27,7 @@ class InputOptions:
     charge: str = "opposite"
     min_delta_r: float = MIN_DELTA_R
     index: tuple[str, ...] = ()
+    taus: str | None = None
     variations: Mapping[str, Variation] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -61,6 +62,7 @@ class InputOptions:
         charge: str | None = None,
         min_delta_r: float | None = None,
         index: Iterable[str] | None = None,
+        taus: str | None = None,
         variations: Mapping[str, Variation] | None = None,
     ) -> "InputOptions":
         """As users give them. None stands for the default."""
@@ -77,6 +79,7 @@ class InputOptions:
             charge=cls.charge if charge is None else charge,
             min_delta_r=cls.min_delta_r if min_delta_r is None else min_delta_r,
             index=() if index is None else tuple(index),
+            taus=taus,
             variations=variations or {},
         )
 

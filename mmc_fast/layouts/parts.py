@@ -28,6 +28,19 @@ def mets_of(layout: Layout, columns: ColumnNames) -> list[str]:
     return [name for name, mark in marks.items() if not mark.endswith("?") or columns.find(mark)]
 
 
+def with_other_taus(layout: Layout, collection: str) -> Layout:
+    """Its columns are named as the layout's τs are, but for their start. What starts otherwise belongs to those."""
+    if "tau" not in layout.legs:
+        raise InputError(f"--taus needs a layout with lists of τs, and {layout.name} has no [tau]; drop it")
+    usual = re.split(r"[_.]", momentum_column(layout.legs["tau"]))[0]
+    fields = {
+        key: collection + source[len(usual) :] if isinstance(source, str) else source
+        for key, source in layout.legs["tau"].items()
+        if not isinstance(source, str) or family(source) == usual.lower()
+    }
+    return replace(layout, legs=layout.legs | {"tau": fields})
+
+
 def bind_legs(
     layout: Layout,
     labels: tuple[str, ...],

@@ -12,16 +12,17 @@ from mmc_fast.layouts.schema import Entries, momentum_column
 
 def check_shapes(binding: Binding, lists: Mapping[str, Lists]) -> None:
     """`lists` has the columns that hold lists."""
-    jagged, summarised = binding.layout.jagged, binding.list_columns
-    for leg, bound in enumerate(binding.legs if jagged else ()):
-        fields = {key: source for key, source in bound.items() if source not in summarised}
+    layout, summarised = binding.layout, binding.list_columns
+    in_lists = [leg for leg, label in enumerate(binding.labels) if layout.jagged or label in layout.elements]
+    for leg in in_lists:
+        fields = {key: source for key, source in binding.legs[leg].items() if source not in summarised}
         _expect(fields, lists, are_lists=True)
         varied = [source for place, source in binding.varied.items() if leg_of(place) == leg]
         _expect_one_collection(fields, [*varied, *(cut.subject for cut in binding.cuts[leg])], lists)
     for fields in binding.jets:
         _expect_one_collection(fields, [], lists)
     for place, source in binding.sources.items():
-        if place.part not in ("met", "event") and not (jagged and leg_of(place) is not None):
+        if place.part not in ("met", "event") and leg_of(place) not in in_lists:
             _expect({place.field: source}, lists, are_lists=False)
         elif place.part == "met" and place.variation and isinstance(source, str) and source in lists:
             _expect_one_collection(binding.met, [source], lists)
@@ -42,5 +43,8 @@ def _expect(fields: Entries, lists: Mapping[str, Lists], *, are_lists: bool) -> 
     for key, source in fields.items():
         if isinstance(source, str) and (source in lists) != are_lists:
             held = "a list of numbers for each event" if are_lists else "one number for each event"
-            cure = "[tau1] and [tau2] take single numbers, and [electron], [muon] and [tau] take lists"
+            cure = (
+                "[tau1] and [tau2] take single numbers, and [electron], [muon] and [tau] take lists. For one entry of a"
+                " list, add element = 0 or 1 to the leg"
+            )
             raise InputError(f"the column {source}, for {key}, must hold {held}; in a layout, {cure}")

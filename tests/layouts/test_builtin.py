@@ -43,6 +43,14 @@ def atlas(energy, met, unit):
     return lists(columns) | {met: MET * unit, "met_phi": MET_PHI, "eventNumber": SAMPLE["event"]}
 
 
+def top_cp_toolkit():
+    columns = {
+        name.replace("lep_", "mu_").replace("nTracks", "nProng"): each
+        for name, each in atlas("e", "met_met", 1000).items()
+    }
+    return {name + "_NOSYS" * (name.endswith(("_pt", "_e")) or "met" in name): each for name, each in columns.items()}
+
+
 def delphes():
     columns = {"Muon.Charge": 1, "Jet.Charge": -1, "Jet.TauTag": 1, "Jet.Mass": 7.0, "Event.Number": SAMPLE["event"]}
     for name, leg in (("Muon", "tau1"), ("Jet", "tau2")):
@@ -92,6 +100,7 @@ FILES = {
     ),
     "atlas-2020": ("mini", atlas("E", "met_et", 1000), CHANNEL + SIGMA),
     "atlas-2025": ("analysis", atlas("e", "met", 1), CHANNEL + SIGMA),
+    "atlas-topcp": ("reco", top_cp_toolkit(), CHANNEL + SIGMA),
     "delphes": ("Delphes", delphes(), CHANNEL + SIGMA),
     "klub": ("HTauTauTree", klub(), []),
     "higgsml": (".csv", higgsml(), SIGMA),

@@ -1,0 +1,75 @@
+"""What a table's first rows say about its objects, where their names do not."""
+
+import awkward as ak
+import numpy as np
+
+from mmc_fast.constants import ELECTRON, MUON, MUON_MASS, TAU, TAU_MASS
+from mmc_fast.events.units import HIGHEST_MEDIAN, ROWS_EXAMINED, typical_size
+from mmc_fast.files.columns import Numbers
+from mmc_fast.files.table import Table
+from mmc_fast.layouts.guessing import Group
+from mmc_fast.layouts.names import ColumnNames
+
+MOST_CODES = 12
+SURE_SHARE = 0.9  # of a code's masses, which must fit one kind of particle
+LIGHTEST_HADRON = 0.125  # GeV
+
+
+def _first_rows(table: Table, name: str) -> Numbers:
+    return table.numbers(next(table.chunks([name], ROWS_EXAMINED, range(ROWS_EXAMINED)))[name])
+
+
+def first_values(table: Table, name: str) -> np.ndarray:
+    """Those of all lists together, if it holds lists."""
+    values = _first_rows(table, name)
+    return np.asarray(values if values.ndim == 1 else ak.flatten(values, axis=None), float)
+
+
+def columns_of(table: Table, group: Group) -> dict[str, str]:
+    """The likeliest for each field."""
+    own = {key: columns[0] for key, columns in group.fields.items() if key != "p4"}
+    members = ColumnNames(table).vector(group.fields["p4"][0], "tau1") if "p4" in group.fields else {}
+    return own | {key: str(column) for key, column in members.items()}
+
+
+def momentum_of(table: Table, group: Group) -> str:
+    columns = columns_of(table, group)
+    return columns.get("pt") or columns["px"]
+
+
+def holds_pairs(table: Table, group: Group) -> bool:
+    """Whether its lists have two entries wherever they have any."""
+    values = _first_rows(table, momentum_of(table, group))
+    return values.ndim == 2 and set(ak.num(values).tolist()) - {0} == {2}
+
+
+def size_if_in_mev(table: Table, groups: list[Group]) -> float | None:
+    size = typical_size(first_values(table, momentum_of(table, group)) for group in groups)
+    return size if size > HIGHEST_MEDIAN else None
+
+
+def types_by_mass(
+    table: Table, group: Group, column: str, *, zero_is_an_electron: bool = False
+) -> dict[int, int] | None:
+    """The PDG id for each of a column's codes, if the masses that go with each leave no doubt.
+
+    Masses that are all zero may just not have been stored.
+    """
+    if not (source := columns_of(table, group).get("mass")):
+        return None
+    codes, masses = first_values(table, column), abs(first_values(table, source))
+    if codes.shape != masses.shape:
+        return None
+    masses = masses / (1000 if size_if_in_mev(table, [group]) else 1)
+    fits = {
+        ELECTRON: masses < MUON_MASS / 2,
+        MUON: abs(masses - MUON_MASS) < 0.005,
+        TAU: (masses > LIGHTEST_HADRON) & (masses < 3 * TAU_MASS),
+    }
+    found = {}
+    for code in np.unique(codes[np.isfinite(codes) & (codes != -999)]):
+        sure = [kind for kind, fit in fits.items() if fit[codes == code].mean() >= SURE_SHARE]
+        if not sure or code % 1 or not (zero_is_an_electron or masses[codes == code].any()):
+            return None
+        found[int(code)] = sure[0]
+    return found if 0 < len(found) <= MOST_CODES else None
