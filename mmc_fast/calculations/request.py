@@ -18,6 +18,7 @@ from mmc_fast.events.resolution import MetModel
 from mmc_fast.settings import Settings, rows_of
 
 CALCULATIONS = [MASS, SPIN]
+WORTH_SELECTING = 0.9  # if more of the events change, picking them out costs more than scanning the rest
 
 
 @functools.lru_cache  # bounded, since a worker gets new copies of them with each task
@@ -81,9 +82,21 @@ class Request:
 
     def calculate(self, given: Given, model: MetModel | None, threads: int) -> Columns:
         events, changes = assemble(given, model, self.inputs, self.variations)
-        results = self._run(events, threads)
+        nominal = self._run(events, threads)
+        results = dict(nominal)
         for variation, change in changes.items():
-            results |= {f"{name}_{variation}": each for name, each in self._run(change(events), threads).items()}
+            varied = self._run_again(change(events), events, nominal, threads)
+            results |= {f"{name}_{variation}": column for name, column in varied.items()}
+        return results
+
+    def _run_again(self, varied: Events, events: Events, nominal: Columns, threads: int) -> Columns:
+        """An event that the variation leaves unchanged keeps its nominal result."""
+        rows = events.rows_unlike(varied)
+        if len(rows) > WORTH_SELECTING * events.count:
+            return self._run(varied, threads)
+        results = {name: column.copy() for name, column in nominal.items()}
+        for name, column in self._run(varied.take(rows), threads).items():
+            results[name][rows] = column
         return results
 
     def _run(self, events: Events, threads: int) -> Columns:

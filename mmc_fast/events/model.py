@@ -30,6 +30,22 @@ class Events:
         positions = tuple(each[rows] for each in self.positions)
         return Events(taken(self.tau1), taken(self.tau2), taken(self.met), taken(self.event), len(rows), positions)
 
+    def rows_unlike(self, other: "Events") -> np.ndarray:
+        changed = np.zeros(self.count, bool)
+        for part in (*HOLDERS, "event"):
+            for name, column in getattr(self, part).items():
+                if column is not (theirs := getattr(other, part)[name]):
+                    changed |= differ(column, theirs)
+                    if changed.all():
+                        return np.arange(self.count)
+        return np.flatnonzero(changed)
+
+
+def differ(one: Column, other: Column) -> np.ndarray:
+    """NaN equals NaN here."""
+    unequal = one != other
+    return unequal & ((one == one) | (other == other)) if one.dtype.kind == "f" else unequal
+
 
 def unused(part: str) -> str:
     """The part for a leg's or MET's second set of coordinates, which is only compared with the first."""
