@@ -20,6 +20,7 @@ LAST_LINES = {
     "precision": "leg_points=88",
     "releases": "the command, on a small file",
     "scaling": "awkward with missing values",
+    "shifts": "100 shifts, in nominal scans",
     "startup": "--help",
 }
 ON_REFERENCE_DATA = {"comparison": "CMS, H(125)", "real_data": "mmc_fast / ATLAS's MMC"}

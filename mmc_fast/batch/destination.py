@@ -65,13 +65,17 @@ class Destination:
     outdated_report: Path | None = None  # ours, under the name that the folder had for it before
 
 
+def names_a_folder(output: PathLike) -> bool:
+    path = resolved(output)
+    return os.fspath(output).endswith(("/", os.sep)) or os.path.isdir(path) or not path.suffix
+
+
 def choose_destination(
     job: Job, guard: Guard, sources: list[Source], output: PathLike, file_format: str | None, report: PathLike | None
 ) -> Destination:
     if file_format is not None:
         check_choice("format", file_format, sorted(set(SUFFIXES.values())))
-    text, path = os.fspath(output), resolved(output)
-    is_folder = text.endswith(("/", os.sep)) or os.path.isdir(path) or not path.suffix
+    path, is_folder = resolved(output), names_a_folder(output)
     folder = Folder(path, job) if is_folder else None
     if folder:
         if os.path.exists(path) and not path.is_dir():

@@ -6,10 +6,11 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
-from mmc_fast.batch.destination import Destination, choose_destination
+from mmc_fast.batch.destination import Destination, choose_destination, names_a_folder
 from mmc_fast.batch.job import Job
 from mmc_fast.batch.report import Report, is_report
 from mmc_fast.batch.running import Progress, Run
+from mmc_fast.batch.survey import with_surveyed_shifts
 from mmc_fast.calculations.request import Request
 from mmc_fast.calibration import Calibration
 from mmc_fast.checks import naming_unknown_keywords
@@ -69,6 +70,7 @@ def run(
     layout: PathLike | None = None,
     channel: Channel | None = None,
     units: Literal["GeV", "MeV"] | None = None,
+    taus: str | None = None,
     met: str | None = None,
     met_cov: str | None = None,
     met_sigma: float | MetModel | None = None,
@@ -81,6 +83,7 @@ def run(
     outputs: OutputGroup | Iterable[OutputGroup] | None = None,
     estimator: Estimator | None = None,
     variations: Mapping[str, Variation] | None = None,
+    shifts: str | Iterable[str] | None = None,
     prior: Prior | None = None,
     hypotheses: Hypotheses | None = None,
     parent_mass: float | None = None,
@@ -114,14 +117,16 @@ def run(
     Args:
         inputs: ROOT, Parquet or CSV: paths, globs, URLs, "file.root:tree", Parquet folders, or files that list them.
         output: A file, into which all inputs go in order; or a folder, which gets one file for each.
+        shifts: Names or patterns of the systematic shifts that the files store; "*" takes all that touch our inputs.
         report: Where to write the report as JSON. By default, it is written in a folder, or if an input fails.
         client: A `distributed.Client`, or a scheduler's address, to run on.
         progress: Is called with the fraction of the work that is done.
 
     Returns:
         A report with `events`, `seconds`, `compiling_seconds`, `flags` (counts by name), `variation_flags` (the same
-        for each variation), `notices` (about a folder as a whole), `files` and `failures`. Each of `files` has `input`,
-        `output`, `outcome`, `error` and `notices`. One bad input among several is listed in `failures`, not raised.
+        for each variation and shift), `notices` (about a folder as a whole), `files` and `failures`. Each of `files`
+        has `input`, `output`, `outcome`, `error` and `notices`. One bad input among several is listed in `failures`,
+        not raised.
 
     Raises:
         InputError: For a mistake in the arguments, before any work; or if a lone input for a file output fails.
@@ -138,7 +143,7 @@ def run(
     )  # fmt: skip
     reading = InputOptions.of(
         layout=layout, channel=channel, units=units, met=met, met_cov=met_cov, met_sigma=met_sigma, cuts=cuts,
-        charge=charge, min_delta_r=min_delta_r, index=index, variations=variations,
+        charge=charge, min_delta_r=min_delta_r, index=index, taus=taus, variations=variations,
     )  # fmt: skip
     job = Job(
         request=Request.of(settings, reading.variations),
@@ -147,6 +152,7 @@ def run(
         keep_objects=keep_objects,
         prefix=Job.prefix if prefix is None else prefix,
         compression=compression,
+        shifts=(shifts,) if isinstance(shifts, str) else tuple(shifts or ()),
         chunk_size=chunk_size,
         threads=threads,
         retries=Job.retries if retries is None else retries,
@@ -155,6 +161,9 @@ def run(
     started = time.perf_counter()
     names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     sources = find_sources(names, lambda source: default_tree(source, job.reading.layout))
+    if job.shifts:
+        into_one_file = not names_a_folder(output) or any(source.matched for source in sources)
+        job = with_surveyed_shifts(job, sources, into_one_file=into_one_file)
     guard = Guard([*sources, *names, layout, calibration], overwrite=overwrite)
     destination = choose_destination(job, guard, sources, output, format, report)
     try:

@@ -8,6 +8,7 @@ from mmc_fast._version import __version__
 from mmc_fast.calculations.request import Request
 from mmc_fast.checks import check_number, check_prefix, check_threads
 from mmc_fast.documents import Document
+from mmc_fast.errors import InputError
 from mmc_fast.files.formats import format_of
 from mmc_fast.layouts.options import InputOptions
 
@@ -30,6 +31,8 @@ class Job:
     keep_objects: bool = False
     prefix: str = "mmc_"
     compression: str | None = None
+    shifts: tuple[str, ...] = ()  # patterns
+    common_shifts: tuple[str, ...] = ()  # the suffixes that every input's results must have, as they share an output
     # The rest do not change the result.
     chunk_size: int | None = None
     threads: int | None = None
@@ -38,6 +41,8 @@ class Job:
 
     def __post_init__(self) -> None:
         check_prefix(self.prefix)
+        if not all(isinstance(pattern, str) for pattern in self.shifts):
+            raise InputError("shifts takes names or patterns, as in shifts='*'; for a Variation, use variations=")
         if self.chunk_size is not None:
             check_number("chunk_size", self.chunk_size, 1, LARGEST_CHUNK, whole=True)
         if self.threads is not None:
@@ -48,8 +53,8 @@ class Job:
     def result_count(self) -> int:
         return sum(len(output.columns) for output in self.request.outputs) * len(self.request.suffixes)
 
-    def rows_at_once(self, columns_read: int, output: str) -> int:
-        width = columns_read + self.result_count // RESULTS_FOR_A_VALUE[str(format_of(output))]
+    def rows_at_once(self, columns_read: int, output: str, more_results: int = 0) -> int:
+        width = columns_read + (self.result_count + more_results) // RESULTS_FOR_A_VALUE[str(format_of(output))]
         return self.chunk_size or min(USUAL_CHUNK, max(VALUES_IN_A_CHUNK // max(width, 1), 1))
 
     def record(self, fingerprints: list[Document], layout_name: str) -> str:
@@ -67,6 +72,7 @@ class Job:
                 "keep_objects": self.keep_objects,
                 "prefix": self.prefix,
                 "compression": self.compression,
+                **({"shifts": self.shifts, "common_shifts": self.common_shifts} if self.shifts else {}),
                 "inputs": fingerprints,
             },
             default=float,  # NumPy's scalars

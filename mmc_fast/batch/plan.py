@@ -4,17 +4,18 @@ import contextlib
 import fnmatch
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import awkward as ak
 import numpy as np
 
 from mmc_fast.batch.job import Job
+from mmc_fast.batch.shifts import shifted_results
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.events.model import Column, Columns
 from mmc_fast.events.units import ROWS_EXAMINED
-from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward, type_of
+from mmc_fast.files.columns import Chunk, Numbers, StoredColumn, to_awkward, type_of
 from mmc_fast.files.counters import find_counters
 from mmc_fast.files.faults import naming
 from mmc_fast.files.formats import format_of, writer_for
@@ -24,7 +25,10 @@ from mmc_fast.kernels.threads import Pool
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import open_input
 from mmc_fast.layouts.mapping import Mapper
-from mmc_fast.layouts.sanity import check_first_rows, first_rows
+from mmc_fast.layouts.sanity import check_first_rows, check_numeric, first_rows
+from mmc_fast.layouts.shifts import Shift, find_shifts, matching
+
+MOST_LISTED = 6
 
 
 class Plan:
@@ -36,8 +40,10 @@ class Plan:
         self.layout_name = self.binding.layout.name
         self.description = self.binding.describe(table)
         self._notices: list[str] = []
-        self.losses = Counter[str]()  # see `Mapper.losses`; they are counted only until an event has a pair
+        self.losses = Counter[str]()  # see `Chooser.losses`; they are counted only until an event has a pair
         self._counts_losses = True
+        self.shifts = self._chosen_shifts() if job.shifts else []
+        shifted = [name for shift in self.shifts for name in shift.stored]
         ids = [table.members.get(name, (name,))[0] for name in self.binding.ids]
         kept = self._kept(ids)
         readable = list(filter(table.can_read, kept))
@@ -45,7 +51,8 @@ class Plan:
 
         # All of a small file is read at this point, and not again.
         examined = [name for name in readable if name in ids or table.rows <= ROWS_EXAMINED]
-        self._first = first_rows(table, self.binding, examined)
+        self._first = first_rows(table, self.binding, [*examined, *shifted])
+        check_numeric(table, self.binding, self._first, shifted)
         self._notes = check_first_rows(table, self.binding, self._first, job.request.settings.resolution_scale)
         self._listed_ids = [name for name in readable if name in ids and _is_list_of_one(self._first[name])]
         holdable = {*writer_for(final).holdable(table, readable), *self._listed_ids}
@@ -54,17 +61,19 @@ class Plan:
             self._notices.append(
                 f"not carried, as they cannot be read or {format_of(final)} cannot hold them: {', '.join(left)}"
             )
-        self._columns = list(dict.fromkeys([*self.binding.columns, *self._carried]))
+        self._columns = list(dict.fromkeys([*self.binding.columns, *shifted, *self._carried]))
         self._notices += table.oddities(self._columns)
 
         carried = Schema.of_table(table, self._carried)
         empty = self._carry(carried.empty)
         counters = find_counters(table, empty, rows) if writer_for(final).needs_counters else {}
         positions = [np.empty(0)] * (2 if self.binding.layout.jagged else 0)
-        results = _named(job, job.request.empty(), positions)
+        results = _empty_results(job, positions, [shift.suffix for shift in self.shifts])
         if clashes := sorted(results.keys() & {*empty, *counters.values()}):
             raise InputError(f"the column {clashes[0]} is both carried and new; choose another --prefix, or keep less")
-        self.chunk_size = job.rows_at_once(len(self._columns), final)
+        self.chunk_size = job.rows_at_once(
+            len(self._columns), final, len(results) - job.result_count if self.shifts else 0
+        )
         chunks = math.ceil(self.rows / self.chunk_size)
         self.schema = replace(carried, empty=empty | results, counters=counters, expected_chunks=chunks)
 
@@ -84,6 +93,18 @@ class Plan:
 
     def output(self, chunk: Chunk, threads: int) -> Chunk:
         return self._carry(chunk) | self._results(chunk, threads)
+
+    def _chosen_shifts(self) -> list[Shift]:
+        stored = find_shifts(self.binding, self.table.names)
+        shifts = {shift.suffix: shift for shift in matching(stored, self.job.shifts)}
+        if absent := [suffix for suffix in self.job.common_shifts if suffix not in shifts]:
+            listing = ", ".join(suffix.lstrip("_") for suffix in absent[:MOST_LISTED])
+            more = f" and {len(absent) - MOST_LISTED} more" if len(absent) > MOST_LISTED else ""
+            self._notices.append(f"an input lacks the shifts {listing}{more}, so they hold its nominal results")
+            shifts |= {suffix: Shift(suffix) for suffix in absent}
+        elif unmatched := [pattern for pattern in self.job.shifts if not matching(stored, [pattern])]:
+            self._notices.append(f"an input has no shift that matches {unmatched[0]!r}, so its output has none")
+        return [shifts[suffix] for suffix in sorted(shifts)]
 
     def _kept(self, ids: list[str]) -> list[str]:
         # A split object's leaves answer to their whole path, and to the object's name.
@@ -123,8 +144,22 @@ class Plan:
         self._notes.add_chunk(mapper, given)
         self._counts_losses = self._counts_losses and bool(given.positions) and not len(given.paired_rows())
         if self._counts_losses and not self.binding.index:
-            self.losses.update(mapper.losses())
-        return _named(self.job, self.job.request.calculate(given, self.binding.met_model, threads), given.positions)
+            self.losses.update(mapper.chooser.losses())
+        results = _named(self.job, self.job.request.calculate(given, self.binding.met_model, threads), given.positions)
+        return results | self._shifted(chunk, results, threads) if self.shifts else results
+
+    def _shifted(self, chunk: Chunk, results: Columns, threads: int) -> Columns:
+        binding, request = self.binding.nominal, replace(self.job.request, variations=())
+
+        def calculate(columns: dict[str, Numbers]) -> Columns:
+            given = Mapper(binding, self.table, columns).given()
+            return _named(self.job, request.calculate(given, binding.met_model, threads), given.positions)
+
+        def read(name: str) -> Numbers:
+            return self.table.numbers(chunk[name])
+
+        names = _named(self.job, request.empty(), [np.empty(0)] * (2 if binding.layout.jagged else 0))
+        return shifted_results(self.shifts, binding.columns, read, {name: results[name] for name in names}, calculate)
 
 
 class BlankPlan:
@@ -137,7 +172,7 @@ class BlankPlan:
     def __init__(self, job: Job, table: Table, like: Schema | None) -> None:
         self.job, self.table = job, table
         self.notices = ["an input has no columns and no events, as when a job selected nothing, so it adds no rows"]
-        results = _named(job, job.request.empty(), ())
+        results = _empty_results(job, (), job.common_shifts)
         self.schema = replace(like or Schema(results, ""), tree=table.tree or Schema.tree)
 
 
@@ -145,6 +180,18 @@ def _named(job: Job, results: Columns, positions: Iterable[Column]) -> Columns:
     """The new columns of a file: the results, and the legs' positions if the pair was chosen from lists."""
     indexes = {f"index{leg}": each.astype(np.int32) for leg, each in enumerate(positions, 1)}
     return {job.prefix + name: column for name, column in (results | indexes).items()}
+
+
+def _empty_results(job: Job, positions: Sequence[Column], shifts: Sequence[str]) -> Columns:
+    """`shifts` are their suffixes."""
+    results = _named(job, job.request.empty(), positions)
+    nominal = _named(job, replace(job.request, variations=()).empty(), positions)
+    if clashes := {suffix.lstrip("_") for suffix in shifts} & set(job.request.variations):
+        raise InputError(f"{min(clashes)} is the name of both a shift and a variation; rename the variation")
+    shifted = {name + suffix: column for suffix in shifts for name, column in nominal.items()}
+    if clashes := shifted.keys() & results.keys():
+        raise InputError(f"two outputs would both be named {min(clashes)!r}; rename the variation, or drop that shift")
+    return results | shifted
 
 
 def _is_list_of_one(column: StoredColumn) -> bool:

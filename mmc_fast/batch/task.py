@@ -115,7 +115,10 @@ def _write(job: Job, plan: Plan | BlankPlan, task: Task, advance: Advance) -> Fi
     def compute(plan: Plan, chunk: Chunk) -> Chunk:
         output = plan.output(chunk, threads)
         status = f"{job.prefix}status"
-        report.count(output[status], {name: output[f"{status}_{name}"] for name in job.reading.variations})
+        suffixes = {name: f"_{name}" for name in job.reading.variations} | {
+            each.name: each.suffix for each in plan.shifts
+        }
+        report.count(output[status], {name: output[status + suffix] for name, suffix in suffixes.items()})
         advance(report.events / max(plan.rows, 1))
         return output
 

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 
 PASSED_ON = (
     *("format", "overwrite", "resume", "report", "retries", "threads", "chunk_size", "client"),
-    *("keep", "keep_objects", "prefix", "compression"),
+    *("keep", "keep_objects", "prefix", "compression", "shifts"),
 )
-FAILURES_LISTED = 20
+FAILURES_LISTED = VARIATIONS_LISTED = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +34,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME:KEY=VALUE,...",
         help="a systematic variation, such as up:scale2=1.03 or jes:met.pt=COLUMN; repeatable",
+    )
+    group.add_argument(
+        "--shifts",
+        type=flags.names,
+        action="extend",
+        metavar="PATTERN",
+        help="the results for these of the file's systematic shifts too, or '*' for all; repeatable",
     )
     group.add_argument("--keep", action="append", metavar="PATTERN", help="carry these input columns along; repeatable")
     group.add_argument("--keep-objects", action="store_true", help="copy a ROOT file's other trees and histograms too")
@@ -102,6 +109,8 @@ def _summarise(report: "Report", output: str) -> None:
         if count:
             print(f"  {name:20}{count:12,}")
     others = {name: flags for name, flags in report.variation_flags.items() if flags != report.flags}
-    for variation, counts in others.items():
+    for variation, counts in list(others.items())[:VARIATIONS_LISTED]:
         listing = ", ".join(f"{name} {count:,}" for name, count in counts.items() if count)
         print(f"  in the variation {variation}: {listing or 'no flags'}")
+    if len(others) > VARIATIONS_LISTED:
+        print(f"  the flags differ in {len(others) - VARIATIONS_LISTED} more; --report FILE.json has all of them")

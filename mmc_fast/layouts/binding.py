@@ -14,7 +14,16 @@ from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.detection import detect_layout
 from mmc_fast.layouts.names import ColumnNames
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.layouts.parts import PARTICLES, bind_cuts, bind_further, bind_legs, bind_met, family, mets_of
+from mmc_fast.layouts.parts import (
+    PARTICLES,
+    bind_cuts,
+    bind_further,
+    bind_legs,
+    bind_met,
+    family,
+    mets_of,
+    with_other_taus,
+)
 from mmc_fast.layouts.schema import Entries, Layout, Note, momentum_column
 
 
@@ -55,6 +64,11 @@ class Binding:
         return {place: source for place, source in nominal.items() if place.field not in no_fields} | self.varied
 
     @property
+    def nominal(self) -> "Binding":
+        """With only what the nominal result depends on."""
+        return replace(self, varied={}, negated=frozenset(), notes=())
+
+    @property
     def list_columns(self) -> set[str]:
         """Those of fields that are lists, and of their owners."""
         owners = {str(leg[each.owner]) for leg in self.legs for each in self.inputs.summaries if each.owner in leg}
@@ -84,6 +98,7 @@ class Binding:
 def bind(table: Table, options: InputOptions, inputs: Inputs = MASS_INPUTS) -> Binding:
     layout = options.layout or detect_layout(table)
     layout = replace(layout, units=options.units or layout.units)
+    layout = with_other_taus(layout, options.taus) if options.taus else layout
     columns, notices = ColumnNames(table), list[str]()
     model = options.met_sigma or (None if options.met_cov else layout.resolution)
     met_name = options.met or next((name for name in mets_of(layout, columns)), next(iter(layout.mets)))
@@ -150,7 +165,7 @@ def _spares(
     return {
         Place(part, field): column
         for part, fields, in_use in zip(HOLDERS, written, bound, strict=True)
-        if "p4" in fields
+        if "p4" in fields and part not in layout.elements
         for field, column in columns.members(str(fields["p4"]).removesuffix("?"), part).items()
         if field not in in_use and any(field in names for names in COORDINATES[part])
     }

@@ -60,13 +60,7 @@ def first_rows(table: Table, binding: Binding, more: Iterable[str] = ()) -> Chun
 def check_first_rows(table: Table, binding: Binding, chunk: Chunk | None = None, resolution_scale: float = 1) -> Notes:
     """Raise for a wrong type, or a unit that cannot be right. `chunk` is the `first_rows`, if they were read."""
     chunk = chunk or first_rows(table, binding)
-    of_lists = binding.list_columns
-    for name in binding.columns:
-        kind = type_of(chunk[name])
-        if not kind.is_text and (not kind.is_numeric or len(kind.lists) > (2 if name in of_lists else 1)):
-            raise InputError(f"the column {name} holds {kind}, not numbers; correct the layout")
-        if kind.is_text:
-            _check_text(name, to_awkward(chunk[name]), table.numbers(chunk[name]))
+    check_numeric(table, binding, chunk, binding.columns)
     mapper, notes = Mapper(binding, table, chunk), Notes(binding, resolution_scale)
     numeric = {place: chunk[name] for place, name in binding.spares.items() if type_of(chunk[name]).is_numeric}
     given = mapper.given()
@@ -76,6 +70,16 @@ def check_first_rows(table: Table, binding: Binding, chunk: Chunk | None = None,
     has_lengths = any(binding.row(place).dimension == "length" for place in binding.sources)
     notes.add_chunk(mapper, given, 1 if has_lengths else FEWEST_LATER_PAIRS)  # those are judged for pairs alone
     return notes
+
+
+def check_numeric(table: Table, binding: Binding, chunk: Chunk, names: Iterable[str]) -> None:
+    of_lists = tuple(binding.list_columns)  # and their shifts, whose names start alike
+    for name in names:
+        kind = type_of(chunk[name])
+        if not kind.is_text and (not kind.is_numeric or len(kind.lists) > (2 if name.startswith(of_lists) else 1)):
+            raise InputError(f"the column {name} holds {kind}, not numbers; correct the layout")
+        if kind.is_text:
+            _check_text(name, to_awkward(chunk[name]), table.numbers(chunk[name]))
 
 
 def _check_text(name: str, cells: ak.Array, numbers: np.ndarray) -> None:

@@ -9,7 +9,7 @@ from importlib import resources
 from typing import Any
 
 from mmc_fast.calculations.request import CALCULATIONS, inputs_of
-from mmc_fast.checks import check_choice
+from mmc_fast.checks import check_choice, check_number
 from mmc_fast.documents import Document, parse_toml, read_document
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.events.fields import COORDINATES, JET_FIELDS, LENGTH_UNITS, Field
@@ -44,6 +44,7 @@ TOP_KEYS = (
     "event",
     "jets",
     "notes",
+    "shifts",
 )
 
 # A constant, or a column's name. That may be several with "|" between, and ends in "?" if it may be absent.
@@ -65,6 +66,16 @@ class Note:
 
 
 @dataclass(frozen=True)
+class ShiftNaming:
+    """A shifted column's name is the nominal one's, the separator and the shift's."""
+
+    separator: str
+    nominal: str  # what stands in place of the shift in the nominal column's name, if anything does
+    endings: tuple[str, ...]  # a shift's name has one of them, if any are given
+    added_to_met: dict[str, dict[str, tuple[str, ...]]]  # by MET and shift: the columns that are added to x and y
+
+
+@dataclass(frozen=True)
 class Layout:
     name: str
     text: str
@@ -80,11 +91,13 @@ class Layout:
     legs: dict[str, Entries]  # tau1 and tau2, or collections to choose them from
     codes: dict[tuple[str, str], dict[int, int]]  # for a leg's label and field: from the file's codes to ours
     select: dict[str, tuple[Cut, ...]]
+    elements: dict[str, int]  # for tau1 or tau2, if its columns are lists: its position in them
     mets: dict[str, Entries]  # the default is the first that the file does not lack
     event: Entries
     jets: tuple[Entries, ...]
     resolution: MetModel | None
     notes: tuple[Note, ...]
+    shifts: ShiftNaming | None
 
     def factor(self, label: str, row: Field) -> float:
         """To GeV or cm, for a field of the table whose label is a leg's, "met.NAME", "event" or "jets.NUMBER"."""
@@ -139,12 +152,14 @@ def _layout(content: Document, text: str, name: str) -> Layout:
     legs = {label: dict(_typed(content, label, dict, {})) for label in (*LEGS, *COLLECTIONS) if label in content}
     if not legs or (set(legs) & set(LEGS) and set(legs) != set(LEGS)):
         raise InputError("give both [tau1] and [tau2], or else any of [electron], [muon] and [tau] to choose them from")
-    select, codes, own_units = {}, {}, dict[tuple[str, str], str]()
+    select, elements, codes, own_units = {}, {}, {}, dict[tuple[str, str], str]()
     for label, leg in legs.items():
         own_units |= _take_units(label, leg, of_legs)
         if label in COLLECTIONS:
             select[label] = tuple(map(Cut.parse, _listed(leg, "select", str, ())))
             leg.pop("select", None)
+        elif "element" in leg:
+            elements[label] = int(check_number(f"element of [{label}]", leg.pop("element"), 0, 1000, whole=True))
         for key in CODED_KEYS:
             if isinstance(leg.get(key), dict):
                 leg[key], codes[label, key] = _coded(f"{key} of [{label}]", leg[key])
@@ -184,11 +199,13 @@ def _layout(content: Document, text: str, name: str) -> Layout:
         legs=legs,
         codes=codes,
         select=select,
+        elements=elements,
         mets=mets,
         event=event,
         jets=jets,
         resolution=met_model(_typed(content, "resolution", dict, {})) if "resolution" in content else None,
         notes=tuple(map(_note, _listed(content, "notes", dict, ()))),
+        shifts=_shifts(_typed(content, "shifts", dict, {}), mets) if "shifts" in content else None,
     )
 
 
@@ -211,6 +228,21 @@ def _take_units(label: str, table: Document, fields: Mapping[str, Field]) -> dic
     for key, unit in units.items():
         check_choice("units", unit, LENGTH_UNITS if key and fields[key].dimension == "length" else UNITS)
     return {(label, key): unit for key, unit in units.items()}
+
+
+def _shifts(table: Document, mets: Mapping[str, Entries]) -> ShiftNaming:
+    _check_keys("[shifts]", table, ("separator", "nominal", "endings", "added_to_met"))
+    separator, endings = _typed(table, "separator", str, ""), _listed(table, "endings", str, ())
+    if not (separator or endings):
+        raise InputError('[shifts] needs a separator, such as "__", or endings, such as ["Up", "Down"]')
+    added, by_met = {}, _typed(table, "added_to_met", dict, {})
+    _check_keys("added_to_met", by_met, [name for name, fields in mets.items() if "pt" in fields])
+    for met in by_met:
+        shifts = _typed(by_met, met, dict, {})
+        added[met] = {name: _listed(shifts, name, str, ()) for name in shifts}
+        if any(len(columns) != 2 or not all(columns) for columns in added[met].values()):
+            raise InputError("a shift in added_to_met takes two columns, for x and y")
+    return ShiftNaming(separator, _typed(table, "nominal", str, ""), endings, added)
 
 
 def _note(table: Document) -> Note:

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
@@ -139,8 +140,9 @@ class CsvTable(Table):
             " Such a column is carried as text, and an event that needs such a cell is flagged"
         ]
 
-    def numbers(self, column: pa.Array) -> Numbers:
-        return super().numbers(self._plain_numbers(column) if pa.types.is_string(column.type) else column)
+    def numbers(self, column: pa.Array | np.ndarray) -> Numbers:
+        is_text = not isinstance(column, np.ndarray) and pa.types.is_string(column.type)
+        return super().numbers(self._plain_numbers(column) if is_text else column)
 
     def _chunks(self, names: list[str], size: int, rows: range, pool: Pool) -> Iterator[Chunk]:
         types = {name: self._survey[name].type for name in names}

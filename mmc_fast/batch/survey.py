@@ -1,0 +1,37 @@
+"""Which shifts the inputs of a run have, before any is processed."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mmc_fast.batch.job import Job
+from mmc_fast.errors import InputError, nearest
+from mmc_fast.files.sources import Source
+from mmc_fast.layouts.binding import bind
+from mmc_fast.layouts.detection import open_input
+from mmc_fast.layouts.shifts import Shift, find_shifts, matching
+
+MOST_LISTED = 10
+
+
+def with_surveyed_shifts(job: Job, sources: Sequence[Source], *, into_one_file: bool) -> Job:
+    """Each pattern must match in some input. Inputs that share an output must all get the same columns."""
+    found, is_any_read = dict[str, Shift](), False
+    for source in sources:
+        # An input that fails here does so again in its turn, and is then reported.
+        with contextlib.suppress(InputError), open_input(source, job.reading.layout) as table:
+            if not table.is_blank:
+                shifts = find_shifts(bind(table, job.reading, job.request.inputs), table.names)
+                found, is_any_read = found | {shift.suffix: shift for shift in shifts}, True
+        if not into_one_file and all(matching(found.values(), [pattern]) for pattern in job.shifts):
+            break
+    names = sorted(shift.name for shift in found.values())
+    for pattern in job.shifts if is_any_read else ():
+        if not matching(found.values(), [pattern]):
+            has = f"they have {', '.join(names[:MOST_LISTED])}{', ...' * (len(names) > MOST_LISTED)}"
+            raise InputError(
+                f"--shifts {pattern!r}{nearest(pattern, names)} matches no shift of the columns that this run reads;"
+                f" {has if names else 'the inputs have none, so drop it'}"
+            )
+    suffixes = sorted(shift.suffix for shift in matching(found.values(), job.shifts))
+    return replace(job, common_shifts=tuple(suffixes)) if into_one_file else job

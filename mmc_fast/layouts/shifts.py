@@ -1,0 +1,95 @@
+"""Find, by their names, the systematic shifts that a table stores for the columns that a run reads."""
+
+import fnmatch
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mmc_fast.errors import InputError
+from mmc_fast.events.conversion import without_sentinels
+from mmc_fast.files.columns import Numbers
+from mmc_fast.layouts.binding import Binding
+from mmc_fast.layouts.schema import ShiftNaming
+
+
+@dataclass(frozen=True)
+class Shift:
+    suffix: str  # of its outputs
+    replacements: dict[str, str] = field(default_factory=dict)  # from a nominal column to the shifted one
+    # Or else MET's pT and φ, and the columns that are added to its x and y, with a minus if they are subtracted.
+    met: tuple[str, ...] = ()
+    added: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.suffix.lstrip("_")
+
+    @property
+    def stored(self) -> list[str]:
+        return [*self.replacements.values(), *(name.removeprefix("-") for name in self.added)]
+
+    @property
+    def changed(self) -> list[str]:
+        return [*self.replacements, *self.met]
+
+    def columns(self, read: Callable[[str], Numbers]) -> dict[str, Numbers]:
+        """What stands in place of the nominal columns."""
+        if not self.added:
+            return {nominal: read(shifted) for nominal, shifted in self.replacements.items()}
+        pt, phi = map(read, self.met)
+        with np.errstate(all="ignore"):
+            x, y = (
+                without_sentinels(read(name.removeprefix("-"))) * (-1 if name[0] == "-" else 1) for name in self.added
+            )
+            moved = pt * np.exp(1j * phi.astype(float)) + x + 1j * y
+            stays = ((x == 0) & (y == 0)) | ~(pt >= 0)  # a placeholder must stay one
+        values = (
+            np.where(stays, pt, abs(moved)).astype(pt.dtype),
+            np.where(stays, phi, np.angle(moved)).astype(phi.dtype),
+        )
+        return dict(zip(self.met, values, strict=True))
+
+
+def find_shifts(binding: Binding, names: Collection[str]) -> list[Shift]:
+    """All that change a column of the nominal result, in the order of their names."""
+    if not (naming := binding.layout.shifts):
+        raise InputError(
+            f"the layout {binding.layout.name} does not say how shifts are named; add [shifts] to a layout"
+        )
+    present, found = set(names), dict[str, dict[str, str]]()
+    for column in binding.nominal.columns:
+        for name in names:
+            if (shift := _shift_in(name, column, naming)) and not _has_a_closer_column(name, column, naming, present):
+                found.setdefault(shift, {})[column] = name
+    separator = naming.separator or "_"
+    shifts = {name: Shift(separator + name, replacements) for name, replacements in found.items()}
+    met = tuple(str(binding.met.get(key)) for key in ("pt", "phi"))
+    for name, added in naming.added_to_met.get(binding.met_name, {}).items():
+        if name not in shifts and present >= {*met, *(each.removeprefix("-") for each in added)}:
+            shifts[name] = Shift(separator + name, met=met, added=added)
+    return [shifts[name] for name in sorted(shifts)]
+
+
+def _stem(column: str, naming: ShiftNaming) -> str | None:
+    """What the names of its shifted columns start with."""
+    if not naming.nominal:
+        return column + naming.separator
+    return column.removesuffix(naming.nominal) if column.endswith(naming.separator + naming.nominal) else None
+
+
+def _shift_in(name: str, column: str, naming: ShiftNaming) -> str:
+    stem = _stem(column, naming)
+    is_shift = stem and name != column and name.startswith(stem) and name.endswith(naming.endings or "")
+    return name[len(stem or "") :].lstrip("_") if is_shift else ""
+
+
+def _has_a_closer_column(name: str, column: str, naming: ShiftNaming, present: set[str]) -> bool:
+    """Tau_ptCorrUp is a shift of Tau_ptCorr, if there is such a column, and not of Tau_pt."""
+    ends = range(len(_stem(column, naming) or "") + 1, len(name))
+    starts = (name[:end] for end in ends if name.startswith(naming.separator, end))
+    return any((start + naming.separator + naming.nominal if naming.nominal else start) in present for start in starts)
+
+
+def matching(shifts: Iterable[Shift], patterns: Iterable[str]) -> list[Shift]:
+    return [each for each in shifts if any(each.name == p or fnmatch.fnmatchcase(each.name, p) for p in patterns)]
