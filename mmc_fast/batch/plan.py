@@ -12,7 +12,9 @@ import numpy as np
 
 from mmc_fast.batch.job import Job
 from mmc_fast.batch.shifts import shifted_results
+from mmc_fast.calculations.request import Request
 from mmc_fast.errors import InputError, nearest
+from mmc_fast.events.assembly import Given
 from mmc_fast.events.model import Column, Columns
 from mmc_fast.events.units import ROWS_EXAMINED
 from mmc_fast.files.columns import Chunk, Numbers, StoredColumn, to_awkward, type_of
@@ -145,15 +147,18 @@ class Plan:
         self._counts_losses = self._counts_losses and bool(given.positions) and not len(given.paired_rows())
         if self._counts_losses and not self.binding.index:
             self.losses.update(mapper.chooser.losses())
-        results = _named(self.job, self.job.request.calculate(given, self.binding.met_model, threads), given.positions)
+        results = self._calculated(self.job.request, given, threads)
         return results | self._shifted(chunk, results, threads) if self.shifts else results
+
+    def _calculated(self, request: Request, given: Given, threads: int) -> Columns:
+        positions = given.positions if self.binding.layout.jagged else ()
+        return _named(self.job, request.calculate(given, self.binding.met_model, threads), positions)
 
     def _shifted(self, chunk: Chunk, results: Columns, threads: int) -> Columns:
         binding, request = self.binding.nominal, replace(self.job.request, variations=())
 
         def calculate(columns: dict[str, Numbers]) -> Columns:
-            given = Mapper(binding, self.table, columns).given()
-            return _named(self.job, request.calculate(given, binding.met_model, threads), given.positions)
+            return self._calculated(request, Mapper(binding, self.table, columns).given(), threads)
 
         def read(name: str) -> Numbers:
             return self.table.numbers(chunk[name])

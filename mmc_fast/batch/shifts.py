@@ -74,7 +74,9 @@ def _changed(nominal: Numbers, shifted: Numbers) -> np.ndarray | None:
 
 
 def _joined(name: str, nominal: Numbers, rows: np.ndarray, batch: list[_Changed]) -> Numbers:
-    if not any(name in each.columns for each in batch):
-        return nominal[rows]
-    parts = [each.columns[name] if name in each.columns else nominal[each.rows] for each in batch]
-    return np.concatenate(parts) if parts[0].ndim == 1 else ak.concatenate(parts)
+    if any(name in each.columns for each in batch):
+        parts = [each.columns[name] if name in each.columns else nominal[each.rows] for each in batch]
+        joined = np.concatenate(parts) if parts[0].ndim == 1 else ak.concatenate(parts)
+    else:
+        joined = nominal[rows]
+    return joined if joined.ndim == 1 else ak.to_packed(joined)  # lists are mapped fastest as a file has them

@@ -1,11 +1,12 @@
 """Which shifts the inputs of a run have, before any is processed."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 
 from mmc_fast.batch.job import Job
+from mmc_fast.batch.running import MISFITS_BEFORE_STOPPING
 from mmc_fast.errors import InputError, nearest
+from mmc_fast.files.faults import FileError, naming
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import open_input
@@ -16,13 +17,17 @@ MOST_LISTED = 10
 
 def with_surveyed_shifts(job: Job, sources: Sequence[Source], *, into_one_file: bool) -> Job:
     """Each pattern must match in some input. Inputs that share an output must all get the same columns."""
-    found, is_any_read = dict[str, Shift](), False
+    found, is_any_read, misfits = dict[str, Shift](), False, 0
     for source in sources:
-        # An input that fails here does so again in its turn, and is then reported.
-        with contextlib.suppress(InputError), open_input(source, job.reading.layout) as table:
-            if not table.is_blank:
-                shifts = find_shifts(bind(table, job.reading, job.request.inputs), table.names)
-                found, is_any_read = found | {shift.suffix: shift for shift in shifts}, True
+        try:
+            shifts = _shifts_of(job, source)
+        except InputError as error:  # it comes again in that input's turn, and is then reported
+            misfits += not isinstance(error, FileError)
+            if misfits == MISFITS_BEFORE_STOPPING and not is_any_read:
+                raise
+        else:
+            found |= {shift.suffix: shift for shift in shifts or ()}
+            is_any_read |= shifts is not None
         if not into_one_file and all(matching(found.values(), [pattern]) for pattern in job.shifts):
             break
     names = sorted(shift.name for shift in found.values())
@@ -35,3 +40,9 @@ def with_surveyed_shifts(job: Job, sources: Sequence[Source], *, into_one_file: 
             )
     suffixes = sorted(shift.suffix for shift in matching(found.values(), job.shifts))
     return replace(job, common_shifts=tuple(suffixes)) if into_one_file else job
+
+
+def _shifts_of(job: Job, source: Source) -> list[Shift] | None:
+    """None for an input without columns."""
+    with open_input(source, job.reading.layout) as table, naming(source):
+        return None if table.is_blank else find_shifts(bind(table, job.reading, job.request.inputs), table.names)

@@ -29,6 +29,8 @@ class Chooser:
     def losses(self) -> dict[str, int]:
         """For each requirement on the pair, how many events it alone would leave without one."""
         binding, options = self._binding, self._binding.options
+        if not binding.layout.jagged:
+            return {f"the cut {cut}": int((~cut.passes(self._numbers[cut.subject])).sum()) for cut in binding.cuts[0]}
 
         def pairs(first: Sequence[Cut] = (), second: Sequence[Cut] = (), charge: str = "any", apart: float = 0) -> int:
             with np.errstate(all="ignore"):
@@ -47,6 +49,13 @@ class Chooser:
     def _positions(self, cuts: Sequence[Sequence[Cut]], charge: str, min_delta_r: float) -> np.ndarray:
         second = None if len(set(self._binding.labels)) == 1 else self._candidates(1, cuts[1])
         return choose_positions(self._candidates(0, cuts[0]), second, charge, min_delta_r)
+
+    def selection(self) -> tuple[Column, ...]:
+        """For a pair that is already chosen: positions that say only which events pass the cuts, if there are any."""
+        if not (cuts := self._binding.cuts[0]):
+            return ()
+        passes = np.logical_and.reduce([cut.passes(self._numbers[cut.subject]) for cut in cuts])
+        return (np.where(passes, 0, NO_CANDIDATE),) * 2
 
     def choose(self) -> np.ndarray:
         binding, options = self._binding, self._binding.options

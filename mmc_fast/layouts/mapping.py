@@ -87,7 +87,7 @@ class Mapper:
                 place: self._column(place, functools.partial(self._chosen, positions, leg_of(place)))
                 for place in self._readings
             }
-            given = Given(columns, self._count, positions)
+            given = Given(columns, self._count, positions or self.chooser.selection())
         model = self._binding.met_model
         return replace(given, columns=columns | self.jet_columns(given, model)) if model else given
 
@@ -132,7 +132,7 @@ class Mapper:
     def _chosen(self, positions: tuple[Column, ...], leg: int | None, source: str) -> Column:
         if source not in self._lists:
             return self._numbers[source]
-        if leg is not None and positions:
+        if leg is not None and self._layout.jagged:
             return self._lists[source].at(positions[leg])
         element = 0 if leg is None else self._layout.elements.get(LEGS[leg], 0)  # Delphes stores MET as a list of one
         return self._lists[source].at(np.full(self._count, element))

@@ -51,8 +51,12 @@ def bind_legs(
 ) -> tuple[Entries, ...]:
     if layout.jagged and options.channel is None:
         raise InputError(f"each event has lists of particles to choose a pair from; {ADD_CHANNEL}")
-    if not layout.jagged and (options.index or options.chooses_pairs):
-        raise InputError("the pair is already chosen, so --cut, --charge, --min-delta-r and --index do not apply")
+    of_candidates = tuple(cut for cut in options.cuts if not _is_of_the_event(cut, columns))
+    if not layout.jagged and (options.index or replace(options, cuts=of_candidates).chooses_pairs):
+        raise InputError(
+            "the pair is already chosen, so --charge, --min-delta-r and --index do not apply, and --cut takes only"
+            " columns with one number for each event"
+        )
     if all(label in layout.legs for label in labels):
         _check_sufficient([layout.legs[label] for label in labels], inputs, columns)
     legs = []
@@ -131,6 +135,11 @@ def bind_met(layout: Layout, name: str, options: InputOptions, columns: ColumnNa
     return met | covariance
 
 
+def _is_of_the_event(cut: Cut, columns: ColumnNames) -> bool:
+    name = None if cut.collection or cut.subject in KINEMATIC else columns.find(cut.subject)
+    return name is not None and not columns.holds_lists(name)
+
+
 def bind_cuts(
     layout: Layout, labels: tuple[str, ...], legs: tuple[Entries, ...], options: InputOptions, columns: ColumnNames
 ) -> tuple[tuple[Cut, ...], ...]:
@@ -139,7 +148,7 @@ def bind_cuts(
             return cut.collection == label
         # Lists belong to the collections whose columns start as they do, and single numbers to the whole event.
         alike = cut.subject in KINEMATIC or family(cut.subject) == family(momentum_column(legs[labels.index(label)]))
-        return alike or not columns.holds_lists(columns.get(cut.subject, "a cut"))
+        return alike or _is_of_the_event(cut, columns)
 
     def bound(cut: Cut) -> Cut:
         cure = f"use a column, or one of {', '.join(KINEMATIC)}"
@@ -151,7 +160,9 @@ def bind_cuts(
                 f"the cut on {cut.subject} applies to neither leg;"
                 f" start it with {' or '.join(f'{each}.' for each in labels)}"
             )
-    chosen = [(*layout.select[label], *(cut for cut in options.cuts if applies(cut, label))) for label in labels]
+    chosen = [
+        (*layout.select.get(label, ()), *(cut for cut in options.cuts if applies(cut, label))) for label in labels
+    ]
     return tuple(tuple(map(bound, cuts)) for cuts in chosen)
 
 

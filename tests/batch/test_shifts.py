@@ -3,7 +3,7 @@
 import awkward as ak
 import numpy as np
 import pytest
-from support import arguments, assert_same, mutau, nanoaod, polar_met, read, write
+from support import CASES, arguments, assert_same, mutau, nanoaod, polar_met, read, write
 
 import mmc_fast
 from mmc_fast import Variation
@@ -165,3 +165,23 @@ def test_unchanged_events_are_not_scanned_again(tmp_path, monkeypatch):
     assert sum(scanned) == COUNT + SOME.sum()
     whole = mmc_fast.reconstruct(*arguments(SAMPLE), variations={"up": Variation(scale2=1.05)})
     np.testing.assert_allclose(found["mass_up"], np.where(SOME, whole["mass_up"], whole["mass"]), rtol=1e-5)
+
+
+def test_a_cut_on_a_flat_ntuple_follows_the_shift(command, tmp_path):
+    found = check(command, tmp_path, CROWN, CROWN_SHIFTS, "--cut", "met>30", tree="ntuple")
+    assert "mmc_index1" not in found
+    for ending, met in (("", CROWN["met"]), ("__jesUp", CROWN["met__jesUp"])):
+        assert ((found[f"mmc_status{ending}"] & int(mmc_fast.Status.NO_PAIR) == 0) == (met > 30)).all()
+    run = ["run", tmp_path / "in.root", "-o", "out.root", "--channel", "mt", "--cut"]
+    assert "already chosen" in command(*run, "pt>20", code=2).err
+    assert f"the cut met>5000, which alone removes {COUNT}" in command(*run, "met>5000").err
+
+
+def test_unreadable_and_blank_inputs_among_them(command, tmp_path):
+    (tmp_path / "broken.root").write_bytes(b"root, but no more")
+    paths = [CASES / "no_branches.root", write(tmp_path / "mc.root", CROWN, "ntuple")]
+    run = ["run", *paths, "--channel", "mt", "--shifts", "tesUp,jesUp"]
+    command(*run, "-o", "one.root")
+    assert len(read(tmp_path / "one.root")["mmc_mass__jesUp"]) == COUNT
+    assert "2 done, 0 skipped, 1 failed" in command(*run[:1], "broken.root", *run[1:], "-o", "apart/", code=1).out
+    assert "--channel" in command("run", paths[1], "--shifts", "*", "-o", "o.root", code=2).err

@@ -208,3 +208,18 @@ def test_the_manuals_recipe_for_coffea(tmp_path, sample):
     names = {"mmc_fast": mmc_fast, "events": events}
     exec((ROOT / "docs" / "spins.md").read_text("utf-8").split("```py\n")[1].split("```")[0], names)
     np.testing.assert_allclose(ak.drop_none(names["result"].cp_weight), spins(sample)["cp_weight"][PAIRED], atol=2e-3)
+
+
+def test_a_shift_of_the_products(command, tmp_path, sample):
+    columns = nanoaod_v15(sample)
+    softer = columns["TauProd_pt"] * ak.where(columns["TauProd_pdgId"] == 22, np.float32(0.9), np.float32(1))
+    for name, more, flags in (
+        ("shifted", {"TauProd_ptPhotonDown": softer}, ["--shifts", "*"]),
+        ("one", {"TauProd_pt": softer}, []),
+    ):
+        command(
+            "run", write(tmp_path / "in.root", columns | more), "-o", f"{name}.root", "--channel", "mt", *FLAGS, *flags
+        )
+    found, expected = results(tmp_path / "shifted.root"), results(tmp_path / "one.root")
+    np.testing.assert_array_equal(found["phi_cp_PhotonDown"], expected["phi_cp"])
+    assert np.nanmax(abs(found["cp_weight_PhotonDown"] - found["cp_weight"])) > 0.05
