@@ -39,17 +39,15 @@ def write_crown(path: Path, count: int) -> None:
 
 
 def scans(path: Path) -> np.ndarray:
-    """The time for the run's own chunks, once they are read, over that for the same chunks without shifts."""
-    request, reading = Request.of(Settings()), InputOptions.of(channel="mt")
-    with (
-        planned(Job(request, reading), Source(str(path)), "out.parquet") as nominal,
-        planned(Job(request, reading, shifts=("*",)), Source(str(path)), "out.parquet") as shifted,
-    ):
-        chunk = next(shifted.chunks(ONE_THREAD))
-        chunk = {name: shifted.table.numbers(column) for name, column in chunk.items()}
-        tasks = {"nominal": lambda: nominal.output(chunk, 1), "shifted": lambda: shifted.output(chunk, 1)}
-        times = interleaved(tasks, 1 + rounds(11))
-    return (times["shifted"] / times["nominal"])[1:]
+    """The time for one of the run's chunks, once it is read, over that of `reconstruct` for as many events."""
+    job = Job(Request.of(Settings()), InputOptions.of(channel="mt"), shifts=("*",))
+    with planned(job, Source(str(path)), "out.parquet") as plan:
+        chunk = {name: plan.table.numbers(column) for name, column in next(plan.chunks(ONE_THREAD)).items()}
+        events = load_events().by_channel()["lep-had"].resized(len(chunk["met"]))
+        times = interleaved(
+            {"nominal": lambda: events.run(threads=1), "all": lambda: plan.output(chunk, 1)}, 1 + rounds(11)
+        )
+    return (times["all"] / times["nominal"])[1:]
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from support import COMMAND, HIGGS, assert_same, higgs, mutau, nanoaod, read, record, scan, take, write
+from support import COMMAND, HIGGS, assert_same, higgs, mutau, nanoaod, python, read, record, scan, take, write
 
 import mmc_fast
 
@@ -300,9 +300,25 @@ def test_a_wide_output_is_written_in_smaller_chunks(tmp_path, monkeypatch):
 def test_a_large_input_is_split_for_workers_that_arrive_late(tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 0, "threads_per_worker": 1, "processes": False, "host": "127.0.0.1", "protocol": "tcp"}
-    local = distributed.LocalCluster(**options, dashboard_address=None)
+    local = distributed.LocalCluster(**options, dashboard_address="127.0.0.1:0")
     with local, distributed.Client(local, set_as_default=False) as client:
         threading.Timer(2, local.scale, [1]).start()
         mmc_fast.run(HIGGS, tmp_path / "out.parquet", client=client, chunk_size=1000)
         assert len({entry[0] for entry in local.scheduler.transition_log}) == 7  # planning, five pieces, and joining
     assert len(read(tmp_path / "out.parquet")["mmc_mass"]) == 5000
+
+
+def test_dask_jobqueue_with_its_local_jobs(tmp_path):
+    pytest.importorskip("dask_jobqueue")
+    # In a process of its own, since dask-jobqueue leaves its jobs' pipes open.
+    code = """if True:
+        import sys, dask_jobqueue.local, distributed, mmc_fast
+        options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        with dask_jobqueue.local.LocalCluster(cores=1, memory="2GB", scheduler_options=options) as queue:
+            queue.scale(jobs=2)
+            with distributed.Client(queue) as client:
+                mmc_fast.run(sys.argv[1], "out.parquet", client=client, chunk_size=1000)
+                print(len({entry[0] for entry in queue.scheduler.transition_log}))
+    """
+    assert python(code, HIGGS, cwd=tmp_path) == "6"  # planning, four pieces, and joining
+    np.testing.assert_array_equal(read(tmp_path / "out.parquet")["mmc_mass"], scan(higgs())["mass"])
