@@ -69,8 +69,8 @@ class Plan:
         carried = Schema.of_table(table, self._carried)
         empty = self._carry(carried.empty)
         counters = find_counters(table, empty, rows) if writer_for(final).needs_counters else {}
-        positions = [np.empty(0)] * (2 if self.binding.layout.jagged else 0)
-        results = _empty_results(job, positions, [shift.suffix for shift in self.shifts])
+        self._no_positions = [np.empty(0)] * (2 if self.binding.layout.jagged else 0)
+        results = _empty_results(job, self._no_positions, [shift.suffix for shift in self.shifts])
         if clashes := sorted(results.keys() & {*empty, *counters.values()}):
             raise InputError(f"the column {clashes[0]} is both carried and new; choose another --prefix, or keep less")
         self.chunk_size = job.rows_at_once(
@@ -163,7 +163,7 @@ class Plan:
         def read(name: str) -> Numbers:
             return self.table.numbers(chunk[name])
 
-        names = _named(self.job, request.empty(), [np.empty(0)] * (2 if binding.layout.jagged else 0))
+        names = _named(self.job, request.empty(), self._no_positions)
         return shifted_results(self.shifts, binding.columns, read, {name: results[name] for name in names}, calculate)
 
 
