@@ -37,25 +37,29 @@ def draft_layout(table: Table) -> str:
         elif names.vector(stem, "tau1"):
             particles.append(Group(words, {"p4": [stem]} | guessing.fields_beside(plain, words)))
 
-    legs = [each for each in particles if each.looks_like_a_leg] or particles
-    legs.sort(key=lambda leg: _named_type(leg) is None)  # as in --channel, the lepton comes first
+    used, body = _source_of_legs(table, particles, listed)
     lines = ["version = 1", *([f"tree = {_quoted(table.tree)}"] if table.tree else [])]
-    pairs = [each for each in listed if _collection(each) is None and evidence.holds_pairs(table, each)]
-    pairs = [each for each in pairs if each.looks_like_a_leg] or [
-        each for each in pairs if "jet" not in "".join(each.words)
-    ]
-    collections = {name: [each for each in listed if _collection(each) == name] for name in COLLECTIONS}
-    if len(legs) != 2 and len(pairs) == 1:
-        used, body = pairs, _legs_in_one_list(table, pairs[0])
-    elif len(legs) != 2 and any(collections.values()):
-        used, body = [each for found in collections.values() for each in found], _collections(collections)
-    else:
-        used, body = legs[:2], _legs(table, legs)
     size = evidence.size_if_in_mev(table, used)
     lines.append(f'units = "MeV"  # since the legs\' momenta are about {size:.0f}' if size else 'units = "GeV"')
     lines += ["missing = [-999]", *body, *_mets([name for name in table.names if guessing.is_measured(name)], mets)]
     listing = textwrap.indent(textwrap.fill(_quoted(table.names[:COLUMNS_LISTED])[1:-1], 110), "#   ")
     return "\n".join([*lines, "", f"# The file's columns, up to {COLUMNS_LISTED}:", listing, ""])
+
+
+def _source_of_legs(table: Table, particles: list[Group], listed: list[Group]) -> tuple[list[Group], list[str]]:
+    """The groups that give the legs, and their lines: two particles, one list of pairs, or lists to choose from."""
+    legs = [each for each in particles if each.looks_like_a_leg] or particles
+    legs.sort(key=lambda leg: _named_type(leg) is None)  # as in --channel, the lepton comes first
+    if len(legs) != 2:
+        pairs = [each for each in listed if _collection(each) is None and evidence.holds_pairs(table, each)]
+        not_jets = [each for each in pairs if "jet" not in "".join(each.words)]
+        pairs = [each for each in pairs if each.looks_like_a_leg] or not_jets
+        if len(pairs) == 1:
+            return pairs, _legs_in_one_list(table, pairs[0])
+        collections = {name: [each for each in listed if _collection(each) == name] for name in COLLECTIONS}
+        if any(collections.values()):
+            return [each for found in collections.values() for each in found], _collections(collections)
+    return legs[:2], _legs(table, legs)
 
 
 def _quoted(value: object) -> str:
@@ -86,12 +90,12 @@ def _assignments(group: Group, keys: tuple[str, ...]) -> list[str]:
     ]
 
 
-def _momentum(leg: Group) -> list[str]:
+def _momentum(leg: Group, needs_mass: bool = True) -> list[str]:
     momentum = LEG_POLAR if leg.fields.keys() >= set(LEG_POLAR) else LEG_CARTESIAN
     lines = _assignments(
         leg, ("p4",) if "p4" in leg.fields else (*momentum, "mass" if "mass" in leg.fields else "energy")
     )
-    if not leg.fields.keys() & {"p4", "mass", "energy"}:
+    if needs_mass and not leg.fields.keys() & {"p4", "mass", "energy"}:
         lines.append("mass = nan  # no column was found for it")
     return lines
 
@@ -157,7 +161,8 @@ def _collections(found: dict[str, list[Group]]) -> list[str]:
     lines = ["", "# Run with --channel, which chooses a pair from these lists."]
     for name, groups in found.items():
         for number, group in enumerate(sorted(groups, key=lambda each: len(each.words))):
-            block = [f"[{name}]", *_momentum(group), *_assignments(group, ("decay_mode", "charge"))]
+            momentum = _momentum(group, needs_mass=name == "tau")
+            block = [f"[{name}]", *momentum, *_assignments(group, ("decay_mode", "charge"))]
             block += [] if "charge" in group.fields else ["# No charge was found: run with --charge any."]
             lines += ["", "# Or else:", *(f"# {line}" for line in block)] if number else ["", *block]
     return lines
