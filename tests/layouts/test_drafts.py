@@ -91,6 +91,8 @@ def test_lists_in_mev(command, tmp_path, muon, tau, varying, met):
     for form, source in ((muon, "Muon"), (tau, "Tau")):
         columns |= {form.format(q): nano[f"{source}_{q}"] for q in ("eta", "phi", "charge")}
         columns |= {form.format(q) + varying: 1000 * nano[f"{source}_{q}"] for q in ("pt", "mass")}
+    if varying == "_NOSYS":
+        del columns["mu_mass_NOSYS"]  # ATLAS stores none for leptons
     flags = ["--channel", "mt", "--met-sigma", 15, "--min-delta-r", 0]
     masses, paired = drafted(command, tmp_path, write(tmp_path / "in.parquet", columns), *flags), np.arange(50) % 5 != 4
     np.testing.assert_allclose(masses[paired], scan(MUTAU, met_sigma=15)["mass"][paired], rtol=1e-4)
