@@ -1,7 +1,9 @@
 """Against the peers' masses and the experiments' public files."""
 
+import os
 import subprocess
 import sys
+import sysconfig
 
 import numpy as np
 import pytest
@@ -10,7 +12,10 @@ from support import read, take, width
 
 @pytest.mark.parametrize("check", ["score.py fast", "score.py paper", "score.py intervals", "separation.py", "spin.py"])
 def test_scores(reference_data, check):
-    done = subprocess.run([sys.executable, "-B", *check.split()], cwd=reference_data, capture_output=True, text=True)
+    # A check may call mmc-fast, and the environment need not be activated.
+    environment = os.environ | {"PATH": os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])}
+    words = [sys.executable, "-B", *check.split()]
+    done = subprocess.run(words, cwd=reference_data, env=environment, capture_output=True, text=True)
     assert done.stdout.splitlines()[-1:] == ["all hold"], done.stdout + done.stderr
 
 
