@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmc_fast.constants import TAU_DECAY_LENGTH, TAU_MASS
+from mmc_fast.constants import SCATTERING, TAU_DECAY_LENGTH, TAU_MASS
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import Lanes, Mask, absolute, load, maximum, minimum, spread, sqrt, where
 from mmc_fast.kernels.spin import rows
@@ -23,7 +23,6 @@ from mmc_fast.kernels.spin.vectors import (
 )
 
 LONGEST_IMPACT, LONGEST_FLIGHT = 5.0, 100.0  # beyond these, it is a placeholder
-SCATTERING = 70e-4  # what a track of 1 GeV adds to the error of its impact parameter
 SMALLEST_ERROR = 1e-4
 # The scan's points are a finite number, so no direction may count as much sharper than the gaps between them.
 IMPACT_BLUR = 0.07  # of the impact parameter
@@ -65,7 +64,7 @@ def describe_flight(block: np.ndarray, decay: int, frame: LegFrame, grid: SpinGr
 
     track, track_pt = _leading_track(block, decay)
     track, impact = along_axes(frame, track), along_axes(frame, load_three(block, decay + rows.IP))
-    has_impact = (track_pt > 0) & (inner(impact, impact) > 0) & (inner(impact, impact) < LONGEST_IMPACT**2)
+    has_impact = (track_pt > 0) & is_an_impact(impact)
     of_impact, impact_replaced = _impact_covariance(block, decay, frame, impact, track_pt, grid)
 
     # A vertex is a point along the z axis. An impact parameter is the same, seen along the track and with no z.
@@ -95,6 +94,12 @@ def describe_flight(block: np.ndarray, decay: int, frame: LegFrame, grid: SpinGr
         has_vertex,
         where(has_vertex, vertex_replaced, where(has_impact, impact_replaced, 0)) > 0,
     )
+
+
+@helper
+def is_an_impact(impact: Three) -> Mask:
+    """And not a placeholder."""
+    return (inner(impact, impact) > 0) & (inner(impact, impact) < LONGEST_IMPACT**2)
 
 
 @helper

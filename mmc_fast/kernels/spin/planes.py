@@ -9,7 +9,7 @@ from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.simd.lanes import Lanes, absolute, load, maximum, spread, sqrt, store, where
 from mmc_fast.kernels.spin import rows
 from mmc_fast.kernels.spin.basis import full_turn
-from mmc_fast.kernels.spin.flight import LONGEST_IMPACT
+from mmc_fast.kernels.spin.flight import is_an_impact
 from mmc_fast.kernels.spin.vectors import (
     Four,
     Three,
@@ -40,7 +40,7 @@ def angle_between_planes(blocks: np.ndarray, results: np.ndarray) -> None:
         block = blocks[index]
         one, two = _plane(block, rows.DECAY1), _plane(block, rows.DECAY2)
         both = add(one.track, two.track)
-        mass = sqrt(2 * maximum(dot(one.track, two.track), 0) + 2 * PION_MASS**2)
+        mass = _mass_of_pions(one.track, two.track)
         axis = unit(boosted_to(both, mass, one.track))
         first, second = boosted_to(both, mass, one.reference), boosted_to(both, mass, two.reference)
         first, second = unit(moved(first, -inner(first, axis), axis)), unit(moved(second, -inner(second, axis), axis))
@@ -59,7 +59,7 @@ def _with_mass(p: Three, mass: float) -> Four:
 def _plane(block: np.ndarray, decay: int) -> Plane:
     model, track = block[decay + rows.MODEL, 0], _with_mass(load_momentum(block, decay + rows.TRACK1), PION_MASS)
     impact = load_three(block, decay + rows.IP)
-    exists = (inner(impact, impact) > 0) & (inner(impact, impact) < LONGEST_IMPACT**2)
+    exists = is_an_impact(impact)
     by_impact = Plane(track, Four(spread(0), impact.x, impact.y, impact.z), where(exists, 1, np.nan))
     if model == rows.LEPTON:
         return Plane(track, by_impact.reference, -by_impact.sign)
@@ -81,4 +81,9 @@ def _plane(block: np.ndarray, decay: int) -> Plane:
 
 @helper
 def _off_rho(one: Four, other: Four) -> Lanes:
-    return absolute(sqrt(2 * maximum(dot(one, other), 0) + 2 * PION_MASS**2) - RHO_MASS)
+    return absolute(_mass_of_pions(one, other) - RHO_MASS)
+
+
+@helper
+def _mass_of_pions(one: Four, other: Four) -> Lanes:
+    return sqrt(2 * maximum(dot(one, other), 0) + 2 * PION_MASS**2)

@@ -13,7 +13,6 @@ from mmc_fast.studies.simulation import generator
 
 TRACK_RESOLUTION, TRACK_ANGLE_RESOLUTION = 0.012, 3e-4
 SOFTEST_PHOTON = 1.0  # GeV
-SCATTERING = 70e-4  # what a track of 1 GeV adds to the error of its impact parameter
 TWO_PI0_EFFICIENCY = 0.6  # of the fine decay mode
 BEAM_SPOT = (1e-3, 1e-3, 3.5)
 # The harsh detector is this much worse, and admits only a part of that in its errors. A few errors are far larger.
@@ -118,7 +117,7 @@ def _impact(products: np.ndarray, path: np.ndarray, noise: Noise) -> Columns:
     """`path` leads from the measured primary vertex to the decay."""
     pts = np.hypot(products[..., 0], products[..., 1]) * (products[..., 4] != 0)
     track = _unit(products[np.arange(len(path)), pts.argmax(axis=1), :3])
-    scattering = SCATTERING / pts.max(axis=1) / np.sqrt(np.hypot(track[:, 0], track[:, 1]))
+    scattering = known.SCATTERING / pts.max(axis=1) / np.sqrt(np.hypot(track[:, 0], track[:, 1]))
     sigmas = np.hypot([known.IMPACT_RESOLUTION_XY] * 2 + [known.IMPACT_RESOLUTION_Z], scattering[:, None])
     seen = path + sigmas * noise(*path.shape)
     impact = seen - track * (seen * track).sum(axis=1, keepdims=True)
