@@ -9,7 +9,6 @@ import numpy as np
 from mmc_fast.constants import TAU
 from mmc_fast.events.fields import LEG_CARTESIAN, LEG_POLAR, MET_CARTESIAN, MET_POLAR
 from mmc_fast.events.model import LEGS
-from mmc_fast.files.columns import type_of
 from mmc_fast.files.table import Table
 from mmc_fast.layouts import evidence, guessing
 from mmc_fast.layouts.cuts import COLLECTIONS
@@ -24,10 +23,10 @@ COLUMNS_LISTED = 300
 def draft_layout(table: Table) -> str:
     stems = dict.fromkeys(name.partition(".")[0] for name in table.names if "." in name)
     names = ColumnNames(table)
-    vectors = [stem for stem in stems if guessing.is_measured(stem) and _is_flat(table, names.vector(stem, "met"))]
+    vectors = [stem for stem in stems if guessing.is_measured(stem) and _is_flat(names, names.vector(stem, "met"))]
     plain = [name for name in table.names if guessing.is_measured(name) and name.partition(".")[0] not in vectors]
     groups = guessing.particles([name for name in plain if not guessing.is_met(name)])
-    particles = [each for each in groups if _is_flat(table, evidence.columns_of(table, each))]
+    particles = [each for each in groups if _is_flat(names, evidence.columns_of(table, each))]
     listed = [each for each in groups if each not in particles]
     mets = guessing.mets(plain)
     for stem in vectors:
@@ -66,10 +65,8 @@ def _quoted(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _is_flat(table: Table, fields: Mapping[str, str | float]) -> bool:
-    return bool(fields) and not any(
-        type_of(column).lists for column in table.empty([str(f) for f in fields.values()]).values()
-    )
+def _is_flat(names: ColumnNames, fields: Mapping[str, str | float]) -> bool:
+    return bool(fields) and not any(names.holds_lists(str(column)) for column in fields.values())
 
 
 def _collection(group: Group) -> str | None:
