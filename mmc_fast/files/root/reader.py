@@ -1,7 +1,6 @@
 """Read a TTree or an RNTuple."""
 
 import contextlib
-import gc
 import os
 from collections.abc import Iterator
 
@@ -14,6 +13,7 @@ from mmc_fast.files.root.branches import name_columns
 from mmc_fast.files.root.vectors import PackedVectors
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import RECORD_NAME, ChooseTree, Table, TreeSummary
+from mmc_fast.garbage import no_garbage_collection
 from mmc_fast.kernels.threads import Pool
 
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
@@ -46,18 +46,6 @@ def tree_names(classes: dict[str, str]) -> list[str]:
     return [name for name, kind in classes.items() if kind in TREE_CLASSES]
 
 
-@contextlib.contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """A wide tree is a hundred thousand objects and no garbage, and looking for some takes a third of the time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 def _summary(tree: uproot.TTree) -> TreeSummary:
     columns, members = name_columns(tree)
     return TreeSummary([*columns, *members], int(tree.num_entries))
@@ -66,7 +54,8 @@ def _summary(tree: uproot.TTree) -> TreeSummary:
 class RootTable(Table):
     def __init__(self, source: Source, choose_tree: ChooseTree) -> None:
         super().__init__(source)
-        with contextlib.ExitStack() as stack, _no_garbage_collection():
+        # A wide tree is a hundred thousand objects, and looking for garbage among them takes a third of the time.
+        with contextlib.ExitStack() as stack, no_garbage_collection():
             self.file = stack.enter_context(open_file(source))
             self.classes: dict[str, str] = self.file.classnames(cycle=False)
             self.trees = tree_names(self.classes)
