@@ -42,7 +42,7 @@ def deal(events: np.ndarray, status: np.ndarray, blocks: np.ndarray, seats: np.n
 @helper
 def channel_of(events: np.ndarray, i: int) -> int:
     """The number of leptonic legs."""
-    return int(_is_leptonic(events, i, rows.LEG1)) + int(_is_leptonic(events, i, rows.LEG2))
+    return _is_leptonic(events, i, rows.LEG1) + _is_leptonic(events, i, rows.LEG2)
 
 
 @helper

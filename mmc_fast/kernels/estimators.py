@@ -31,8 +31,8 @@ class PeakSearch(NamedTuple):
 
 
 @kernel
-def estimate(distributions: np.ndarray, search: PeakSearch, wanted: Wanted, results: np.ndarray) -> None:
-    """Fill each block's masses and momenta from its distribution. Without weight, they are NaN."""
+def estimate(distributions: np.ndarray, search: PeakSearch, with_quantiles: bool, results: np.ndarray) -> None:
+    """Fill each block's mode and quantiles from its distribution. Without weight, they are NaN."""
     for index in range(len(distributions)):
         distribution, result = distributions[index], results[index]
         log_masses, weights = distribution[rows.LOG_MASS], distribution[rows.WEIGHT]
@@ -43,18 +43,28 @@ def estimate(distributions: np.ndarray, search: PeakSearch, wanted: Wanted, resu
         bandwidth = search.smoothing * width
         peak = _peak(log_masses, weights, centre, bandwidth, search)
         store(result, out.MODE, exp(peak) + failed)
-        if wanted.quantiles:
+        store(result, out.LOG_MODE, peak)
+        store(result, out.BANDWIDTH, bandwidth)
+        if with_quantiles:
             low, median, high = _quantiles(log_masses, weights, total)
             blur2 = load(result, out.BLUR) * load(result, out.BLUR)
             store(result, out.LOW, exp(median - sqrt((median - low) * (median - low) + blur2)) + failed)
             store(result, out.MEDIAN, exp(median) + failed)
             store(result, out.HIGH, exp(median + sqrt((high - median) * (high - median) + blur2)) + failed)
+
+
+@kernel
+def estimate_further(distributions: np.ndarray, wanted: Wanted, results: np.ndarray) -> None:
+    """What few runs need, after `estimate`."""
+    for index in range(len(distributions)):
+        distribution, result = distributions[index], results[index]
+        log_masses, failed = distribution[rows.LOG_MASS], 0 * load(result, out.MODE)
         if wanted.mean:
-            store(result, out.MEAN, _mean_mass(log_masses, weights) / total + failed)
+            store(result, out.MEAN, _mean_mass(log_masses, distribution[rows.WEIGHT]) + failed)
         if wanted.best:
             store(result, out.BEST, exp(_top(log_masses, distribution[rows.TOP_WEIGHT])) + failed)
         if wanted.fitted_z:
-            z1, z2 = _momenta_near(distribution, peak, bandwidth)
+            z1, z2 = _momenta_near(distribution, load(result, out.LOG_MODE), load(result, out.BANDWIDTH))
             store(result, out.Z1, z1 + failed)
             store(result, out.Z2, z2 + failed)
 
@@ -114,10 +124,11 @@ def _quantiles(log_masses: np.ndarray, weights: np.ndarray, total: Lanes) -> tup
 
 @helper
 def _mean_mass(log_masses: np.ndarray, weights: np.ndarray) -> Lanes:
-    total = spread(0)
+    total = first = spread(0)
     for row in range(len(weights)):
-        total += load(weights, row) * exp(load(log_masses, row))
-    return total
+        total += load(weights, row)
+        first += load(weights, row) * exp(load(log_masses, row))
+    return first / total
 
 
 @helper

@@ -44,6 +44,7 @@ FLAGS = _row()  # the status bits that arise after validation
 Z1, Z2 = _row(), _row()  # each τ's pT over its measured visible pT
 CONSTRAINED_Z1, CONSTRAINED_Z2 = _row(), _row()
 BLUR = _row()
+LOG_MODE, BANDWIDTH = _row(), _row()  # in ln M: the peak, and the smoothing with which it was found
 LOW = _row("mass_low", "interval")
 HIGH = _row("mass_high", "interval")
 MODE = _row("mass_mode", "estimators")
@@ -91,16 +92,13 @@ def column_names(settings: Settings) -> list[str]:
 
 
 class Wanted(NamedTuple):
-    """Which results to spend time on."""
+    """Which of their results the kernels spend time on."""
 
     quantiles: bool
     mean: bool
     best: bool
     fitted_z: bool
-    chi2: bool
-    older: bool
     collinear: bool
-    momenta: bool
 
     @classmethod
     def of(cls, settings: Settings) -> "Wanted":
@@ -110,8 +108,5 @@ class Wanted(NamedTuple):
             mean=MEAN in rows,
             best=BEST in rows,
             fitted_z=bool(rows & {MET_CHI2, MOMENTA, CONSTRAINED_MOMENTA}),
-            chi2=MET_CHI2 in rows,
-            older=bool(rows & {VISIBLE, TRANSVERSE, COLLINEAR}),
             collinear=COLLINEAR in rows,
-            momenta=MOMENTA in rows,
         )

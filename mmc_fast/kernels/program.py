@@ -1,24 +1,48 @@
 """The kernels in their order. Python runs these functions for arrays, and they are compiled for single events."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.classic import older_estimators
-from mmc_fast.kernels.estimators import PeakSearch, estimate
+from mmc_fast.kernels.estimators import PeakSearch, estimate, estimate_further
 from mmc_fast.kernels.fast.constraint import constrain
 from mmc_fast.kernels.fast.hypotheses import weigh_hypotheses
 from mmc_fast.kernels.fast.scan import FastGrid, scan
 from mmc_fast.kernels.kinematics import met_chi2, momenta
-from mmc_fast.kernels.outputs import Wanted
+from mmc_fast.kernels.outputs import Wanted, chosen_outputs
 from mmc_fast.kernels.simd.jit import either_way
 from mmc_fast.settings import Settings
 
 FAST_ROWS, FAST_POINTS = 20, 8  # at precision 1
 # The paper histograms M itself, and its weights leave a long tail that puts the peak further from the mean.
 PEAK_SEARCH = {"fast": PeakSearch(steps=4, power=0.0), "paper": PeakSearch(steps=8, power=1.0)}
+
+
+class Steps(NamedTuple):
+    """The kernels that not every run needs. Numba tells None from True by its type, and so compiles only the others."""
+
+    further: Literal[True] | None
+    chi2: Literal[True] | None
+    older: Literal[True] | None
+    momenta: Literal[True] | None
+    hypotheses: Literal[True] | None
+    constraint: Literal[True] | None
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Steps":
+        wanted, rows = Wanted.of(settings), {output.row for output in chosen_outputs(settings)}
+        return cls(
+            further=wanted.mean or wanted.best or wanted.fitted_z or None,
+            chi2=out.MET_CHI2 in rows or None,
+            older=bool(rows & {out.VISIBLE, out.TRANSVERSE, out.COLLINEAR}) or None,
+            momenta=out.MOMENTA in rows or None,
+            hypotheses=out.HYPOTHESES in rows or None,
+            constraint=out.CONSTRAINED_MOMENTA in rows or None,
+        )
 
 
 class Program(NamedTuple):
@@ -29,6 +53,7 @@ class Program(NamedTuple):
     grid: FastGrid
     search: PeakSearch
     wanted: Wanted
+    steps: Steps
     parent_mass: float
     hypotheses: np.ndarray  # ln M, and the natural half-width in ln M, of each
 
@@ -43,6 +68,7 @@ class Program(NamedTuple):
             FastGrid(bins, points, *resolutions, settings.prior == "collider"),
             PEAK_SEARCH[settings.method],
             Wanted.of(settings),
+            Steps.of(settings),
             float(settings.parent_mass or 0),
             np.array(hypotheses, np.float32).reshape(-1, 2),
         )
@@ -55,20 +81,22 @@ def scan_fast(
     """Fill the results of each block. `alone` says that all lanes hold the same event."""
     scan(blocks, program.grid, alone, distributions, results)
     conclude(program, blocks, distributions, results)
-    if len(program.hypotheses):
-        weigh_hypotheses(distributions, program.hypotheses, results)
-    if program.parent_mass:
-        constrain(blocks, program.grid, program.parent_mass, results)
-        momenta(blocks, out.CONSTRAINED_Z1, out.CONSTRAINED_MOMENTA, results)
+    _if(program.steps.hypotheses, weigh_hypotheses, distributions, program.hypotheses, results)
+    _if(program.steps.constraint, constrain, blocks, program.grid, program.parent_mass, results)
+    _if(program.steps.constraint, momenta, blocks, out.CONSTRAINED_Z1, out.CONSTRAINED_MOMENTA, results)
 
 
 @either_way
 def conclude(program: Program, blocks: np.ndarray, distributions: np.ndarray, results: np.ndarray) -> None:
     """From either method's distributions."""
-    estimate(distributions, program.search, program.wanted, results)
-    if program.wanted.chi2:
-        met_chi2(blocks, results)
-    if program.wanted.older:
-        older_estimators(blocks, program.wanted.collinear, results)
-    if program.wanted.momenta:
-        momenta(blocks, out.Z1, out.MOMENTA, results)
+    estimate(distributions, program.search, program.wanted.quantiles, results)
+    _if(program.steps.further, estimate_further, distributions, program.wanted, results)
+    _if(program.steps.chi2, met_chi2, blocks, results)
+    _if(program.steps.older, older_estimators, blocks, program.wanted.collinear, results)
+    _if(program.steps.momenta, momenta, blocks, out.Z1, out.MOMENTA, results)
+
+
+@either_way
+def _if(is_needed: Literal[True] | None, step: Callable[..., None], *arguments: object) -> None:
+    if is_needed is not None:
+        step(*arguments)

@@ -34,12 +34,12 @@ ARGUMENTS = {
     "cov_xy": rows.COV_XY,
     "cov_yy": rows.COV_YY,
 }
-ARGUMENT_ROWS = tuple(ARGUMENTS.values())
+ARGUMENT_ROWS = np.array(list(ARGUMENTS.values()))  # indexing a tuple could raise, which an export must not
 PDG_ID_PLACES = tuple(place for place, name in enumerate(ARGUMENTS) if name.startswith("pdg_id"))
 # The fields that are no arguments get their defaults.
 DEFAULTS = [field.default for field in (*LEG_FIELDS.values(), *LEG_FIELDS.values(), *MET_FIELDS.values())]
-OTHER_ROWS = tuple(row for row in range(rows.BLOCK_ROWS) if row not in ARGUMENT_ROWS)
-OTHER_DEFAULTS = tuple(np.float32(DEFAULTS[row]) for row in OTHER_ROWS)
+OTHER_ROWS = np.array([row for row in range(rows.BLOCK_ROWS) if row not in ARGUMENT_ROWS])
+OTHER_DEFAULTS = np.array([DEFAULTS[row] for row in OTHER_ROWS], np.float32)
 STATUS_WORD = 1
 BATCH = 80  # events that are validated together; rows a power of two apart would fight for the same lines of the cache
 FRAME_BYTES = 22_000  # for what the compiler itself keeps on the stack: 6 to 18 kB, by processor and outputs

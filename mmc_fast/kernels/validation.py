@@ -63,7 +63,8 @@ def validate(events: np.ndarray, prompt_leg: int, variance_scale: float, status:
 @helper
 def _overlap(events: np.ndarray, i: int) -> bool:
     eta1, phi1 = events[rows.LEG1 + rows.ETA, i], events[rows.LEG1 + rows.PHI, i]
-    return bool(delta_r2(eta1, phi1, events[rows.LEG2 + rows.ETA, i], events[rows.LEG2 + rows.PHI, i]) < OVERLAP**2)
+    distance2: float = delta_r2(eta1, phi1, events[rows.LEG2 + rows.ETA, i], events[rows.LEG2 + rows.PHI, i])
+    return distance2 < OVERLAP**2
 
 
 @helper

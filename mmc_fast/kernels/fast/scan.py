@@ -155,7 +155,7 @@ def scan(blocks: np.ndarray, grid: FastGrid, alone: bool, distributions: np.ndar
 @helper
 def _store_row(plane: np.ndarray, row: int, values: Lanes, alone: bool) -> None:
     if alone:
-        for lane in range(min(WIDTH, len(plane) - row)):
+        for lane in range(WIDTH if row + WIDTH < len(plane) else len(plane) - row):
             store(plane, row + lane, spread_lane(values, lane))
     else:
         store(plane, row, values)
