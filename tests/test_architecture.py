@@ -86,15 +86,16 @@ def test_no_arguments_travel_through_locals():
     assert not modules_with(r"\b(locals|vars)\(\)")
 
 
-def test_private_parts_of_the_compiler_are_used_in_one_module():
-    assert modules_with(r"numba\.core(?! import event\n)|\b_nrt\b") == {"mmc_fast.kernels.simd.private"}
+def test_private_parts_of_the_compiler_are_used_in_two_modules():
+    allowed = {"mmc_fast.kernels.simd.private", "mmc_fast.kernels.simd.shortcuts"}
+    assert modules_with(r"numba\.core(?! import event\n)|\b_nrt\b") == allowed
     with_numba = {
         module
         for module in modules_with(r"(?<!self)(?<!mmc_fast)\._[a-z]")
         if "numba" in MODULES[module].read_text("utf-8")
     }
     ours = {"mmc_fast.loops.entries", "mmc_fast.loops.calculator"}  # a named tuple's _fields, and a calculator's own
-    assert with_numba - ours == {"mmc_fast.kernels.simd.private"}
+    assert with_numba - ours == allowed
     assert not modules_with(r"as_pointer|PointerType|\.pointee|_getvalue")
 
 

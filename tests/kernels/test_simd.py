@@ -5,7 +5,7 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from support import ROOT, higgs, python, scan
+from support import ROOT, assert_same, higgs, python, scan
 
 from mmc_fast.kernels.simd import elementary
 from mmc_fast.kernels.simd.lanes import WIDTH, load, store
@@ -147,3 +147,32 @@ print(hasattr(type(validate), "_compilation_chain_init_hook"))
 """
     for hits in (0, 1):  # a fallback would print its note
         assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).split() == ["5", str(hits), "4", "True"]
+
+
+SCAN = """
+import logging, sys, numpy as np, support
+logging.basicConfig(stream=sys.stdout)
+from mmc_fast.kernels.estimators import estimate_further
+np.savez("found.npz", **support.scan(support.higgs()))
+print(len(estimate_further.signatures), "scipy.linalg" in sys.modules)
+"""
+
+
+def test_a_first_run_compiles_only_what_it_needs(tmp_path):
+    assert python(SCAN, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == "0 False"  # a fallback would print its note
+
+
+def test_numbas_own_way_of_compiling_gives_the_same_bits(tmp_path):
+    broken = "from mmc_fast.kernels.simd import shortcuts; shortcuts.SELF_INSTALLING = ['numba.renamed']"
+    assert "takes the public way" in python(broken + SCAN, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
+    with np.load(tmp_path / "found.npz") as found:
+        assert_same(dict(found), scan(higgs()))
+
+
+@pytest.mark.parametrize("ours_first", [True, False])
+def test_a_users_functions_and_ours_compile_in_either_order(tmp_path, ours_first):
+    prelude = "import logging, sys, numba, numpy as np; logging.basicConfig(stream=sys.stdout)\n"
+    theirs = "assert numba.njit(lambda values: (np.sort(values) * 2 + 1).sum())(np.arange(3.0)) == 9\n"
+    ours = VALIDATE + "from mmc_fast.loops.entries import for_python; for_python(4)\n"
+    code = prelude + (ours + theirs if ours_first else theirs + ours)
+    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)) == f"{ALL_ZERO} 0"

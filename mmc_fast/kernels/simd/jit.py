@@ -8,8 +8,10 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from mmc_fast.garbage import no_garbage_collection
 from mmc_fast.kernels.simd import private
 from mmc_fast.kernels.simd.interrupts import deferring_interrupts
+from mmc_fast.kernels.simd.shortcuts import HelperPipeline, Pipeline
 from mmc_fast.traps import without_traps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -17,7 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels never allocate, so they count no references. Nothing may reorder sums, so there is no fastmath.
 C_OPTIONS: dict[str, Any] = private.NO_REFERENCE_COUNTS | {"error_model": "numpy"}
 OPTIONS = C_OPTIONS | private.NOT_FROM_C
-HELPER_OPTIONS = OPTIONS | private.ONLY_INLINED
+QUICKLY: dict[str, Any] = {"pipeline_class": Pipeline}
+HELPER_OPTIONS: dict[str, Any] = OPTIONS | private.ONLY_INLINED | {"pipeline_class": HelperPipeline}
 
 
 class CFunction(Protocol):
@@ -43,7 +46,7 @@ def kernel(function: Function) -> Function:
     Threads come from the caller. Numba's own (parallel=True) die in a forked child under OpenMP, and abort
     under the workqueue layer when two Python threads call at once.
     """
-    dispatcher: Any = numba.njit(nogil=True, **OPTIONS)(function)
+    dispatcher: Any = numba.njit(nogil=True, **QUICKLY, **OPTIONS)(function)
     try:
         private.install_cache(dispatcher, OPTIONS)
     except private.NUMBA_HAS_CHANGED:
@@ -59,19 +62,19 @@ def c_function(function: Callable[..., None], arguments: tuple[numba.types.Type,
     with compiling():
         if cached:
             try:
-                compiled = private.cached_c_function(function, arguments, C_OPTIONS)
+                compiled = private.cached_c_function(function, arguments, C_OPTIONS, Pipeline)
             except private.NUMBA_HAS_CHANGED:
                 private.note_fallback()
             else:
                 compiled.compile()
                 return compiled
-        return cast(CFunction, numba.cfunc(numba.void(*arguments), **C_OPTIONS)(function))
+        return cast(CFunction, numba.cfunc(numba.void(*arguments), **QUICKLY, **C_OPTIONS)(function))
 
 
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
     """The compiler survives neither a floating-point trap nor an interruption at any moment."""
-    with without_traps(), deferring_interrupts():
+    with without_traps(), deferring_interrupts(), no_garbage_collection():
         yield
 
 

@@ -52,12 +52,15 @@ def install_cache(dispatcher: Any, options: Mapping[str, object]) -> None:
 
 
 def cached_c_function(
-    function: Callable[..., None], arguments: tuple[numba.types.Type, ...], options: Mapping[str, object]
+    function: Callable[..., None],
+    arguments: tuple[numba.types.Type, ...],
+    options: Mapping[str, object],
+    pipeline: type,
 ) -> Any:
     """As `numba.cfunc` makes it, but not yet compiled."""
     from numba.core.ccallback import CFunc
 
-    made = CFunc(function, (arguments, numba.void), locals={}, options=dict(options))
+    made = CFunc(function, (arguments, numba.void), locals={}, options=dict(options), pipeline_class=pipeline)
     install_cache(made, options)
     return made
 
