@@ -193,3 +193,14 @@ def python(code, *arguments, cwd=None, **environment):
 def add_one(pointer):
     """For Numba, which caches only functions that are in a file."""
     pointer[0] += 1
+
+
+# The quickest kernel to compile. This prints its result, and how often it came from the cache.
+VALIDATE = """
+import numpy as np
+from mmc_fast.kernels.validation import validate
+status = np.zeros(1, "u4")
+validate(np.zeros((18, 1), "f4"), 0, 1.0, status)
+print(status[0], sum(validate.stats.cache_hits.values()))
+"""
+ALL_ZERO = 7  # NO_RESULT, INVALID_LEG and UNKNOWN_PDG_ID

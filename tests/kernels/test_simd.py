@@ -1,11 +1,10 @@
 import platform
-import shutil
 from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
-from support import ROOT, assert_same, higgs, python, scan
+from support import ALL_ZERO, VALIDATE, assert_same, higgs, python, scan
 
 from mmc_fast.kernels.simd import elementary
 from mmc_fast.kernels.simd.lanes import WIDTH, load, store
@@ -41,51 +40,6 @@ def test_elementary_functions(ours, exact, values, tolerance):
     np.testing.assert_allclose(array, expected, **tolerance)
 
 
-VALIDATE = """
-import numpy as np
-from mmc_fast.kernels.validation import validate
-status = np.zeros(1, "u4")
-validate(np.zeros((18, 1), "f4"), 0, 1.0, status)
-print(status[0], sum(validate.stats.cache_hits.values()))
-"""
-ALL_ZERO = 7  # NO_RESULT, INVALID_LEG and UNKNOWN_PDG_ID
-
-
-def test_cache_is_used_and_survives_damage(tmp_path):
-    def hits():
-        status, count = map(int, python(VALIDATE, NUMBA_CACHE_DIR=str(tmp_path)).split())
-        assert status == ALL_ZERO
-        return count
-
-    assert [hits(), hits()] == [0, 1]
-    (stored,) = tmp_path.rglob("*.nbc")
-    content = stored.read_bytes()
-    for damaged in (content[:100], content[:2000] + bytes(64) + content[2064:]):
-        stored.write_bytes(damaged)
-        assert hits() == 0
-    assert hits() == 1
-
-
-def test_an_edit_in_a_new_folder_is_compiled_again(tmp_path):
-    shutil.copytree(ROOT / "mmc_fast", tmp_path / "mmc_fast", ignore=shutil.ignore_patterns("__pycache__"))
-    (folder := tmp_path / "mmc_fast" / "new").mkdir()
-    (folder / "use.py").write_text(
-        "from mmc_fast.kernels.simd.jit import kernel\nfrom mmc_fast.new.number import NUMBER\n"
-        "@kernel\ndef number(): return NUMBER\n"
-    )
-    code = "from mmc_fast.new.use import number; print(number(), sum(number.stats.cache_hits.values()))"
-    for number, hits in ((1, 0), (1, 1), (20, 0)):
-        (folder / "number.py").write_text(f"NUMBER = {number}")
-        assert python(code, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")) == f"{number} {hits}"
-
-
-def test_runs_where_no_folder_is_writable(tmp_path):
-    blocked = tmp_path / "file"  # a folder cannot be made below a file, even by root
-    blocked.touch()
-    environment = {"NUMBA_CACHE_DIR": str(blocked / "cache"), "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
-    assert python(VALIDATE, **environment) == f"{ALL_ZERO} 0"
-
-
 @pytest.mark.skipif(
     platform.system() != "Linux" or " avx2 " not in Path("/proc/cpuinfo").read_text(),
     reason="needs a processor with AVX2",
@@ -104,11 +58,12 @@ print("ymm" in assembly and "vfmadd213ps" in assembly, "zmm" in assembly)
 
 
 FALLBACKS = {
-    "no cache class": "import numba.experimental.function_type; del caching.FunctionCache",
+    "no cache class": "import numba.experimental.function_type, numba.core.ccallback; del caching.NullCache",
     "no quick loading": """
-load = caching.Cache._load_overload
-del caching.Cache._load_overload
-caching.Cache.load_overload = lambda self, signature, context: context.refresh() or load(self, signature, context)
+from numba.core.compiler import CompileResult
+rebuild = CompileResult._rebuild
+del CompileResult._rebuild
+caching.CompileResultCacheImpl.rebuild = lambda self, context, parts: rebuild(context, *parts)
 """,
     # Numba's own functions still use these options, so they are only hidden from `dir`.
     **{

@@ -1,16 +1,21 @@
 """Files for compiled kernels. They carry a checksum, and serve only the sources from which they were made."""
 
+import contextlib
 import functools
 import hashlib
 import os
 import pickle
+import sys
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
+from typing import Any
 
 import numba
+
+failures: list[OSError] = []  # of `save`, in this process
 
 
 @functools.cache
@@ -27,29 +32,55 @@ def _modules(folder: Traversable) -> Iterator[Traversable]:
             yield from _modules(entry)
 
 
-class CheckedFiles:
-    """One checksummed file for each signature and processor, so that nodes can share a folder safely."""
+def _folders() -> list[Path]:
+    """The user's choice, the package's own, and the user's cache. No name depends on where the package is installed."""
+    chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folders = [Path(__file__).parents[2] / "__pycache__", Path(users, "mmc_fast")]
+    return [Path(chosen, "mmc_fast"), *folders] if chosen else folders
 
-    def __init__(self, stem: Path, dumps: Callable[[object], bytes]) -> None:
-        self._stem, self._dumps = stem, dumps
 
-    def _path(self, key: object) -> Path:
-        identity = hashlib.sha256(repr((key, numba.__version__, _source_digest())).encode()).hexdigest()
-        return Path(f"{self._stem}.{identity[:20]}.nbc")
+def _is_writable(folder: Path) -> bool:
+    existing = next(each for each in (folder, *folder.absolute().parents) if os.path.exists(each))
+    return existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)
 
-    def load(self, key: object) -> object:
-        try:
-            stored = self._path(key).read_bytes()
-        except OSError:
-            return None
-        checksum, payload = stored[:32], stored[32:]
-        return pickle.loads(payload) if hashlib.sha256(payload).digest() == checksum else None
 
-    def save(self, key: object, data: object) -> None:
-        payload = self._dumps(data)
-        temporary = Path(f"{self._stem}.{uuid.uuid4().hex}.tmp")
-        try:
-            temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
-            os.replace(temporary, self._path(key))
-        finally:
-            temporary.unlink(missing_ok=True)
+def writable_folder() -> Path | None:
+    return next(filter(_is_writable, _folders()), None)
+
+
+def _file_name(name: str, key: object) -> str:
+    """One file for each signature, processor and version, so that nodes can share a folder safely."""
+    identity = repr((key, sys.implementation.cache_tag, numba.__version__, _source_digest()))
+    return f"{name}.{hashlib.sha256(identity.encode()).hexdigest()[:20]}.nbc"
+
+
+def load(name: str, key: object) -> Any:
+    """From the folder that `save` writes to, or from any that is read-only. None if it is in neither."""
+    writable = writable_folder()
+    for folder in _folders():
+        if folder == writable or not _is_writable(folder):
+            try:
+                stored = (folder / _file_name(name, key)).read_bytes()
+            except OSError:
+                continue
+            checksum, payload = stored[:32], stored[32:]
+            if hashlib.sha256(payload).digest() == checksum:
+                return pickle.loads(payload)
+    return None
+
+
+def save(name: str, key: object, payload: bytes) -> None:
+    """A full or read-only disk costs time, never the result."""
+    folder = writable_folder()
+    if folder is None:
+        return
+    temporary = folder / f"{name}.{uuid.uuid4().hex}.tmp"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
+        os.replace(temporary, folder / _file_name(name, key))
+    except OSError as error:
+        failures.append(error)
+        with contextlib.suppress(OSError):
+            temporary.unlink()

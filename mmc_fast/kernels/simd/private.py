@@ -1,14 +1,12 @@
 """All that rests on private names of Numba. It only saves time: if a name is gone, `jit.py` takes the public way."""
 
-import contextlib
 import functools
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numba
 
-from mmc_fast.kernels.simd.cache import CheckedFiles
+from mmc_fast.kernels.simd import cache
 from mmc_fast.messages import inform, note
 
 NUMBA_HAS_CHANGED = (ImportError, AttributeError, TypeError)  # what this module's functions then raise
@@ -37,16 +35,9 @@ ONLY_INLINED = _known(no_cpython_wrapper=True, forceinline=True)
 
 def install_cache(dispatcher: Any, options: Mapping[str, object]) -> None:
     """`options` are those with which it compiles."""
-    cache = _cache_class()(dispatcher.__wrapped__, options)
-    # What is only assigned, or used later, would fail in silence or in the middle of a run.
-    for owner, name in (
-        (dispatcher, "_cache"),
-        (cache, "_load_overload"),
-        (cache, "_enabled"),
-        (type(cache).__base__, "_index_key"),
-    ):
-        getattr(owner, name)
-    dispatcher._cache = cache
+    if not hasattr(dispatcher, "_cache"):  # assigning it would fail in silence
+        raise AttributeError("_cache")
+    dispatcher._cache = _cache_class()(dispatcher.__wrapped__, options)
     # Numba would load every installed package's extensions first. Kernels use none, and it doubles the start-up.
     dispatcher._compilation_chain_init_hook = lambda: None
 
@@ -66,42 +57,40 @@ def cached_c_function(
 
 
 @functools.cache
-def _announce_compilation(cached: bool) -> None:
-    later = "later runs start at once" if cached else "set NUMBA_CACHE_DIR to a writable folder to do so only once"
+def _announce_compilation() -> None:
+    cure = "set NUMBA_CACHE_DIR to a writable folder to do so only once"
+    later = "later runs start at once" if cache.writable_folder() else cure
     inform(f"Compiling for this processor, which takes some seconds; {later}.")
 
 
 @functools.cache
 def _cache_class() -> type:
-    from numba.core.caching import FunctionCache
+    """Numba's own cache passes over a folder that it cannot write to."""
+    from numba.core.caching import NullCache
+    from numba.core.compiler import CompileResult
     from numba.core.serialize import dumps
 
-    class Cache(FunctionCache):
-        def __init__(self, function: Callable[..., Any], options: Mapping[str, object]) -> None:
-            self._options = options
-            try:
-                super().__init__(function)
-                self._cache_file = CheckedFiles(Path(self.cache_path, self._impl.filename_base), dumps)
-            except (RuntimeError, OSError):  # no folder is writable: compile in each process
-                self._cache_path = None
-                self.disable()
+    # They are looked up now, so that the lack of one does not stop a run in its middle.
+    take_apart, rebuild = CompileResult._reduce, CompileResult._rebuild
 
-        def _index_key(self, sig: object, codegen: Any) -> object:
+    class Cache(NullCache):
+        def __init__(self, function: Callable[..., Any], options: Mapping[str, object]) -> None:
             # Numba's own key pickles a closure's content, which differs from run to run. We name our closures instead.
-            return sig, codegen.magic_tuple(), self._options
+            self._name, self._options = f"{function.__module__}.{function.__qualname__}", options
 
         def load_overload(self, sig: object, target_context: Any) -> object:
             # Refreshing imports all of Numba's NumPy support, which takes longer than a small job. Compiled code
             # needs it only for the reference counting that it also sets up.
             if self._options.get("_nrt", True):
                 target_context.refresh()
-            compiled = self._load_overload(sig, target_context)
-            if compiled is None:
-                _announce_compilation(self._enabled)
-            return compiled
+            parts = cache.load(self._name, (sig, target_context.codegen().magic_tuple(), self._options))
+            if parts is None:
+                _announce_compilation()
+                return None
+            return rebuild(target_context, *parts)
 
-        def save_overload(self, sig: object, data: object) -> None:
-            with contextlib.suppress(OSError):  # a full or read-only disk costs time, never the result
-                super().save_overload(sig, data)
+        def save_overload(self, sig: object, cres: Any) -> None:
+            if not cres.library.has_dynamic_globals:  # an address means nothing in another process
+                cache.save(self._name, (sig, cres.codegen.magic_tuple(), self._options), dumps(take_apart(cres)))
 
     return Cache
