@@ -3,7 +3,6 @@
 import argparse
 
 from mmc_fast.cli import flags
-from mmc_fast.settings import SETTINGS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,17 +13,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cpu", help="native, or LLVM's name for a processor (default: x86-64-v3 on x86, else generic)"
     )
-    parser.add_argument("--met-sigma", type=float, metavar="GEV", help="in place of the covariance that is passed")
-    flags.add_settings(parser.add_argument_group("what to return"), flags.OUTPUT_SETTINGS)
-    of_fast = [name for name in flags.METHOD_SETTINGS if name != "method" and SETTINGS[name].method != "paper"]
-    flags.add_settings(parser.add_argument_group("the method"), of_fast)
+    flags.add_calculator_flags(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmc_fast.loops.calculator import Calculator, setup_of
+    from mmc_fast.loops.calculator import setup_of
     from mmc_fast.loops.export import export
 
-    settings = flags.given_settings(arguments)
-    setup = setup_of(Calculator(met_sigma=arguments.met_sigma, **settings))
+    setup = setup_of(flags.calculator(arguments))
     paths = export(setup, flags.guard(arguments), arguments.output, arguments.name, arguments.cpu)
     print(f"Wrote {' and '.join(paths)}")

@@ -20,6 +20,7 @@ from mmc_fast.settings import (
 
 if TYPE_CHECKING:
     from mmc_fast.files.guard import Guard
+    from mmc_fast.loops.calculator import Calculator
 
 INPUT_OPTIONS = ("layout", "channel", "units", "met", "met_cov", "cuts", "charge", "min_delta_r", "index", "taus")
 HYPOTHESIS_FORM = "NAME=MASS[:WIDTH[:PARENT]]"
@@ -114,6 +115,13 @@ def add_settings(group: argparse._ArgumentGroup, chosen: Iterable[str]) -> None:
             group.add_argument(flag, metavar="FILE", help=_help(row))
 
 
+def add_calculator_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--met-sigma", type=float, metavar="GEV", help="in place of the covariance that is passed")
+    add_settings(parser.add_argument_group("what to return"), OUTPUT_SETTINGS)
+    of_fast = [name for name in METHOD_SETTINGS if name != "method" and SETTINGS[name].method != "paper"]
+    add_settings(parser.add_argument_group("the method"), of_fast)
+
+
 def _help(row: Setting) -> str:
     facts = ["{:g} to {:g}".format(*row.limits)] if row.limits and not row.choices else []
     if isinstance(row.default, str):
@@ -128,6 +136,12 @@ def given_settings(arguments: argparse.Namespace) -> Keywords:
     if "hypotheses" in given:
         given["hypotheses"] = dict(_hypotheses(given["hypotheses"]))
     return given
+
+
+def calculator(arguments: argparse.Namespace) -> "Calculator":
+    from mmc_fast.loops.calculator import Calculator
+
+    return Calculator(met_sigma=arguments.met_sigma, **given_settings(arguments))
 
 
 def _hypotheses(texts: list[str]) -> Iterator[tuple[str, tuple[float | str, ...]]]:
