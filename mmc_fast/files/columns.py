@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import awkward as ak
 import numpy as np
 
+from mmc_fast.arrays.lists import from_sliced_arrow
 from mmc_fast.files.text import NUMBER
 
 if TYPE_CHECKING:
@@ -56,7 +57,8 @@ def to_awkward(column: StoredColumn) -> ak.Array:
     if not _is_arrow(column):
         return column if isinstance(column, ak.Array) else ak.Array(column)
     kind = _without_decimals(column.type)
-    return ak.from_arrow(column if kind == column.type else column.cast(kind))
+    column = column if kind == column.type else column.cast(kind)
+    return from_sliced_arrow(column) if column.offset else ak.from_arrow(column)
 
 
 def to_arrow(column: StoredColumn) -> "pa.Array":
@@ -111,18 +113,45 @@ def text_to_numbers(column: StoredColumn) -> np.ndarray:
     return pc.if_else(pc.match_substring_regex(text, NUMBER), text, None).cast("double").to_numpy(zero_copy_only=False)
 
 
+def plain_numbers(column: StoredColumn) -> np.ndarray | None:
+    """A flat column of numbers that has no gaps, as it lies in memory. None for any other."""
+    if isinstance(column, np.ndarray):
+        return column if column.ndim == 1 else None
+    if isinstance(column, ak.Array):
+        return np.asarray(column.layout.data) if column.layout.is_numpy and column.ndim == 1 else None
+    import pyarrow as pa
+
+    is_number = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
+    return column.to_numpy() if is_number and not column.null_count else None
+
+
+def _plain_lists(column: StoredColumn) -> ak.Array | None:
+    """Arrow's lists of numbers, if they have no gaps. Their type allows some, and awkward would mask every value."""
+    if not _is_arrow(column) or column.null_count or not len(column):
+        return None
+    import pyarrow as pa
+
+    is_list = pa.types.is_list(column.type) or pa.types.is_large_list(column.type)
+    if not is_list or (content := plain_numbers(column.flatten())) is None:
+        return None
+    offsets = column.offsets.to_numpy().astype(np.int64)
+    return ak.Array(
+        ak.contents.ListOffsetArray(ak.index.Index64(offsets - offsets[0]), ak.contents.NumpyArray(content))
+    )
+
+
 def to_numbers(column: StoredColumn) -> Numbers:
     """A NumPy array, or an awkward one for lists. A missing number is NaN, and a missing list is empty."""
-    if isinstance(column, np.ndarray) and column.ndim == 1:
-        return column
+    if (numbers := plain_numbers(column)) is not None:
+        return numbers
+    if (lists := _plain_lists(column)) is not None:
+        return lists
     array = to_awkward(column)
-    if array.layout.is_numpy and array.ndim == 1:
-        return np.asarray(array.layout.data)
     if array.ndim == 1:
         if _described(array.type.content).is_text:
             return text_to_numbers(column)
-        numbers = ak.to_numpy(array)
-        return numbers.astype(float).filled(np.nan) if np.ma.is_masked(numbers) else np.asarray(numbers)
+        masked = ak.to_numpy(array)
+        return masked.astype(float).filled(np.nan) if np.ma.is_masked(masked) else np.asarray(masked)
     if isinstance(array.layout, ak.contents.ListOffsetArray) and not allows_gaps(array):
         return array
     lists = ak.fill_none(ak.from_regular(array), [], axis=0)
