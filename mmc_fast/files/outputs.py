@@ -13,7 +13,7 @@ from mmc_fast.files.faults import FileError
 from mmc_fast.files.formats import PARQUET_MAGIC, ROOT_MAGIC, format_of, open_table, stored_record, writer_for
 from mmc_fast.files.guard import Guard, Target, resolved
 from mmc_fast.files.sources import DIGESTED_BYTES, Source
-from mmc_fast.files.table import RECORD_NAME, Schema, Writer, record_path
+from mmc_fast.files.table import RECORD_NAME, Encode, Schema, Writer, record_path
 from mmc_fast.settings import PathLike
 
 # What is left of the record in a ROOT or Parquet file that has lost its end.
@@ -33,7 +33,7 @@ def create_table(target: Target, schema: Schema, name: str | None = None) -> Ite
     """A writer whose file appears, whole, when the block ends well. `name` stands in for the target's own."""
     name = name or target.path.name
     with whole_file(target, lambda: read_record(target.path) == json.loads(schema.record)) as temporary:
-        writer = writer_for(name)(temporary, replace(schema, gzipped=name.lower().endswith(".gz")))
+        writer = writer_for(name)(temporary, _for_the_name(name, schema))
         try:
             yield writer
         except BaseException:
@@ -47,6 +47,15 @@ def create_table(target: Target, schema: Schema, name: str | None = None) -> Ite
                 target.path.unlink()  # the new record must never vouch for an old table of the same size
             beside = {"bytes": temporary.stat().st_size, "record": json.loads(schema.record)}
             write_text(target.beside, json.dumps(beside, indent=1))
+
+
+def encoder_for(name: str, schema: Schema) -> Encode[object]:
+    """What it makes of a chunk can be appended by the writer of a table of this name, in any process."""
+    return writer_for(name).encoder(_for_the_name(name, schema))
+
+
+def _for_the_name(name: str, schema: Schema) -> Schema:
+    return replace(schema, gzipped=name.lower().endswith(".gz"))
 
 
 def read_record(path: Path) -> Document | None:

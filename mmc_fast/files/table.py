@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 from mmc_fast.errors import InputError
 from mmc_fast.files.columns import Chunk, Numbers, StoredColumn, to_awkward, to_numbers
@@ -156,13 +156,20 @@ class Schema:
         return cls(table.empty(names), "", table.tree or cls.tree, nullable=frozenset(filter(table.nullable, names)))
 
 
-class Writer(abc.ABC):
+Encoded = TypeVar("Encoded")
+Encode: TypeAlias = Callable[[Chunk], Encoded]
+
+
+class Writer(abc.ABC, Generic[Encoded]):
+    """A chunk is first encoded, which takes the time and needs no file. So any process can do that."""
+
     compressions: ClassVar[Mapping[str, object]] = {}  # the first is the default
     needs_counters = False
 
     def __init__(self, path: Path, schema: Schema) -> None:
         self.notices: list[str] = []
         self._file: Any = None
+        self._encode = self.encoder(schema)
 
     @classmethod
     def check_compression(cls, name: str | None) -> None:
@@ -180,8 +187,15 @@ class Writer(abc.ABC):
         empty = table.empty(list(filter(table.can_read, names)))
         return [name for name, column in empty.items() if cls.can_hold(column)]
 
+    @classmethod
     @abc.abstractmethod
-    def write(self, chunk: Chunk) -> None: ...
+    def encoder(cls, schema: Schema) -> Encode[Encoded]: ...
+
+    @abc.abstractmethod
+    def append(self, encoded: Encoded, /) -> None: ...
+
+    def write(self, chunk: Chunk) -> None:
+        self.append(self._encode(chunk))
 
     def start_tree(self, schema: Schema) -> None:
         """Write to another tree from now on. Only ROOT files hold several."""

@@ -1,13 +1,15 @@
-"""Write CSV."""
+"""Write CSV. Each chunk is compressed apart, since gzip files may be joined."""
 
+import functools
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
 from mmc_fast.files.columns import UNKNOWN_TO_AWKWARD, Chunk, StoredColumn, to_arrow, type_of
-from mmc_fast.files.table import Schema, Writer
+from mmc_fast.files.table import Encode, Schema, Writer
 from mmc_fast.files.text import NUMBER
 
 FORMULA = r"^[=+\-@\t\r]"
@@ -16,13 +18,18 @@ FORMULA_NOTICE = (
 )
 
 
-class CsvWriter(Writer):
+class Lines(NamedTuple):
+    content: pa.Buffer
+    has_formulas: bool
+
+
+class CsvWriter(Writer[Lines]):
     def __init__(self, path: Path, schema: Schema) -> None:
         super().__init__(path, schema)
-        self._names = list(schema.empty)
-        self._header = self._as_text(pa.array(self._names)).to_pylist()
-        self._stream = pa.output_stream(pa.OSFile(bytes(path), "wb"), compression="gzip" if schema.gzipped else None)
-        self._file = csv.CSVWriter(self._stream, self._table(schema.empty).schema)
+        names, has_formulas = _as_text(pa.array(list(schema.empty)))
+        header = _bytes(pa.table([pa.array([], pa.string())] * len(names), names.to_pylist()), schema, header=True)
+        self._file = path.open("wb")
+        self.append(Lines(header, has_formulas))
 
     @staticmethod
     def can_hold(column: StoredColumn) -> bool:
@@ -32,22 +39,33 @@ class CsvWriter(Writer):
             return False
         return type_of(column).is_text or pa.types.is_primitive(kind) or pa.types.is_decimal(kind)
 
-    def _as_text(self, cells: pa.Array) -> pa.Array:
-        cells = cells.cast(pa.string())
-        risky = pc.and_not(pc.match_substring_regex(cells, FORMULA), pc.match_substring_regex(cells, NUMBER))
-        if pc.any(risky).as_py() and not self.notices:
+    @classmethod
+    def encoder(cls, schema: Schema) -> Encode[Lines]:
+        return functools.partial(_lines, schema)
+
+    def append(self, lines: Lines) -> None:
+        if lines.has_formulas and not self.notices:
             self.notices.append(FORMULA_NOTICE)
-        return pc.if_else(risky, pc.binary_join_element_wise("'", cells, ""), cells)
+        self._file.write(lines.content)
 
-    def _table(self, chunk: Chunk) -> pa.Table:
-        columns = [to_arrow(chunk[name]) for name in self._names]
-        return pa.table(
-            [self._as_text(column) if type_of(column).is_text else column for column in columns], self._header
-        )
 
-    def write(self, chunk: Chunk) -> None:
-        self._file.write_table(self._table(chunk))
+def _lines(schema: Schema, chunk: Chunk) -> Lines:
+    columns, has_formulas = {name: to_arrow(chunk[name]) for name in schema.empty}, False
+    for name, column in columns.items():
+        if type_of(column).is_text:
+            columns[name], is_changed = _as_text(column)
+            has_formulas |= is_changed
+    return Lines(_bytes(pa.table(columns), schema, header=False), has_formulas)
 
-    def close(self) -> None:
-        with self._stream:
-            super().close()
+
+def _as_text(cells: pa.Array) -> tuple[pa.Array, bool]:
+    """Also returns whether any cell looked like a formula."""
+    cells = cells.cast(pa.string())
+    risky = pc.and_not(pc.match_substring_regex(cells, FORMULA), pc.match_substring_regex(cells, NUMBER))
+    return pc.if_else(risky, pc.binary_join_element_wise("'", cells, ""), cells), bool(pc.any(risky).as_py())
+
+
+def _bytes(table: pa.Table, schema: Schema, *, header: bool) -> pa.Buffer:
+    text = pa.BufferOutputStream()
+    csv.write_csv(table, text, csv.WriteOptions(include_header=header))
+    return pa.compress(text.getvalue(), "gzip") if schema.gzipped else text.getvalue()

@@ -1,6 +1,7 @@
 """Write a TTree, which every ROOT release can attach as a friend."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
@@ -11,11 +12,12 @@ import numpy as np
 import uproot
 
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import PLAIN_LEAVES, Chunk, StoredColumn, allows_gaps, to_awkward, type_of
+from mmc_fast.files.columns import PLAIN_LEAVES, Chunk, StoredColumn, allows_gaps, plain_numbers, to_awkward, type_of
 from mmc_fast.files.counters import find_counters
+from mmc_fast.files.root.baskets import Basket, Replay, compressed
 from mmc_fast.files.root.reader import RootTable
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import RECORD_NAME, Schema, Table, Writer
+from mmc_fast.files.table import RECORD_NAME, Encode, Schema, Table, Writer
 
 OTHER_TREES_CHUNK = 10_000
 SPARE_BASKETS, MOST_BASKETS_FORESEEN = 10, 1000
@@ -40,7 +42,7 @@ def _branch_type(column: StoredColumn) -> np.dtype | ak.types.Type | None:
     return ak.types.from_datashape(str(kind), highlevel=False)
 
 
-class RootWriter(Writer):
+class RootWriter(Writer[dict[str, Basket]]):
     # Only zlib has a checksum, shrinks floats enough not to be stored raw, and is read by every ROOT.
     compressions = MappingProxyType(
         {"zlib": _quick_zlib(), "zstd": uproot.ZSTD(1), "lz4": uproot.LZ4(1), "lzma": uproot.LZMA(1), "none": None}
@@ -49,7 +51,7 @@ class RootWriter(Writer):
 
     def __init__(self, path: Path, schema: Schema) -> None:
         super().__init__(path, schema)
-        self._compression = self.compressions[schema.compression or "zlib"]
+        self._compression_name, self._compression = schema.compression, _compression(schema)
         with contextlib.ExitStack() as stack:
             stream = stack.enter_context(path.open("w+b"))  # uproot would take "::" in a path for a chain
             self._file = uproot.recreate(stream, compression=self._compression)
@@ -62,24 +64,36 @@ class RootWriter(Writer):
         return _branch_type(column) is not None
 
     def start_tree(self, schema: Schema) -> None:
+        schema = replace(schema, compression=self._compression_name)
         types = {name: _branch_type(column) for name, column in schema.empty.items()}
         # When it runs out of room for baskets, uproot lays the tree out again, which takes minutes for a wide one.
         room = {"initial_basket_capacity": SPARE_BASKETS + min(2 * schema.expected_chunks, MOST_BASKETS_FORESEEN)}
         self._tree = self._file.mktree(schema.tree, types, counter_name=schema.counters.__getitem__, **room)
-        self._tree.compression = self._compression
+        self._encode = self.encoder(schema)
+        self._replays = {name: Replay(dtype, self._compression) for name, dtype in _flat_types(schema).items()}
+        compressions = dict.fromkeys([*types, *schema.counters.values()], self._compression)
+        self._tree.compression = compressions | {name: replay.compression for name, replay in self._replays.items()}
         odd = {name: types[name] for name in schema.counters.values() if types.get(name, np.int32) != np.int32}
         try:
             _retype_counters(self._tree, odd)
         except (AttributeError, KeyError, TypeError):
             self.notices.append(COUNTER_NOTICE + ", ".join(odd))
 
-    def write(self, chunk: Chunk) -> None:
-        columns = {name: _plain(name, column) for name, column in chunk.items()}
+    @classmethod
+    def encoder(cls, schema: Schema) -> Encode[dict[str, Basket]]:
+        return functools.partial(_baskets, _flat_types(schema), _compression(schema))
+
+    def append(self, baskets: dict[str, Basket]) -> None:
+        if not next(iter(baskets.values())).rows:
+            return
+        columns = {name: basket.values for name, basket in baskets.items()}
+        columns |= {name: replay.prepare(baskets[name]) for name, replay in self._replays.items()}
         try:
-            if len(next(iter(columns.values()))):
-                self._tree.extend(columns)
+            self._tree.extend(columns)
         except ValueError as error:
             raise InputError(f"a TTree cannot hold these columns: {error}; write Parquet, or keep fewer") from error
+        if any(replay.unused for replay in self._replays.values()):
+            raise RuntimeError("uproot did not ask for the compressed blocks, and may have written zeros")
 
     def copy_other_objects(self, table: Table, written: Collection[str]) -> None:
         for name in table.other_objects():
@@ -109,6 +123,32 @@ class RootWriter(Writer):
             super().close()
 
 
+def _compression(schema: Schema) -> uproot.compression.Compression | None:
+    return RootWriter.compressions[schema.compression or "zlib"]
+
+
+def _flat_types(schema: Schema) -> dict[str, np.dtype]:
+    """Of the columns that the encoder compresses. uproot looks at the values of all others, and so of counters."""
+    if _compression(schema) is None:
+        return {}
+    counters = set(schema.counters.values())
+    types = {name: _branch_type(column) for name, column in schema.empty.items() if name not in counters}
+    return {
+        name: kind.newbyteorder(">") for name, kind in types.items() if isinstance(kind, np.dtype) and not kind.ndim
+    }
+
+
+def _baskets(flat: dict[str, np.dtype], compression: uproot.compression.Compression, chunk: Chunk) -> dict[str, Basket]:
+    baskets = {}
+    for name, column in chunk.items():
+        values = _plain(name, column)
+        if name in flat:
+            baskets[name] = compressed(np.asarray(values).astype(flat[name]), compression)
+        else:
+            baskets[name] = Basket(len(values), values, [])
+    return baskets
+
+
 def _is_key(wanted: str) -> Callable[[str], bool]:
     return lambda key: key in (wanted, wanted.split(";")[0])
 
@@ -129,6 +169,8 @@ def _plain(name: str, column: StoredColumn) -> np.ndarray | ak.Array:
     """Parquet marks most columns as nullable. A TTree can hold those that have no null."""
     if isinstance(column, np.ndarray):
         return column
+    if (numbers := plain_numbers(column)) is not None:
+        return numbers
     array = to_awkward(column)
     if type_of(array).is_text:
         return ak.fill_none(array, "", axis=0)  # an empty cell of a CSV file

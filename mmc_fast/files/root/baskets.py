@@ -1,0 +1,53 @@
+"""Compress a basket in one process, and let uproot write it in another.
+
+uproot compresses as it writes. So the writer gives it zeros in place of the values, and a compression that answers with
+the blocks that were made of the true ones.
+"""
+
+import copy
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import awkward as ak
+import numpy as np
+import uproot
+from uproot.compression import Compression
+
+
+class Basket(NamedTuple):
+    rows: int
+    values: np.ndarray | ak.Array | None  # None if the blocks stand for them
+    blocks: list[np.ndarray]  # empty if they are left to the writer
+
+
+def compressed(values: np.ndarray, compression: Compression) -> Basket:
+    """`values` are flat and big-endian."""
+    blocks = []
+
+    def record(block: bytes) -> np.ndarray:
+        blocks.append(np.frombuffer(compression.compress(block), np.uint8))
+        return blocks[-1]
+
+    data = values.tobytes()
+    has_shrunk = len(uproot.compression.compress(data, _answering(compression, record))) < len(data)
+    return Basket(len(values), None if has_shrunk else values, blocks)
+
+
+class Replay:
+    """For one branch, which must be given `compression`."""
+
+    def __init__(self, dtype: np.dtype, compression: Compression) -> None:
+        self._dtype, self.unused = dtype, deque[np.ndarray]()
+        self.compression = _answering(compression, lambda block: self.unused.popleft())
+
+    def prepare(self, basket: Basket) -> np.ndarray | ak.Array:
+        """Returns what to give to uproot."""
+        self.unused.extend(basket.blocks)
+        return np.zeros(basket.rows, self._dtype) if basket.values is None else basket.values
+
+
+def _answering(compression: Compression, compress: Callable[[bytes], np.ndarray]) -> Compression:
+    changed = copy.copy(compression)
+    changed.compress = compress
+    return changed
