@@ -15,7 +15,6 @@ from mmc_fast.batch.job import Job
 from mmc_fast.batch.plan import planned
 from mmc_fast.calculations.request import Request
 from mmc_fast.files.sources import Source
-from mmc_fast.kernels.threads import ONE_THREAD
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.settings import Settings
 from mmc_fast.studies.benchmark.events import load_events
@@ -42,7 +41,7 @@ def scans(path: Path) -> np.ndarray:
     """The time for one of the run's chunks, once it is read, over that of `reconstruct` for as many events."""
     job = Job(Request.of(Settings()), InputOptions.of(channel="mt"), shifts=("*",))
     with planned(job, Source(str(path)), "out.parquet") as plan:
-        chunk = {name: plan.table.numbers(column) for name, column in next(plan.chunks(ONE_THREAD)).items()}
+        chunk = {name: plan.table.numbers(column) for name, column in next(plan.chunks()).items()}
         events = load_events().by_channel()["lep-had"].resized(len(chunk["met"]))
         times = interleaved(
             {"nominal": lambda: events.run(threads=1), "all": lambda: plan.output(chunk, 1)}, 1 + rounds(11)

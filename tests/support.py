@@ -1,10 +1,12 @@
 """Samples and shortcuts that the tests share."""
 
+import contextlib
 import functools
 import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import awkward as ak
@@ -204,3 +206,21 @@ validate(np.zeros((18, 1), "f4"), 0, 1.0, status)
 print(status[0], sum(validate.stats.cache_hits.values()))
 """
 ALL_ZERO = 7  # NO_RESULT, INVALID_LEG and UNKNOWN_PDG_ID
+
+
+def wait_for(condition, still_running):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert still_running(), "the run ended before the moment came"
+        assert time.monotonic() < deadline
+        time.sleep(0.001)
+
+
+def session_members(leader):
+    """The ids of the living processes in its session."""
+    members = []
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with contextlib.suppress(OSError):
+            state, _, _, session = path.read_text().rpartition(")")[2].split()[:4]
+            members += [int(path.parent.name)] if int(session) == leader and state != "Z" else []
+    return members

@@ -1,87 +1,113 @@
-"""Run the inputs on this machine: a large one on all threads, and small ones side by side."""
+"""This machine's cores as workers. This process works along, and starts helpers once it sees that they will pay."""
 
+import contextlib
+import functools
 import multiprocessing
 import os
-import signal
+import queue
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Generator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from dataclasses import replace
-from typing import TypeVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from mmc_fast.batch.job import Job
-from mmc_fast.batch.plan import Plan
-from mmc_fast.batch.report import FileReport
-from mmc_fast.batch.task import Advance, Task, process
-from mmc_fast.kernels.threads import thread_count
+from mmc_fast.batch import helper
+from mmc_fast.batch.desk import Desk, Result, Work
+from mmc_fast.batch.merge import Disagreement
+from mmc_fast.batch.scheduling import Ticket
+from mmc_fast.kernels.simd.jit import CompileClock
 
-Result = TypeVar("Result")
+if TYPE_CHECKING:
+    from loky import ProcessPoolExecutor
 
-SMALL_INPUT = 1_000_000  # rows; the time of such a file goes largely to Python, which threads cannot share
-WORK_FOR_A_HELPER = 2.0  # seconds: about what it takes to start
-QUEUED_FOR_A_HELPER = 2
+WORK_FOR_A_HELPER = 1.0  # seconds: about what it takes to start
+WORTH_HELPERS = 0.9  # of the time that is left: if the scan takes nearly all of it, its threads do as well
+PATIENCE = 0.2  # seconds between signs of life
 
 
 class Local:
-    def process_all(
-        self, job: Job, tasks: list[Task], advance: Advance, plans: dict[int, Plan]
-    ) -> Generator[tuple[int, FileReport]]:
-        threads, waiting = thread_count(job.threads), deque(enumerate(tasks))
-        job, may_have_helpers = replace(job, threads=threads), not multiprocessing.current_process().daemon
-        while waiting:
-            number, task = waiting.popleft()
-            started = time.perf_counter()
-            report = _process(job, task, advance, plans.get(number))
-            work_left = (time.perf_counter() - started - report.compiling_seconds) * len(waiting)
-            yield number, report
-            helpers = min(threads, len(waiting), int(work_left / WORK_FOR_A_HELPER)) - 1
-            if may_have_helpers and helpers > 0 and report.outcome == "done" and report.events <= SMALL_INPUT:
-                may_have_helpers = False
-                yield from _with_helpers(replace(job, threads=threads // (helpers + 1)), waiting, helpers)
+    is_remote = False
 
-    def call(self, function: Callable[[], Result]) -> Result:
-        return function()
+    def __init__(self, desk: Desk, clock: CompileClock) -> None:
+        self._desk, self._threads, self._clock = desk, desk.threads, clock
+        self.count = 1 if multiprocessing.current_process().daemon else desk.threads  # a daemon may have no children
+        self._may_have_helpers = self.count > 1
+        self._waiting = queue.PriorityQueue[tuple[Ticket, Work[object]]]()
+        self._finished = queue.SimpleQueue[tuple[Ticket, object]]()
+        self._helpers: list[tuple[ProcessPoolExecutor, threading.Thread]] = []
+        self._busy, self._stopped = set["ProcessPoolExecutor"](), threading.Event()
+        self._started = time.perf_counter(), time.process_time()
 
+    def submit(self, ticket: Ticket, work: Work[object]) -> None:
+        self._waiting.put((ticket, work))
 
-def _process(job: Job, task: Task, advance: Advance = lambda fraction: None, plan: Plan | None = None) -> FileReport:
-    report = process(job, task, advance, plan)
-    assert isinstance(report, FileReport), "only a cluster asks for pieces"
-    return report
+    def next_finished(self, advance: Callable[[Ticket | None, float], None]) -> tuple[Ticket, object]:
+        while self._finished.empty():
+            try:
+                ticket, work = self._waiting.get_nowait()
+            except queue.Empty:
+                with contextlib.suppress(queue.Empty):
+                    return self._finished.get(timeout=PATIENCE)
+                advance(None, 0.0)
+            else:
+                self._desk.advance = functools.partial(advance, ticket)
+                return ticket, work(self._desk)
+        return self._finished.get()
 
+    def call(self, work: Work[Result]) -> Result:
+        return work(self._desk)
 
-def _with_helpers(job: Job, waiting: deque[tuple[int, Task]], helpers: int) -> Generator[tuple[int, FileReport]]:
-    """This process works along. If a helper dies, what is not done stays in `waiting`."""
-    # Unlike multiprocessing, loky neither forks our threads nor runs the user's script again.
-    from loky import ProcessPoolExecutor
+    def expect(self, work_left: float) -> None:
+        if not self._may_have_helpers:
+            return
+        now = time.perf_counter(), time.process_time()
+        wall, cpu = (end - start - self._clock.seconds for start, end in zip(self._started, now, strict=True))
+        processes = min(self.count, self._waiting.qsize() + 1, int(cpu * work_left / WORK_FOR_A_HELPER))
+        if processes < 2 or wall < WORK_FOR_A_HELPER / 10:  # the first moments foretell little
+            return
+        if (cpu * work_left + (processes - 1) * WORK_FOR_A_HELPER) / processes < WORTH_HELPERS * wall * work_left:
+            self._start_helpers(processes)
 
-    pool = ProcessPoolExecutor(helpers, initializer=_serve, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"})
-    given: dict[Future[FileReport], tuple[int, Task]] = {}
-    try:
-        while waiting or given:
-            while len(waiting) > 1 and len(given) < QUEUED_FOR_A_HELPER * helpers:
-                future = pool.submit(_process, job, waiting[0][1])
-                given[future] = waiting.popleft()
-            if waiting:
-                number, task = waiting.popleft()
-                yield number, _process(job, task)
-            for future in wait(given, 0 if waiting else None, FIRST_COMPLETED).done:
-                report = replace(future.result(), compiling_seconds=0.0)  # this process went on meanwhile
-                yield given.pop(future)[0], report
-    except BrokenExecutor:
-        waiting.extendleft(given.values())
-    finally:
-        pool.shutdown(kill_workers=bool(given))
+    def _start_helpers(self, processes: int) -> None:
+        # Unlike multiprocessing, loky neither forks our threads nor runs the user's script again.
+        import loky
 
+        self._may_have_helpers = False
+        processes = min(processes, loky.cpu_count())  # it knows a container's quota
+        options = {"initializer": helper.begin, "initargs": (os.getpid(),), "env": {"OPENBLAS_NUM_THREADS": "1"}}
+        with contextlib.suppress(OSError, NotImplementedError):  # some systems have no semaphores
+            for _ in range(processes - 1):
+                pool = loky.ProcessPoolExecutor(1, **options)
+                feeder = threading.Thread(target=self._feed, args=(pool, self.count // processes), daemon=True)
+                self._busy.add(pool)
+                self._helpers.append((pool, feeder))
+                feeder.start()
+        self._desk.threads = self.count - len(self._helpers) * (self.count // processes)
 
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
+    def _feed(self, pool: "ProcessPoolExecutor", threads: int) -> None:
+        """Keep one helper busy. If it dies, or cannot start, the others do its work."""
+        with contextlib.suppress(Exception):
+            pool.submit(helper.do, id, threads).result()  # work must not wait for a helper that is still starting
+            while not self._stopped.is_set():
+                self._busy.discard(pool)
+                ticket, work = self._waiting.get()
+                if self._stopped.is_set():
+                    return
+                self._busy.add(pool)
+                try:
+                    result = pool.submit(helper.do, work, threads).result()
+                except Disagreement as error:
+                    result = error
+                except Exception:
+                    return self.submit(ticket, work)
+                self._busy.discard(pool)
+                self._finished.put((ticket, result))
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    def stop(self) -> None:
+        self._stopped.set()
+        for number in range(len(self._helpers)):
+            self.submit(Ticket(-1, number), id)  # it wakes a feeder that waits
+        for pool, _ in self._helpers:
+            pool.shutdown(kill_workers=pool in self._busy)
+        for _, feeder in self._helpers:
+            feeder.join()
+        self._desk.threads = self._threads

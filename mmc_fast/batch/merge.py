@@ -1,6 +1,5 @@
 """Many parts to one file. Each input first becomes a part, so that a failure or a kill loses only that one."""
 
-import functools
 import json
 import math
 from collections.abc import Sequence
@@ -8,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from mmc_fast.batch.job import VALUES_IN_A_CHUNK, Job
-from mmc_fast.batch.pipeline import pump
+from mmc_fast.batch.desk import Desk
+from mmc_fast.batch.job import Job
 from mmc_fast.documents import Document
 from mmc_fast.errors import InputError
 from mmc_fast.files.columns import type_of
@@ -19,7 +18,6 @@ from mmc_fast.files.guard import Target
 from mmc_fast.files.outputs import create_table
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema, Table, Writer
-from mmc_fast.kernels.threads import thread_count
 
 
 class Disagreement(InputError):
@@ -64,8 +62,8 @@ def tree_of(source: Source) -> str | None:
     return source.tree if source.matched else None
 
 
-def merge(job: Job, parts: Sequence[tuple[Source, Path]], target: Target, *, is_final: bool = True) -> list[str]:
-    """Returns notices. An input that was done in pieces has a part for each."""
+def merge(job: Job, parts: Sequence[tuple[Source, Path]], target: Target, desk: Desk) -> list[str]:
+    """Returns notices."""
     described = [_describe(job, source, path, target) for source, path in parts]
     unmatched = _without_blanks([part for part in described if not tree_of(part.source)])
     unnamed = unmatched[0].schema.tree if unmatched else ""
@@ -74,20 +72,17 @@ def merge(job: Job, parts: Sequence[tuple[Source, Path]], target: Target, *, is_
         name = tree_of(part.source) or unnamed
         trees.setdefault(name if writer_for(target.path.name).needs_counters else "", []).append(part)
     trees = {name: _without_blanks(group) for name, group in trees.items()}
-    inputs = {json.dumps(part.record["inputs"][0]): part.record["inputs"][0] for part in described}
-    if len(inputs) != len({part.source for part in described}):
-        raise InputError(f"{described[0].source} changed while it was read; run again")
-    record = json.dumps(_without_blanks(described)[0].record | {"inputs": list(inputs.values())})
-    compression = job.compression if is_final else None
-    schemas = [replace(_common_schema(group), record=record, compression=compression) for group in trees.values()]
+    inputs = [part.record["inputs"][0] for part in described]
+    record = json.dumps(_without_blanks(described)[0].record | {"inputs": inputs})
+    schemas = [replace(_common_schema(group), record=record, compression=job.compression) for group in trees.values()]
 
     with create_table(target, schemas[0]) as writer:
         for schema, group in zip(schemas, trees.values(), strict=True):
             if schema is not schemas[0]:
                 writer.start_tree(schema)
             for part in group:
-                _copy(job, part, list(schema.empty), writer, target)
-        if job.keep_objects and is_final:
+                _copy(job, part, list(schema.empty), writer, target, desk.threads)
+        if job.keep_objects:
             with open_table(described[0].source, lambda _: schemas[0].tree) as table:
                 writer.copy_other_objects(table, trees)
     return writer.notices
@@ -133,10 +128,9 @@ def _rows_at_once(job: Job, names: list[str], target: Target) -> int:
     return job.rows_at_once(max(len(names) - job.result_count, 0), target.path.name)
 
 
-def _copy(job: Job, part: _Part, names: list[str], writer: Writer, target: Target) -> None:
+def _copy(job: Job, part: _Part, names: list[str], writer: Writer[object], target: Target, threads: int) -> None:
     with open_table(Source(str(part.path))) as table:
         _own_record(job, table, target)
-        size = _rows_at_once(job, names, target)
-        # With threads, two chunks are in memory at once, and those of a wide table are large.
-        threads = thread_count(job.threads) if size * len(names) <= VALUES_IN_A_CHUNK else 1
-        pump(functools.partial(table.chunks, names, size, None), lambda chunk: chunk, writer.write, threads)
+        for chunk in table.chunks(names, _rows_at_once(job, names, target), threads=threads):
+            writer.write(chunk)
+            del chunk  # or it would stay in memory while the next is read

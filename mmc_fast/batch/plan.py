@@ -2,6 +2,7 @@
 
 import contextlib
 import fnmatch
+import functools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,6 +11,7 @@ from dataclasses import replace
 import awkward as ak
 import numpy as np
 
+from mmc_fast.batch.cutting import segments_between
 from mmc_fast.batch.job import Job
 from mmc_fast.batch.shifts import shifted_results
 from mmc_fast.calculations.request import Request
@@ -23,7 +25,6 @@ from mmc_fast.files.faults import naming
 from mmc_fast.files.formats import format_of, writer_for
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema, Table, sliced
-from mmc_fast.kernels.threads import Pool
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import open_input
 from mmc_fast.layouts.mapping import Mapper
@@ -34,14 +35,14 @@ MOST_LISTED = 6
 
 
 class Plan:
-    """`final` is the name of the file in which the results end. `rows` are all, unless a piece is wanted."""
+    """`final` is the name of the file in which the results end. `counters` are those of its lists, if known."""
 
-    def __init__(self, job: Job, table: Table, final: str, rows: range | None = None) -> None:
-        self.job, self.table, self._rows = job, table, rows
+    def __init__(self, job: Job, table: Table, final: str, counters: dict[str, str] | None = None) -> None:
+        self.job, self.table, self.rows = job, table, table.rows
         self.binding = bind(table, job.reading, job.request.inputs)
         self.layout_name = self.binding.layout.name
         self.description = self.binding.describe(table)
-        self._notices: list[str] = []
+        self.remarks: list[str] = []  # on the columns; `notes` are on the events, and may grow with each chunk
         self.losses = Counter[str]()  # see `Chooser.losses`; they are counted only until an event has a pair
         self._counts_losses = True
         self.shifts = self._chosen_shifts() if job.shifts else []
@@ -55,20 +56,21 @@ class Plan:
         examined = [name for name in readable if name in ids or table.rows <= ROWS_EXAMINED]
         self._first = first_rows(table, self.binding, [*examined, *shifted])
         check_numeric(table, self.binding, self._first, shifted)
-        self._notes = check_first_rows(table, self.binding, self._first, job.request.settings.resolution_scale)
+        self.notes = check_first_rows(table, self.binding, self._first, job.request.settings.resolution_scale)
         self._listed_ids = [name for name in readable if name in ids and _is_list_of_one(self._first[name])]
         holdable = {*writer_for(final).holdable(table, readable), *self._listed_ids}
         self._carried = [name for name in kept if name in holdable]
         if left := sorted(set(kept) - holdable):
-            self._notices.append(
+            self.remarks.append(
                 f"not carried, as they cannot be read or {format_of(final)} cannot hold them: {', '.join(left)}"
             )
         self._columns = list(dict.fromkeys([*self.binding.columns, *shifted, *self._carried]))
-        self._notices += table.oddities(self._columns)
+        self.remarks += table.oddities(self._columns)
 
         carried = Schema.of_table(table, self._carried)
         empty = self._carry(carried.empty)
-        counters = find_counters(table, empty, rows) if writer_for(final).needs_counters else {}
+        if counters is None:
+            counters = find_counters(table, empty) if writer_for(final).needs_counters else {}
         self._no_positions = [np.empty(0)] * (2 if self.binding.layout.jagged else 0)
         results = _empty_results(job, self._no_positions, [shift.suffix for shift in self.shifts])
         if clashes := sorted(results.keys() & {*empty, *counters.values()}):
@@ -76,22 +78,22 @@ class Plan:
         self.chunk_size = job.rows_at_once(
             len(self._columns), final, len(results) - job.result_count if self.shifts else 0
         )
-        chunks = math.ceil(self.rows / self.chunk_size)
+        chunks = sum(math.ceil(len(segment) / self.chunk_size) for segment in self.segments)
         self.schema = replace(carried, empty=empty | results, counters=counters, expected_chunks=chunks)
 
-    @property
-    def notices(self) -> list[str]:
-        """They may grow with each chunk."""
-        return [*self._notes.texts, *self._notices]
+    @functools.cached_property
+    def segments(self) -> list[range]:
+        if self.rows <= self.chunk_size:
+            return [range(self.rows)]
+        return segments_between(self.table.edges(self._columns), self.chunk_size)
 
-    @property
-    def rows(self) -> int:
-        return self.table.rows if self._rows is None else len(self._rows)
-
-    def chunks(self, pool: Pool) -> Iterator[Chunk]:
-        if 0 < self.table.rows == len(self._first[self._columns[0]]):
-            return sliced(self._first, self.chunk_size, self._rows or range(self.table.rows))
-        return self.table.chunks(self._columns, self.chunk_size, self._rows, pool)
+    def chunks(self, rows: range | None = None, threads: int = 1) -> Iterator[Chunk]:
+        for segment in self.segments:
+            wanted = segment if rows is None else range(max(segment.start, rows.start), min(segment.stop, rows.stop))
+            if 0 < self.rows == len(self._first[self._columns[0]]):
+                yield from sliced(self._first, self.chunk_size, wanted)
+            elif wanted or rows is None:
+                yield from self.table.chunks(self._columns, self.chunk_size, wanted, threads)
 
     def output(self, chunk: Chunk, threads: int) -> Chunk:
         return self._carry(chunk) | self._results(chunk, threads)
@@ -102,10 +104,10 @@ class Plan:
         if absent := [suffix for suffix in self.job.common_shifts if suffix not in shifts]:
             listing = ", ".join(suffix.lstrip("_") for suffix in absent[:MOST_LISTED])
             more = f" and {len(absent) - MOST_LISTED} more" if len(absent) > MOST_LISTED else ""
-            self._notices.append(f"an input lacks the shifts {listing}{more}, so they hold its nominal results")
+            self.remarks.append(f"an input lacks the shifts {listing}{more}, so they hold its nominal results")
             shifts |= {suffix: Shift(suffix) for suffix in absent}
         elif unmatched := [pattern for pattern in self.job.shifts if not matching(stored, [pattern])]:
-            self._notices.append(f"an input has no shift that matches {unmatched[0]!r}, so its output has none")
+            self.remarks.append(f"an input has no shift that matches {unmatched[0]!r}, so its output has none")
         return [shifts[suffix] for suffix in sorted(shifts)]
 
     def _kept(self, ids: list[str]) -> list[str]:
@@ -128,7 +130,7 @@ class Plan:
         if self.job.keep_objects and format_of(final) != "root":
             raise InputError("--keep-objects needs a ROOT output")
         if others and self.job.keep and not self.job.keep_objects:
-            self._notices.append(
+            self.remarks.append(
                 f"left in the input: {', '.join(others)}; --keep-objects copies them into a ROOT output"
             )
 
@@ -143,7 +145,7 @@ class Plan:
     def _results(self, chunk: Chunk, threads: int) -> Columns:
         mapper = Mapper(self.binding, self.table, chunk)
         given = mapper.given()
-        self._notes.add_chunk(mapper, given)
+        self.notes.add_chunk(mapper, given)
         self._counts_losses = self._counts_losses and bool(given.positions) and not len(given.paired_rows())
         if self._counts_losses and not self.binding.index:
             self.losses.update(mapper.chooser.losses())
@@ -176,7 +178,7 @@ class BlankPlan:
 
     def __init__(self, job: Job, table: Table, like: Schema | None) -> None:
         self.job, self.table = job, table
-        self.notices = ["an input has no columns and no events, as when a job selected nothing, so it adds no rows"]
+        self.remarks = ["an input has no columns and no events, as when a job selected nothing, so it adds no rows"]
         results = _empty_results(job, (), job.common_shifts)
         self.schema = replace(like or Schema(results, ""), tree=table.tree or Schema.tree)
 
@@ -206,9 +208,9 @@ def _is_list_of_one(column: StoredColumn) -> bool:
 
 @contextlib.contextmanager
 def planned(
-    job: Job, source: Source, final: str, rows: range | None = None, like: Schema | None = None
+    job: Job, source: Source, final: str, like: Schema | None = None, counters: dict[str, str] | None = None
 ) -> Iterator[Plan | BlankPlan]:
     with open_input(source, job.reading.layout) as table:
         with naming(source):
-            plan = BlankPlan(job, table, like) if table.is_blank else Plan(job, table, final, rows)
+            plan = BlankPlan(job, table, like) if table.is_blank else Plan(job, table, final, counters)
         yield plan

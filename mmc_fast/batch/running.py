@@ -6,19 +6,23 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from mmc_fast.batch.cluster import Cluster, connected
+from mmc_fast.batch.cluster import connected
+from mmc_fast.batch.desk import Desk
 from mmc_fast.batch.destination import OutputFile
 from mmc_fast.batch.job import Job
 from mmc_fast.batch.local import Local
 from mmc_fast.batch.merge import Disagreement, Outline, merge, tree_of
-from mmc_fast.batch.plan import Plan, planned
+from mmc_fast.batch.plan import Plan
 from mmc_fast.batch.report import FileReport
 from mmc_fast.batch.resume import is_finished
+from mmc_fast.batch.scheduling import Schedule, Workers
 from mmc_fast.batch.task import Task
 from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import remove_unfinished
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.formats import format_of
+from mmc_fast.kernels.simd.jit import CompileClock
+from mmc_fast.kernels.threads import thread_count
 from mmc_fast.messages import inform, note
 
 if TYPE_CHECKING:
@@ -39,13 +43,18 @@ class Run:
         """A report for each input, output by output."""
         tasks = [_tasks(output) for output in self._outputs]
         with contextlib.ExitStack() as stack:
-            plans = self._try_first([task for group in tasks for task in group], stack)
-            executor = Local() if client is None else stack.enter_context(connected(client))
+            desk = stack.enter_context(Desk(thread_count(self._job.threads)))
+            plans = self._try_first([task for group in tasks for task in group], desk)
+            workers: Workers
+            if client is None:
+                workers = Local(desk, stack.enter_context(CompileClock()))
+            else:
+                workers = stack.enter_context(connected(client, self._job.threads))
             reports: dict[Task, FileReport] = {}
             for output, group in zip(self._outputs, tasks, strict=True):
                 if output.parts:
                     stack.enter_context(output.parts_reserved())
-                    if self._is_merged(output, executor):
+                    if self._is_merged(output, workers):
                         output.remove_parts()
                         reports |= {task: replace(task, target=output.target).report("skipped") for task in group}
             targets = [
@@ -57,27 +66,25 @@ class Run:
             remove_unfinished(targets)
             stack.callback(remove_unfinished, targets)  # of workers that were killed
             try:
-                reports |= self._process([t for group in tasks for t in group if t not in reports], plans, executor)
+                reports |= self._process([t for group in tasks for t in group if t not in reports], plans, workers)
                 for output, group in zip(self._outputs, tasks, strict=True):
-                    self._merge(output, [reports[task] for task in group], executor)
+                    self._merge(output, [reports[task] for task in group], workers)
             except Disagreement:
                 for output in self._outputs:
                     output.remove_parts()
                 raise
         return [reports[task] for group in tasks for task in group]
 
-    def _try_first(self, tasks: list[Task], stack: contextlib.ExitStack) -> dict[Task, Plan]:
+    def _try_first(self, tasks: list[Task], desk: Desk) -> dict[Task, Plan]:
         """Stop at once for a missing flag, but not for one odd input. The first that fits stays open."""
         misfits, failures = [], 0
         for task in tasks:
             try:
-                with contextlib.ExitStack() as opened:
-                    plan = opened.enter_context(planned(self._job, task.source, task.final))
-                    if isinstance(plan, Plan):
-                        stack.enter_context(opened.pop_all())
-                        self._tell_how(str(task.source), plan.description)
-                        self._tell(plan.notices, str(task.source))
-                        return {task: plan}
+                plan = desk.plan(self._job, task.source, task.final)
+                if isinstance(plan, Plan):
+                    self._tell_how(str(task.source), plan.description)
+                    self._tell([*plan.notes.texts, *plan.remarks], str(task.source))
+                    return {task: plan}
             except InputError as error:
                 failures += 1
                 if not isinstance(error, FileError):
@@ -90,13 +97,12 @@ class Run:
             raise misfits[0]
         return {}
 
-    def _is_merged(self, output: OutputFile, executor: Local | Cluster) -> bool:
+    def _is_merged(self, output: OutputFile, workers: Workers) -> bool:
         sources = [source.absolute() for source in output.sources]
-        return self._job.resume and executor.call(
-            functools.partial(is_finished, output.target.path, self._job, sources, in_folder=output.in_folder)
-        )
+        job, path, in_folder = self._job, output.target.path, output.in_folder
+        return job.resume and workers.call(lambda desk: is_finished(path, job, sources, in_folder=in_folder))
 
-    def _process(self, tasks: list[Task], plans: dict[Task, Plan], executor: Local | Cluster) -> dict[Task, FileReport]:
+    def _process(self, tasks: list[Task], plans: dict[Task, Plan], workers: Workers) -> dict[Task, FileReport]:
         shapes: dict[object, Outline] = {
             (task.merged_into, tree_of(task.source)): Outline.of(task.source, plan.layout_name, plan.schema)
             for task, plan in plans.items()
@@ -110,26 +116,20 @@ class Run:
             )
             for task in tasks
         ]
-        numbered = {number: plans[task] for number, task in enumerate(tasks) if task in plans}
         done: dict[Task, FileReport] = {}
-
-        def advance(fraction: float) -> None:
-            self._progress((len(done) + fraction) / len(tasks))
-
-        with contextlib.closing(executor.process_all(self._job, shaped, advance, numbered)) as results:
+        with contextlib.closing(Schedule(self._job, shaped, workers, self._progress).reports()) as results:
             for number, report in results:
                 done[tasks[number]] = report
                 self._tell_how(report.input, report.read_as)
                 self._tell(report.notices, report.input)
-                advance(0)
         return done
 
-    def _merge(self, output: OutputFile, reports: list[FileReport], executor: Local | Cluster) -> None:
+    def _merge(self, output: OutputFile, reports: list[FileReport], workers: Workers) -> None:
         final = str(output.target.path)
         if any(report.outcome == "failed" or report.output == final for report in reports):
             return
         parts = [(source.absolute(), part.path) for source, part in zip(output.sources, output.parts, strict=True)]
-        self._tell(executor.call(functools.partial(merge, self._job, parts, output.target)), final)
+        self._tell(workers.call(functools.partial(merge, self._job, parts, output.target)), final)
         output.remove_parts()
         for report in reports:
             report.output = final

@@ -11,13 +11,13 @@ from mmc_fast.files.table import Table
 ROWS_AT_ONCE = 100_000
 
 
-def find_counters(table: Table, empty: Chunk, rows: range | None = None) -> dict[str, str]:
+def find_counters(table: Table, empty: Chunk) -> dict[str, str]:
     """The counter of each of these columns that holds lists."""
     lists = [name for name, column in empty.items() if type_of(column).lists[:1] == (None,)]
     counters = {name: counter for name in lists if (counter := table.stored_counter(name))}
     guesses = {name: guess for name in lists if name not in counters and (guess := _guess(table, name))}
     if guesses:
-        for chunk in table.chunks([*guesses, *guesses.values()], ROWS_AT_ONCE, rows):
+        for chunk in table.chunks([*guesses, *guesses.values()], ROWS_AT_ONCE):
             guesses = {
                 name: counter
                 for name, counter in guesses.items()

@@ -29,7 +29,7 @@ def claim_table(guard: Guard, path: PathLike, ours: Callable[[Path], bool] = lam
 
 
 @contextlib.contextmanager
-def create_table(target: Target, schema: Schema, name: str | None = None) -> Iterator[Writer]:
+def create_table(target: Target, schema: Schema, name: str | None = None) -> Iterator[Writer[object]]:
     """A writer whose file appears, whole, when the block ends well. `name` stands in for the target's own."""
     name = name or target.path.name
     with whole_file(target, lambda: read_record(target.path) == json.loads(schema.record)) as temporary:

@@ -2,7 +2,7 @@
 
 import abc
 import contextlib
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
@@ -11,7 +11,6 @@ from mmc_fast.errors import InputError
 from mmc_fast.files.columns import Chunk, Numbers, StoredColumn, to_awkward, to_numbers
 from mmc_fast.files.faults import Damage
 from mmc_fast.files.sources import Source
-from mmc_fast.kernels.threads import ONE_THREAD, Pool
 
 RECORD_NAME = "mmc_fast"  # under which a file holds the record of how it was made
 
@@ -62,7 +61,7 @@ class Table(abc.ABC):
         """The record of how the file was made, if it is an output."""
 
     @abc.abstractmethod
-    def _chunks(self, names: list[str], size: int, rows: range, pool: Pool) -> Iterator[Chunk]: ...
+    def _chunks(self, names: list[str], size: int, rows: range, threads: int) -> Iterator[Chunk]: ...
 
     @abc.abstractmethod
     def _empty(self, names: list[str]) -> Chunk: ...
@@ -75,6 +74,14 @@ class Table(abc.ABC):
     def is_blank(self) -> bool:
         """A job that selected no event may leave a tree without even branches."""
         return not self.columns and not self.rows
+
+    def edges(self, names: Sequence[str]) -> list[int]:
+        """The rows between which these columns are stored in blocks, from 0 to the number of rows."""
+        with self.source.reading():
+            return sorted({0, self.rows, *(row for row in self._edges(self._stored(names)) if 0 < row < self.rows)})
+
+    def _edges(self, names: list[str]) -> Iterable[int]:
+        return ()
 
     def stored_counter(self, name: str) -> str | None:
         """The column that holds the lengths of this one's lists, if the format itself says so."""
@@ -98,17 +105,15 @@ class Table(abc.ABC):
     def other_objects(self) -> list[str]:
         return []
 
-    def chunks(
-        self, names: Sequence[str], size: int, rows: range | None = None, pool: Pool = ONE_THREAD
-    ) -> Iterator[Chunk]:
-        """These rows, or all. With no rows, one empty chunk still gives the types."""
+    def chunks(self, names: Sequence[str], size: int, rows: range | None = None, threads: int = 1) -> Iterator[Chunk]:
+        """These rows, or all. With no rows, one empty chunk still gives the types. `threads` may decompress them."""
         rows = range(self.rows) if rows is None else range(self.rows)[rows.start : rows.stop]
         if not rows:
             yield self.empty(names)
             return
         with self.source.reading():
             count = 0
-            for chunk in self._chunks(self._stored(names), size, rows, pool):
+            for chunk in self._chunks(self._stored(names), size, rows, threads):
                 length, *others = {len(column) for column in chunk.values()}
                 if others:
                     raise Damage("its columns differ in length")

@@ -4,34 +4,12 @@ import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 from mmc_fast.checks import check_threads
 
 Item = TypeVar("Item")
-
-
-class Pool(Executor):
-    """Runs jobs on up to `threads` threads. With one, that is the caller's own."""
-
-    def __init__(self, threads: int) -> None:
-        self.threads = threads
-        self._workers = ThreadPoolExecutor(threads, thread_name_prefix="mmc_fast_io") if threads > 1 else None
-
-    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        if self._workers is not None:
-            return self._workers.submit(function, *arguments, **keywords)
-        done: Future[Any] = Future()
-        done.set_result(function(*arguments, **keywords))
-        return done
-
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
-        if self._workers is not None:
-            self._workers.shutdown(wait, cancel_futures=cancel_futures)
-
-
-ONE_THREAD = Pool(1)
 
 
 def thread_count(requested: int | None) -> int:

@@ -33,14 +33,14 @@ class Notes:
 
     def __init__(self, binding: Binding, resolution_scale: float) -> None:
         self._model, self._resolution_scale = binding.met_model, resolution_scale
-        self._texts = {text: text for text in binding.notices}
+        self.by_kind = {text: text for text in binding.notices}
 
     @property
     def texts(self) -> list[str]:
-        return list(self._texts.values())
+        return list(self.by_kind.values())
 
     def add_chunk(self, mapper: Mapper, given: Given, fewest_pairs: int = FEWEST_LATER_PAIRS) -> None:
-        self._texts |= {text: text for text in mapper.notes(given)}
+        self.by_kind |= {text: text for text in mapper.notes(given)}
         rows = given.paired_rows()
         if len(rows) >= fewest_pairs:
             self.add_doubts(given.take(rows[:: max(len(rows) // ROWS_EXAMINED, 1)]))
@@ -48,7 +48,7 @@ class Notes:
     def add_doubts(self, given: Given) -> list[Doubt]:
         doubts = find_doubts(given, self._model, self._resolution_scale)
         for doubt in doubts:
-            self._texts.setdefault(doubt.kind, f"{doubt.problem}; {doubt.cure_for_files}")
+            self.by_kind.setdefault(doubt.kind, f"{doubt.problem}; {doubt.cure_for_files}")
         return doubts
 
 

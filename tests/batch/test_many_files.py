@@ -1,17 +1,29 @@
-import contextlib
 import json
 import os
 import signal
 import subprocess
 import sys
 import threading
-import time
-from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from support import COMMAND, HIGGS, assert_same, higgs, mutau, nanoaod, python, read, record, scan, take, write
+from support import (
+    COMMAND,
+    HIGGS,
+    assert_same,
+    higgs,
+    mutau,
+    nanoaod,
+    python,
+    read,
+    record,
+    scan,
+    session_members,
+    take,
+    wait_for,
+    write,
+)
 
 import mmc_fast
 
@@ -120,14 +132,6 @@ def test_unknown_options_are_refused(tmp_path, inputs):
         mmc_fast.run(inputs, tmp_path / "out", chanel="mt")
 
 
-def wait_for(condition, still_running):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert still_running(), "the run ended before the moment came"
-        assert time.monotonic() < deadline
-        time.sleep(0.001)
-
-
 @pytest.fixture(scope="module")
 def slow_inputs(tmp_path_factory):
     """With the method "paper" and small chunks, each takes long enough to be caught in the act."""
@@ -214,7 +218,7 @@ def test_scheduler_flag_merges_on_the_workers(command, tmp_path, inputs, cluster
     def in_the_client(*_):
         raise AssertionError("event data passed through the client")
 
-    monkeypatch.setattr("mmc_fast.files.root.writer.RootWriter.write", in_the_client)
+    monkeypatch.setattr("mmc_fast.files.root.writer.RootWriter.append", in_the_client)
     flags = ["-o", "all.root", "--scheduler", cluster.scheduler.address, "--vary", "up:scale1=1.1"]
     assert "absent.root" in command("run", "in/*/tree.root", "absent.root", *flags, code=1).err
     assert "3 skipped" in command("run", "in/*/tree.root", *flags, "--resume").out
@@ -247,14 +251,6 @@ mmc_fast.run(sys.argv[1:], "all.root", method="paper", leg_points=16, chunk_size
 
 @pytest.mark.skipif(not os.path.exists("/proc/self/stat"), reason="looks into /proc")
 def test_helpers_die_with_the_run_and_give_the_same_rows(tmp_path, slow_inputs):
-    def session_members(leader):
-        members = []
-        for path in Path("/proc").glob("[0-9]*/stat"):
-            with contextlib.suppress(OSError):
-                state, _, _, session = path.read_text().rpartition(")")[2].split()[:4]
-                members += [path] if int(session) == leader and state != "Z" else []
-        return members
-
     paths, unbroken = slow_inputs
     arguments = [sys.executable, "-c", SIDE_BY_SIDE, *paths]
     with subprocess.Popen(arguments, cwd=tmp_path, start_new_session=True, stderr=subprocess.DEVNULL) as process:
@@ -317,7 +313,7 @@ def test_dask_jobqueue_with_its_local_jobs(tmp_path):
         with dask_jobqueue.local.LocalCluster(cores=1, memory="2GB", scheduler_options=options) as queue:
             queue.scale(jobs=2)
             with distributed.Client(queue) as client:
-                mmc_fast.run(sys.argv[1], "out.parquet", client=client, chunk_size=1000)
+                mmc_fast.run(sys.argv[1], "out.parquet", client=client, chunk_size=250)
                 print(len({entry[0] for entry in queue.scheduler.transition_log}))
     """
     assert python(code, HIGGS, cwd=tmp_path) == "6"  # planning, four pieces, and joining

@@ -23,7 +23,6 @@ from mmc_fast.files.faults import FileError
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Table, record_path, sliced
 from mmc_fast.files.text import DECIMAL_COMMA, decode, encoding_of, not_unicode
-from mmc_fast.kernels.threads import Pool
 
 START_BYTES = 1 << 18
 COMMENT = re.compile(r"#(\s|$)")
@@ -144,7 +143,7 @@ class CsvTable(Table):
         is_text = not isinstance(column, np.ndarray) and pa.types.is_string(column.type)
         return super().numbers(self._plain_numbers(column) if is_text else column)
 
-    def _chunks(self, names: list[str], size: int, rows: range, pool: Pool) -> Iterator[Chunk]:
+    def _chunks(self, names: list[str], size: int, rows: range, threads: int) -> Iterator[Chunk]:
         types = {name: self._survey[name].type for name in names}
         for block in self._text():
             typed = {

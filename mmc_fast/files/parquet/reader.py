@@ -2,8 +2,9 @@
 
 import contextlib
 import functools
+import itertools
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from pathlib import PurePath
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -15,7 +16,6 @@ from mmc_fast.files.columns import Chunk
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import RECORD_NAME, Table, sliced
-from mmc_fast.kernels.threads import Pool
 from mmc_fast.messages import printable
 
 SKIPPING_ROWS = 100_000
@@ -69,26 +69,35 @@ class ParquetTable(Table):
     def nullable(self, name: str) -> bool:
         return bool(self._schema.field(name).nullable)
 
-    def _chunks(self, names: list[str], size: int, rows: range, pool: Pool) -> Iterator[Chunk]:
-        start = 0
+    @functools.cached_property
+    def _group_starts(self) -> list[list[int]]:
+        """For each file, the first row of each of its row groups, and then its end."""
+        starts, end = [], 0
         for file in self._files:
-            groups, first = [], None
-            for group in range(file.metadata.num_row_groups):
-                end = start + file.metadata.row_group(group).num_rows
-                if start < rows.stop and end > max(rows.start, start):
-                    groups.append(group)
-                    first = start if first is None else first
-                start = end
-            if first is not None:
-                yield from self._read(file, groups, names, size, range(rows.start - first, rows.stop - first), pool)
+            sizes = (file.metadata.row_group(group).num_rows for group in range(file.metadata.num_row_groups))
+            starts.append(list(itertools.accumulate(sizes, initial=end)))
+            end = starts[-1][-1]
+        return starts
+
+    def _edges(self, names: list[str]) -> Iterable[int]:
+        return itertools.chain.from_iterable(self._group_starts)
+
+    def _chunks(self, names: list[str], size: int, rows: range, threads: int) -> Iterator[Chunk]:
+        for file, starts in zip(self._files, self._group_starts, strict=True):
+            spans = enumerate(itertools.pairwise(starts))
+            if groups := [group for group, (start, end) in spans if start < rows.stop and end > max(rows.start, start)]:
+                first = starts[groups[0]]
+                yield from self._read(file, groups, names, size, range(rows.start - first, rows.stop - first), threads)
 
     def _read(
-        self, file: _File, groups: list[int], names: list[str], size: int, rows: range, pool: Pool
+        self, file: _File, groups: list[int], names: list[str], size: int, rows: range, threads: int
     ) -> Iterator[Chunk]:
         stored = [name for name in names if name not in file.partition] or self.columns[:1]
         is_wide = len(stored) > WIDE and all(file.metadata.row_group(group).num_rows <= 2 * size for group in groups)
         batch_size = max(size, min(rows.start, SKIPPING_ROWS))
-        batches = _whole_groups(file, groups, stored) if is_wide else _batches(file, groups, stored, batch_size, pool)
+        batches = (
+            _whole_groups(file, groups, stored) if is_wide else _batches(file, groups, stored, batch_size, threads)
+        )
         with contextlib.closing(batches):
             for columns in batches:
                 length = len(columns[stored[0]])
@@ -107,18 +116,13 @@ class ParquetTable(Table):
         return {name: pa.nulls(0, self._schema.field(name).type) for name in names}
 
 
-def _batches(file: _File, groups: list[int], names: list[str], size: int, pool: Pool) -> Generator[Chunk]:
-    """Each thread decompresses a share of the columns."""
-    shares = 1 if file.source.remote else min(pool.threads, len(names))
-    with contextlib.ExitStack() as stack:
-        readers = [
-            stack.enter_context(_opened(file.source, file.metadata)).iter_batches(
-                size, groups, names[share::shares], use_threads=False
-            )
-            for share in range(shares)
-        ]
-        while batches := [each for each in pool.map(lambda reader: next(reader, None), readers) if each is not None]:
-            yield {name: batch[name] for batch in batches for name in batch.schema.names}
+def _batches(file: _File, groups: list[int], names: list[str], size: int, threads: int) -> Generator[Chunk]:
+    # Arrow takes all its threads or none, and they would call into Python for a remote file.
+    use_threads = threads >= max(pa.cpu_count(), 2) and not file.source.remote
+    with _opened(file.source, file.metadata) as opened:
+        for batch in opened.iter_batches(size, groups, names, use_threads=use_threads):
+            yield {name: batch[name] for name in batch.schema.names}
+            del batch  # or it would stay in memory while the next is read
 
 
 def _whole_groups(file: _File, groups: list[int], names: list[str]) -> Generator[Chunk]:

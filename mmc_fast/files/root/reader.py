@@ -2,7 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import uproot
 
@@ -12,11 +13,11 @@ from mmc_fast.files.faults import Damage, FileError, is_from_uproot
 from mmc_fast.files.root.branches import name_columns
 from mmc_fast.files.root.vectors import PackedVectors
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import RECORD_NAME, ChooseTree, Table, TreeSummary
+from mmc_fast.files.table import RECORD_NAME, ChooseTree, Table, TreeSummary, sliced
 from mmc_fast.garbage import no_garbage_collection
-from mmc_fast.kernels.threads import Pool
 
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
+SLOW_COMPRESSIONS = (uproot.LZMA, uproot.ZLIB)
 
 
 @contextlib.contextmanager
@@ -113,20 +114,38 @@ class RootTable(Table):
             if name not in (self.tree, RECORD_NAME) and "Directory" not in kind
         ]
 
-    def _chunks(self, names: list[str], size: int, rows: range, pool: Pool) -> Iterator[Chunk]:
-        steps = {"step_size": size, "entry_start": rows.start, "entry_stop": rows.stop}
+    def _edges(self, names: list[str]) -> Iterable[int]:
         if not self._is_ttree:
-            for arrays in self._tree.iterate(filter_name=set(names).__contains__, **steps):
-                yield {name: arrays[name] for name in names}
-            return
+            return [int(cluster.num_first_entry) for cluster in self._tree.cluster_summaries]
+        offsets = [self._branches[name].entry_offsets for name in names if self._branches[name].num_baskets]
+        return map(int, set(offsets[0]).intersection(*offsets[1:])) if offsets else ()
+
+    def _chunks(self, names: list[str], size: int, rows: range, threads: int) -> Iterator[Chunk]:
+        return (
+            self._from_branches(names, size, rows, threads) if self._is_ttree else self._from_fields(names, size, rows)
+        )
+
+    def _from_fields(self, names: list[str], size: int, rows: range) -> Iterator[Chunk]:
+        # uproot would decompress a cluster again for each chunk of it.
+        step = size if any(edge in rows[1:] for edge in self._edges(names)) else len(rows)
+        steps = {"step_size": step, "entry_start": rows.start, "entry_stop": rows.stop}
+        for arrays in self._tree.iterate(filter_name=set(names).__contains__, **steps):
+            yield from sliced({name: arrays[name] for name in names}, size, range(step))
+
+    def _from_branches(self, names: list[str], size: int, rows: range, threads: int) -> Iterator[Chunk]:
         # uproot returns arrays by ROOT's names, so those that several leaves share are read one by one.
         plain = [n for n in names if self._branches[n].name == n and not PackedVectors.of(self._branches[n])]
         wanted = {id(self._branches[name]) for name in plain}  # a name could be taken for a pattern or a formula
-        executors = {"decompression_executor": pool, "interpretation_executor": pool} if pool.threads > 1 else {}
-        together = self._tree.iterate(filter_branch=lambda b: id(b) in wanted, how=dict, **steps, **executors)
-        for start in rows[::size]:
-            arrays, stop = next(together, {}) if plain else {}, min(start + size, rows.stop)
-            yield {name: arrays[name] if name in arrays else self._read(name, start, stop) for name in names}
+        options = {"step_size": size, "entry_start": rows.start, "entry_stop": rows.stop, "how": dict}
+        with contextlib.ExitStack() as stack:
+            # With a quicker compression, the time goes to Python, which threads cannot share.
+            if threads > 1 and any(isinstance(self._branches[name].compression, SLOW_COMPRESSIONS) for name in plain):
+                options["decompression_executor"] = stack.enter_context(ThreadPoolExecutor(threads))
+            together = self._tree.iterate(filter_branch=lambda branch: id(branch) in wanted, **options)
+            for start in rows[::size]:
+                arrays: Chunk = next(together, {}) if plain else {}
+                stop = min(start + size, rows.stop)
+                yield {name: arrays[name] if name in arrays else self._read(name, start, stop) for name in names}
 
     def _read(self, name: str, start: int, stop: int) -> StoredColumn:
         branch = self._branches[name]

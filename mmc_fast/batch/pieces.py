@@ -1,0 +1,144 @@
+"""A large input in pieces. Any worker turns a piece into encoded chunks, and one writer appends those in order."""
+
+import contextlib
+import glob
+import pickle
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from mmc_fast.batch.desk import Desk
+from mmc_fast.batch.job import Job
+from mmc_fast.batch.plan import Plan
+from mmc_fast.batch.report import FileReport
+from mmc_fast.batch.task import Split, Task, calculate, conclude, failure_report, output_schema, with_retries
+from mmc_fast.files.atomic import reserved, unfinished_path
+from mmc_fast.files.faults import FileError, naming, writing
+from mmc_fast.files.outputs import create_table, encoder_for
+from mmc_fast.files.table import Writer
+from mmc_fast.kernels.simd.jit import CompileClock
+from mmc_fast.traps import without_traps
+
+
+class Stored(NamedTuple):
+    """An encoded chunk whose arrays wait in a file. So they pass through no pipe, and no file is unpickled."""
+
+    without_arrays: bytes
+    sizes: list[int]
+
+
+class Piece(NamedTuple):
+    report: FileReport
+    notes: dict[str, str]  # by their kind
+    path: Path
+    chunks: list[Stored]
+
+
+@contextlib.contextmanager
+def room_for_pieces(target: Path) -> Iterator[Path]:
+    """Pieces are named after this path. Other runs leave them alone until the block ends, and then they are removed."""
+    with contextlib.ExitStack() as stack:
+        with writing(str(target)):
+            stem = stack.enter_context(reserved(target))
+        try:
+            yield stem
+        finally:
+            for path in stem.parent.glob(f"{glob.escape(stem.name)}.*"):
+                path.unlink(missing_ok=True)
+
+
+def _plan(job: Job, task: Task, split: Split, desk: Desk) -> Plan:
+    plan = desk.plan(job, task.source, task.final, counters=split.counters)
+    if not isinstance(plan, Plan) or plan.rows != split.pieces[-1].stop:
+        raise _changed(task)
+    return plan
+
+
+def _changed(task: Task) -> FileError:
+    return FileError(f"{task.source} changed while it was read; run again")
+
+
+def make_piece(job: Job, task: Task, split: Split, rows: range, stem: Path, desk: Desk) -> Piece | FileReport:
+    """A failure is reported, not raised."""
+
+    def attempt() -> Piece:
+        report, path, chunks = task.report(), unfinished_path(stem), list[Stored]()
+        with CompileClock() as clock:
+            plan = _plan(job, task, split, desk)
+            encode = encoder_for(task.format_name, output_schema(job, task, plan, split.fingerprint))
+            with naming(task.source), writing(str(task.target.path)), path.open("xb") as file:
+                calculate(plan, rows, desk, report, lambda chunk: chunks.append(_store(encode(chunk), file)))
+        report.compiling_seconds = clock.seconds
+        return Piece(report, dict(plan.notes.by_kind), path, chunks)
+
+    return with_retries(job, task, desk, attempt)
+
+
+def _store(encoded: object, file: BinaryIO) -> Stored:
+    arrays = list[pickle.PickleBuffer]()
+    without_arrays = pickle.dumps(encoded, protocol=5, buffer_callback=arrays.append)
+    return Stored(without_arrays, [file.write(each.raw()) for each in arrays])
+
+
+def _load(stored: Stored, file: BinaryIO) -> object:
+    arrays = [file.read(size) for size in stored.sizes]
+    if list(map(len, arrays)) != stored.sizes:
+        raise FileError(f"{file.name} was cut short during this run; run again")
+    return pickle.loads(stored.without_arrays, buffers=arrays)
+
+
+class Joiner:
+    """It is given all pieces in their order. The last one completes the output."""
+
+    def __init__(self, job: Job, task: Task, split: Split) -> None:
+        self._job, self._task, self._split = job, task, split
+        self.report, self._notes, self._left = task.report(), dict[str, str](), len(split.pieces)
+        self._writer: Writer[object] | None = None
+        self._open = contextlib.ExitStack()
+
+    @without_traps()
+    def add(self, piece: Piece | FileReport, desk: Desk) -> None:
+        """After a failure, the pieces that are left are passed over."""
+        self._left -= 1
+        if self.report.outcome == "failed":
+            return
+        if isinstance(piece, FileReport):
+            self.report = piece
+            return self.abandon()
+        try:
+            with self._open:  # an error, or the last piece, closes the writer
+                self._append(piece, desk)
+                if self._left:
+                    self._open = self._open.pop_all()
+        except Exception as error:
+            self.report = failure_report(self._task, error)
+
+    def _append(self, piece: Piece, desk: Desk) -> None:
+        job, task, split = self._job, self._task, self._split
+        if self._writer is None:
+            schema = output_schema(job, task, _plan(job, task, split, desk), split.fingerprint)
+            self._open.enter_context(naming(task.source))
+            self._writer = self._open.enter_context(create_table(task.target, schema, task.format_name))
+        with piece.path.open("rb") as file:
+            for stored in piece.chunks:
+                self._writer.append(_load(stored, file))
+        self.report.add(piece.report)
+        self.report.compiling_seconds = max(self.report.compiling_seconds, piece.report.compiling_seconds)
+        self._notes |= {kind: text for kind, text in piece.notes.items() if kind not in self._notes}
+        if not self._left:
+            if task.source.fingerprint() != split.fingerprint:
+                raise _changed(task)
+            conclude(job, task, _plan(job, task, split, desk), self._writer, self.report, self._notes)
+
+    def abandon(self) -> None:
+        """Remove the output, unless it is complete."""
+        with contextlib.suppress(CancelledError), self._open:
+            raise CancelledError
+
+
+def join(job: Job, task: Task, split: Split, pieces: list[Piece | FileReport], desk: Desk) -> FileReport:
+    joiner = Joiner(job, task, split)
+    for piece in pieces:
+        joiner.add(piece, desk)
+    return joiner.report

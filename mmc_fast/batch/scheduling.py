@@ -1,0 +1,162 @@
+"""Share a run's inputs, and the pieces of large ones, among workers on this machine or on a cluster."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol
+
+from mmc_fast.batch.cutting import Sharing
+from mmc_fast.batch.desk import Result, Work
+from mmc_fast.batch.job import Job
+from mmc_fast.batch.merge import Disagreement
+from mmc_fast.batch.pieces import Joiner, Piece, join, make_piece, room_for_pieces
+from mmc_fast.batch.report import FileReport
+from mmc_fast.batch.task import Split, Task, failure_report, process
+from mmc_fast.errors import InputError
+from mmc_fast.files.faults import hidden
+from mmc_fast.files.sources import Source
+
+WHOLE = -1
+OPENING_BYTES = 100_000  # a file costs at least as much time as these
+UNKNOWN_BYTES = 1_000_000_000  # a guess, for a remote file
+
+
+class Ticket(NamedTuple):
+    """It names some work. Lower ones go first."""
+
+    task: int
+    piece: int = WHOLE
+
+
+class Workers(Protocol):
+    is_remote: bool
+
+    @property
+    def count(self) -> int: ...
+
+    def submit(self, ticket: Ticket, work: Work[object]) -> None: ...
+
+    def next_finished(self, advance: Callable[[Ticket | None, float], None]) -> tuple[Ticket, object]:
+        """Some work's result, or its exception. Meanwhile `advance` hears how far this process is with its own."""
+
+    def expect(self, work_left: float) -> None:
+        """Hear how much is left to do, in units of what was done so far."""
+
+    def call(self, work: Work[Result]) -> Result:
+        """Do this at once."""
+
+    def stop(self) -> None:
+        """Drop all that is unfinished."""
+
+
+@dataclass
+class _SplitInput:
+    split: Split
+    joiner: Joiner
+    room: contextlib.ExitStack
+    finished: dict[int, Piece | FileReport] = field(default_factory=dict)
+    joined: int = 0
+
+
+class Schedule:
+    def __init__(self, job: Job, tasks: list[Task], workers: Workers, progress: Callable[[float], object]) -> None:
+        self._job, self._workers, self._progress = job, workers, progress
+        self._names = [str(task.source) for task in tasks]
+        sizes = [_size(task.source) for task in tasks]
+        total = sum(sizes)
+        self._shares = {Ticket(number): size / total for number, size in enumerate(sizes)}
+        count, self._tasks = workers.count, list[Task]()
+        for task, size in zip(tasks, sizes, strict=True):
+            if workers.is_remote or count > 1:
+                task = replace(task, sharing=Sharing(count * size / total, workers.is_remote))
+            self._tasks.append(replace(task, source=task.source.absolute()) if workers.is_remote else task)
+        self._split_inputs: dict[int, _SplitInput] = {}
+        self._rooms = contextlib.ExitStack()
+        self._done = self._skipped = 0.0
+
+    def reports(self) -> Generator[tuple[int, FileReport]]:
+        """With their tasks' numbers, as they come."""
+        with self._rooms, contextlib.ExitStack() as stack:
+            stack.callback(self._workers.stop)  # before the rooms are cleared, or a worker could leave a piece behind
+            for number, task in enumerate(self._tasks):
+                self._workers.submit(Ticket(number), functools.partial(process, self._job, task))
+            for _ in self._tasks:
+                number, report = self._next_report()
+                yield number, replace(report, input=self._names[number])
+            self._progress(1.0)
+
+    def _next_report(self) -> tuple[int, FileReport]:
+        while True:
+            ticket, result = self._workers.next_finished(self._advance)
+            if isinstance(result, Disagreement):
+                raise result
+            if isinstance(result, Exception):  # such as an input that kills every worker that it meets
+                task = self._tasks[ticket.task]
+                reason = hidden(str(result), task.source.secrets())
+                result = task.report("failed", f"{task.source}: the cluster gave up on it: {reason}")
+            if isinstance(result, Split):
+                result = self._hand_out(ticket.task, result)
+                if result is None:
+                    continue
+            assert isinstance(result, Piece | FileReport)
+            share = self._shares.pop(ticket, 0.0)
+            self._done += share
+            self._skipped += share if isinstance(result, FileReport) and result.outcome != "done" else 0
+            report = result if ticket.piece == WHOLE else self._take(ticket, result)
+            self._advance(None, 0.0)
+            if isinstance(report, FileReport):
+                if split_input := self._split_inputs.pop(ticket.task, None):
+                    split_input.room.close()
+                return ticket.task, report
+
+    def _hand_out(self, number: int, split: Split) -> FileReport | None:
+        """Returns a report if that fails."""
+        task, room = self._tasks[number], self._rooms.enter_context(contextlib.ExitStack())
+        try:
+            stem = room.enter_context(room_for_pieces(task.target.path))
+        except InputError as error:
+            return failure_report(task, error)
+        joiner = Joiner(self._job, task, split)
+        room.callback(joiner.abandon)
+        self._split_inputs[number] = _SplitInput(split, joiner, room)
+        share_of_a_row = self._shares.pop(Ticket(number)) / split.pieces[-1].stop
+        for piece, rows in enumerate(split.pieces):
+            self._shares[Ticket(number, piece)] = share_of_a_row * len(rows)
+            self._workers.submit(
+                Ticket(number, piece), functools.partial(make_piece, self._job, task, split, rows, stem)
+            )
+        return None
+
+    def _take(self, ticket: Ticket, piece: Piece | FileReport) -> FileReport | None:
+        """Returns the input's report once its output is written."""
+        state, count = self._split_inputs[ticket.task], len(self._split_inputs[ticket.task].split.pieces)
+        state.finished[ticket.piece] = piece
+        if self._workers.is_remote:  # events must not pass through the client, so a worker joins them at the end
+            if len(state.finished) == count:
+                pieces = [state.finished[number] for number in range(count)]
+                work = functools.partial(join, self._job, self._tasks[ticket.task], state.split, pieces)
+                self._workers.submit(Ticket(ticket.task), work)
+            return None
+        while state.joined in state.finished:
+            piece = state.finished.pop(state.joined)
+            self._workers.call(functools.partial(state.joiner.add, piece))
+            if isinstance(piece, Piece):
+                piece.path.unlink(missing_ok=True)
+            state.joined += 1
+        return state.joiner.report if state.joined == count else None
+
+    def _advance(self, ticket: Ticket | None, fraction: float) -> None:
+        done = min(self._done + (fraction * self._shares[ticket] if ticket else 0), 1.0)
+        if done > self._skipped:
+            self._workers.expect((1 - done) / (done - self._skipped))
+        self._progress(done)
+
+
+def _size(source: Source) -> int:
+    """It stands for the work, until the input is opened."""
+    try:
+        return UNKNOWN_BYTES if source.remote else OPENING_BYTES + sum(map(os.path.getsize, source.files()))
+    except OSError:  # that comes again in its turn, and is then reported
+        return OPENING_BYTES
