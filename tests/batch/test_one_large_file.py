@@ -22,7 +22,7 @@ from mmc_fast.batch import local
 from mmc_fast.batch.cutting import Sharing, cut_into_pieces, segments_between
 
 pytestmark = pytest.mark.skipif(loky.cpu_count() < 2, reason="needs two cores")
-EDGES = [0, 30, 60, 400, 410, *range(500, 2001, 100)]
+EDGES = [0, 30, 60, 400, 410, *range(500, 2501, 100)]  # more rows than a plan reads at its start
 CHUNK = 100
 
 
@@ -220,7 +220,7 @@ with context.Pool(1) as daemons, ProcessPoolExecutor(1, context) as processes, T
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 def test_inside_a_worker_of_any_kind(tmp_path):
     in_blocks(tmp_path / "in.root", higgs(EDGES[-1]))
-    assert python(IN_A_WORKER, cwd=tmp_path) == "2000 2000 2000"
+    assert python(IN_A_WORKER, cwd=tmp_path) == "2500 2500 2500"
     for name in ("daemon", "process", "thread"):
         np.testing.assert_array_equal(read(tmp_path / f"{name}.root")["mmc_mass"], scan(higgs(EDGES[-1]))["mass"])
 
