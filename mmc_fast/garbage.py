@@ -14,3 +14,8 @@ def no_garbage_collection() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
+
+
+def collect_rarely() -> None:
+    """For a process of our own: importing and compiling make objects by the million."""
+    gc.set_threshold(50_000)

@@ -4,12 +4,16 @@ import contextlib
 from collections.abc import Callable
 from typing import Self, TypeAlias, TypeVar
 
+import numpy as np
+
 from mmc_fast.batch.job import Job
 from mmc_fast.batch.plan import BlankPlan, Plan, planned
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema
 
 Advance = Callable[[float], object]  # is told what fraction of some work is done
+
+LARGE_BLOCK = 32_000_000  # bytes; glibc learns from none above 32 MiB
 
 
 class Desk:
@@ -20,6 +24,8 @@ class Desk:
         self.advance: Advance = lambda fraction: None
         self._plans: dict[tuple[Source, str], Plan | BlankPlan] = {}
         self._open = contextlib.ExitStack()
+        # Once glibc has freed a block this large, it keeps a chunk's memory for the next, which saves a fifth of a run.
+        np.empty(LARGE_BLOCK, np.uint8)
 
     def __enter__(self) -> Self:
         return self

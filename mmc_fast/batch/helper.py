@@ -4,12 +4,25 @@ import atexit
 import functools
 import os
 import signal
+import sys
 import threading
 import time
 from typing import TYPE_CHECKING
 
+from mmc_fast.garbage import collect_rarely
+
 if TYPE_CHECKING:
     from mmc_fast.batch.desk import Desk, Result, Work
+
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}  # its idle threads would spin at start-up
+
+
+class _WithoutPandas:
+    """Arrow would import it only to see that no column comes from it, which takes a third of a helper's start-up."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("a helper of mmc_fast does without pandas", name=name)
 
 
 def begin(parent: int) -> None:
@@ -22,6 +35,8 @@ def begin(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+    collect_rarely()
+    sys.meta_path.insert(0, _WithoutPandas())
 
 
 @functools.cache

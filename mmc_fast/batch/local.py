@@ -5,6 +5,7 @@ import functools
 import multiprocessing
 import os
 import queue
+import signal
 import threading
 import time
 from collections.abc import Callable
@@ -73,8 +74,8 @@ class Local:
 
         self._may_have_helpers = False
         processes = min(processes, loky.cpu_count())  # it knows a container's quota
-        options = {"initializer": helper.begin, "initargs": (os.getpid(),), "env": {"OPENBLAS_NUM_THREADS": "1"}}
-        with contextlib.suppress(OSError, NotImplementedError):  # some systems have no semaphores
+        options = {"initializer": helper.begin, "initargs": (os.getpid(),), "env": helper.ENVIRONMENT}
+        with contextlib.suppress(OSError, RuntimeError):  # a system may have no semaphores, or allow no more threads
             for _ in range(processes - 1):
                 pool = loky.ProcessPoolExecutor(1, **options)
                 feeder = threading.Thread(target=self._feed, args=(pool, self.count // processes), daemon=True)
@@ -85,6 +86,8 @@ class Local:
 
     def _feed(self, pool: "ProcessPoolExecutor", threads: int) -> None:
         """Keep one helper busy. If it dies, or cannot start, the others do its work."""
+        if hasattr(signal, "pthread_sigmask"):  # the helper inherits this, so Ctrl-C cannot hit it as it starts
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         with contextlib.suppress(Exception):
             pool.submit(helper.do, id, threads).result()  # work must not wait for a helper that is still starting
             while not self._stopped.is_set():
@@ -109,5 +112,6 @@ class Local:
         for pool, _ in self._helpers:
             pool.shutdown(kill_workers=pool in self._busy)
         for _, feeder in self._helpers:
-            feeder.join()
+            if feeder.is_alive():
+                feeder.join()
         self._desk.threads = self._threads

@@ -13,6 +13,7 @@ from mmc_fast._version import __version__
 from mmc_fast.cli import bench, calibrate, compile, export, fit_resolution, inspect, plot, run, simulate, validate
 from mmc_fast.cli.stopping import check_stopped, stop_on_signals
 from mmc_fast.errors import InputError, without_tokens
+from mmc_fast.garbage import collect_rarely
 from mmc_fast.messages import logger
 
 COMMANDS = (run, inspect, fit_resolution, plot, export, compile, bench, simulate, calibrate, validate)
@@ -74,7 +75,7 @@ def program() -> int:
     """`main`, in a process of its own."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores at start-up
     stop_on_signals()
-    gc.set_threshold(50_000)  # importing and compiling make objects by the million, and hardly any garbage
+    collect_rarely()
     code = main()
     gc.freeze()  # spares a last, slow collection
     return code

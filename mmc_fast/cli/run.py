@@ -60,7 +60,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_settings(group, flags.SPIN_SETTINGS)
     group = parser.add_argument_group("running")
     group.add_argument(
-        "--threads", type=int, metavar="N", help="(default: all allowed cores; one on a cluster's worker)"
+        "--threads",
+        type=int,
+        metavar="N",
+        help="how many cores to use (default: all that are allowed; one in a worker)",
     )
     group.add_argument(
         "--chunk-size", type=int, metavar="ROWS", help="(up to 5000000; default 250000, or fewer for many columns)"
