@@ -13,14 +13,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import uproot
-from common import QUICK, amount, native_columns, print_machine, rounds, show
+from common import QUICK, amount, print_machine, rounds, show
+from inputs import flat_columns
 
 import mmc_fast
 from mmc_fast.batch.job import USUAL_CHUNK
 from mmc_fast.files.guard import Guard
 from mmc_fast.files.outputs import claim_table, create_table
 from mmc_fast.files.table import Schema, sliced
-from mmc_fast.studies.benchmark.events import load_events
 from mmc_fast.studies.benchmark.timing import interleaved
 from mmc_fast.studies.simulation.sample import arguments
 
@@ -39,12 +39,7 @@ print(seconds, int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read
 
 
 def write_inputs(folder: Path, count: int) -> None:
-    load, random = load_events().resized(count), np.random.default_rng(0)
-    columns = {"event": np.arange(count, dtype=np.uint64)}
-    for name, values in native_columns(load).items():
-        # Repeated events would compress far better than real ones.
-        noise = 1 + 1e-3 * random.random(count, np.float32)
-        columns[name] = values.astype(np.int32) if name.endswith(("pdg_id", "decay_mode")) else values * noise
+    columns = flat_columns(count)
     pq.write_table(pa.table(columns), folder / f"{count}.parquet", row_group_size=count)
     with uproot.recreate(folder / f"{count}.root", compression=uproot.ZLIB(1)) as file:
         tree = file.mktree("Events", {name: column.dtype for name, column in columns.items()})

@@ -12,6 +12,7 @@ from mmc_fast.kernels.paper.scan import PRIMES
 FOLDER = ROOT / "benchmarks"
 LAST_LINES = {
     "choices": "paper, calibrated in p ",
+    "cores": "the run over the sum of its parts",
     "files": "writing out.csv",
     "inner_loop": "share of the peak",
     "lattice": f"found {PRIMES}",
@@ -40,7 +41,7 @@ def script(monkeypatch, capsys):
 
 
 def test_none_is_left_out():
-    assert {path.stem for path in FOLDER.glob("*.py")} == {"common", *LAST_LINES, *ON_REFERENCE_DATA}
+    assert {path.stem for path in FOLDER.glob("*.py")} == {"common", "inputs", *LAST_LINES, *ON_REFERENCE_DATA}
 
 
 @pytest.mark.parametrize("name", LAST_LINES)
@@ -48,7 +49,7 @@ def test_runs(script, tmp_path, name):
     if platform.system() != "Linux" or (name == "inner_loop" and platform.machine() != "x86_64"):
         pytest.skip("reads /proc, or x86 assembly")
     arguments = {"nanoaod": [write(tmp_path / "nano.root", nanoaod(mutau(20)))], "peer": ["sh -c 'echo 1'"]}
-    arguments["releases"] = [ROOT]
+    arguments |= {"cores": arguments["nanoaod"], "releases": [ROOT]}
     assert LAST_LINES[name] in script(name, *arguments.get(name, ()))
 
 
