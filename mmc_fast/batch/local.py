@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from mmc_fast.batch import helper
 from mmc_fast.batch.desk import Desk, Result, Work
 from mmc_fast.batch.merge import Disagreement
+from mmc_fast.batch.report import FileReport
 from mmc_fast.batch.scheduling import Ticket
 from mmc_fast.kernels.simd.jit import CompileClock
 
@@ -33,6 +34,7 @@ class Local:
         self.count = 1 if multiprocessing.current_process().daemon else desk.threads  # a daemon may have no children
         self._may_have_helpers = self.count > 1
         self._waiting = queue.PriorityQueue[tuple[Ticket, Work[object]]]()
+        self._given_back = queue.SimpleQueue[tuple[Ticket, Work[object]]]()  # for this process alone
         self._finished = queue.SimpleQueue[tuple[Ticket, object]]()
         self._helpers: list[tuple[ProcessPoolExecutor, threading.Thread]] = []
         self._busy, self._stopped = set["ProcessPoolExecutor"](), threading.Event()
@@ -44,7 +46,7 @@ class Local:
     def next_finished(self, advance: Callable[[Ticket | None, float], None]) -> tuple[Ticket, object]:
         while self._finished.empty():
             try:
-                ticket, work = self._waiting.get_nowait()
+                ticket, work = (self._waiting if self._given_back.empty() else self._given_back).get_nowait()
             except queue.Empty:
                 with contextlib.suppress(queue.Empty):
                     return self._finished.get(timeout=PATIENCE)
@@ -85,7 +87,7 @@ class Local:
         self._desk.threads = self.count - len(self._helpers) * (self.count // processes)
 
     def _feed(self, pool: "ProcessPoolExecutor", threads: int) -> None:
-        """Keep one helper busy. If it dies, or cannot start, the others do its work."""
+        """Keep one helper busy. If it dies, or cannot start, the run goes on without it."""
         if hasattr(signal, "pthread_sigmask"):  # the helper inherits this, so Ctrl-C cannot hit it as it starts
             signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         with contextlib.suppress(Exception):
@@ -101,9 +103,12 @@ class Local:
                 except Disagreement as error:
                     result = error
                 except Exception:
-                    return self.submit(ticket, work)
+                    return self._given_back.put((ticket, work))
                 self._busy.discard(pool)
-                self._finished.put((ticket, result))
+                if isinstance(result, FileReport) and result.outcome == "failed":
+                    self._given_back.put((ticket, work))  # it may lack what the user set up here, such as credentials
+                else:
+                    self._finished.put((ticket, result))
 
     def stop(self) -> None:
         self._stopped.set()
