@@ -24,11 +24,11 @@ def cut_into_pieces(segments: list[range], chunk_size: int, sharing: Sharing) ->
     """Fewer than two mean that the input is better done whole."""
     rows, wanted = segments[-1].stop, PIECES_FOR_A_WORKER * sharing.workers
     if sharing.is_remote:
+        if rows < 2 * chunk_size:
+            return []
         if len(segments) < wanted:  # then each piece reads some of its neighbour's rows too
             segments = [each[start:][:chunk_size] for each in segments for start in range(0, len(each), chunk_size)]
-        return (
-            _joined(segments, lambda start: min(rows / wanted, LARGEST_REMOTE_PIECE)) if rows >= 2 * chunk_size else []
-        )
+        return _joined(segments, lambda start: min(rows / wanted, LARGEST_REMOTE_PIECE))
     if wanted <= 1 or rows < FEWEST_CHUNKS * chunk_size:
         return []
     # They shrink towards the end, so that all cores finish together.

@@ -3,7 +3,8 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
@@ -67,13 +68,10 @@ class Schedule:
         sizes = [_size(task.source) for task in tasks]
         total = sum(sizes)
         self._shares = {Ticket(number): size / total for number, size in enumerate(sizes)}
-        count, self._tasks = workers.count, list[Task]()
-        for task, size in zip(tasks, sizes, strict=True):
-            if workers.is_remote or count > 1:
-                task = replace(task, sharing=Sharing(count * size / total, workers.is_remote))
-            self._tasks.append(replace(task, source=task.source.absolute()) if workers.is_remote else task)
+        self._tasks = list(_prepared(tasks, sizes, workers))
         self._split_inputs: dict[int, _SplitInput] = {}
         self._rooms = contextlib.ExitStack()
+        self._remover = self._rooms.enter_context(ThreadPoolExecutor(1))  # so that the writer does not wait for that
         self._done = self._skipped = 0.0
 
     def reports(self) -> Generator[tuple[int, FileReport]]:
@@ -124,9 +122,8 @@ class Schedule:
         share_of_a_row = self._shares.pop(Ticket(number)) / split.pieces[-1].stop
         for piece, rows in enumerate(split.pieces):
             self._shares[Ticket(number, piece)] = share_of_a_row * len(rows)
-            self._workers.submit(
-                Ticket(number, piece), functools.partial(make_piece, self._job, task, split, rows, stem)
-            )
+            work = functools.partial(make_piece, self._job, task, split, rows, stem)
+            self._workers.submit(Ticket(number, piece), work)
         return None
 
     def _take(self, ticket: Ticket, piece: Piece | FileReport) -> FileReport | None:
@@ -143,7 +140,7 @@ class Schedule:
             piece = state.finished.pop(state.joined)
             self._workers.call(functools.partial(state.joiner.add, piece))
             if isinstance(piece, Piece):
-                piece.path.unlink(missing_ok=True)
+                self._remover.submit(piece.path.unlink, missing_ok=True)
             state.joined += 1
         return state.joiner.report if state.joined == count else None
 
@@ -152,6 +149,18 @@ class Schedule:
         if done > self._skipped:
             self._workers.expect((1 - done) / (done - self._skipped))
         self._progress(done)
+
+
+def _prepared(tasks: list[Task], sizes: list[int], workers: Workers) -> Iterator[Task]:
+    """An input may be split if it is much of the work: on a cluster of all, and here of what is left at its turn."""
+    count, total = workers.count, sum(sizes)
+    for task, size in zip(tasks, sizes, strict=True):
+        sharing = Sharing(count * size / total, workers.is_remote)
+        if workers.is_remote:
+            yield replace(task, source=task.source.absolute(), sharing=sharing)
+        else:
+            yield replace(task, sharing=sharing if count > 1 else None)
+            total -= size
 
 
 def _size(source: Source) -> int:

@@ -25,7 +25,7 @@ def progress_bar() -> Iterator[Callable[[float], object]]:
             check_stopped()
             # The bar starts with the first result, so that compiling is no part of the time that it foretells.
             if not bars:
-                bar = tqdm(total=STEPS, initial=round(STEPS * fraction), bar_format=LOOK, leave=False)
+                bar = tqdm(total=STEPS, initial=round(STEPS * fraction), bar_format=LOOK, leave=False, miniters=0)
                 bars.append(stack.enter_context(bar))
             bars[0].update(max(round(STEPS * fraction) - bars[0].n, 0))
 

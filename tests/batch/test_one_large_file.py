@@ -5,9 +5,11 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from dataclasses import asdict
 
 import awkward as ak
+import fsspec
 import loky
 import numpy as np
 import pyarrow.parquet as pq
@@ -15,7 +17,7 @@ import pytest
 import uproot
 from hypothesis import given
 from hypothesis import strategies as st
-from support import higgs, mutau, nanoaod, python, read, scan, session_members, take, wait_for
+from support import higgs, mutau, nanoaod, python, read, scan, session_members, take, wait_for, write
 
 import mmc_fast
 from mmc_fast.batch import local
@@ -234,3 +236,32 @@ def test_a_run_goes_on_alone_if_no_helper_can_start(tmp_path, monkeypatch):
     path = in_blocks(tmp_path / "in.root", higgs(EDGES[-1]))
     mmc_fast.run(path, tmp_path / "out.root", threads=2, chunk_size=CHUNK)
     np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], scan(higgs(EDGES[-1]))["mass"])
+
+
+def test_what_only_this_process_can_read_is_read_here(tmp_path, monkeypatch):
+    monkeypatch.setattr(local, "WORK_FOR_A_HELPER", 1e-6)
+    monkeypatch.setattr(local, "WORTH_HELPERS", 100)
+    memory, sides, start = fsspec.filesystem("memory"), [], local.Local.__init__
+    memory.pipe("/in.parquet", in_blocks(tmp_path / "in.parquet", higgs(EDGES[-1]), "parquet").read_bytes())
+    monkeypatch.setattr(local.Local, "__init__", lambda side, *given: sides.append(side) or start(side, *given))
+
+    def progress(fraction):
+        if sides:
+            wait_for(sides.pop()._given_back.qsize, lambda: True)
+
+    mmc_fast.run("memory://in.parquet", tmp_path / "out.root", threads=2, chunk_size=CHUNK, progress=progress)
+    memory.rm("/in.parquet")
+    np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], scan(higgs(EDGES[-1]))["mass"])
+
+
+@pytest.mark.parametrize("output", ["all.parquet", "folder"])
+def test_large_inputs_among_small_ones(tmp_path, monkeypatch, output):
+    monkeypatch.setattr(local, "WORK_FOR_A_HELPER", 1e-6)
+    rows = [slice(0, 10), slice(10, 2510), slice(0, 0), slice(2490, 4990), slice(4990, 5000)]
+    paths = [tmp_path / f"{number}.root" for number in range(len(rows))]
+    for path, each in zip(paths, rows, strict=True):
+        (in_blocks if each.stop - each.start == EDGES[-1] else write)(path, higgs(each))
+    report = mmc_fast.run(paths, tmp_path / output, threads=2, chunk_size=CHUNK, progress=lambda _: time.sleep(0.05))
+    masses = [read(path)["mmc_mass"] for path in dict.fromkeys(file.output for file in report.files)]
+    np.testing.assert_array_equal(np.concatenate(masses), scan(higgs(np.r_[tuple(rows)]))["mass"])
+    assert not list(tmp_path.rglob(".*"))

@@ -5,6 +5,7 @@ the blocks that were made of the true ones.
 """
 
 import copy
+import functools
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -44,7 +45,12 @@ class Replay:
     def prepare(self, basket: Basket) -> np.ndarray | ak.Array:
         """Returns what to give to uproot."""
         self.unused.extend(basket.blocks)
-        return np.zeros(basket.rows, self._dtype) if basket.values is None else basket.values
+        return _zeros(basket.rows, self._dtype) if basket.values is None else basket.values
+
+
+@functools.lru_cache(maxsize=4)  # the branches of a chunk share them
+def _zeros(rows: int, dtype: np.dtype) -> np.ndarray:
+    return np.zeros(rows, dtype)
 
 
 def _answering(compression: Compression, compress: Callable[[bytes], np.ndarray]) -> Compression:
