@@ -17,7 +17,6 @@ from mmc_fast.files.table import RECORD_NAME, ChooseTree, Table, TreeSummary, sl
 from mmc_fast.garbage import no_garbage_collection
 
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
-SLOW_COMPRESSIONS = (uproot.LZMA, uproot.ZLIB)
 
 
 @contextlib.contextmanager
@@ -121,9 +120,9 @@ class RootTable(Table):
         return map(int, set(offsets[0]).intersection(*offsets[1:])) if offsets else ()
 
     def _chunks(self, names: list[str], size: int, rows: range, threads: int) -> Iterator[Chunk]:
-        return (
-            self._from_branches(names, size, rows, threads) if self._is_ttree else self._from_fields(names, size, rows)
-        )
+        if self._is_ttree:
+            return self._from_branches(names, size, rows, threads)
+        return self._from_fields(names, size, rows)
 
     def _from_fields(self, names: list[str], size: int, rows: range) -> Iterator[Chunk]:
         # uproot would decompress a cluster again for each chunk of it.
@@ -133,13 +132,16 @@ class RootTable(Table):
             yield from sliced({name: arrays[name] for name in names}, size, range(step))
 
     def _from_branches(self, names: list[str], size: int, rows: range, threads: int) -> Iterator[Chunk]:
+        # With a quicker compression, the time goes to Python, which threads cannot share.
+        has_threads = threads > 1 and isinstance(self.file.file.compression, uproot.LZMA)
+        # Reading branches together saves requests and reads no basket twice, but it searches the whole tree first.
+        jointly = names if has_threads or self.source.remote or len(rows) > size else []
         # uproot returns arrays by ROOT's names, so those that several leaves share are read one by one.
-        plain = [n for n in names if self._branches[n].name == n and not PackedVectors.of(self._branches[n])]
+        plain = [n for n in jointly if self._branches[n].name == n and not PackedVectors.of(self._branches[n])]
         wanted = {id(self._branches[name]) for name in plain}  # a name could be taken for a pattern or a formula
         options = {"step_size": size, "entry_start": rows.start, "entry_stop": rows.stop, "how": dict}
         with contextlib.ExitStack() as stack:
-            # With a quicker compression, the time goes to Python, which threads cannot share.
-            if threads > 1 and any(isinstance(self._branches[name].compression, SLOW_COMPRESSIONS) for name in plain):
+            if has_threads:
                 options["decompression_executor"] = stack.enter_context(ThreadPoolExecutor(threads))
             together = self._tree.iterate(filter_branch=lambda branch: id(branch) in wanted, **options)
             for start in rows[::size]:
