@@ -118,7 +118,7 @@ def gains(case: Case, other: loky.ProcessPoolExecutor) -> None:
     run(case.small, case.options)
     other.submit(run, case.small, case.options).result()
     measured = []
-    for _ in range(rounds(5)):
+    for _ in range(rounds(7)):
         report, shared = run(case.large, case.options), run(case.large, case.options, 2)
         measured.append((report.seconds, shared.seconds, helper_start(case), runs_a_second(case, other)))
     one, two, start, rate = np.array(measured).T
