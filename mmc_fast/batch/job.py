@@ -15,9 +15,9 @@ from mmc_fast.layouts.options import InputOptions
 OUTPUT_FORMAT_VERSION = 1
 USUAL_CHUNK, LARGEST_CHUNK = 250_000, 5_000_000
 VALUES_IN_A_CHUNK = 15_000_000  # fewer rows at once when there are many columns
-# A result is one float32, and so takes less memory than a value that is read. uproot copies a whole chunk as it writes.
-# Arrow does not, but reads 2 kB of index for each column of each chunk, so there fewer and larger chunks are better.
-RESULTS_FOR_A_VALUE = {"root": 1, "parquet": 4, "csv": 4}
+# A result is one float32, and so takes less memory than a value that is read. Each writer holds a copy of its chunk.
+# Arrow also reads 2 kB of index for each column of each chunk, so there the chunks are fewer and larger.
+RESULTS_FOR_A_VALUE = {"root": 1, "parquet": 2, "csv": 2}
 MOST_RETRIES = 10
 
 

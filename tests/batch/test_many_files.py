@@ -290,7 +290,7 @@ def test_a_wide_output_is_written_in_smaller_chunks(tmp_path, monkeypatch):
     for name, sources in {"one": inputs[0], "merged": inputs}.items():
         mmc_fast.run(sources, tmp_path / f"{name}.parquet", outputs="kinematics", variations=variations)
         metadata = pq.read_metadata(tmp_path / f"{name}.parquet")
-        assert 200_000 < metadata.row_group(0).num_rows * metadata.num_columns < 410_000
+        assert 100_000 < metadata.row_group(0).num_rows * metadata.num_columns < 205_000
 
 
 def test_a_large_input_is_split_for_workers_that_arrive_late(tmp_path):
