@@ -112,47 +112,83 @@ def rows_of(table: type) -> dict[str, Setting]:
 class MassSettings:
     """The upper limits keep the slowest settings within a second an event, and memory within 50 MB a thread."""
 
-    method: str = setting("fast", "paper is the scan as published", choices=METHODS)
+    method: str = setting("fast", "fast is for analysis, and paper is the scan as it was published", choices=METHODS)
     outputs: tuple[str, ...] = setting(
-        ("interval",), "what to add to mass and status", convert=_groups, is_about_outputs=True
+        ("interval",), "which results to give beside the mass and the status", convert=_groups, is_about_outputs=True
     )
-    estimator: str = setting("mode", "what the mass is", choices=ESTIMATORS, is_about_outputs=True)
-    prior: str = setting("flat", "collider tells H from Z better", method="fast", choices=PRIORS)
+    estimator: str = setting(
+        "mode",
+        "which point of an event's distribution is its mass; mode is the peak",
+        choices=ESTIMATORS,
+        is_about_outputs=True,
+    )
+    prior: str = setting(
+        "flat", "what to assume about how pairs are made; use collider to tell H from Z", method="fast", choices=PRIORS
+    )
     hypotheses: tuple[Hypothesis | ParentHypothesis, ...] = setting(
-        (), "add log_likelihood_at_NAME", method="fast", convert=_hypotheses, is_about_outputs=True
+        (),
+        "masses at which to give the likelihood, as log_likelihood_at_NAME",
+        method="fast",
+        convert=_hypotheses,
+        is_about_outputs=True,
     )
-    resolution_scale: float = setting(1.0, "multiplies MET's sigma, stored or stated", limits=(0, 100))
-    precision: float = setting(1.0, "multiplies both sides of the grid", method="fast", limits=(0.5, FINEST_PRECISION))
+    resolution_scale: float = setting(
+        1.0, "a factor for the MET resolution, whether the file stores it or you state it", limits=(0, 100)
+    )
+    precision: float = setting(
+        1.0,
+        "a factor for the number of points along each side of the grid",
+        method="fast",
+        limits=(0.5, FINEST_PRECISION),
+    )
     lepton_resolution: float = setting(
-        constants.LEPTON_RESOLUTION, "relative resolution of a lepton's pT", method="fast", limits=(0, 0.25)
+        constants.LEPTON_RESOLUTION, "the relative resolution of a lepton's pT", method="fast", limits=(0, 0.25)
     )
     hadron_resolution: float = setting(
         constants.HADRON_RESOLUTION,
-        "relative resolution of a hadronic tau's visible pT",
+        "the relative resolution of a hadronic tau's visible pT",
         method="fast",
         limits=(0, 0.25),
     )
     parent_mass: float | None = setting(
         None,
-        "add the kinematics for this known mass",
+        "the known mass of the parent; it adds the momenta that fit this mass, and sharpens the spins",
         unit="GeV",
         method="fast",
         limits=(2 * constants.TAU_MASS, 1e5),
         is_about_outputs=True,
     )
     prompt_leg: int | None = setting(
-        None, "this leg is a lepton with no neutrino", method="fast", choices=(1, 2), limits=(1, 2), is_whole=True
+        None,
+        "the leg that is a lepton straight from the parent, with no neutrino",
+        method="fast",
+        choices=(1, 2),
+        limits=(1, 2),
+        is_whole=True,
     )
     calibration: "Calibration | None" = setting(
-        None, "a file from mmc-fast calibrate", method="paper", convert=_calibration
+        None,
+        "a calibration from mmc-fast calibrate, in place of the built-in one",
+        method="paper",
+        convert=_calibration,
     )
-    leg_points: int = setting(44, "nodes for each leg", method="paper", limits=(8, 512), is_whole=True)
-    met_points: int = setting(1, "MET values for each pair of nodes", method="paper", limits=(1, 64), is_whole=True)
-    met_range: float = setting(3.5, "range of the MET scan, in sigma", method="paper", limits=(0.5, 10))
+    leg_points: int = setting(
+        44,
+        "the size N of the scan, which tries 0.8 N^2 points for both legs together",
+        method="paper",
+        limits=(8, 512),
+        is_whole=True,
+    )
+    met_points: int = setting(
+        1, "how many values of MET to try at each point of the scan", method="paper", limits=(1, 64), is_whole=True
+    )
+    met_range: float = setting(
+        3.5, "how far to move MET in the scan, in units of its resolution", method="paper", limits=(0.5, 10)
+    )
 
 
 def _length(default: float, of: str) -> Any:
-    return setting(default, f"resolution of {of}", method="fast", limits=(0, 1), unit="cm")
+    return setting(default, f"the resolution of {of}", method="fast", limits=(0, 1), unit="cm")
 
 
 @dataclass(frozen=True)
@@ -160,19 +196,21 @@ class SpinSettings:
     """The detector's resolutions. Those of lengths serve where an event has no errors of its own."""
 
     photon_resolution: float = setting(
-        constants.PHOTON_RESOLUTION, "relative resolution of a photon's energy", method="fast", limits=(0, 0.5)
+        constants.PHOTON_RESOLUTION, "the relative resolution of a photon's energy", method="fast", limits=(0, 0.5)
     )
     photon_angle_resolution: float = setting(
         constants.PHOTON_ANGLE_RESOLUTION,
-        "resolution of a photon's direction",
+        "the resolution of a photon's direction",
         method="fast",
         limits=(0, 0.1),
         unit="rad",
     )
-    impact_resolution_xy: float = _length(constants.IMPACT_RESOLUTION_XY, "an impact parameter, across the beam")
-    impact_resolution_z: float = _length(constants.IMPACT_RESOLUTION_Z, "an impact parameter, along the beam")
-    vertex_resolution_across: float = _length(constants.VERTEX_RESOLUTION_ACROSS, "a decay vertex, across the tau")
-    vertex_resolution_along: float = _length(constants.VERTEX_RESOLUTION_ALONG, "a decay vertex, along the tau")
+    impact_resolution_xy: float = _length(constants.IMPACT_RESOLUTION_XY, "an impact parameter across the beam")
+    impact_resolution_z: float = _length(constants.IMPACT_RESOLUTION_Z, "an impact parameter along the beam")
+    vertex_resolution_across: float = _length(
+        constants.VERTEX_RESOLUTION_ACROSS, "a decay vertex across the tau's flight"
+    )
+    vertex_resolution_along: float = _length(constants.VERTEX_RESOLUTION_ALONG, "a decay vertex along the tau's flight")
     primary_vertex_resolution: float = _length(constants.PRIMARY_VERTEX_RESOLUTION, "the primary vertex")
 
 
@@ -218,11 +256,14 @@ class Settings(SpinSettings, MassSettings):
                 hint = "; its grid is set by leg_points and met_points" if name == "precision" else ""
                 raise InputError(f"{name} applies to the method {row.method!r}, not {self.method!r}{hint}")
         if self.method == "paper" and "goodness" in self.outputs:
-            raise InputError("the output 'goodness' needs the method 'fast': the paper's weights are not normalised")
+            raise InputError(
+                "the output 'goodness' needs the method 'fast': the paper's weights are not normalised."
+                " Drop the output, or the method"
+            )
         if self.prompt_leg and "collinear" in self.outputs:
             raise InputError("the output 'collinear' assumes neutrinos on both legs; drop it, or drop prompt_leg")
         if self.method == "paper" and "spin" in self.outputs:
-            raise InputError("the output 'spin' needs the method 'fast'")
+            raise InputError("the output 'spin' needs the method 'fast'; drop the output, or the method")
         if self.prompt_leg and ("spin" in self.outputs or self.with_parents):
             raise InputError(
                 "the output 'spin' and hypotheses with a parent need two τs; drop them, or drop prompt_leg"

@@ -5,9 +5,9 @@ from typing import Any
 
 
 class Status(enum.IntFlag):
-    """The bits of the `status` output, which is 0 if nothing happened. Files store them, so values never change.
+    """The bits of the `status` output, which is 0 if all went well. Files store them, so their values never change.
 
-    `NO_RESULT` is set exactly when `mass` is NaN, together with the bits that give the cause.
+    `NO_RESULT` is set exactly when `mass` is NaN. Other bits then give the cause.
     """
 
     NO_RESULT = 1

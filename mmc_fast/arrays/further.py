@@ -11,9 +11,9 @@ from mmc_fast.events.model import Place
 def further_column(place: Place, row: Field, column: AnyColumn, axes: int) -> AnyColumn:
     """`axes` are those of the momentum that it goes with. A missing number is NaN."""
     if row.is_list and not axes < column.ndim <= max(axes, 1) + 1:
-        raise InputError(f"{place} must hold one list of numbers for each momentum; check its shape")
+        raise InputError(f"{place} must hold one list of numbers for each particle; check its shape")
     if not row.is_list and column.ndim > max(axes, 1):
-        raise InputError(f"{place} must hold one number for each momentum, not a list; choose one of its entries")
+        raise InputError(f"{place} must hold one number for each particle, not a list; choose one of its entries")
     if not is_awkward(column):
         return column
     import awkward as ak

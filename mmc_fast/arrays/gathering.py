@@ -27,7 +27,9 @@ def gather(
     holders = zip(HOLDERS, sources, strict=True)
     given = {part: Container(part, source, held_by(part, inputs.accepted)) for part, source in holders}
     found = [name for name in inputs.sufficient for leg in LEGS if given[leg].find(name) is not None]
-    inputs.check_sufficient(found, "add what you have. For NanoAOD v15, mmc_fast.taus_with_products gives the τs")
+    inputs.check_sufficient(
+        found, "add those of them that you have. For NanoAOD v15, mmc_fast.taus_with_products gives the τs"
+    )
     fields: dict[tuple[str, str], Values] = {}
     for part, container in given.items():
         usual = nominal.leg_fields(container) if part in LEGS else nominal.met_fields(container, met_sigma)

@@ -110,51 +110,65 @@ def reconstruct(
     vertex_resolution_along: float | None = None,
     primary_vertex_resolution: float | None = None,
 ) -> "dict[str, Any] | ak.Array":
-    """The mass of each τ pair, in GeV like all inputs.
+    """Reconstruct the mass of each τ pair. All momenta and masses are in GeV.
 
     Args:
-        tau1, tau2: The visible legs, in either order: anything with the fields `pt`, `eta`, `phi` (or `px`, `py`,
-            `pz`), `mass` (or `energy`), `pdg_id` (±11, ±13, or ±15 for hadronic) and `decay_mode` (CMS's code; −1 or
-            absent if unknown). A leg with a decay mode and no PDG id is hadronic. A lepton's mass follows from its
-            type, and a hadronic mass of None stands for the whole spectrum of masses.
-            NanoAOD's spellings are understood. Fields broadcast, so a scalar serves for a whole column.
-        met: `x`, `y` or `pt`, `phi`; and `cov_xx`, `cov_xy`, `cov_yy`, which may be zero, or a 2×2 matrix `cov`.
-        method: "fast", or "paper" for the scan as published.
-        threads: By default all allowed cores; one inside a worker thread or process. Results do not depend on it.
-        met_sigma: In place of the covariance, even if there is one: the σ of each MET component, or a `MetModel`.
-        jets: For a `MetModel`: `pt` and `phi` of the jets other than the legs, jagged or as a list of flat jets.
-        resolution_scale: Multiplies MET's σ, whether it is stored or stated.
-        outputs: What to add to `mass` and `status`: any of "interval" (the default), "estimators", "kinematics",
-            "goodness", "visible", "transverse", "collinear" and "spin". For "spin", each leg also needs its `charge`,
-            and may have decay products, an impact parameter and a decay vertex: see the manual's page on spins.
-        estimator: What `mass` is: "mode" (the default), "median", "mean" or "best", the point of highest weight.
-        variations: For each name and `Variation`, all outputs again, with the suffix `_name`.
-        prior: "fast" only. "flat" (the default), or "collider", which tells H from Z better.
-        hypotheses: "fast" only. For each name and mass, or (mass, natural width), adds `log_likelihood_at_NAME`.
-            With (mass, width, "scalar" or "vector"), it also uses the inputs of "spin".
-        parent_mass: "fast" only. Adds the kinematics for this known mass, with the prefix `constrained_`.
-        prompt_leg: "fast" only. Leg 1 or 2 is an electron or muon with no neutrino, as in H→μτ.
-        precision: "fast" only. Multiplies both sides of the grid: 0.5 to 32, by default 1.
-        lepton_resolution, hadron_resolution: "fast" only. Of the visible pT, by default 0.03 and 0.10.
-        calibration: "paper" only. A file from `mmc-fast calibrate`.
-        leg_points, met_points, met_range: "paper" only. The nodes in (φ_mis, m_mis) for each leg, the MET values
-            for each pair of nodes, and their range in σ.
-        primary_vertex: For "spin", if legs have decay vertices: its `x`, `y` and `z`. Of a list, the first is taken.
-        length_units: Of the impact parameters, the vertices and their covariances: "cm", "mm", "um" or "m".
-        photon_resolution, photon_angle_resolution: For "spin". Of one photon's energy, relative, and its direction.
-        impact_resolution_xy, impact_resolution_z: For "spin", in cm. Of an impact parameter with no covariance.
-        vertex_resolution_across, vertex_resolution_along: For "spin", in cm. Of a decay vertex with no covariance.
-        primary_vertex_resolution: For "spin", in cm. It is added to the errors of vertices, and to those stated above.
+        tau1, tau2: The two visible legs, in either order. Each is anything with named fields, such as a dictionary.
+            It needs `pt`, `eta` and `phi`, or else `px`, `py` and `pz`. Its `pdg_id` is ±11, ±13, or ±15 for a hadronic
+            τ; a leg that has only a `decay_mode` counts as hadronic. A hadronic leg also needs its `mass` or its
+            `energy`. Pass a mass of None if it was not measured. NanoAOD's spellings are understood, and one number
+            can stand for a whole column.
+        met: The missing transverse momentum, as `x` and `y` or as `pt` and `phi`. Its covariance is `cov_xx`, `cov_xy`
+            and `cov_yy`, or a 2×2 matrix `cov`. The covariance may be zero.
+        method: "fast" is for analysis, and "paper" is the scan as it was published.
+        threads: How many cores to use. The default is all that are allowed, or one inside a worker thread or process.
+            The results do not depend on it.
+        met_sigma: The resolution of each MET component, or a `MetModel`. It replaces the covariance.
+        jets: The `pt` and `phi` of the jets other than the legs, which a `MetModel` may need. Pass a jagged array, or
+            a list with one entry for each jet.
+        resolution_scale: A factor for the MET resolution, whether that comes from the covariance or from `met_sigma`.
+        outputs: Which results to give beside `mass` and `status`. Choose from "interval" (the default), "estimators",
+            "kinematics", "goodness", "visible", "transverse", "collinear" and "spin". For "spin", each leg needs its
+            `charge` and the further fields that the manual's page on spins lists.
+        estimator: Which point of an event's distribution is its `mass`. It is "mode" (the peak, and the default),
+            "median", "mean", or "best" for the single point with the highest weight.
+        variations: Maps names to `Variation` objects. All outputs are given again for each, with the suffix `_name`.
+        prior: What to assume about how pairs are made. The default is "flat"; use "collider" to tell H from Z.
+            Only "fast" takes it.
+        hypotheses: Maps names to masses, as in {"z": 91.19}, and adds `log_likelihood_at_NAME` for each. In place of a
+            mass you can give (mass, natural width). With (mass, width, "scalar" or "vector"), the likelihood also uses
+            the inputs of "spin". Only "fast" takes it.
+        parent_mass: The known mass of the parent. It adds the momenta that fit this mass, with the prefix
+            `constrained_`, and it sharpens the spins. Only "fast" takes it.
+        prompt_leg: 1 or 2, if that leg is an electron or muon with no neutrino, as in H→μτ. Only "fast" takes it.
+        precision: A factor from 0.5 to 32 for the number of points along each side of the grid. Only "fast" takes it.
+        lepton_resolution, hadron_resolution: The relative resolutions of a leg's visible pT, by default 0.03 and 0.10.
+            Only "fast" takes them.
+        calibration: A file from `mmc-fast calibrate`, in place of the built-in one. Only "paper" takes it.
+        leg_points, met_points, met_range: They set the size of the scan of "paper". It tries 0.8·`leg_points`² points
+            for both legs together. At each it tries `met_points` values of MET, within `met_range` times the
+            resolution.
+        primary_vertex: Its `x`, `y` and `z`, which "spin" needs if the legs have decay vertices. If an event has a
+            list of them, the first is taken.
+        length_units: The unit of the impact parameters, the vertices and their errors: "cm", "mm", "um" or "m".
+        photon_resolution, photon_angle_resolution: The relative resolution of one photon's energy, and the resolution
+            of its direction in radians. Like those below, they serve "spin".
+        impact_resolution_xy, impact_resolution_z: The resolutions, in cm, of an impact parameter that has no
+            covariance.
+        vertex_resolution_across, vertex_resolution_along: The resolutions, in cm, of a decay vertex that has no
+            covariance.
+        primary_vertex_resolution: The resolution of the primary vertex, in cm. It is added to the errors of the decay
+            vertices, and to the resolutions above.
 
     Returns:
-        A dictionary of NumPy arrays; or, if any field is an awkward, masked or jagged array, an awkward array of
-        records with the input's structure, in which a missing input gives a missing result. An event with an
-        invalid value, or with no solution, has a NaN `mass`. Its `status` names the cause, and also any repair
-        of an event that does get a mass: see `Status`.
+        A dictionary of NumPy arrays. If any field is an awkward, masked or jagged array, it is an awkward array of
+        records with the input's structure, and a missing input gives a missing result. An event with an invalid value
+        or with no solution has a `mass` of NaN. Its `status` names the cause, and it also reports any value that was
+        repaired: see `Status`.
 
     Raises:
-        InputError: For a missing field, unequal lengths, or a setting out of range or of the other method.
-            Never for a single event's values. Input that looks mistaken, such as a part in MeV, gives a warning.
+        InputError: If a field is missing, if lengths differ, or if a setting is out of range or belongs to the other
+            method. A single event's values never raise it. Input that looks mistaken, such as MeV, gives a warning.
     """
     settings = Settings.of(
         method, outputs=outputs, estimator=estimator, prior=prior, hypotheses=hypotheses,
@@ -200,9 +214,9 @@ def mass_distribution(
     parent_mass: float | None = None,
     precision: float | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One event's weighted mass distribution (the paper's Figure 3), as `numpy.histogram` gives a histogram.
+    """Return one event's mass distribution (the paper's Figure 3), in the form that `numpy.histogram` uses.
 
-    It takes the arguments of `reconstruct` for a single event, but for `threads` and `variations`. `outputs`,
+    It takes the arguments of `reconstruct` for a single event, except `threads` and `variations`. `outputs`,
     `estimator`, `hypotheses`, `parent_mass` and `precision` have no effect: the grid is always a very fine one.
 
     Args:
@@ -222,7 +236,8 @@ def mass_distribution(
     )  # fmt: skip
     if len(Request.of(settings).calculations) > 1:
         raise InputError(
-            "mass_distribution draws on the mass alone; drop the output 'spin' and the hypotheses' parents"
+            "mass_distribution does not use decay products or vertices; drop the output 'spin' and the hypotheses'"
+            " parents"
         )
     given = backends.flatten(gather((tau1, tau2, met), met_sigma, jets, {}))
     if given.count != 1:

@@ -10,11 +10,11 @@ PRODUCT_MEMBERS = ("pt", "eta", "phi", "pdgId")
 
 
 def taus_with_products(events: ak.Array) -> ak.Array:
-    """NanoAOD v15's `events.Tau`, with each τ's `TauProd` as its field `products`, ready for `outputs="spin"`.
+    """Return NanoAOD v15's `events.Tau`, with each τ's decay products in the field `products`. The spins need them.
 
     Args:
-        events: NanoEvents in any mode, or awkward records with `Tau` and `TauProd`. Apply cuts on the τs to the result,
-            not before: `TauProd_tauIdx` counts all of an event's τs.
+        events: NanoEvents, or awkward records with `Tau` and `TauProd`. Cut on the τs only after this call, because
+            `TauProd_tauIdx` counts all of an event's τs.
     """
     for name in ("Tau", "TauProd"):
         if not is_awkward(events) or name not in events.fields:

@@ -24,13 +24,14 @@ IS_NO_JET = "idDecayModeNewDMs"  # of NanoAOD's τs
 def choose_pair(
     first: ak.Array, second: ak.Array | None = None, *, charge: Charge = "opposite", min_delta_r: float = MIN_DELTA_R
 ) -> tuple[ak.Array, ak.Array]:
-    """One pair in each event, as `mmc-fast run` chooses it: of all that are allowed, that with the largest sum of pT.
+    """Choose one pair in each event, as `mmc-fast run` does. It is the allowed pair with the largest sum of pT.
 
     Args:
-        first: A list of particles for each event, with `pt`, `eta`, `phi` and `charge`: an awkward array or a
-            NanoEvents collection, in any mode. Apply your own cuts to it first.
-        second: Those from which the other leg comes. Leave it out for two of a kind; the harder is then leg 1.
-        charge: What the two charges must be. With "any", the particles need none.
+        first: A list of particles for each event, with `pt`, `eta`, `phi` and `charge`. It is an awkward array or a
+            NanoEvents collection. Apply your own cuts to it first.
+        second: The particles from which the other leg comes. Leave it out to take both legs from `first`; the one with
+            the higher pT is then leg 1.
+        charge: How the two charges must compare: "opposite", "same" or "any". With "any", no charges are needed.
         min_delta_r: The least distance between the legs. It keeps a muon from pairing with itself among the τs.
 
     Returns:

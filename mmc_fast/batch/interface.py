@@ -110,26 +110,29 @@ def run(
 ) -> Report:
     """Add masses to files, as `mmc-fast run` does.
 
-    Each keyword is the command's flag of that name; `cuts` is `--cut`, and `met_sigma` also takes a `MetModel`. From
-    `method` to `primary_vertex_resolution` they are those of `reconstruct`, with column names in place of arrays in
-    `variations`.
+    Each keyword does what the command's flag of that name does, and `cuts` stands for `--cut`. The keywords from
+    `method` to `primary_vertex_resolution` are those of `reconstruct`. `met_sigma` may be a `MetModel`, and
+    `variations` name columns where `reconstruct` would take arrays.
 
     Args:
-        inputs: ROOT, Parquet or CSV: paths, globs, URLs, "file.root:tree", Parquet folders, or files that list them.
-        output: A file, into which all inputs go in order; or a folder, which gets one file for each.
-        shifts: Names or patterns of the systematic shifts that the files store; "*" takes all that touch our inputs.
-        report: Where to write the report as JSON. By default, it is written in a folder, or if an input fails.
-        client: A `distributed.Client`, or a scheduler's address, to run on.
-        progress: Is called with the fraction of the work that is done.
+        inputs: One or more ROOT, Parquet or CSV inputs. Each is a path, a glob, a URL, "file.root:tree", a Parquet
+            folder, or a text file that lists inputs.
+        output: A file that gets all inputs in their order, or a folder that gets one file for each.
+        shifts: The names or patterns of systematic shifts that the files store. "*" takes every shift that changes a
+            column which the run reads.
+        report: Where to write the report as JSON. Without it, a report is written only for a folder or after a failure.
+        client: A `distributed.Client` to run on, or the address of a Dask scheduler.
+        progress: A function that is called with the fraction of the work that is done.
 
     Returns:
-        A report with `events`, `seconds`, `compiling_seconds`, `flags` (counts by name), `variation_flags` (the same
-        for each variation and shift), `notices` (about a folder as a whole), `files` and `failures`. Each of `files`
-        has `input`, `output`, `outcome`, `error` and `notices`. One bad input among several is listed in `failures`,
-        not raised.
+        A report. It has the number of `events`, the `seconds` that the run took, and the `compiling_seconds` among
+        those. `flags` counts the events with each status flag, and `variation_flags` does so for each variation and
+        shift. `notices` are notes on an output folder as a whole. `files` has an entry for each input, with its
+        `input`, `output`, `outcome`, `error` and `notices`. `failures` lists those that failed: one bad input among
+        several raises nothing.
 
     Raises:
-        InputError: For a mistake in the arguments, before any work; or if a lone input for a file output fails.
+        InputError: If the arguments have a mistake, or if the only input for an output file fails.
     """
     settings = Settings.of(
         method, outputs=outputs, estimator=estimator, prior=prior, hypotheses=hypotheses,
@@ -222,7 +225,9 @@ def _hardest_requirement(result: Report) -> str:
     if result.flags["NO_PAIR"] < result.events:
         return ""
     lost = sum((Counter(file.pairs_lost) for file in result.files), Counter[str]())
-    return "".join(f". Most are lost to {name}, which alone removes {count}" for name, count in lost.most_common(1))
+    return "".join(
+        f". Most events are lost to {name}, which alone removes {count}" for name, count in lost.most_common(1)
+    )
 
 
 def _claim_if_free(guard: Guard, path: PathLike) -> Target | None:

@@ -62,7 +62,8 @@ class Plan:
         self._carried = [name for name in kept if name in holdable]
         if left := sorted(set(kept) - holdable):
             self.remarks.append(
-                f"not carried, as they cannot be read or {format_of(final)} cannot hold them: {', '.join(left)}"
+                f"these columns are not carried into the output, as they cannot be read or {format_of(final)} cannot"
+                f" hold them: {', '.join(left)}"
             )
         self._columns = list(dict.fromkeys([*self.binding.columns, *shifted, *self._carried]))
         self.remarks += table.oddities(self._columns)
@@ -74,7 +75,10 @@ class Plan:
         self._no_positions = [np.empty(0)] * (2 if self.binding.layout.jagged else 0)
         results = _empty_results(job, self._no_positions, [shift.suffix for shift in self.shifts])
         if clashes := sorted(results.keys() & {*empty, *counters.values()}):
-            raise InputError(f"the column {clashes[0]} is both carried and new; choose another --prefix, or keep less")
+            raise InputError(
+                f"the column {clashes[0]} is both carried from the input and new; choose another --prefix,"
+                " or narrow --keep"
+            )
         self.chunk_size = job.rows_at_once(
             len(self._columns), final, len(results) - job.result_count if self.shifts else 0
         )
@@ -128,7 +132,7 @@ class Plan:
         if self.table.source.matched:
             others = [name for name in others if name not in self.table.trees]
         if self.job.keep_objects and format_of(final) != "root":
-            raise InputError("--keep-objects needs a ROOT output")
+            raise InputError("--keep-objects needs a ROOT output; end the output's name in .root, or drop the flag")
         if others and self.job.keep and not self.job.keep_objects:
             self.remarks.append(
                 f"left in the input: {', '.join(others)}; --keep-objects copies them into a ROOT output"

@@ -1,4 +1,4 @@
-"""Measure events a second on this machine."""
+"""Measure how many events this machine reconstructs in a second."""
 
 import argparse
 import contextlib
@@ -13,10 +13,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "input", nargs="?", metavar="FILE", help="use the first events of this file (default: built-in events)"
     )
-    parser.add_argument("--json", type=Path, metavar="FILE", help="save the results")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw them")
+    parser.add_argument("--json", type=Path, metavar="FILE", help="save the results in this file")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the results in this picture")
     parser.add_argument("--overwrite", action="store_true", help="replace existing files")
-    parser.add_argument("--seconds", type=float, default=15, help="to spend on timing (default: 15)")
+    parser.add_argument("--seconds", type=float, default=15, help="how long to measure (default: 15)")
     flags.add_input_flags(parser)
 
 

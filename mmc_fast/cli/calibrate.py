@@ -8,13 +8,14 @@ from mmc_fast.cli import flags
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", metavar="TRUTH", help="files with the truth columns of mmc-fast simulate")
-    flags.add_output_flags(parser, "the calibration, a JSON file")
+    flags.add_output_flags(parser, "the JSON file for the calibration")
     parser.add_argument(
-        "--variable", choices=("pt", "p"), default="pt", help="the tau's momentum in the fit (default: pt)"
+        "--variable",
+        choices=("pt", "p"),
+        default="pt",
+        help="fit against the tau's pT or its whole momentum (default: pt)",
     )
-    parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="the picture of the fits (default: beside the output)"
-    )
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="where to draw the fits (default: beside the output)")
 
 
 def execute(arguments: argparse.Namespace) -> None:

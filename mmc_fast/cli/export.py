@@ -8,10 +8,14 @@ from mmc_fast.cli import flags
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_output_flags(parser, "the folder for NAME.h and NAME.o")
     parser.add_argument(
-        "--name", default="mmc_fast", help="of the files and the functions, to keep exports apart (default: mmc_fast)"
+        "--name",
+        default="mmc_fast",
+        help="the name of the files and the start of the functions' names (default: mmc_fast)",
     )
     parser.add_argument(
-        "--cpu", help="native, or LLVM's name for a processor (default: x86-64-v3 on x86, else generic)"
+        "--cpu",
+        help="the processor to compile for: native for this one, or LLVM's name for another (default: x86-64-v3 on"
+        " x86, and generic elsewhere)",
     )
     flags.add_calculator_flags(parser)
 

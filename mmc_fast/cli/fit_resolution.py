@@ -12,13 +12,19 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="as for run; the first 30,000 pairs or so are used")
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="the inputs, as for mmc-fast run; about the first 30,000 pairs are used",
+    )
     parser.add_argument(
         "--kind",
         choices=("sigma", "scale", "model"),
-        help="one sigma, a factor for the stored covariance's, or a --met-model (default: the first two)",
+        help="what to fit: sigma is one resolution for all events, scale is a factor for the stored resolution,"
+        " and model is a --met-model (default: sigma and scale)",
     )
-    parser.add_argument("--plot", metavar="FILE", help="draw the fit")
+    parser.add_argument("--plot", metavar="FILE", help="draw the fit in this picture")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing picture")
     flags.add_input_flags(parser)
     flags.add_settings(
@@ -38,7 +44,10 @@ def execute(arguments: argparse.Namespace) -> None:
     options = InputOptions.of(**flags.input_options(arguments))
     settings = Settings.of(**flags.given_settings(arguments))
     if options.met_sigma:
-        raise InputError("--met-sigma and --met-model are what this command finds; drop them, and choose with --kind")
+        raise InputError(
+            "this command finds the values for --met-sigma and --met-model; drop them,"
+            " and choose what to fit with --kind"
+        )
     sources = find_sources(arguments.inputs)
     picture = arguments.plot and style.claim_picture(
         flags.guard(arguments, *sources, *arguments.inputs), arguments.plot

@@ -62,35 +62,58 @@ def add_output_flags(parser: argparse.ArgumentParser, what: str, default: str | 
 
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the input")
-    group.add_argument("--layout", metavar="NAME|FILE.toml", help="which column is which (default: detected)")
-    group.add_argument("--channel", choices=CHANNELS, help="the legs' types, where the file does not give them")
-    group.add_argument("--units", choices=("GeV", "MeV"), help="in place of the layout's")
-    group.add_argument("--met", metavar="NAME", help="which of the layout's METs, such as PuppiMET")
-    group.add_argument("--met-cov", metavar="NAME", help="take the covariance from this MET")
+    group.add_argument(
+        "--layout",
+        metavar="NAME|FILE.toml",
+        help="the layout that says which column holds which quantity (default: detected from the columns)",
+    )
+    group.add_argument(
+        "--channel",
+        choices=CHANNELS,
+        help="the types of the two legs, if the file does not give them: e is an electron,"
+        " m a muon and t a hadronic tau",
+    )
+    group.add_argument("--units", choices=("GeV", "MeV"), help="the unit of the file's momenta (default: the layout's)")
+    group.add_argument("--met", metavar="NAME", help="the MET to use if the file has several, such as PuppiMET")
+    group.add_argument("--met-cov", metavar="NAME", help="take the covariance from this MET of the file")
     resolution = group.add_mutually_exclusive_group()
     resolution.add_argument(
-        "--met-sigma", type=float, metavar="GEV", help="resolution of each MET component, in place of a covariance"
+        "--met-sigma",
+        type=float,
+        metavar="GEV",
+        help="the resolution of each MET component; it replaces any stored covariance",
     )
     resolution.add_argument(
         "--met-model",
         metavar="KEY=VALUE,...",
-        help="or a model of it: p0, p1, jet_noise, jet_stochastic, jet_constant, jet_min_pt",
+        help="a model of the MET resolution, such as p0=2,p1=0.5; further keys are jet_noise, jet_stochastic,"
+        " jet_constant and jet_min_pt",
     )
     group = parser.add_argument_group(
-        "choosing the pair from lists of particles", "The allowed pair with the largest sum of pT is taken."
+        "choosing the pair from lists of particles",
+        "Of all pairs that pass, the one with the largest sum of pT is taken.",
     )
     group.add_argument(
         "--cut",
         dest="cuts",
         action="append",
         metavar="CUT",
-        help="such as 'pt>20', 'tau.abs_eta<2.3' or 'Muon_mediumId==1'; repeatable",
+        help="a condition that the particles or the event must pass, such as 'pt>20',"
+        " 'tau.abs_eta<2.3' or 'Muon_mediumId==1'; repeatable",
     )
-    group.add_argument("--taus", metavar="NAME", help="another collection of taus, such as boostedTau")
-    group.add_argument("--charge", choices=CHARGES, help="(default: opposite)")
-    group.add_argument("--min-delta-r", type=float, metavar="DR", help="between the legs (default: 0.5)")
+    group.add_argument("--taus", metavar="NAME", help="take the taus from this collection, such as boostedTau")
+    group.add_argument("--charge", choices=CHARGES, help="how the two legs' charges must compare (default: opposite)")
     group.add_argument(
-        "--index", type=names, metavar="COLUMN1,COLUMN2", help="or take the pair from your own index columns"
+        "--min-delta-r",
+        type=float,
+        metavar="DR",
+        help="the least distance in eta and phi between the legs (default: 0.5)",
+    )
+    group.add_argument(
+        "--index",
+        type=names,
+        metavar="COLUMN1,COLUMN2",
+        help="do not choose a pair, but read the legs' positions from these two columns",
     )
 
 
@@ -98,12 +121,12 @@ def add_settings(group: argparse._ArgumentGroup, chosen: Iterable[str]) -> None:
     for name in chosen:
         row, flag = SETTINGS[name], f"--{name.replace('_', '-')}"
         if name == "outputs":
-            meaning = f"{row.help}: {', '.join(OUTPUTS)} (default: interval; '' for none)"
+            meaning = f"{row.help}; choose from {', '.join(OUTPUTS)} (default: interval; '' for none)"
             group.add_argument(flag, type=names, action="extend", metavar="NAME,...", help=meaning)
         elif name == "hypotheses":
             meaning = (
-                f"{_help(row)}, as with z=91.19, or z=91.19:2.5 for a natural width. With a parent, scalar or vector,"
-                " it uses decays and vertices too; repeatable"
+                f"{_help(row)}. Write z=91.19, or z=91.19:2.5 to add a natural width. If you add the parent, scalar or"
+                " vector, the decay products and vertices are used too; repeatable"
             )
             group.add_argument("--hypothesis", dest=name, action="append", metavar=HYPOTHESIS_FORM, help=meaning)
         elif row.choices:
@@ -116,7 +139,12 @@ def add_settings(group: argparse._ArgumentGroup, chosen: Iterable[str]) -> None:
 
 
 def add_calculator_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--met-sigma", type=float, metavar="GEV", help="in place of the covariance that is passed")
+    parser.add_argument(
+        "--met-sigma",
+        type=float,
+        metavar="GEV",
+        help="the resolution of each MET component; the covariance of each call is then ignored",
+    )
     add_settings(parser.add_argument_group("what to return"), OUTPUT_SETTINGS)
     of_fast = [name for name in METHOD_SETTINGS if name != "method" and SETTINGS[name].method != "paper"]
     add_settings(parser.add_argument_group("the method"), of_fast)
@@ -127,8 +155,10 @@ def _help(row: Setting) -> str:
     if isinstance(row.default, str):
         facts.append(f"default: {row.default}")
     elif isinstance(row.default, int | float):
-        facts.append(f"default {row.default:g}")
-    return (f"{row.method}: " if row.method else "") + row.help + (f" ({', '.join(facts)})" if facts else "")
+        facts.append(f"default: {row.default:g}")
+    if row.method:
+        facts.append(f"method {row.method} only")
+    return row.help + (f" ({'; '.join(facts)})" if facts else "")
 
 
 def given_settings(arguments: argparse.Namespace) -> Keywords:

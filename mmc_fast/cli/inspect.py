@@ -10,7 +10,12 @@ from mmc_fast.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="FILE", help="a path, URL or FILE.root:TREE")
     parser.add_argument("--columns", action="store_true", help="list the columns and their types")
-    parser.add_argument("--write-layout", metavar="FILE.toml", type=Path, help="write a layout to start from")
+    parser.add_argument(
+        "--write-layout",
+        metavar="FILE.toml",
+        type=Path,
+        help="write a draft of a layout for this file, for you to check and edit",
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace an existing layout file")
     flags.add_input_flags(parser)
 

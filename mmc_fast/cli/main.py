@@ -33,7 +33,11 @@ class _Messages(logging.Handler):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="mmc-fast", description="The mass of a tau pair by the Missing Mass Calculator.")
+    parser = _Parser(
+        prog="mmc-fast",
+        description="Reconstruct the mass and the spins of tau pairs with the Missing Mass Calculator.",
+        epilog="To start, run mmc-fast inspect on your file. mmc-fast COMMAND --help explains a command.",
+    )
     parser.add_argument("--version", action="version", version=f"mmc-fast {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in COMMANDS:

@@ -7,33 +7,52 @@ from mmc_fast.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="outputs of mmc-fast run; with --entry, an input")
-    flags.add_output_flags(parser, "the picture: .png, .pdf or .svg", "masses.png")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="outputs of mmc-fast run, or one input file if you give --entry"
+    )
+    flags.add_output_flags(parser, "the picture, a .png, .pdf or .svg file", "masses.png")
     parser.add_argument(
         "--column",
         dest="columns",
         action="append",
         metavar="NAME",
-        help="what to draw (default: the mass, and the visible mass if it is there); repeatable",
+        help="a column to draw (default: the mass, and the visible mass if the file has it); repeatable",
     )
     parser.add_argument(
         "--phi-cp", action="store_true", help="draw the weighted CP angle of --outputs spin, and fit it"
     )
-    parser.add_argument("--label", action="append", default=[], metavar="TEXT", help="in the legend; one for each file")
+    parser.add_argument(
+        "--label",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="a file's name in the legend; give one for each file, in their order",
+    )
     parser.add_argument(
         "--points",
         action="append",
         default=[],
         metavar="LABEL",
-        help="draw this file with error bars, as for collisions",
+        help="draw the file with this label as points with error bars, as is usual for collisions",
     )
     parser.add_argument(
-        "--true-mass", type=float, action="append", default=[], metavar="GEV", help="mark it with a line; repeatable"
+        "--true-mass",
+        type=float,
+        action="append",
+        default=[],
+        metavar="GEV",
+        help="mark this mass with a line; repeatable",
     )
-    parser.add_argument("--bins", type=int, default=60, metavar="N", help="of a mass (default: 60)")
-    parser.add_argument("--range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in GeV")
-    parser.add_argument("--normalise", action="store_true", help="to unit area")
-    parser.add_argument("--entry", type=int, metavar="N", help="draw this event's own distribution; the first is 0")
+    parser.add_argument(
+        "--bins", type=int, default=60, metavar="N", help="the number of bins in a histogram of masses (default: 60)"
+    )
+    parser.add_argument(
+        "--range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the range of masses to show, in GeV"
+    )
+    parser.add_argument("--normalise", action="store_true", help="scale each histogram to an area of 1")
+    parser.add_argument(
+        "--entry", type=int, metavar="N", help="draw the mass distribution of this one event; the first event is 0"
+    )
     flags.add_input_flags(parser)
     flags.add_settings(parser.add_argument_group("the method"), flags.METHOD_SETTINGS)
 
@@ -54,13 +73,15 @@ def execute(arguments: argparse.Namespace) -> None:
     )
     for_masses = arguments.columns, arguments.range, arguments.points, arguments.true_mass, arguments.entry is not None
     if arguments.phi_cp and any(for_masses):
-        raise InputError("--phi-cp takes no --column, --range, --points, --true-mass or --entry")
+        raise InputError("--phi-cp takes no --column, --range, --points, --true-mass or --entry; drop them")
     if arguments.entry is not None:
         if len(sources) > 1 or arguments.columns:
-            raise InputError("--entry takes one input, and no --column")
+            raise InputError("--entry takes one input, and no --column; drop the rest")
         figure = masses.one_event(sources[0], arguments.entry, reading, method, look)
     elif method or any(value is not None for value in reading.values()):
-        raise InputError("the flags for reading an input and for the method apply only with --entry")
+        raise InputError(
+            "the flags for reading an input and for the method apply only with --entry; drop them, or add it"
+        )
     elif arguments.phi_cp:
         figure = angles.weighted_phi_cp(sources, look)
     else:

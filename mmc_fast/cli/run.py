@@ -23,9 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs",
         nargs="+",
         metavar="INPUT",
-        help="a path, glob, URL, FILE.root:TREE or :PATTERN, Parquet folder, or .txt list of them",
+        help="a file, a glob, a URL, a Parquet folder, or a .txt file that lists inputs;"
+        " write FILE.root:TREE to name a tree, or FILE.root:PATTERN for several",
     )
-    flags.add_output_flags(parser, "a .root, .parquet or .csv file for all inputs, or a folder for one file each")
+    flags.add_output_flags(
+        parser, "a .root, .parquet or .csv file that gets all inputs, or a folder that gets one file for each"
+    )
     group = parser.add_argument_group("what to write")
     flags.add_settings(group, flags.OUTPUT_SETTINGS)
     group.add_argument(
@@ -33,29 +36,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME:KEY=VALUE,...",
-        help="a systematic variation, such as up:scale2=1.03 or jes:met.pt=COLUMN; repeatable",
+        help="add the results for a systematic variation, such as up:scale2=1.03 or jes:met.pt=COLUMN; repeatable",
     )
     group.add_argument(
         "--shifts",
         type=flags.names,
         action="extend",
         metavar="PATTERN",
-        help="the results for these of the file's systematic shifts too, or '*' for all; repeatable",
+        help="add the results for the systematic shifts in the file that match; '*' matches all; repeatable",
     )
-    group.add_argument("--keep", action="append", metavar="PATTERN", help="carry these input columns along; repeatable")
+    group.add_argument(
+        "--keep",
+        action="append",
+        metavar="PATTERN",
+        help="copy the input columns that match into the output; repeatable",
+    )
     group.add_argument("--keep-objects", action="store_true", help="copy a ROOT file's other trees and histograms too")
-    group.add_argument("--prefix", help="of the new columns (default: mmc_)")
-    group.add_argument("--format", choices=("root", "parquet", "csv"), help="in a folder (default: each input's own)")
+    group.add_argument("--prefix", help="the start of the new columns' names (default: mmc_)")
+    group.add_argument(
+        "--format",
+        choices=("root", "parquet", "csv"),
+        help="the format of the files in an output folder (default: each input's own)",
+    )
     group.add_argument(
         "--compression",
         choices=COMPRESSIONS,
-        help="(default: zlib for ROOT, where only that detects damage and opens in every release; zstd for Parquet)",
+        help="how to compress the output (default: zlib for ROOT, zstd for Parquet)",
     )
     flags.add_input_flags(parser)
     flags.add_settings(parser.add_argument_group("the method"), flags.METHOD_SETTINGS)
     group = parser.add_argument_group(
         "resolutions for spins",
-        "They apply to --outputs spin and to hypotheses with a parent. An event's own errors go first.",
+        "They apply to --outputs spin and to hypotheses with a parent. Errors that the file stores are used first.",
     )
     flags.add_settings(group, flags.SPIN_SETTINGS)
     group = parser.add_argument_group("running")
@@ -63,17 +75,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--threads",
         type=int,
         metavar="N",
-        help="how many cores to use (default: all that are allowed; one in a worker)",
+        help="how many cores to use (default: all that this process may use)",
     )
     group.add_argument(
-        "--chunk-size", type=int, metavar="ROWS", help="(up to 5000000; default 250000, or fewer for many columns)"
+        "--chunk-size",
+        type=int,
+        metavar="ROWS",
+        help="how many rows to process at once; fewer need less memory (up to 5000000; default: 250000,"
+        " or fewer for many columns)",
     )
     group.add_argument(
         "--resume", action="store_true", help="skip outputs that are whole and up to date, and redo the rest"
     )
-    group.add_argument("--retries", type=int, metavar="N", help="after a passing read error (up to 10, default 2)")
-    group.add_argument("--report", metavar="FILE.json", help="where to write what became of each input")
-    group.add_argument("--scheduler", dest="client", metavar="ADDRESS", help="run on this Dask cluster")
+    group.add_argument(
+        "--retries",
+        type=int,
+        metavar="N",
+        help="how often to try an input again after a network or disk error (up to 10; default: 2)",
+    )
+    group.add_argument(
+        "--report",
+        metavar="FILE.json",
+        help="write the outcome, the notes and the flag counts of each input to this file",
+    )
+    group.add_argument(
+        "--scheduler", dest="client", metavar="ADDRESS", help="run on the Dask cluster whose scheduler has this address"
+    )
 
 
 def execute(arguments: argparse.Namespace) -> int:

@@ -9,15 +9,32 @@ from mmc_fast.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "process", choices=("H", "Z", "H-mutau"), help="Z includes the virtual photon; H-mutau has a prompt muon"
+        "process",
+        choices=("H", "Z", "H-mutau"),
+        help="the process; Z includes the virtual photon, and in H-mutau the Higgs boson decays to a muon and a tau",
     )
     flags.add_output_flags(parser, "a .root, .parquet or .csv file")
-    parser.add_argument("-n", "--events", type=int, default=1000, help="after the selection (default: 1000)")
-    parser.add_argument("--seed", type=int, default=1, help="(default: 1)")
-    parser.add_argument("--collider", choices=("lhc", "tevatron"), default="lhc", help="(default: lhc)")
-    parser.add_argument("--mass", type=float, metavar="GEV", help="of the boson (default: its real one)")
     parser.add_argument(
-        "--mass-range", type=float, nargs=2, metavar=("LOW", "HIGH"), help="of Z/gamma* (default: around the peak)"
+        "-n",
+        "--events",
+        type=int,
+        default=1000,
+        help="how many events to write, counted after the selection (default: 1000)",
+    )
+    parser.add_argument("--seed", type=int, default=1, help="the seed of the random numbers (default: 1)")
+    parser.add_argument(
+        "--collider",
+        choices=("lhc", "tevatron"),
+        default="lhc",
+        help="sets the energy, the MET resolution and the selection (default: lhc)",
+    )
+    parser.add_argument("--mass", type=float, metavar="GEV", help="the boson's mass (default: its real one)")
+    parser.add_argument(
+        "--mass-range",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="the range of masses for Z (default: around the peak)",
     )
     parser.add_argument(
         "--recoil", type=float, default=0.0, metavar="GEV", help="boost the boson by a parton of at least this pT"
@@ -27,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=0.0,
         metavar="DEGREES",
-        help="of H: 0 is a scalar, 90 a pseudoscalar (default: 0)",
+        help="the CP mixing angle of H: 0 is a scalar, and 90 a pseudoscalar (default: 0)",
     )
     parser.add_argument(
         "--decays",
@@ -38,11 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--detector",
         choices=("gaussian", "harsh"),
         default="gaussian",
-        help="harsh has MET tails, a covariance that is too small, and lost neutral pions or,"
-        " with --decays, worse resolutions with tails (default: gaussian)",
+        help="harsh has tails in MET and a covariance that is too small. It also loses neutral pions,"
+        " or has worse resolutions if you give --decays (default: gaussian)",
     )
-    parser.add_argument("--ideal", action="store_true", help="a perfect detector")
-    parser.add_argument("--no-cuts", action="store_true", help="keep every event, as a calibration should")
+    parser.add_argument("--ideal", action="store_true", help="measure everything without error")
+    parser.add_argument("--no-cuts", action="store_true", help="keep every event, which a calibration needs")
     parser.add_argument("--no-truth", action="store_true", help="leave out the true_* columns")
 
 

@@ -8,8 +8,12 @@ from mmc_fast.cli.progress import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_output_flags(parser, "the folder; its samples are reused", "validation")
-    parser.add_argument("-n", "--events", type=int, default=10_000, help="in the main samples (default: 10000)")
+    flags.add_output_flags(
+        parser, "the folder for the results; samples that it holds already are used again", "validation"
+    )
+    parser.add_argument(
+        "-n", "--events", type=int, default=10_000, help="how many events the main samples get (default: 10000)"
+    )
 
 
 def execute(arguments: argparse.Namespace) -> None:

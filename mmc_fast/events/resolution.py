@@ -18,11 +18,11 @@ ASYMMETRY = 1e-5  # relative to the diagonal: what rounding may leave between a 
 
 @dataclass(frozen=True)
 class MetModel:
-    """A MET resolution from the event's activity, in GeV. The coefficients belong to your detector.
+    """A MET resolution that grows with the event's activity, in GeV. The coefficients depend on your detector.
 
-    Each component has σ = p0 + p1·√ΣE_T, with ΣE_T from the MET's field `sum_et`. Each jet above `jet_min_pt`
-    adds a σ along its own direction: its field `sigma` if it has one, or else
-    jet_noise ⊕ jet_stochastic·√pT ⊕ jet_constant·pT.
+    Each component of MET has σ = p0 + p1·√ΣE_T, where ΣE_T is the field `sum_et` of MET. Each jet above `jet_min_pt`
+    adds an error along its own direction. That error is the jet's field `sigma`, if it has one. Otherwise it is the sum
+    in quadrature of jet_noise, jet_stochastic·√pT and jet_constant·pT.
     """
 
     p0: float

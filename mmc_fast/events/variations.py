@@ -19,14 +19,14 @@ from mmc_fast.events.model import Column, Columns, Events
 
 @dataclass(frozen=True, kw_only=True)
 class Variation:
-    """One named shift of the inputs. Each number may also be an array with a value for each event.
+    """One systematic change of the inputs. Each number may also be an array with a value for each event.
 
     For files, name columns in place of arrays: `Variation(scale2="tau_scale_up", met={"pt": "MET_pt_up"})`.
 
-    `tau1`, `tau2` and `met` hold fields that replace the nominal ones as they are, in either coordinates; a field
-    that can have no effect is an error. Then MET is multiplied by `met_scale` and moved by `met_shift_x` and
-    `met_shift_y`, its σ is multiplied by `resolution_scale`, and each leg's pT and mass by `scale1` or `scale2`.
-    What a leg gains by its scale, MET loses.
+    First, the fields in `tau1`, `tau2` and `met` replace the nominal ones. They may be in either coordinates, and a
+    field that could have no effect is an error. Then MET is multiplied by `met_scale`, and moved by `met_shift_x` and
+    `met_shift_y`. Its resolution is multiplied by `resolution_scale`. Last, each leg's pT and mass are multiplied by
+    `scale1` or `scale2`, and MET loses the momentum that the leg gains.
     """
 
     scale1: ArrayLike | None = None
@@ -60,7 +60,10 @@ def replacements_of(variation: Variation) -> dict[str, Any]:
 def check_variations(variations: Mapping[str, Variation]) -> None:
     for name, variation in variations.items():
         if not (isinstance(name, str) and re.fullmatch(r"\w+", name, re.ASCII) and isinstance(variation, Variation)):
-            raise InputError(f"variations maps names of letters, digits and _ to Variation objects; check {name!r}")
+            raise InputError(
+                "variations must map names to Variation objects, and a name may hold only letters, digits and _;"
+                f" check {name!r}"
+            )
 
 
 def replaceable(part: str, nominal: Collection[str], inputs: Inputs) -> list[str]:

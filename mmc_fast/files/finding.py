@@ -88,7 +88,7 @@ def _files(text: str) -> list[Source]:
     sources = [Source(match, tree) for match in sorted(paths)]
     if len(sources) == 1 and not sources[0].files():
         raise InputError(
-            f"{path} is a folder, and no Parquet data set; name its files, as in '{os.path.join(path, '*.root')}'"
+            f"{path} is a folder, but not a Parquet data set; name its files, as in '{os.path.join(path, '*.root')}'"
         )
     return sources
 

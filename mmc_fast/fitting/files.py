@@ -46,7 +46,7 @@ def read_trials(sources: list[Source], options: InputOptions, kind: Kind | None)
                 continue
             bindings = _bindings(table, options, kind)
             if parts and bindings.keys() != parts.keys():
-                raise InputError("it has other METs than the first input; fit them apart")
+                raise InputError("it has other METs than the first input; fit each in a command of its own")
             notes = [text for binding in bindings.values() for text in check_first_rows(table, binding).texts]
             for text in dict.fromkeys(notes):
                 note(f"{source}: {text}")
@@ -96,7 +96,7 @@ def _pairs(binding: Binding, table: Table, chunk: Chunk) -> Given:
 
 def _joined(parts: list[Given]) -> Given:
     if any(part.columns.keys() != parts[0].columns.keys() for part in parts):
-        raise InputError("the inputs have different fields; fit them apart")
+        raise InputError("the inputs have different fields; fit each in a command of its own")
     columns: dict[Place, Column] = {
         place: np.concatenate([p.columns[place] for p in parts]) for place in parts[0].columns
     }

@@ -30,29 +30,30 @@ def fit_resolution(
     hadron_resolution: float | None = None,
     threads: int | None = None,
 ) -> ResolutionFit:
-    """The MET resolution that makes these τ pairs most likely. It needs no truth, so collisions serve.
+    """Find the MET resolution that makes these τ pairs most likely. It needs no truth, so it works on collisions.
 
-    It uses up to 30,000 valid events. A few percent of fakes do no harm; more background makes σ too large.
+    It uses up to 30,000 valid events. A few percent of fake τs do no harm, but more background makes σ too large.
 
     Args:
-        tau1, tau2, met: As for `reconstruct`, like the keywords that are not listed here.
-        kind: "sigma" is one σ for all events, and "scale" a factor for the σ of the stored covariance. "model" is a
-            `MetModel`: p0, p1 if MET has `sum_et`, and `jet_stochastic` and `jet_constant` if there are `jets`.
-            A term that the events cannot tell from another is left out, with a warning.
-        jets: For "model": as for `reconstruct`.
+        tau1, tau2, met: The events, as for `reconstruct`. The keywords that are not listed here are also as there.
+        kind: What to fit. "sigma" is one σ for all events, and "scale" is a factor for the stored resolution. "model"
+            is a `MetModel`. It has p0, then p1 if MET has `sum_et`, and `jet_stochastic` and `jet_constant` if there
+            are `jets`. A term that the events cannot tell from another is left out, with a warning.
+        jets: The jets other than the legs. Only "model" uses them.
 
     Returns:
-        The `values` and their `errors`, and `options`, the keywords that make `reconstruct` use them.
+        A `ResolutionFit`. Pass its `options` to `reconstruct` to use the result.
 
     Raises:
-        InputError: If the events set no upper limit, as with a covariance of zero or in the wrong unit.
+        InputError: If the events allow any resolution, however large. That happens if the covariance is zero or in the
+            wrong unit.
     """
     settings = Settings.of(
         prompt_leg=prompt_leg, lepton_resolution=lepton_resolution, hadron_resolution=hadron_resolution
     )
     check_choice("kind", kind, get_args(Kind))
     if jets is not None and kind != "model":
-        raise InputError('jets are used only by kind="model"')
+        raise InputError('jets are used only by kind="model"; choose that kind, or drop jets')
     has_activity = kind == "model" and Container("met", met, MET_STAND_INS).find("sum_et") is not None
     model = None if kind == "scale" else MetModel(1, 1 if has_activity else 0)
     columns = gather((tau1, tau2, met), model, None, {})

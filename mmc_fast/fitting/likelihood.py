@@ -44,10 +44,10 @@ class ResolutionFit:
 
     Attributes:
         kind: What was fitted.
-        values, errors: By name: `met_sigma`, `resolution_scale`, or the coefficients of a `MetModel`. The errors are
-            statistical.
-        events: How many went into the fit.
-        log_likelihood: Its mean over them. Of two METs or kinds on the same events, the higher describes them better.
+        values, errors: The fitted numbers and their statistical errors, by name. The names are `met_sigma`,
+            `resolution_scale`, or those of a `MetModel`'s coefficients.
+        events: How many events went into the fit.
+        log_likelihood: The mean over those events. Of two fits to the same events, the higher describes them better.
     """
 
     kind: Kind
@@ -95,14 +95,18 @@ class Likelihood:
         if self._activity and _varies(np.sqrt(self._activity["sum_et"])):
             names.append("p1")
         elif self._activity:
-            self.notes.append("ΣE_T hardly varies among these events, so p0 stands for p1 too; check its column")
+            self.notes.append(
+                "ΣE_T hardly varies among these events, so p1 is left out and p0 takes its share; check its column"
+            )
         variances = {term: sums["cov_xx"] + sums["cov_yy"] for term, sums in self._jets.items() if term in JET_TERMS}
         if variances and (has_jets := variances["jet_stochastic"] > 0).any():
             names.append("jet_stochastic")
             if _varies(np.sqrt(variances["jet_constant"][has_jets] / variances["jet_stochastic"][has_jets])):
                 names.append("jet_constant")
             else:
-                self.notes.append("the jets' pT hardly varies, so jet_stochastic stands for jet_constant too")
+                self.notes.append(
+                    "the jets' pT hardly varies, so jet_constant is left out and jet_stochastic takes its share"
+                )
         return names
 
     def covariance(self, values: Mapping[str, float]) -> Columns:
@@ -146,7 +150,10 @@ class Likelihood:
         status = scan_events(events.take(rows), self._settings, self._threads)["status"]
         rows = rows[status & int(Status.NO_RESULT | Status.LEGS_OVERLAP) == 0]
         if len(rows) < FEWEST_EVENTS:
-            raise InputError(f"only {len(rows)} events have a valid pair and MET, and the fit needs {FEWEST_EVENTS}")
+            raise InputError(
+                f"only {len(rows)} events have a valid pair and MET, and the fit needs {FEWEST_EVENTS};"
+                " give more events, or loosen the cuts"
+            )
         return rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_EVENTS)).astype(int)]
 
     def _fake_log_likelihood(self) -> np.ndarray:

@@ -38,7 +38,10 @@ class InputOptions:
         if self.met_cov and self.met_sigma:
             raise InputError("give a covariance (--met-cov) or a resolution (--met-sigma, --met-model), not both")
         if self.index and (len(self.index) != 2 or self.chooses_pairs):
-            raise InputError("--index takes two columns, which replace --cut, --charge and --min-delta-r")
+            raise InputError(
+                "--index takes two columns, which replace --cut, --charge and --min-delta-r; name two,"
+                " and drop those flags"
+            )
         check_variations(self.variations)
         for name, variation in self.variations.items():
             if not _names_columns(variation):

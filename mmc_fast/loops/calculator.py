@@ -25,11 +25,11 @@ LARGEST_VARIANCE, LARGEST_MET2 = 1000.0**2, HIGHEST_MEDIAN**2  # beyond these, a
 
 
 class Calculator:
-    """The method "fast" for one event a call. Make it once, outside your loop.
+    """Reconstructs one event in each call, with the method "fast". Make it once, outside your loop.
 
-    It takes the settings of `reconstruct`. `met_sigma` is one number here; for a model, or for a systematic variation,
-    work the numbers out in your loop. It is safe from several threads, and can be pickled. The first call with new
-    settings compiles for some seconds, and later processes load that from the disk.
+    It takes the settings of `reconstruct`, but `met_sigma` must be one number. For a MET model or a systematic
+    variation, work out each event's numbers in your loop. Several threads may call it, and it can be pickled. The first
+    call with new settings compiles for some seconds, and later processes load that code from the disk.
     """
 
     _parts: _Parts | None = None  # what a call needs, once there has been one
@@ -58,9 +58,11 @@ class Calculator:
             parent_mass=parent_mass, prompt_leg=prompt_leg,
         )  # fmt: skip
         if others := [each.name for each in Request.of(settings).calculations if each is not MASS]:
-            raise InputError(f"single events have the mass alone; for {others[0]}, pass arrays to reconstruct")
+            raise InputError(
+                f"a Calculator gives only the mass and its outputs; for {others[0]}, pass arrays to reconstruct"
+            )
         if method != "fast":
-            raise InputError("single events have the method 'fast' alone; for 'paper', pass arrays to reconstruct")
+            raise InputError("a Calculator has only the method 'fast'; for 'paper', pass arrays to reconstruct")
         if isinstance(met_sigma, MetModel):
             if met_sigma.p1 or met_sigma.has_jet_terms:
                 raise InputError("this MetModel needs ΣE_T or jets; work out each event's covariance, and pass that")
@@ -77,10 +79,11 @@ class Calculator:
         met_x: float, met_y: float,
         cov_xx: float | None = None, cov_xy: float = math.nan, cov_yy: float = math.nan,
     ) -> Any:
-        """The outputs as a named tuple, with the values and flags of `reconstruct`, and the names of a file's columns.
+        """Return one event's outputs as a named tuple. They equal those of `reconstruct`.
 
-        A PDG id is ±11, ±13, or ±15 for a hadronic τ. A hadronic mass that was not measured is None. The covariance
-        may be left out if the calculator has `met_sigma`. Numbers that look mistaken, such as MeV, give a warning.
+        The names are those of an output file's columns, without the prefix. A PDG id is ±11, ±13, or ±15 for a hadronic
+        τ. Pass None for a hadronic mass that was not measured. You may leave out the covariance if the calculator has
+        `met_sigma`. Numbers that look mistaken, such as MeV, give a warning.
         """
         if self._setup.met_sigma is not None:
             cov_xx = cov_xy = cov_yy = 0.0

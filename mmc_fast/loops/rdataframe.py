@@ -33,15 +33,15 @@ def define(
     # fmt: on
     """Add the outputs to a PyROOT `RDataFrame` as columns, and return the new frame.
 
-    The event loop calls machine code alone, so it runs under `EnableImplicitMT`, and the columns follow `Vary`.
-    That code belongs to this process: for a distributed frame, use `mmc-fast export`.
+    The event loop calls no Python, so it runs under `EnableImplicitMT`, and the columns follow `Vary`.
+    The code cannot leave this process: for a distributed frame, use `mmc-fast export`.
 
     Args:
         frame: An `RDataFrame`, or any node of one.
         pt1, ..., cov_yy: The arguments of a `Calculator`, each a column's name, a C++ expression or a number.
             A mass of None is one that was not measured.
-        calculator: Holds the settings. By default they are those of `reconstruct`.
-        prefix: Of the new columns.
+        calculator: The `Calculator` whose settings to use. Without one, the defaults of `reconstruct` apply.
+        prefix: The start of the new columns' names.
     """
     given = pt1, eta1, phi1, mass1, pdg_id1, pt2, eta2, phi2, mass2, pdg_id2, met_x, met_y, cov_xx, cov_xy, cov_yy
     setup, node = setup_of(calculator or Calculator()), _checked(frame, prefix)

@@ -130,7 +130,7 @@ def test_nothing_is_replaced_unasked(command, tmp_path):
         ([HIGGS, "--precision", 1000], "from 0.5 to 32"),
         ([HIGGS, "--threads", 0], "threads must be"),
         ([HIGGS, "--keep", "true_mas"], "did you mean true_mass"),
-        ([HIGGS, "--keep", "*", "--prefix", "true_"], "true_mass is both carried and new"),
+        ([HIGGS, "--keep", "*", "--prefix", "true_"], "true_mass is both carried from the input and new"),
         ([HIGGS, "--prefix", "a/b"], "prefix"),
         ([HIGGS, "--cut", "pt>20"], "already chosen"),
         ([HIGGS, "--vary", "up:scal2=1.1"], "did you mean scale2"),

@@ -136,4 +136,4 @@ def test_the_command_fits_a_model_and_a_run_points_to_it(command, tmp_path):
     flags = shlex.split(command("fit-resolution", path, "--kind", "model").out.splitlines()[-1])[1:]
     assert flags[0] == "--met-model"
     command("run", path, "-o", "out.root", *flags)
-    assert "what this command finds" in command("fit-resolution", HIGGS, "--met-sigma", 3, code=2).err
+    assert "this command finds the" in command("fit-resolution", HIGGS, "--met-sigma", 3, code=2).err

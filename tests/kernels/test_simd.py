@@ -82,7 +82,7 @@ def test_each_fallback_serves_a_first_and_a_later_process(tmp_path, name):
     prelude += "logging.basicConfig(stream=sys.stdout)"
     for hits in (0, 1):
         note, result = python(prelude + VALIDATE, NUMBA_CACHE_DIR=str(tmp_path)).splitlines()
-        assert "takes the public way" in note
+        assert "does without it" in note
         assert result == f"{ALL_ZERO} {hits}"
 
 
@@ -119,7 +119,7 @@ def test_a_first_run_compiles_only_what_it_needs(tmp_path):
 
 def test_numbas_own_way_of_compiling_gives_the_same_bits(tmp_path):
     broken = "from mmc_fast.kernels.simd import shortcuts; shortcuts.SELF_INSTALLING = ['numba.renamed']"
-    assert "takes the public way" in python(broken + SCAN, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
+    assert "does without it" in python(broken + SCAN, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
     with np.load(tmp_path / "found.npz") as found:
         assert_same(dict(found), scan(higgs()))
 

@@ -80,4 +80,4 @@ def test_a_minus_before_a_column(command, tmp_path, nano):
 )
 def test_the_note_names_what_removed_most(command, nano, flags, named):
     told = command("run", nano, *RUN, *flags, "--chunk-size", 25).err
-    assert f"Most are lost to {named}, which alone removes {HAS_TAU.sum()}" in told
+    assert f"Most events are lost to {named}, which alone removes {HAS_TAU.sum()}" in told

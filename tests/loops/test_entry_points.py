@@ -147,7 +147,7 @@ print(pickle.dumps([before(18.0), after(18.0), compiled(*EVENT)]).hex())
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: Calculator(method="paper"), "'fast' alone"),
+        (lambda: Calculator(method="paper"), "only the method 'fast'"),
         (lambda: Calculator(prio="collider"), "did you mean prior"),
         (lambda: Calculator(met_sigma=MetModel(1, 1)), "each event's covariance"),
         (lambda: Calculator()(*rows(higgs(1))[0][:12]), "met_sigma"),

@@ -128,7 +128,7 @@ def test_what_cannot_be_combined_is_refused(command):
     for options in ({"outputs": "spin"}, {"hypotheses": PARENTS}):
         with pytest.raises(InputError, match="for spin, pass arrays to reconstruct"):
             mmc_fast.Calculator(**options)  # which is also how `define` gets its settings
-        with pytest.raises(InputError, match="the mass alone"):
+        with pytest.raises(InputError, match="does not use decay products"):
             mmc_fast.mass_distribution(*arguments(take(decays(1), 0)), **options)
     for flags in (["--outputs", "spin"], ["--hypothesis", "h=125:0:scalar"]):
         assert "for spin, pass arrays" in command("export", "-o", "c", *flags, code=2).err

@@ -15,8 +15,8 @@ NUMBA_HAS_CHANGED = (ImportError, AttributeError, TypeError)  # what this module
 @functools.cache
 def note_fallback() -> None:
     note(
-        f"Numba {numba.__version__} lacks a private name that mmc_fast uses, so it takes the public way: the results"
-        " are the same, but it starts more slowly. Upgrading mmc_fast may cure that."
+        f"Numba {numba.__version__} lacks a private name that mmc_fast uses, so mmc_fast does without it. The"
+        " results are the same, but it starts more slowly. Upgrading mmc_fast may cure that."
     )
 
 

@@ -49,7 +49,7 @@ class Process:
                 f"choose masses from 4 GeV up, a recoil from 0 up, and mass + 2·recoil below {energy / 2:g} GeV"
             )
         if self.mass_range and self.name != "Z":
-            raise InputError("a mass range applies to Z/γ* alone; give H a mass")
+            raise InputError("a mass range applies only to Z/γ*; give H one mass with --mass")
         if self.cp_angle and not (self.name == "H" and abs(self.cp_angle) <= 180):
             raise InputError("a CP angle applies to H alone, and lies between -180 and 180 degrees")
 
