@@ -2,14 +2,8 @@
 
 import argparse
 import os
-import shlex
-import subprocess
-import tempfile
-from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from mmc_fast.studies.benchmark.events import Workload
 from mmc_fast.studies.benchmark.machine import describe_machine
@@ -17,8 +11,6 @@ from mmc_fast.studies.benchmark.timing import spread
 
 # With this set, a study runs on next to nothing. The tests use it to see that each still works.
 QUICK = bool(os.environ.get("MMC_FAST_QUICK"))
-PEER_HELP = """a command of yours, in quotes. It gets one more argument, a Parquet file in the native layout, whose
-events it must reconstruct on one core; its last line must be the seconds that the reconstruction alone took"""
 
 
 def amount(usual: int) -> int:
@@ -41,14 +33,10 @@ def print_machine() -> None:
 
 def show(label: str, values: np.ndarray, unit: str = "") -> None:
     """The median of the rounds, and their range."""
-    print("{:58}{median:9.4g} {:4} ({min:.4g} to {max:.4g})".format(label, unit, **spread(np.asarray(values))))
+    found = spread(np.asarray(values))
+    extent = " ({min:.4g} to {max:.4g})".format(**found) if len(values) > 1 else ""
+    print(f"{label:58}  {found['median']:9.4g} {unit:4}{extent}")
 
 
 def native_columns(load: Workload) -> dict[str, np.ndarray]:
     return {f"{name}_{field}": column for name, part in load.parts.items() for field, column in part.items()}
-
-
-def peer_seconds(command: str, load: Workload) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        pq.write_table(pa.table(native_columns(load)), path := Path(folder, "events.parquet"))
-        return float(subprocess.check_output([*shlex.split(command), path], text=True).splitlines()[-1])

@@ -4,6 +4,7 @@ The folder has samples/ and real/, with Parquet files in the native layout whose
 masses. It is not part of the repository.
 """
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -69,15 +70,15 @@ def the_case(lhc: Scores, times: dict[str, float]) -> Any:
     style.true_mass(peaks, Z_MASS, 125)
     peaks.set(xlabel=style.MASS_LABEL, ylabel="Unit area", xlim=(edges[0], edges[-1]), title="Z and H(125) at the LHC")
     peaks.legend(frameon=False, fontsize="small")
-    for name, time in times.items():
-        kept = 100 * auc_and_kept(*lhc[name])[1]
+    for name in filter(times.__contains__, lhc):
+        time, kept = times[name], 100 * auc_and_kept(*lhc[name])[1]
         speed.plot(time, kept, "o", color=colours[name], markersize=8)
         label, above = f"mmc_fast, {name}" if name in OURS else name, name != "ATLAS's MMC"
         place = (
             {"xytext": (8, -3), "ha": "left"} if name in OURS else {"xytext": (0, 8 if above else -15), "ha": "center"}
         )
         speed.annotate(label, (time, kept), textcoords="offset points", fontsize="small", **place)
-    speed.set(xscale="log", xlim=(0.3, 1e6), ylim=(1.5, 7), title="Lower and further left is better")
+    speed.set(xscale="log", xlim=(0.1, 1e6), ylim=(1.5, 7), title="Lower and further left is better")
     speed.set(xlabel="Time for an event [µs]", ylabel="Z kept, with half of H [%]")
     return figure
 
@@ -86,9 +87,7 @@ def main() -> None:
     options = parser(__doc__)
     options.add_argument("data", type=Path)
     options.add_argument("pictures", type=Path, help="the folder for peers_roc.png and case.png, which are replaced")
-    options.add_argument(
-        "--times", type=float, nargs=6, metavar="µs", help=f"for case.png: {', '.join((*OURS, *PEERS))}"
-    )
+    options.add_argument("--times", type=Path, help=f"for case.png: from peer.py, with the peers {', '.join(PEERS)}")
     arguments, guard = options.parse_args(), Guard(overwrite=True)
 
     def load(name: str) -> Sample:
@@ -112,7 +111,7 @@ def main() -> None:
         style.roc_curves(axes, {name: roc(*pair) for name, pair in each.items()}, label)
     style.save(figure, guard.claim(arguments.pictures / "peers_roc.png"))
     if arguments.times:
-        times = dict(zip((*OURS, *PEERS), arguments.times, strict=True))
+        times = json.loads(arguments.times.read_text())
         style.save(the_case(found["LHC"], times), guard.claim(arguments.pictures / "case.png"))
 
 

@@ -39,6 +39,7 @@ from mmc_fast.studies.benchmark.timing import interleaved
 from mmc_fast.studies.simulation.sample import arguments
 
 EVENTS, FEW_EVENTS = amount(10_000_000), 200
+CHUNK = 500 if QUICK else None  # small enough for a quick run to be cut into pieces
 PROJECTED_CORES = (8, 32)
 FLAT = "flat.parquet"
 
@@ -56,7 +57,7 @@ def cases(original: Path, channel: str, folder: Path) -> Iterator[Case]:
         "lzma.root": functools.partial(resample, columns, compression=uproot.LZMA(1)),
         "rntuple.root": functools.partial(resample_as_rntuple, columns),
         "lists.parquet": functools.partial(resample_as_parquet, columns),
-        FLAT: lambda path, count: pq.write_table(pa.table(flat_columns(count)), path),
+        FLAT: lambda path, count: pq.write_table(pa.table(flat_columns(count)), path, CHUNK),
     }
     for name, make in makers.items():
         case = Case(folder / name, folder / f"small-{name}", {} if name == FLAT else {"channel": channel})
@@ -71,7 +72,7 @@ def output(path: Path) -> Path:
 
 
 def run(path: Path, options: dict[str, str], threads: int = 1) -> Report:
-    report = mmc_fast.run(path, output(path), threads=threads, chunk_size=500 if QUICK else None, **options)
+    report = mmc_fast.run(path, output(path), threads=threads, chunk_size=CHUNK, **options)
     output(path).unlink()
     return report
 
@@ -122,7 +123,7 @@ def gains(case: Case, other: loky.ProcessPoolExecutor) -> None:
         report, shared = run(case.large, case.options), run(case.large, case.options, 2)
         measured.append((report.seconds, shared.seconds, helper_start(case), runs_a_second(case, other)))
     one, two, start, rate = np.array(measured).T
-    share = np.array([serial_share(case) for _ in range(rounds(2))])
+    share = np.array([serial_share(case) for _ in range(rounds(3))])
     print(f"\n{case.large.name}: {share_of_pairs(report)}")
     show("one core, events a second", EVENTS / one / 1e6, "M")
     show("a helper's start-up", start, "s")

@@ -8,7 +8,7 @@ import awkward as ak
 import numpy as np
 import pyarrow.parquet as pq
 import uproot
-from common import native_columns
+from common import QUICK, native_columns
 
 from mmc_fast.batch.report import Report
 from mmc_fast.files.sources import Source
@@ -17,7 +17,7 @@ from mmc_fast.layouts.detection import open_input
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.studies.benchmark.events import load_events
 
-BASKET, CLUSTER = 10_000, 100_000  # events
+BASKET, CLUSTER = (500, 500) if QUICK else (10_000, 100_000)  # events
 
 
 def add_sample_flags(flags: argparse.ArgumentParser) -> None:

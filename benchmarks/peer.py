@@ -1,11 +1,16 @@
-"""Every way into the kernel against another tool, on one core, from interleaved runs on the same events.
+"""Time every way into the kernel beside other tools, on one core and on the same events.
 
-The rows for C need a compiler, and that for RDataFrame needs ROOT.
+The rows for C need a compiler, and the row for RDataFrame needs ROOT.
+
+To time another tool, wrap it in a command. The command gets one more argument, which is a Parquet file in the native
+layout. It must reconstruct those events on one core. Its last line must be the seconds that this took, without reading.
 """
 
 import ctypes
 import functools
 import importlib.util
+import json
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -15,7 +20,9 @@ from pathlib import Path
 import awkward as ak
 import numba
 import numpy as np
-from common import PEER_HELP, QUICK, amount, native_columns, parser, peer_seconds, print_machine, rounds, show
+import pyarrow as pa
+import pyarrow.parquet as pq
+from common import QUICK, amount, native_columns, parser, print_machine, rounds, show
 
 import mmc_fast
 from mmc_fast.cli.main import main as command
@@ -24,6 +31,10 @@ from mmc_fast.studies.benchmark.events import BUILT_IN_DECAYS, SPIN_OPTIONS, Wor
 from mmc_fast.studies.benchmark.timing import seconds
 
 Timed = dict[str, tuple[int, Callable[[], object]]]  # the number of events, and what runs them
+
+PEER_SECONDS, FEWEST_PEER_EVENTS = 0.3, amount(100)  # in a round
+RATIO = {"prior": "collider", "hypotheses": {"z": 91.19, "h": 125}}
+ON_ARRAYS = {"default": {}, "collider prior": {"prior": "collider"}, "likelihood ratio": RATIO}
 
 # An example of both C functions, for ctypes to call.
 C_LOOPS = """#include "mmc_fast.h"
@@ -38,6 +49,27 @@ def arguments(load: Workload) -> list[np.ndarray]:
     return [column.astype("i4" if "pdg_id" in name else "f4") for name, column in columns.items()]
 
 
+def peer_time(command: str, load: Workload) -> float:
+    """Seconds for one event."""
+    with tempfile.TemporaryDirectory() as folder:
+        pq.write_table(pa.table(native_columns(load)), path := Path(folder, "events.parquet"))
+        return float(subprocess.check_output([*shlex.split(command), path], text=True).splitlines()[-1]) / len(load)
+
+
+def peer_timer(command: str, events: Workload) -> Callable[[], float]:
+    """A slow tool gets fewer events."""
+    count = int(PEER_SECONDS / peer_time(command, events.resized(FEWEST_PEER_EVENTS)))
+    return functools.partial(peer_time, command, events.resized(max(count, FEWEST_PEER_EVENTS)))
+
+
+def on_arrays(events: Workload) -> Timed:
+    many, few = events.resized(amount(500_000)), events.resized(amount(4000))
+    timed: Timed = {
+        name: (len(many), functools.partial(many.run, threads=1, **options)) for name, options in ON_ARRAYS.items()
+    }
+    return timed | {"the method paper": (len(few), functools.partial(few.run, method="paper", threads=1))}
+
+
 def with_spins() -> Timed:
     """From three tracks and two neutral parts in NumPy arrays, and from awkward lists of products."""
     count, table = amount(100_000), ak.from_parquet(str(BUILT_IN_DECAYS))
@@ -50,9 +82,9 @@ def with_spins() -> Timed:
     listed = functools.partial(mmc_fast.reconstruct, *parts, primary_vertex=vertex, threads=1)
     parents = {"h": (125, 0, "scalar"), "z": (91.19, 2.5, "vector")}
     return {
-        "arrays, spin": (count, functools.partial(flat, **SPIN_OPTIONS)),
-        "arrays, spin from lists": (count, functools.partial(listed, **SPIN_OPTIONS)),
-        "arrays, two hypotheses with parents": (count, functools.partial(flat, hypotheses=parents)),
+        "spin": (count, functools.partial(flat, **SPIN_OPTIONS)),
+        "spin from lists": (count, functools.partial(listed, **SPIN_OPTIONS)),
+        "two hypotheses with parents": (count, functools.partial(flat, hypotheses=parents)),
     }
 
 
@@ -113,12 +145,11 @@ def from_rdataframe(events: Workload) -> Timed:
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("peer", nargs="?", help=PEER_HELP)
-    peer = options.parse_args().peer
-    events, timed = load_events(), Timed()
-    for method, count in (("fast", amount(500_000)), ("paper", amount(4000))):
-        timed[f"arrays, {method}"] = count, functools.partial(events.resized(count).run, method=method, threads=1)
-    timed |= with_spins()
+    options.add_argument("--peer", nargs=2, action="append", default=[], metavar=("NAME", "COMMAND"), help="repeatable")
+    options.add_argument("--json", type=Path, help="save the median times here, for comparison.py")
+    given, events = options.parse_args(), load_events()
+    peers = {name: peer_timer(command, events) for name, command in given.peer}
+    timed = on_arrays(events) | with_spins()
     with tempfile.TemporaryDirectory() as folder:
         timed |= from_python(events)
         for cpu in (["native"] if QUICK else ["native", "x86-64-v3"]) if shutil.which("cc") else ():
@@ -127,21 +158,22 @@ def main() -> None:
             timed |= from_rdataframe(events)
         for _, task in timed.values():
             task()
-        load, rows = events.resized(amount(2000)), []
+        rows = []
         for _ in range(rounds(11)):
-            theirs = {"peer": peer_seconds(peer, load) / len(load)} if peer else {}
+            theirs = {name: timer() for name, timer in peers.items()}
             rows.append(theirs | {name: seconds(task) / count for name, (count, task) in timed.items()})
 
     print_machine()
     times = {name: 1e6 * np.array([row[name] for row in rows]) for name in rows[0]}
+    medians = {name: float(np.median(values)) for name, values in times.items()}
     for name, values in times.items():
         show(name, values, "µs")
-    for name in timed if peer else ():
-        show(f"peer / {name}", times["peer"] / times[name], "×")
-    for name in ("arrays, spin", "arrays, spin from lists"):
-        show(f"{name} / arrays, fast", times[name] / times["arrays, fast"], "×")
-    if "arrays from C, native" in times:
-        show("arrays from C, native / reconstruct", times["arrays from C, native"] / times["arrays, fast"], "×")
+    if peers:
+        fastest = min(peers, key=medians.get)
+        for name in timed:  # of the medians, so that a reader can check it against the times
+            show(f"{fastest} / {name}", [medians[fastest] / medians[name]], "×")
+    if given.json:
+        given.json.write_text(json.dumps(medians, indent=2))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Measure all the figures of the manual in one run. It takes over an hour on two cores, which should be idle.
+#
+#     bash benchmarks/renew.sh DATA_FOLDER RESULT_FOLDER [--peer NAME COMMAND]...
+#
+# DATA_FOLDER holds the reference samples, which are not part of the repository. peer.py describes --peer.
+# RESULT_FOLDER gets one text file for each study, the pictures, and 3 GB of inputs that a later run uses again.
+set -euo pipefail
+scripts=$(dirname "$0")
+data=${1:?name the data folder}
+results=${2:?name the result folder}
+shift 2
+mkdir -p "$results"
+
+study() {
+    echo "$1" >&2
+    "${@:2}" > "$results/$1.txt"
+}
+
+study compile mmc-fast compile
+study cores python "$scripts/cores.py" "$data/spin/h.root" --channel tt --folder "$results/large"
+study nanoaod_signal python "$scripts/nanoaod.py" "$data/spin/h.root" --channel tt
+study nanoaod_top python "$scripts/nanoaod.py" "$data/real/nano_tt_v15.root" --channel mt
+study peer python "$scripts/peer.py" --json "$results/times.json" "$@"
+for name in scaling precision shifts files startup choices; do
+    study "$name" python "$scripts/$name.py"
+done
+
+study comparison python "$scripts/comparison.py" "$data" "$results" --times "$results/times.json"
+study real_data python "$scripts/real_data.py" "$data/real" "$results"
+for name in DYJetsToLLSkim.root Run2012B_TauPlusXSkim.root higgsml_signal.csv; do
+    study "resolution_${name%.*}" mmc-fast fit-resolution "$data/real/$name"
+done
+study validation mmc-fast validate -o "$results" --overwrite
+study calibration mmc-fast calibrate "$results/samples/*_uncut.parquet" -o "$results/calibration.json" --overwrite
