@@ -7,6 +7,9 @@ from hypothesis import HealthCheck, settings
 
 from mmc_fast.cli.main import main
 
+# The tests start hundreds of interpreters, and each would translate the package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 
 @pytest.fixture(scope="session")
 def reference_data():

@@ -81,7 +81,7 @@ def paper(tau1, tau2, met, density, points=1_500_000):
     x, y = random.multivariate_normal([met["x"], met["y"]], _covariance(met), points).T
     pts = [(x * np.sin(phi2) - y * np.cos(phi2)), (y * np.cos(phi1) - x * np.sin(phi1))] / np.sin(phi2 - phi1)
 
-    solutions = []
+    equations, solvable = [], np.ones(points, bool)
     for leg, offset, pt in zip(legs, offsets, pts, strict=True):
         visible = leg["pt"] * _direction(leg)
         energy = math.hypot(np.linalg.norm(visible), leg["mass"])
@@ -89,13 +89,18 @@ def paper(tau1, tau2, met, density, points=1_500_000):
         px, py = pt * np.cos(leg["phi"] + offset), pt * np.sin(leg["phi"] + offset)
         known = (TAU_MASS**2 - leg["mass"] ** 2 - mass**2) / 2 + px * visible[0] + py * visible[1]
         a, b, c = energy**2 - visible[2] ** 2, -2 * known * visible[2], energy**2 * (pt**2 + mass**2) - known**2
-        solvable = (b * b > 4 * a * c) & (pt > 0) & (known > 0)
+        solvable &= (b * b > 4 * a * c) & (pt > 0) & (known > 0)
+        equations.append((leg, visible, a, (offset, pt, px, py, b, c)))
+
+    solutions = []
+    for leg, visible, a, columns in equations:
+        offset, pt, px, py, b, c = (column[solvable] for column in columns)
         roots = []
         for sign in (-1, 1):
-            pz = (-b + sign * np.sqrt(abs(b * b - 4 * a * c))) / (2 * a)
+            pz = (-b + sign * np.sqrt(b * b - 4 * a * c)) / (2 * a)
             tau = np.array([px + visible[0], py + visible[1], pz + visible[2]])
             tau_pt, delta_r = np.hypot(*tau[:2]), np.hypot(offset, np.arcsinh(pz / pt) - leg["eta"])
-            roots.append((tau, solvable * tau_pt * density(leg, delta_r * tau_pt)))
+            roots.append((tau, tau_pt * density(leg, delta_r * tau_pt)))
         solutions.append(roots)
 
     masses, weights = [], []

@@ -1,6 +1,8 @@
-"""The scripts in benchmarks/ still run, here on next to nothing. No time is judged."""
+"""The scripts in benchmarks/ give right results, here on next to nothing. No time is judged, only their arithmetic."""
 
+import json
 import platform
+import re
 import runpy
 import sys
 
@@ -9,22 +11,21 @@ from support import ROOT, mutau, nanoaod, write
 
 from mmc_fast.kernels.paper.scan import PRIMES
 
+pytestmark = pytest.mark.scripts
+needs_linux = pytest.mark.skipif(platform.system() != "Linux", reason="reads /proc")
+
 FOLDER = ROOT / "benchmarks"
-LAST_LINES = {
-    "choices": "paper, calibrated in p ",
-    "cores": "the run over the sum of its parts",
-    "files": "writing out.csv",
-    "inner_loop": "share of the peak",
-    "lattice": f"found {PRIMES}",
-    "nanoaod": "small files: two cores against one",
-    "peer": "peer / one event from @njit",
-    "precision": "leg_points=88",
-    "releases": "the command, on a small file",
-    "scaling": "awkward with missing values",
-    "shifts": "100 shifts, in nominal scans",
-    "startup": "--help",
-}
-ON_REFERENCE_DATA = {"comparison": "CMS, H(125)", "real_data": "mmc_fast / ATLAS's MMC"}
+VALIDATION = (ROOT / "docs" / "validation.md").read_text("utf-8")
+PEERS = {"FastMTT": 1, "ClassicSVfit": 3, "ATLAS's MMC": 2}
+
+
+def figures(printed):
+    """By their labels."""
+    return {label: float(value) for label, value in re.findall(r"^(.+?) {2,}(-?\d\S*) ", printed, re.MULTILINE)}
+
+
+def rounded(value):
+    return pytest.approx(value, rel=3e-3)
 
 
 @pytest.fixture
@@ -40,26 +41,141 @@ def script(monkeypatch, capsys):
     return run
 
 
+@pytest.fixture
+def nano(tmp_path):
+    """Four of five events have a pair."""
+    return write(tmp_path / "nano.root", nanoaod(mutau(20)))
+
+
 def test_none_is_left_out():
-    assert {path.stem for path in FOLDER.glob("*.py")} == {"common", "inputs", *LAST_LINES, *ON_REFERENCE_DATA}
+    tested = {name.removeprefix("test_") for name in globals()}
+    assert {path.stem for path in FOLDER.glob("*.py")} - tested == {"common", "inputs"}
 
 
-@pytest.mark.parametrize("name", LAST_LINES)
-def test_runs(script, tmp_path, name):
-    if platform.system() != "Linux" or (name == "inner_loop" and platform.machine() != "x86_64"):
-        pytest.skip("reads /proc, or x86 assembly")
-    arguments = {"nanoaod": [write(tmp_path / "nano.root", nanoaod(mutau(20)))], "peer": ["sh -c 'echo 1'"]}
-    arguments |= {"cores": arguments["nanoaod"], "releases": [ROOT]}
-    assert LAST_LINES[name] in script(name, *arguments.get(name, ()))
+def test_choices(script):
+    rows = re.findall(r"^(.+?) +H (\S+), \S+ +Z (\S+), \S+ +AUC (\S+),", script("choices"), re.MULTILINE)
+    bias = {label: abs(float(higgs) - 1) + abs(float(z) - 1) for label, higgs, z, _ in rows if "smoothing" in label}
+    assert len(bias) == 4
+    assert min(bias, key=bias.get) == "fast, smoothing 0.35"
+    auc = {label: float(value) for label, *_, value in rows}
+    assert auc["paper, calibrated in pt"] > auc["paper, calibrated in p"] > 0.7
 
 
-@pytest.mark.parametrize("name", ON_REFERENCE_DATA)
-def test_runs_on_reference_data(script, tmp_path, reference_data, name):
-    pytest.importorskip("mplhep")
-    arguments = (
-        [reference_data, tmp_path, "--times", *range(1, 7)]
-        if name == "comparison"
-        else [reference_data / "real", tmp_path]
+def test_cores(script, nano):
+    _, *cases, parts = script("cores", nano).strip().replace("\n\n\n", "\n\n").split("\n\n")
+    pairs = [int(re.search(r"(\d+)% of the events have a pair", each)[1]) for each in cases]
+    assert pairs == pytest.approx([80, 80, 80, 80, 100], abs=2)
+    for found in map(figures, cases):
+        share = found["serial share of a one-core run"] / 100
+        assert 0 < share < 1  # some of the work was done in pieces
+        assert found["projected for 8 cores, by Amdahl's law"] == rounded(8 / (1 + 7 * share))
+    *steps, whole, ratio = figures(parts).values()
+    assert ratio == rounded(whole / sum(steps))
+
+
+@needs_linux
+def test_files(script):
+    found = figures(script("files"))
+    small, large = (found[f"ROOT: peak memory, {count} events"] for count in ("600", "6,000"))
+    assert found["ROOT: peak memory, growth"] == rounded(large / small)
+    *steps, whole = (value for label, value in found.items() if label.startswith("ROOT to ROOT"))
+    assert found["whole / sum of the parts"] == rounded(whole / sum(steps))
+    assert sum(label.startswith("writing out") for label in found) == 5
+
+
+@pytest.mark.skipif((platform.system(), platform.machine()) != ("Linux", "x86_64"), reason="reads x86 assembly")
+def test_inner_loop(script):
+    printed = script("inner_loop")
+    instructions, operations = map(
+        float, re.search(r"takes (\S+) vector instructions, which do (\S+)", printed).groups()
     )
-    assert ON_REFERENCE_DATA[name] in script(name, *arguments)
-    assert len(list(tmp_path.glob("*.png"))) == 2
+    assert 30 < operations <= 2 * instructions < 400  # a fused multiply-add is two operations
+    found = figures(printed)
+    assert found["share of the peak"] == rounded(100 * found["inner loop"] / found["peak"])
+
+
+def test_lattice(script):
+    assert f"found {PRIMES}" in script("lattice")
+
+
+def test_nanoaod(script, nano):
+    printed = script("nanoaod", nano)
+    assert "80% of the events have a pair" in printed
+    reading, run, ratio = (value for label, value in figures(printed).items() if label.startswith("ZSTD"))
+    assert ratio == rounded(run / reading)
+
+
+def test_peer(script, tmp_path):
+    """Each tool claims that its three events took so many seconds."""
+    peers = [word for name, seconds in PEERS.items() for word in ("--peer", name, f"sh -c 'echo {seconds}'")]
+    found = figures(script("peer", *peers, "--json", tmp_path / "times.json"))
+    saved = json.loads((tmp_path / "times.json").read_text())
+    assert [saved[name] for name in PEERS] == [rounded(1e6 * seconds / 3) for seconds in PEERS.values()]
+    ours = saved.keys() - PEERS.keys()
+    assert {"default", "likelihood ratio", "spin", "one event from @njit"} < ours
+    for name in ours:
+        assert found[name] == rounded(saved[name])
+        assert found[f"FastMTT / {name}"] == rounded(found["FastMTT"] / found[name])
+
+
+def test_precision(script):
+    printed = script("precision")
+    for method, grids in (("fast", 6), ("paper", 4)):
+        distances = list(map(float, re.findall(rf"^{method} .* 95% within (\S+)%", printed, re.MULTILINE)))
+        assert len(distances) == grids
+        assert distances[0] > 1 > distances[-1]  # a coarse grid is off by some percent, and a fine one converges
+
+
+def test_releases(script, tmp_path):
+    found = figures(script("releases", ROOT))
+    assert {"NumPy arrays", "Calculator from @njit", "a ROOT file with lists", "the command, on a small file"} < {
+        *found
+    }
+    assert min(found.values()) > 0
+    (tmp_path / "mmc_fast").mkdir()
+    (tmp_path / "mmc_fast" / "__init__.py").write_text("raise SystemExit")
+    with pytest.raises(SystemExit, match="one of the releases failed"):  # so it is the other's code that runs
+        script("releases", tmp_path)
+
+
+def test_scaling(script):
+    found = figures(script("scaling"))
+    assert sum(label.endswith("events a call, an event") for label in found) == 5
+    compared = {label.removesuffix(", against the default") for label in found}
+    assert {"the prior", "fifty hypotheses", "with kinematics", "awkward with missing values"} < compared
+    assert min(found.values()) > 0
+
+
+def test_shifts(script):
+    found = figures(script("shifts"))
+    for output in ("out.parquet", "out.root"):
+        assert 10 < found[f"peak memory, to {output}"] < 100_000  # in MB, whichever unit the system counts in
+    assert found["100 shifts, in nominal scans"] > 0
+
+
+def test_startup(script):
+    found = figures(script("startup", "--other", ROOT))
+    for name in ("run", "Calculator"):
+        difference = found[f"first {name}"] - found[f"later {name}"]
+        assert found[f"first {name}: compiling, which is their difference"] == pytest.approx(difference, abs=0.02)
+        assert found[f"later {name}, over the other release's"] > 0
+
+
+def test_comparison(script, tmp_path, reference_data):
+    pytest.importorskip("mplhep")
+    (times := tmp_path / "times.json").write_text(json.dumps(PEERS | {"default": 0.5}))
+    rows = [
+        line for line in script("comparison", reference_data, tmp_path, "--times", times).splitlines() if "%" in line
+    ]
+    assert len(rows) == 16
+    assert set(rows) <= set(VALIDATION.splitlines())
+    assert {path.name for path in tmp_path.glob("*.png")} == {"case.png", "peers_roc.png"}
+
+
+def test_real_data(script, tmp_path, reference_data):
+    pytest.importorskip("mplhep")
+    medians = dict(re.findall(r"^(.+): median ([\d.]+)", script("real_data", reference_data / "real", tmp_path), re.M))
+    for name in ("collisions", "Z, simulated", "H, simulated", "mmc_fast", "ATLAS's MMC"):
+        assert medians[name] in VALIDATION
+    assert float(medians["mmc_fast / ATLAS's MMC"]) == pytest.approx(1, abs=0.03)
+    assert {path.name for path in tmp_path.glob("*.png")} == {"atlas.png", "cms.png"}
