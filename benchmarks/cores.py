@@ -120,15 +120,18 @@ def gains(case: Case, other: loky.ProcessPoolExecutor) -> None:
     other.submit(run, case.small, case.options).result()
     measured = []
     for _ in range(rounds(7)):
-        report, shared = run(case.large, case.options), run(case.large, case.options, 2)
-        measured.append((report.seconds, shared.seconds, helper_start(case), runs_a_second(case, other)))
-    one, two, start, rate = np.array(measured).T
+        report, before = run(case.large, case.options), os.times().children_user
+        shared = run(case.large, case.options, 2)
+        had_a_helper = os.times().children_user > before
+        measured.append((report.seconds, shared.seconds, had_a_helper, helper_start(case), runs_a_second(case, other)))
+    one, two, had_a_helper, start, rate = np.array(measured).T
+    lost = had_a_helper * start / 2  # one core of two does nothing useful while a helper starts
     share = np.array([serial_share(case) for _ in range(rounds(3))])
     print(f"\n{case.large.name}: {share_of_pairs(report)}")
     show("one core, events a second", EVENTS / one / 1e6, "M")
     show("a helper's start-up", start, "s")
     show("gain from a second core", one / two, "×")
-    show("gain from a second core, start-up aside", one / (two - start / 2), "×")  # one core of two is lost so long
+    show("gain from a second core, start-up aside", one / (two - lost), "×")
     show("gain of two separate runs", one * rate, "×")
     show("serial share of a one-core run", 100 * share, "%")
     for cores in PROJECTED_CORES:

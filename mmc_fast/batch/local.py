@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from loky import ProcessPoolExecutor
 
 WORK_FOR_A_HELPER = 1.0  # seconds: about what it takes to start
-WORTH_HELPERS = 0.9  # of the time that is left: if the scan takes nearly all of it, its threads do as well
+WORTH_HELPERS = 0.97  # of the time that is left: if the scan takes nearly all of it, its threads do as well
 PATIENCE = 0.2  # seconds between signs of life
 
 

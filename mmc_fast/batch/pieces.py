@@ -13,7 +13,7 @@ from mmc_fast.batch.job import Job
 from mmc_fast.batch.plan import Plan
 from mmc_fast.batch.report import FileReport
 from mmc_fast.batch.task import Split, Task, calculate, conclude, failure_report, output_schema, with_retries
-from mmc_fast.files.atomic import reserved, unfinished_path
+from mmc_fast.files.atomic import reserved, start_saving, unfinished_path
 from mmc_fast.files.faults import FileError, naming, writing
 from mmc_fast.files.outputs import create_table, encoder_for
 from mmc_fast.files.table import Writer
@@ -130,6 +130,12 @@ class Joiner:
             if task.source.fingerprint() != split.fingerprint:
                 raise _changed(task)
             conclude(job, task, _plan(job, task, split, desk), self._writer, self.report, self._notes)
+
+    def tidy_after(self, piece: Piece) -> None:
+        """This waits for the disk, so another thread should do it while the next pieces are added."""
+        piece.path.unlink(missing_ok=True)
+        if self._writer is not None:
+            start_saving(self._writer.path)
 
     def abandon(self) -> None:
         """Remove the output, unless it is complete."""

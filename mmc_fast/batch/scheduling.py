@@ -71,7 +71,7 @@ class Schedule:
         self._tasks = list(_prepared(tasks, sizes, workers))
         self._split_inputs: dict[int, _SplitInput] = {}
         self._rooms = contextlib.ExitStack()
-        self._remover = self._rooms.enter_context(ThreadPoolExecutor(1))  # so that the writer does not wait for that
+        self._tidier = self._rooms.enter_context(ThreadPoolExecutor(1))
         self._done = self._skipped = 0.0
 
     def reports(self) -> Generator[tuple[int, FileReport]]:
@@ -140,7 +140,7 @@ class Schedule:
             piece = state.finished.pop(state.joined)
             self._workers.call(functools.partial(state.joiner.add, piece))
             if isinstance(piece, Piece):
-                self._remover.submit(piece.path.unlink, missing_ok=True)
+                self._tidier.submit(state.joiner.tidy_after, piece)
             state.joined += 1
         return state.joiner.report if state.joined == count else None
 

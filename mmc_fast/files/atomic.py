@@ -50,6 +50,13 @@ def whole_file(target: Target, is_ours: Callable[[], bool] = lambda: False) -> I
         os.replace(temporary, path)
 
 
+def start_saving(temporary: Path) -> None:
+    """Send what the file has so far to the disk, so that `whole_file` need not wait for all of it at the end."""
+    if hasattr(os, "posix_fadvise"):  # unlike fsync, it leaves any error of the disk for `whole_file` to find
+        with contextlib.suppress(OSError), temporary.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def write_text(target: Target, text: str, is_ours: Callable[[], bool] = lambda: False) -> None:
     with whole_file(target, is_ours) as temporary:
         temporary.write_text(text, "utf-8")

@@ -172,6 +172,7 @@ class Writer(abc.ABC, Generic[Encoded]):
     needs_counters = False
 
     def __init__(self, path: Path, schema: Schema) -> None:
+        self.path = path
         self.notices: list[str] = []
         self._file: Any = None
         self._encode = self.encoder(schema)
