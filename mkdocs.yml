@@ -12,7 +12,9 @@ nav:
   - tutorial.md
   - Guides:
       - inputs.md
+      - layouts.md
       - outputs.md
+      - systematics.md
       - separation.md
       - spins.md
       - migrating.md
