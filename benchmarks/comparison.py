@@ -101,7 +101,7 @@ def main() -> None:
         ]
         for name in (*OURS, *PEERS)
     ]
-    print(markdown("AUC and Z kept", ["", *found], rows))
+    print(markdown("AUC and Z kept", ["tool", *found], rows))
     print(
         markdown("Median and width", ["sample", *OURS[:2], *PEERS], ([k, *peak_row(load(v))] for k, v in PEAKS.items()))
     )
