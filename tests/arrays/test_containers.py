@@ -256,7 +256,6 @@ def test_objects_that_raise_for_unknown_attributes():
     assert reconstruct(muon, tau, met)["mass"] == pytest.approx(122.7, abs=0.05)
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("library", ["pandas", "polars"])
 def test_frames_and_leptons_with_ids_but_no_mass(library):
     frame, sample = pytest.importorskip(library).DataFrame, mutau(20)

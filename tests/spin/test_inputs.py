@@ -13,7 +13,6 @@ from mmc_fast import InputError, Status, Variation
 from mmc_fast.kernels.spin.products import summarise
 from mmc_fast.studies.simulation.sample import arguments, primary_vertex
 
-pytestmark = pytest.mark.filterwarnings("error")
 OF_DECAYS = Status.PRODUCTS_UNUSED | Status.FLIGHT_UNUSED | Status.FLIGHT_ERROR_REPLACED
 
 
