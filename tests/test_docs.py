@@ -8,7 +8,9 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+import uproot
 from support import ROOT, mutau, nanoaod, write
 
 import mmc_fast
@@ -63,9 +65,18 @@ def test_python_examples(page, checkout):
     run_python(page, checkout)
 
 
-@pytest.mark.parametrize("name", ["inputs", "outputs", "separation", "clusters"])
+@pytest.mark.parametrize("name", ["inputs", "outputs", "systematics", "separation", "clusters"])
 def test_commands(name, checkout, command):
     assert run_commands(DOCS / f"{name}.md", command)
+
+
+def test_the_first_command_of_the_readme_tells_h_from_z(checkout, command):
+    words = shlex.split(blocks(ROOT / "README.md", "sh")[0].replace("\\\n", "").rpartition("/bin/mmc-fast")[2])
+    command(*words)
+    with uproot.open(words[words.index("-o") + 1]) as file:
+        events = file["Events"].arrays(library="np")
+    assert np.median(events["mmc_mass"]) == pytest.approx(125, rel=0.03)
+    assert np.mean(events["mmc_log_likelihood_at_h"] > events["mmc_log_likelihood_at_z"]) > 0.75
 
 
 def test_the_page_on_spins_fits_the_angle_that_it_says(checkout, command):

@@ -10,15 +10,24 @@ permissions:
 
 jobs:
   ci:
-    runs-on: ubuntu-latest
-    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - {system: ubuntu-latest, python: "3.11"}
+          - {system: ubuntu-latest, python: "3.15"}
+          - {system: ubuntu-24.04-arm, python: "3.13"}
+          - {system: macos-latest, python: "3.13"}
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 40
     steps:
       - uses: actions/checkout@v4
         with:
           fetch-depth: 0  # pip cannot install from a shallow clone's git URL
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.python }}
           cache: pip
-      - run: sudo apt-get update && sudo apt-get install -y xrootd-server
+      - if: runner.os == 'Linux'
+        run: sudo apt-get update && sudo apt-get install -y xrootd-server
       - run: bash .ci/run
