@@ -22,8 +22,6 @@ jobs:
     timeout-minutes: 40
     steps:
       - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0  # pip cannot install from a shallow clone's git URL
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
