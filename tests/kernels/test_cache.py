@@ -8,6 +8,8 @@ import sys
 import pytest
 from support import ALL_ZERO, COMMAND, ROOT, VALIDATE, python
 
+from mmc_fast.kernels.simd.cache import writable_folder
+
 # Root may write anywhere, until it gives up that right.
 AS_A_USER = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
 
@@ -27,9 +29,17 @@ def test_cache_is_used_and_survives_damage(tmp_path):
     assert hits() == 1
 
 
-def test_an_edit_in_a_new_folder_is_compiled_again(tmp_path):
-    shutil.copytree(ROOT / "mmc_fast", tmp_path / "mmc_fast", ignore=shutil.ignore_patterns("__pycache__"))
-    (folder := tmp_path / "mmc_fast" / "new").mkdir()
+@pytest.fixture
+def installed(tmp_path):
+    """A copy of the package that has no compiled kernels."""
+    kernels_and_unfinished = shutil.ignore_patterns("*.nbc", "*.tmp", "*.pyc.*")
+    shutil.copytree(ROOT / "mmc_fast", tmp_path / "built/mmc_fast", ignore=kernels_and_unfinished)
+    yield tmp_path / "built"
+    subprocess.run(["chmod", "-R", "u+w", tmp_path], check=True)
+
+
+def test_an_edit_in_a_new_folder_is_compiled_again(installed):
+    (folder := installed / "mmc_fast" / "new").mkdir()
     (folder / "use.py").write_text(
         "from mmc_fast.kernels.simd.jit import kernel\nfrom mmc_fast.new.number import NUMBER\n"
         "@kernel\ndef number(): return NUMBER\n"
@@ -37,15 +47,8 @@ def test_an_edit_in_a_new_folder_is_compiled_again(tmp_path):
     code = "from mmc_fast.new.use import number; print(number(), sum(number.stats.cache_hits.values()))"
     for number, hits in ((1, 0), (1, 1), (20, 0)):
         (folder / "number.py").write_text(f"NUMBER = {number}")
-        assert python(code, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")) == f"{number} {hits}"
-
-
-@pytest.fixture
-def installed(tmp_path):
-    """A copy of the package that has no compiled code."""
-    shutil.copytree(ROOT / "mmc_fast", tmp_path / "built/mmc_fast", ignore=shutil.ignore_patterns("__pycache__"))
-    yield tmp_path / "built"
-    subprocess.run(["chmod", "-R", "u+w", tmp_path], check=True)
+        assert python(code, cwd=installed, NUMBA_CACHE_DIR="") == f"{number} {hits}"
+    assert len(list(installed.glob("mmc_fast/__pycache__/*.nbc"))) == 2  # a writable package keeps its own kernels
 
 
 def read_only(folder):
@@ -116,13 +119,26 @@ print(sum(bool(each.stats.cache_hits) for each in kernels))
 """
 
 
+# The command looks for each kernel's file, and makes those that are missing. This prints their paths.
+COMPILE = """
+import sys
+from mmc_fast.cli.main import main
+sys.addaudithook(lambda event, given: event == "open" and str(given[0]).endswith(".nbc") and print(given[0]))
+main(["compile", "--prior", "collider", "--met-sigma", "15"])
+"""
+
+
 def test_after_the_command_a_read_only_package_compiles_nothing(tmp_path, installed):
-    done = as_a_user(installed, *COMMAND, "compile", "--prior", "collider", "--met-sigma", "15")
-    assert done.stdout == f"The compiled kernels are in {installed / 'mmc_fast/__pycache__'}\n", done.stderr
+    # The command shares the other tests' cache. The package gets only the kernels that the command asked for.
+    *kernels, message = python(COMPILE, cwd=tmp_path).splitlines()
+    assert message == f"The compiled kernels are in {writable_folder()}"
+    (folder := installed / "mmc_fast/__pycache__").mkdir(exist_ok=True)
+    for path in kernels:
+        shutil.copy(writable_folder() / os.path.basename(path), folder)
     package = read_only(installed.rename(tmp_path / "published"))
     done = as_a_user(package, sys.executable, "-c", EVERY_USE, cwd=tmp_path, NUMBA_CACHE_DIR=tmp_path / "scratch")
     assert done.returncode == 0, done.stderr
-    compiled, loaded = done.stdout.split()
+    compiled, loaded = done.stdout.splitlines()
     assert compiled == "[]"
     assert int(loaded) >= 15
     assert not (tmp_path / "scratch").exists()

@@ -40,23 +40,6 @@ def test_elementary_functions(ours, exact, values, tolerance):
     np.testing.assert_allclose(array, expected, **tolerance)
 
 
-@pytest.mark.skipif(
-    platform.system() != "Linux" or " avx2 " not in Path("/proc/cpuinfo").read_text(),
-    reason="needs a processor with AVX2",
-)
-def test_avx2_alone_is_vectorised_and_agrees(tmp_path):
-    code = """
-import sys, numpy as np, support
-from mmc_fast.kernels.fast.scan import scan
-np.save(sys.argv[1], support.scan(support.higgs())["mass"])
-assembly = scan.inspect_asm(scan.signatures[0])
-print("ymm" in assembly and "vfmadd213ps" in assembly, "zmm" in assembly)
-"""
-    environment = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma", "NUMBA_CACHE_DIR": str(tmp_path)}
-    assert python(code, tmp_path / "mass.npy", **environment) == "True False"
-    np.testing.assert_allclose(np.load(tmp_path / "mass.npy"), scan(higgs())["mass"], rtol=1e-4)
-
-
 FALLBACKS = {
     "no cache class": "import numba.experimental.function_type, numba.core.ccallback; del caching.NullCache",
     "no quick loading": """
@@ -113,8 +96,34 @@ print(len(estimate_further.signatures), "scipy.linalg" in sys.modules)
 """
 
 
-def test_a_first_run_compiles_only_what_it_needs(tmp_path):
-    assert python(SCAN, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == "0 False"  # a fallback would print its note
+HAS_AVX2 = platform.system() == "Linux" and " avx2 " in Path("/proc/cpuinfo").read_text()
+INSTRUCTIONS = """
+from mmc_fast.kernels.fast.scan import scan
+assembly = scan.inspect_asm(scan.signatures[0])
+print("ymm" in assembly and "vfmadd213ps" in assembly, "zmm" in assembly)
+"""
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    """The lines that it printed, and its masses. It uses AVX2 alone, if this processor has that."""
+    folder = tmp_path_factory.mktemp("first")
+    processor = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"} if HAS_AVX2 else {}
+    printed = python(SCAN + INSTRUCTIONS, cwd=folder, NUMBA_CACHE_DIR=str(folder), **processor)
+    with np.load(folder / "found.npz") as found:
+        return printed.splitlines(), found["mass"]
+
+
+def test_a_first_run_compiles_only_what_it_needs(first_run):
+    lines, _ = first_run
+    assert lines[:-1] == ["0 False"]  # a fallback would print its note
+
+
+@pytest.mark.skipif(not HAS_AVX2, reason="needs a processor with AVX2")
+def test_avx2_alone_is_vectorised_and_agrees(first_run):
+    lines, masses = first_run
+    assert lines[-1] == "True False"
+    np.testing.assert_allclose(masses, scan(higgs())["mass"], rtol=1e-4)
 
 
 def test_numbas_own_way_of_compiling_gives_the_same_bits(tmp_path):
