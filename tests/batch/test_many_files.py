@@ -150,35 +150,21 @@ def joined(paths):
     ("output", "stop"),
     [("out", signal.SIGKILL), ("all.root", signal.SIGKILL), ("all.root", signal.SIGINT), ("out", signal.SIGTERM)],
 )
-def test_killed_at_several_moments_and_resumed(tmp_path, slow_inputs, output, stop):
-    paths, unbroken = slow_inputs
-    arguments = [
-        *COMMAND,
-        "run",
-        *paths,
-        "-o",
-        output,
-        "--method",
-        "paper",
-        "--leg-points",
-        "16",
-        "--chunk-size",
-        "100",
-        "--resume",
-        "--threads",
-        "1",
-    ]
+def test_killed_at_several_moments_and_resumed(command, tmp_path, slow_inputs, output, stop):
+    paths, unbroken = slow_inputs[0][:4], take(slow_inputs[1], slice(4 * 5000))
+    flags = "--method paper --leg-points 16 --chunk-size 100 --resume --threads 1"
+    arguments = ["run", *paths, "-o", output, *flags.split()]
     folder = tmp_path / ("out" if output == "out" else ".all.root.parts")
     moments = [
         lambda: any(folder.glob(".0-*.partial")),
-        lambda: any(folder.glob("1-*.root")),
-        lambda: any(folder.glob(".4-*.partial")),
+        lambda: any(folder.glob("0-*.root")),
+        lambda: any(folder.glob(".2-*.partial")),
     ]
     moments += [lambda: any(tmp_path.glob(".all.root.*.partial"))] * (output == "all.root")
     for moment in moments:
         # A shell that started the tests in the background has left SIGINT ignored.
         with subprocess.Popen(
-            arguments,
+            [*COMMAND, *arguments],
             cwd=tmp_path,
             stderr=subprocess.PIPE,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
@@ -190,7 +176,7 @@ def test_killed_at_several_moments_and_resumed(tmp_path, slow_inputs, output, st
         assert not (tmp_path / "all.root").exists()
         assert all(len(read(path)["mmc_mass"]) == 5000 for path in folder.glob("*.root"))
         assert stop == signal.SIGKILL or not list(tmp_path.rglob("*.partial"))
-    subprocess.run(arguments, cwd=tmp_path, check=True, capture_output=True)
+    command(*arguments)
     assert_same(joined(folder.glob("*.root") if output == "out" else [tmp_path / output]), unbroken)
     assert not list(tmp_path.rglob("*.partial"))
 

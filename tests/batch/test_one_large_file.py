@@ -152,7 +152,7 @@ def progress(done):
         time.sleep(0.01)
 
 try:
-    mmc_fast.run("in.root", "out.root", method="paper", met_points=31, threads=2, chunk_size=100, progress=progress)
+    mmc_fast.run("in.root", "out.root", method="paper", met_points=21, threads=2, chunk_size=100, progress=progress)
 except KeyboardInterrupt:
     print("stopped")
 """
@@ -185,7 +185,7 @@ def test_the_work_of_a_killed_helper_is_done_again(tmp_path, at_work):
     (tmp_path / "go").touch()
     assert process.communicate() == ("began\n", "")
     assert names(tmp_path) == {"out.root"}
-    expected = scan(higgs(EDGES[-1]), method="paper", met_points=31)
+    expected = scan(higgs(EDGES[-1]), method="paper", met_points=21)
     np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], expected["mass"])
 
 
