@@ -64,7 +64,9 @@ class _Trimmed(Compiler):
 
     def define_pipelines(self) -> list[Any]:
         (manager,) = super().define_pipelines()
-        manager.passes[:] = [each for each in manager.passes if each[0].__name__ not in NEEDLESS_PASSES]
+        # IRLegalization marks the end of each variable's life, which matters only where references are counted.
+        needless = NEEDLESS_PASSES if self.state.flags.nrt else NEEDLESS_PASSES | {"IRLegalization"}
+        manager.passes[:] = [each for each in manager.passes if each[0].__name__ not in needless]
         manager.finalize()
         return [manager]
 
