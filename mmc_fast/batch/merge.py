@@ -11,12 +11,13 @@ from mmc_fast.batch.desk import Desk
 from mmc_fast.batch.job import Job
 from mmc_fast.documents import Document
 from mmc_fast.errors import InputError
+from mmc_fast.files.changes import ChangedInput, blaming_changes, check_unchanged
 from mmc_fast.files.columns import type_of
 from mmc_fast.files.counters import find_counters, with_own_counters
 from mmc_fast.files.formats import open_table, writer_for
 from mmc_fast.files.guard import Target
 from mmc_fast.files.outputs import create_table
-from mmc_fast.files.sources import Source
+from mmc_fast.files.sources import Source, content_of, identity
 from mmc_fast.files.table import Schema, Table, Writer
 
 
@@ -65,6 +66,7 @@ def tree_of(source: Source) -> str | None:
 def merge(job: Job, parts: Sequence[tuple[Source, Path]], target: Target, desk: Desk) -> list[str]:
     """Returns notices."""
     described = [_describe(job, source, path, target) for source, path in parts]
+    _check_versions(described)
     unmatched = _without_blanks([part for part in described if not tree_of(part.source)])
     unnamed = unmatched[0].schema.tree if unmatched else ""
     trees: dict[str, list[_Part]] = {}
@@ -83,9 +85,20 @@ def merge(job: Job, parts: Sequence[tuple[Source, Path]], target: Target, desk: 
             for part in group:
                 _copy(job, part, list(schema.empty), writer, target, desk.threads)
         if job.keep_objects:
-            with open_table(described[0].source, lambda _: schemas[0].tree) as table:
+            source = described[0].source
+            with blaming_changes(source, inputs[0]), open_table(source, lambda _: schemas[0].tree) as table:
                 writer.copy_other_objects(table, trees)
+            check_unchanged(source, inputs[0])
     return writer.notices
+
+
+def _check_versions(parts: list[_Part]) -> None:
+    """Raise unless the trees of one file all come from one version of it."""
+    versions = dict[object, object]()
+    for part in parts:
+        version = content_of(part.record["inputs"][0])
+        if versions.setdefault(identity(part.source.path), version) != version:
+            raise ChangedInput.of(part.source)
 
 
 def _describe(job: Job, source: Source, path: Path, target: Target) -> _Part:

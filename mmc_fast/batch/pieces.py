@@ -14,8 +14,10 @@ from mmc_fast.batch.plan import Plan
 from mmc_fast.batch.report import FileReport
 from mmc_fast.batch.task import Split, Task, calculate, conclude, failure_report, output_schema, with_retries
 from mmc_fast.files.atomic import reserved, start_saving, unfinished_path
+from mmc_fast.files.changes import ChangedInput, blaming_changes
 from mmc_fast.files.faults import FileError, naming, writing
 from mmc_fast.files.outputs import create_table, encoder_for
+from mmc_fast.files.sources import content_of
 from mmc_fast.files.table import Writer
 from mmc_fast.kernels.simd.jit import CompileClock
 from mmc_fast.traps import without_traps
@@ -49,14 +51,12 @@ def room_for_pieces(target: Path) -> Iterator[Path]:
 
 
 def _plan(job: Job, task: Task, split: Split, desk: Desk) -> Plan:
-    plan = desk.plan(job, task.source, task.final, counters=split.counters)
-    if not isinstance(plan, Plan) or plan.rows != split.pieces[-1].stop:
-        raise _changed(task)
+    """This process's plan for the version of the input that was split."""
+    with blaming_changes(task.source, split.fingerprint):
+        plan = desk.plan(job, task.source, task.final, counters=split.counters)
+    if not isinstance(plan, Plan) or content_of(plan.fingerprint) != content_of(split.fingerprint):
+        raise ChangedInput.of(task.source)
     return plan
-
-
-def _changed(task: Task) -> FileError:
-    return FileError(f"{task.source} changed while it was read; run again")
 
 
 def make_piece(job: Job, task: Task, split: Split, rows: range, stem: Path, desk: Desk) -> Piece | FileReport:
@@ -66,7 +66,7 @@ def make_piece(job: Job, task: Task, split: Split, rows: range, stem: Path, desk
         report, path, chunks = task.report(), unfinished_path(stem), list[Stored]()
         with CompileClock() as clock:
             plan = _plan(job, task, split, desk)
-            encode = encoder_for(task.format_name, output_schema(job, task, plan, split.fingerprint))
+            encode = encoder_for(task.format_name, output_schema(job, task, plan))
             with naming(task.source), writing(str(task.target.path)), path.open("xb") as file:
                 calculate(plan, rows, desk, report, lambda chunk: chunks.append(_store(encode(chunk), file)))
         report.compiling_seconds = clock.seconds
@@ -117,7 +117,7 @@ class Joiner:
     def _append(self, piece: Piece, desk: Desk) -> None:
         job, task, split = self._job, self._task, self._split
         if self._writer is None:
-            schema = output_schema(job, task, _plan(job, task, split, desk), split.fingerprint)
+            schema = output_schema(job, task, _plan(job, task, split, desk))
             self._open.enter_context(naming(task.source))
             self._writer = self._open.enter_context(create_table(task.target, schema, task.format_name))
         with piece.path.open("rb") as file:
@@ -127,8 +127,6 @@ class Joiner:
         self.report.compiling_seconds = max(self.report.compiling_seconds, piece.report.compiling_seconds)
         self._notes |= {kind: text for kind, text in piece.notes.items() if kind not in self._notes}
         if not self._left:
-            if task.source.fingerprint() != split.fingerprint:
-                raise _changed(task)
             conclude(job, task, _plan(job, task, split, desk), self._writer, self.report, self._notes)
 
     def tidy_after(self, piece: Piece) -> None:

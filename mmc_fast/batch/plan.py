@@ -15,10 +15,12 @@ from mmc_fast.batch.cutting import segments_between
 from mmc_fast.batch.job import Job
 from mmc_fast.batch.shifts import shifted_results
 from mmc_fast.calculations.request import Request
+from mmc_fast.documents import Document
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.events.assembly import Given
 from mmc_fast.events.model import Column, Columns
 from mmc_fast.events.units import ROWS_EXAMINED
+from mmc_fast.files.changes import blaming_changes
 from mmc_fast.files.columns import Chunk, Numbers, StoredColumn, to_awkward, type_of
 from mmc_fast.files.counters import find_counters
 from mmc_fast.files.faults import naming
@@ -37,8 +39,10 @@ MOST_LISTED = 6
 class Plan:
     """`final` is the name of the file in which the results end. `counters` are those of its lists, if known."""
 
-    def __init__(self, job: Job, table: Table, final: str, counters: dict[str, str] | None = None) -> None:
-        self.job, self.table, self.rows = job, table, table.rows
+    def __init__(
+        self, job: Job, table: Table, fingerprint: Document, final: str, counters: dict[str, str] | None = None
+    ) -> None:
+        self.job, self.table, self.fingerprint, self.rows = job, table, fingerprint, table.rows
         self.binding = bind(table, job.reading, job.request.inputs)
         self.layout_name = self.binding.layout.name
         self.description = self.binding.describe(table)
@@ -180,8 +184,8 @@ class BlankPlan:
     description = None
     rows = 0
 
-    def __init__(self, job: Job, table: Table, like: Schema | None) -> None:
-        self.job, self.table = job, table
+    def __init__(self, job: Job, table: Table, fingerprint: Document, like: Schema | None) -> None:
+        self.job, self.table, self.fingerprint = job, table, fingerprint
         self.remarks = ["an input has no columns and no events, as when a job selected nothing, so it adds no rows"]
         results = _empty_results(job, (), job.common_shifts)
         self.schema = replace(like or Schema(results, ""), tree=table.tree or Schema.tree)
@@ -214,7 +218,14 @@ def _is_list_of_one(column: StoredColumn) -> bool:
 def planned(
     job: Job, source: Source, final: str, like: Schema | None = None, counters: dict[str, str] | None = None
 ) -> Iterator[Plan | BlankPlan]:
-    with open_input(source, job.reading.layout) as table:
-        with naming(source):
-            plan = BlankPlan(job, table, like) if table.is_blank else Plan(job, table, final, counters)
+    fingerprint = source.fingerprint()  # first, so that no later change can go unnoticed
+    with contextlib.ExitStack() as stack:
+        with blaming_changes(source, fingerprint):
+            table = stack.enter_context(open_input(source, job.reading.layout))
+            with naming(source):
+                plan = (
+                    BlankPlan(job, table, fingerprint, like)
+                    if table.is_blank
+                    else Plan(job, table, fingerprint, final, counters)
+                )
         yield plan

@@ -19,6 +19,7 @@ from mmc_fast.batch.scheduling import Schedule, Workers
 from mmc_fast.batch.task import Task
 from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import remove_unfinished
+from mmc_fast.files.changes import ChangedInput
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.formats import format_of
 from mmc_fast.kernels.simd.jit import CompileClock
@@ -129,7 +130,13 @@ class Run:
         if any(report.outcome == "failed" or report.output == final for report in reports):
             return
         parts = [(source.absolute(), part.path) for source, part in zip(output.sources, output.parts, strict=True)]
-        self._tell(workers.call(functools.partial(merge, self._job, parts, output.target)), final)
+        try:
+            self._tell(workers.call(functools.partial(merge, self._job, parts, output.target)), final)
+        except ChangedInput as error:
+            for (source, _), report in zip(parts, reports, strict=True):
+                if source.path == error.path:
+                    report.outcome, report.error = "failed", str(error)
+            return
         output.remove_parts()
         for report in reports:
             report.output = final

@@ -16,6 +16,7 @@ from mmc_fast.batch.report import FileReport
 from mmc_fast.batch.resume import is_finished
 from mmc_fast.documents import Document
 from mmc_fast.errors import InputError
+from mmc_fast.files.changes import blaming_changes, check_unchanged
 from mmc_fast.files.columns import Chunk
 from mmc_fast.files.faults import PassingError, hidden, naming
 from mmc_fast.files.guard import Target
@@ -111,11 +112,11 @@ def _split(plan: Plan | BlankPlan, task: Task) -> Split | None:
     if task.sharing is None or not isinstance(plan, Plan) or not plan.table.can_seek or not plan.rows:
         return None
     pieces = cut_into_pieces(plan.segments, plan.chunk_size, task.sharing)
-    return Split(pieces, plan.schema.counters, task.source.fingerprint()) if len(pieces) > 1 else None
+    return Split(pieces, plan.schema.counters, plan.fingerprint) if len(pieces) > 1 else None
 
 
 def _write(job: Job, task: Task, plan: Plan | BlankPlan, desk: Desk) -> FileReport:
-    report, schema = task.report(), output_schema(job, task, plan, task.source.fingerprint())
+    report, schema = task.report(), output_schema(job, task, plan)
     with naming(task.source), create_table(task.target, schema, task.format_name) as writer:
         if isinstance(plan, Plan):
             calculate(plan, None, desk, report, writer.write)
@@ -123,9 +124,9 @@ def _write(job: Job, task: Task, plan: Plan | BlankPlan, desk: Desk) -> FileRepo
     return report
 
 
-def output_schema(job: Job, task: Task, plan: Plan | BlankPlan, fingerprint: Document) -> Schema:
+def output_schema(job: Job, task: Task, plan: Plan | BlankPlan) -> Schema:
     compression = None if task.merged_into else job.compression
-    return replace(plan.schema, record=job.record([fingerprint], plan.layout_name), compression=compression)
+    return replace(plan.schema, record=job.record([plan.fingerprint], plan.layout_name), compression=compression)
 
 
 def calculate(plan: Plan, rows: range | None, desk: Desk, report: FileReport, write: Callable[[Chunk], None]) -> None:
@@ -134,13 +135,14 @@ def calculate(plan: Plan, rows: range | None, desk: Desk, report: FileReport, wr
     suffixes = {name: f"_{name}" for name in plan.job.reading.variations}
     suffixes |= {shift.name: shift.suffix for shift in plan.shifts}
     plan.losses.clear()
-    # Threads gain little in reading, and would hide from the schedule what helpers could gain.
-    for chunk in plan.chunks(rows, 1 if rows else desk.threads):
-        output = plan.output(chunk, desk.threads)
-        report.count(output[status], {name: output[status + suffix] for name, suffix in suffixes.items()})
-        desk.advance(report.events / max(len(rows) if rows else plan.rows, 1))
-        write(output)
-        del chunk, output  # or they would stay in memory while the next is read
+    with blaming_changes(plan.table.source, plan.fingerprint):
+        # Threads gain little in reading, and would hide from the schedule what helpers could gain.
+        for chunk in plan.chunks(rows, 1 if rows else desk.threads):
+            output = plan.output(chunk, desk.threads)
+            report.count(output[status], {name: output[status + suffix] for name, suffix in suffixes.items()})
+            desk.advance(report.events / max(len(rows) if rows else plan.rows, 1))
+            write(output)
+            del chunk, output  # or they would stay in memory while the next is read
     report.pairs_lost = dict(plan.losses)
 
 
@@ -149,7 +151,9 @@ def conclude(
 ) -> None:
     """Complete the output and the report, after the last row."""
     if job.keep_objects and not task.merged_into:
-        writer.copy_other_objects(plan.table, [])
+        with blaming_changes(task.source, plan.fingerprint):
+            writer.copy_other_objects(plan.table, [])
+    check_unchanged(task.source, plan.fingerprint)
     if report.flags.get("NO_PAIR") != report.events:
         report.pairs_lost = {}
     report.read_as = plan.description

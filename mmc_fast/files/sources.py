@@ -100,7 +100,7 @@ class Source:
             for each in map(Source, self.files()) if self.is_folder else [self]:
                 if self.is_folder:
                     digest.update(os.fsencode(os.path.relpath(each.path, self.path)))
-                with each.open() as file:
+                with each.open(DIGESTED_BYTES) as file:
                     digest.update(file.read(DIGESTED_BYTES))
                     end = file.seek(0, os.SEEK_END)
                     if end > DIGESTED_BYTES:

@@ -131,15 +131,6 @@ def test_a_damaged_piece_fails_the_input_and_leaves_nothing(tmp_path, with_a_hel
     assert list(tmp_path.iterdir()) == [path]
 
 
-def test_an_input_that_changes_meanwhile_fails(tmp_path):
-    path = in_blocks(tmp_path / "in.parquet", higgs(EDGES[-1]), "parquet")
-    with pytest.raises(mmc_fast.InputError, match="changed while it was read"):
-        mmc_fast.run(
-            path, tmp_path / "out.root", threads=2, chunk_size=CHUNK, progress=lambda _: os.utime(path, (1, 1))
-        )
-    assert list(tmp_path.iterdir()) == [path]
-
-
 # It has no main guard. The first piece waits until the test lets it go on.
 SCRIPT = """
 import os, signal, sys, time, mmc_fast, mmc_fast.batch.local as local

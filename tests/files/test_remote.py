@@ -176,3 +176,17 @@ def test_xrootd(command, tmp_path, xrootd):
         assert cause in error
         assert "try again" not in error
         assert "SECRET" not in error
+
+
+@pytest.mark.parametrize("name", ["in.root", "in.parquet", "in.csv"])
+def test_a_remote_input_that_is_written_again_fails(tmp_path, server, name):
+    write(tmp_path / name, higgs(3000))
+    waiting = [higgs(slice(2000, 5000))]
+
+    def progress(done):
+        if waiting:
+            write(tmp_path / name, waiting.pop())
+
+    with pytest.raises(mmc_fast.InputError, match="changed while it was read"):
+        mmc_fast.run(f"{server.url}/{name}", tmp_path / "out.root", chunk_size=1000, threads=1, progress=progress)
+    assert not (tmp_path / "out.root").exists()

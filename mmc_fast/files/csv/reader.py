@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from mmc_fast.documents import parse_json
+from mmc_fast.files.changes import ReopenedFile
 from mmc_fast.files.columns import Chunk, Numbers
 from mmc_fast.files.csv.dialect import LONGEST_ROW, check_rows, find_dialect, too_long
 from mmc_fast.files.csv.survey import ColumnSurvey
@@ -34,7 +35,7 @@ class CsvTable(Table):
 
     def __init__(self, source: Source, *, compressed: bool) -> None:
         super().__init__(source)
-        self._compressed = compressed
+        self._stored_file, self._compressed = ReopenedFile(source), compressed
         with self._stream() as stream:
             start = stream.read(START_BYTES)
         whole, self._encoding = len(start) < START_BYTES, encoding_of(start)
@@ -57,7 +58,7 @@ class CsvTable(Table):
 
     @contextlib.contextmanager
     def _stream(self) -> Iterator[pa.NativeFile]:
-        with self.source.open() if self.source.remote else pa.OSFile(os.fsencode(self.source.path)) as file:
+        with self._stored_file.open() as file:
             yield pa.input_stream(file, compression="gzip" if self._compressed else None)
 
     def _text(self) -> Iterator[dict[str, pa.Array]]:

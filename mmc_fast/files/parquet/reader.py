@@ -12,6 +12,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from mmc_fast.files.changes import ReopenedFile
 from mmc_fast.files.columns import Chunk
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.sources import Source
@@ -25,7 +26,7 @@ READ_BUFFER = 1 << 20  # with a buffer, Arrow reads a huge row group page by pag
 
 
 class _File(NamedTuple):
-    source: Source
+    stored: ReopenedFile
     metadata: pq.FileMetaData
     partition: dict[str, pa.Scalar]  # the columns that its folders' names give, as in year=2018/
 
@@ -39,13 +40,13 @@ class ParquetTable(Table):
             raise FileError(f"{source.path} is a folder without Parquet files; name the files to read")
         schemas = []
         for each, partition in zip(sources, _partitions(source), strict=True):
-            with each.reading(), _opened(each) as file:
+            with each.reading(), _opened(stored := ReopenedFile(each)) as file:
                 schema = pa.schema([_plain_field(field) for field in file.schema_arrow], file.schema_arrow.metadata)
                 partition = {name: value for name, value in partition.items() if name not in schema.names}
                 for name, value in partition.items():
                     schema = schema.append(pa.field(name, value.type))
                 schemas.append(schema)
-                self._files.append(_File(each, file.metadata, partition))
+                self._files.append(_File(stored, file.metadata, partition))
         # A job that selected nothing may have left other columns, or none.
         filled = [number for number, file in enumerate(self._files) if file.metadata.num_rows] or [0]
         self._schema: pa.Schema = schemas[filled[0]]
@@ -118,8 +119,8 @@ class ParquetTable(Table):
 
 def _batches(file: _File, groups: list[int], names: list[str], size: int, threads: int) -> Generator[Chunk]:
     # Arrow takes all its threads or none, and they would call into Python for a remote file.
-    use_threads = threads >= max(pa.cpu_count(), 2) and not file.source.remote
-    with _opened(file.source, file.metadata) as opened:
+    use_threads = threads >= max(pa.cpu_count(), 2) and not file.stored.source.remote
+    with _opened(file.stored, file.metadata) as opened:
         for batch in opened.iter_batches(size, groups, names, use_threads=use_threads):
             yield {name: batch[name] for name in batch.schema.names}
             del batch  # or it would stay in memory while the next is read
@@ -127,7 +128,7 @@ def _batches(file: _File, groups: list[int], names: list[str], size: int, thread
 
 def _whole_groups(file: _File, groups: list[int], names: list[str]) -> Generator[Chunk]:
     """A few columns at a time, since Arrow keeps buffers for all that it reads together."""
-    with _opened(file.source, file.metadata) as opened:
+    with _opened(file.stored, file.metadata) as opened:
         for group in groups:
             shares = (names[start : start + WIDE] for start in range(0, len(names), WIDE))
             tables = (opened.read_row_group(group, share, use_threads=False) for share in shares)
@@ -135,8 +136,8 @@ def _whole_groups(file: _File, groups: list[int], names: list[str]) -> Generator
 
 
 @contextlib.contextmanager
-def _opened(source: Source, metadata: pq.FileMetaData | None = None) -> Iterator[pq.ParquetFile]:
-    with source.open() if source.remote else pa.OSFile(os.fsencode(source.path)) as file:
+def _opened(stored: ReopenedFile, metadata: pq.FileMetaData | None = None) -> Iterator[pq.ParquetFile]:
+    with stored.open() as file:
         yield pq.ParquetFile(
             file, metadata=metadata, buffer_size=READ_BUFFER, pre_buffer=False, page_checksum_verification=True
         )
