@@ -97,6 +97,16 @@ def test_nanoaod_with_events_that_migrate(command, tmp_path):
     assert set(found["mmc_index2_DecoyUp"]) == {-1, 1}
 
 
+def test_a_shift_that_moves_candidates_between_events(command, tmp_path):
+    """The lists' contents are equal, and only their lengths differ."""
+    columns = nanoaod(SAMPLE)
+    taus = [f"Tau_{name}" for name in ("pt", "eta", "phi", "mass", "decayMode", "charge")]
+    counts = np.roll(ak.to_numpy(ak.num(columns["Tau_pt"])), 1)
+    columns |= {f"{name}MovedUp": ak.unflatten(ak.flatten(columns[name]), counts) for name in taus}
+    found = check(command, tmp_path, columns, {"_MovedUp": {n: f"{n}MovedUp" for n in taus}}, suffix="parquet")
+    assert (found["mmc_index2_MovedUp"][::5] == -1).all() and (found["mmc_index2"][::5] >= 0).any()
+
+
 def test_atlas(command, tmp_path):
     nano, columns = nanoaod(SAMPLE), {}
     for ours, theirs in (("Muon", "mu"), ("Tau", "tau")):
