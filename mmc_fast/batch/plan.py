@@ -21,10 +21,11 @@ from mmc_fast.events.assembly import Given
 from mmc_fast.events.model import Column, Columns
 from mmc_fast.events.units import ROWS_EXAMINED
 from mmc_fast.files.changes import blaming_changes
-from mmc_fast.files.columns import Chunk, Numbers, StoredColumn, to_awkward, type_of
+from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward, type_of
 from mmc_fast.files.counters import find_counters
 from mmc_fast.files.faults import naming
 from mmc_fast.files.formats import format_of, writer_for
+from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema, Table, sliced
 from mmc_fast.layouts.binding import bind
@@ -171,7 +172,7 @@ class Plan:
             return self._calculated(request, Mapper(binding, self.table, columns).given(), threads)
 
         def read(name: str) -> Numbers:
-            return self.table.numbers(chunk[name])
+            return self.table.numbers(chunk[name], exact=True)
 
         names = _named(self.job, request.empty(), self._no_positions)
         return shifted_results(self.shifts, binding.columns, read, {name: results[name] for name in names}, calculate)

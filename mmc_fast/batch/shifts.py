@@ -12,7 +12,8 @@ import numpy as np
 
 from mmc_fast.arrays.lists import lists_of
 from mmc_fast.events.model import Columns, differ
-from mmc_fast.files.columns import Numbers
+from mmc_fast.files.columns import allows_gaps
+from mmc_fast.files.numbers import Numbers
 from mmc_fast.layouts.shifts import Shift
 
 
@@ -61,7 +62,9 @@ def _batches(
 
 
 def _changed(nominal: Numbers, shifted: Numbers) -> np.ndarray | None:
-    """For each row, whether it differs; or None if the two columns are not of one type and shape."""
+    """For each row, whether it differs; or None if the two columns are not of one type and shape, or have None."""
+    if any(isinstance(each, ak.Array) and allows_gaps(each) for each in (nominal, shifted)):
+        return None
     if nominal.ndim == shifted.ndim == 1:
         return differ(nominal, shifted) if nominal.dtype == shifted.dtype else None
     if not nominal.ndim == shifted.ndim == 2:

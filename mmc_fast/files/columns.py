@@ -6,14 +6,12 @@ import awkward as ak
 import numpy as np
 
 from mmc_fast.arrays.lists import from_sliced_arrow
-from mmc_fast.files.text import NUMBER
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 StoredColumn: TypeAlias = Any
 Chunk: TypeAlias = dict[str, StoredColumn]
-Numbers: TypeAlias = np.ndarray | ak.Array
 
 INTEGER_LEAVES = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 PLAIN_LEAVES = INTEGER_LEAVES | {"bool", "float32", "float64"}
@@ -39,7 +37,7 @@ class ColumnType(NamedTuple):
         return self.leaf in NUMERIC_LEAVES
 
 
-def _is_arrow(column: StoredColumn) -> bool:
+def is_arrow(column: StoredColumn) -> bool:
     return type(column).__module__.startswith("pyarrow")
 
 
@@ -54,7 +52,7 @@ def _without_decimals(kind: "pa.DataType") -> "pa.DataType":
 
 def to_awkward(column: StoredColumn) -> ak.Array:
     """Decimals, which awkward lacks, become float64."""
-    if not _is_arrow(column):
+    if not is_arrow(column):
         return column if isinstance(column, ak.Array) else ak.Array(column)
     kind = _without_decimals(column.type)
     column = column if kind == column.type else column.cast(kind)
@@ -64,7 +62,7 @@ def to_awkward(column: StoredColumn) -> ak.Array:
 def to_arrow(column: StoredColumn) -> "pa.Array":
     import pyarrow as pa
 
-    if _is_arrow(column):
+    if is_arrow(column):
         return column
     if isinstance(column, np.ndarray) and column.ndim == 1:
         return pa.array(column)
@@ -79,7 +77,7 @@ def type_of(column: StoredColumn) -> ColumnType:
         found = _described(to_awkward(column[:0]).type.content)
     except UNKNOWN_TO_AWKWARD:
         return ColumnType((), str(column.type))
-    is_decimal = _is_arrow(column) and _without_decimals(column.type) != column.type
+    is_decimal = is_arrow(column) and _without_decimals(column.type) != column.type
     return found._replace(leaf="decimal") if is_decimal else found
 
 
@@ -105,14 +103,6 @@ def allows_gaps(array: ak.Array) -> bool:
     return bool(layout.is_option)
 
 
-def text_to_numbers(column: StoredColumn) -> np.ndarray:
-    """NaN where a cell is not a number."""
-    import pyarrow.compute as pc
-
-    text = pc.utf8_trim_whitespace(to_arrow(column))
-    return pc.if_else(pc.match_substring_regex(text, NUMBER), text, None).cast("double").to_numpy(zero_copy_only=False)
-
-
 def plain_numbers(column: StoredColumn) -> np.ndarray | None:
     """A flat column of numbers that has no gaps, as it lies in memory. None for any other."""
     if isinstance(column, np.ndarray):
@@ -123,36 +113,3 @@ def plain_numbers(column: StoredColumn) -> np.ndarray | None:
 
     is_number = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
     return column.to_numpy() if is_number and not column.null_count else None
-
-
-def _plain_lists(column: StoredColumn) -> ak.Array | None:
-    """Arrow's lists of numbers, if they have no gaps. Their type allows some, and awkward would mask every value."""
-    if not _is_arrow(column) or column.null_count or not len(column):
-        return None
-    import pyarrow as pa
-
-    is_list = pa.types.is_list(column.type) or pa.types.is_large_list(column.type)
-    if not is_list or (content := plain_numbers(column.flatten())) is None:
-        return None
-    offsets = column.offsets.to_numpy().astype(np.int64)
-    return ak.Array(
-        ak.contents.ListOffsetArray(ak.index.Index64(offsets - offsets[0]), ak.contents.NumpyArray(content))
-    )
-
-
-def to_numbers(column: StoredColumn) -> Numbers:
-    """A NumPy array, or an awkward one for lists. A missing number is NaN, and a missing list is empty."""
-    if (numbers := plain_numbers(column)) is not None:
-        return numbers
-    if (lists := _plain_lists(column)) is not None:
-        return lists
-    array = to_awkward(column)
-    if array.ndim == 1:
-        if _described(array.type.content).is_text:
-            return text_to_numbers(column)
-        masked = ak.to_numpy(array)
-        return masked.astype(float).filled(np.nan) if np.ma.is_masked(masked) else np.asarray(masked)
-    if isinstance(array.layout, ak.contents.ListOffsetArray) and not allows_gaps(array):
-        return array
-    lists = ak.fill_none(ak.from_regular(array), [], axis=0)
-    return ak.fill_none(lists, np.nan, axis=-1)

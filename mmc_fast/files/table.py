@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import Chunk, Numbers, StoredColumn, to_awkward, to_numbers
+from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward
 from mmc_fast.files.faults import Damage
+from mmc_fast.files.numbers import Numbers, to_numbers
 from mmc_fast.files.sources import Source
 
 RECORD_NAME = "mmc_fast"  # under which a file holds the record of how it was made
@@ -94,9 +95,9 @@ class Table(abc.ABC):
         """Whether a row may lack the column's value."""
         return bool(to_awkward(self.empty([name])[name]).layout.is_option)
 
-    def numbers(self, column: StoredColumn) -> Numbers:
+    def numbers(self, column: StoredColumn, *, exact: bool = False) -> Numbers:
         """One of this table's columns as numbers: see `to_numbers`."""
-        return to_numbers(column)
+        return to_numbers(column, exact=exact)
 
     def oddities(self, names: Sequence[str]) -> list[str]:
         """What the user should know about how these columns were read."""

@@ -1,6 +1,5 @@
 """Choose each event's pair from a chunk's lists of candidates."""
 
-import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ from mmc_fast.constants import NO_CANDIDATE
 from mmc_fast.events.conversion import to_polar
 from mmc_fast.events.fields import LEG_CARTESIAN, LEG_POLAR
 from mmc_fast.events.model import LEGS, Column, Place
-from mmc_fast.files.columns import Numbers
+from mmc_fast.files.numbers import Numbers
 from mmc_fast.kernels.pairing import Candidates, choose_positions
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.cuts import KINEMATIC, Cut
@@ -24,13 +23,14 @@ class Chooser:
     _numbers: Mapping[str, Numbers]
     _lists: Mapping[str, Lists]
     _each_candidate: Callable[[int, str | float], Column]  # a leg's values of a column or a constant
+    _exact: Callable[[str], Column]  # a column's values, of all its lists in a row, as a cut compares them
     _convert: Callable[[Numbers, Place], Numbers]  # to GeV
 
     def losses(self) -> dict[str, int]:
         """For each requirement on the pair, how many events it alone would leave without one."""
         binding, options = self._binding, self._binding.options
         if not binding.layout.jagged:
-            return {f"the cut {cut}": int((~cut.passes(self._numbers[cut.subject])).sum()) for cut in binding.cuts[0]}
+            return {f"the cut {cut}": int((~cut.passes(self._exact(cut.subject))).sum()) for cut in binding.cuts[0]}
 
         def pairs(first: Sequence[Cut] = (), second: Sequence[Cut] = (), charge: str = "any", apart: float = 0) -> int:
             with np.errstate(all="ignore"):
@@ -54,7 +54,7 @@ class Chooser:
         """For a pair that is already chosen: positions that say only which events pass the cuts, if there are any."""
         if not (cuts := self._binding.cuts[0]):
             return ()
-        passes = np.logical_and.reduce([cut.passes(self._numbers[cut.subject]) for cut in cuts])
+        passes = np.logical_and.reduce([cut.passes(self._exact(cut.subject)) for cut in cuts])
         return (np.where(passes, 0, NO_CANDIDATE),) * 2
 
     def choose(self) -> np.ndarray:
@@ -70,9 +70,8 @@ class Chooser:
     def _candidates(self, leg: int, cuts: Sequence[Cut]) -> Candidates:
         fields = self._binding.legs[leg]
         offsets = self._lists[momentum_column(fields)].offsets
-        for_each_candidate = functools.partial(self._each_candidate, leg)
         values = {
-            key: self._convert(for_each_candidate(fields[key]), Place(LEGS[leg], key))
+            key: self._convert(self._each_candidate(leg, fields[key]), Place(LEGS[leg], key))
             for key in (*LEG_POLAR, *LEG_CARTESIAN, "charge")
             if key in fields
         }
@@ -80,7 +79,8 @@ class Chooser:
         passes = values["pt"] > 0
         for cut in cuts:
             if cut.subject not in KINEMATIC:
-                passes &= cut.passes(for_each_candidate(cut.subject))
+                passed = cut.passes(self._exact(cut.subject))
+                passes &= passed if cut.subject in self._lists else np.repeat(passed, np.diff(offsets))
             else:
                 passes &= cut.passes(abs(values["eta"]) if cut.subject == "abs_eta" else values[cut.subject])
         return Candidates(offsets, values["pt"], values["eta"], values["phi"], values.get("charge", passes), passes)

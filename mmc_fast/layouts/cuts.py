@@ -1,5 +1,6 @@
 """Conditions such as "tau.pt > 20". They are matched against a few patterns, never evaluated."""
 
+import decimal
 import operator
 import re
 from dataclasses import dataclass
@@ -42,7 +43,7 @@ class Cut:
     def parse(cls, text: object) -> "Cut":
         if isinstance(text, str) and (match := PATTERN.fullmatch(text)):
             quantity, comparison, number = match[1].strip(), match[2], (match[3] or "0").lower()
-            test = comparison or ">", float({"true": "1", "false": "0"}.get(number, number))
+            test = comparison or ">", _threshold({"true": "1", "false": "0"}.get(number, number))
             if (found := PLAIN.fullmatch(quantity)) and (comparison or found[2] not in KINEMATIC):
                 return cls(found[1], found[2], *test, is_absolute=not comparison)
             if (found := ABSOLUTE.fullmatch(quantity)) and not (found[1] and found[2]):
@@ -57,14 +58,28 @@ class Cut:
         )
 
     def passes(self, values: np.ndarray) -> np.ndarray:
-        if self.mask is None:
-            # As floats, since the most negative integer has no absolute value of its own type.
-            return COMPARISONS[self.comparison](abs(1.0 * values) if self.is_absolute else values, self.threshold)
-        exists = np.isfinite(values)
-        bits = np.where(exists, values, 0).astype(np.int64).astype(np.uint64) & np.uint64(self.mask)
-        return exists & COMPARISONS[self.comparison](bits, self.threshold)
+        """Whether each value passes. NaN and a masked value pass no cut, and integers are compared exactly."""
+        exists, values = ~np.ma.getmask(values), np.ma.getdata(values)
+        if values.dtype.kind == "f":
+            exists = exists & (values == values if self.mask is None else np.isfinite(values))
+        elif values.dtype.kind == "b":
+            values = values.view(np.uint8)
+        if self.mask is not None:
+            values = np.where(exists, values, 0).astype(np.int64).view(np.uint64) & np.uint64(self.mask)
+        elif self.is_absolute:  # the most negative integer has its absolute value only in the unsigned type
+            values = abs(values).view(values.dtype.str.replace("i", "u"))
+        is_whole = values.dtype.kind != "f" and self.threshold % 1 == 0
+        return exists & COMPARISONS[self.comparison](values, int(self.threshold) if is_whole else self.threshold)
 
     def __str__(self) -> str:
         quantity = f"abs({self.subject})" if self.is_absolute else self.subject
         quantity = quantity if self.mask is None else f"({quantity}&{self.mask})"
-        return f"{quantity}{self.comparison}{self.threshold:g}"
+        return f"{quantity}{self.comparison}{str(self.threshold).removesuffix('.0')}"
+
+
+def _threshold(text: str) -> float:
+    """The number as a float, or as an integer if it is a whole one that a float would round."""
+    rounded = float(text)
+    if 2**53 <= abs(rounded) <= 2**64 and (exact := decimal.Decimal(text)) == int(exact):
+        return int(exact)
+    return rounded

@@ -17,7 +17,8 @@ from mmc_fast.events.conversion import to_leg
 from mmc_fast.events.fields import JET_FIELDS, Field, Summary
 from mmc_fast.events.model import LEGS, Column, Columns, Place, unused
 from mmc_fast.events.resolution import MetModel, jet_covariance
-from mmc_fast.files.columns import Chunk, Numbers, to_numbers
+from mmc_fast.files.columns import Chunk
+from mmc_fast.files.numbers import Numbers, all_values, is_beyond_floats, to_numbers
 from mmc_fast.files.table import Table
 from mmc_fast.kernels.angles import delta_r2
 from mmc_fast.layouts.binding import Binding, leg_of
@@ -39,7 +40,7 @@ class Reading(NamedTuple):
 
 class Mapper:
     def __init__(self, binding: Binding, table: Table, chunk: Chunk) -> None:
-        self._binding, self._layout = binding, binding.layout
+        self._binding, self._layout, self._table, self._chunk = binding, binding.layout, table, chunk
         stored = {name: table.numbers(chunk[name]) for name in binding.columns}
         self._numbers, self._count = dict(stored), len(stored[binding.columns[0]])
         readings = {
@@ -107,7 +108,15 @@ class Mapper:
 
     @property
     def chooser(self) -> Chooser:
-        return Chooser(self._binding, self._numbers, self._lists, self._for_each_candidate, self._converted_as)
+        return Chooser(
+            self._binding, self._numbers, self._lists, self._for_each_candidate, self._exact, self._converted_as
+        )
+
+    def _exact(self, name: str) -> Column:
+        values = self._lists[name].content if name in self._lists else self._numbers[name]
+        if not is_beyond_floats(values):
+            return values
+        return all_values(self._table.numbers(self._chunk[name], exact=True))
 
     def _converted_as(self, values: Numbers, place: Place) -> Numbers:
         return self._converted(values, self._binding.row(place), self._binding.factor(place))
@@ -125,8 +134,7 @@ class Mapper:
             subject, legs = note.when.subject, self._binding.legs
             owners = [leg for leg, fields in enumerate(legs) if momentum_column(fields) in note.using]
             for leg in owners if subject in self._lists and given.positions else [None]:
-                values = self._chosen(given.positions, leg, subject)
-                if (note.when.passes(values) & ~np.isnan(values)).any():
+                if note.when.passes(self._chosen(given.positions, leg, subject)).any():
                     yield note.text
 
     def _chosen(self, positions: tuple[Column, ...], leg: int | None, source: str) -> Column:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmc_fast.errors import InputError
 from mmc_fast.events.conversion import without_sentinels
-from mmc_fast.files.columns import Numbers
+from mmc_fast.files.numbers import Numbers
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.schema import ShiftNaming
 

@@ -16,8 +16,8 @@ from support import higgs, read, scan
 
 import mmc_fast
 from mmc_fast.arrays.containers import as_column
-from mmc_fast.files.columns import to_numbers
 from mmc_fast.files.guard import Guard
+from mmc_fast.files.numbers import to_numbers
 from mmc_fast.files.outputs import claim_table, create_table, encoder_for
 from mmc_fast.files.table import Schema, sliced
 

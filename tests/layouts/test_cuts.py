@@ -1,11 +1,20 @@
 """Cuts and variations as people write them, and the note for when nothing passes."""
 
+import operator
+from decimal import Decimal
+
 import awkward as ak
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
-from support import mutau, nanoaod, read, write
+from hypothesis import given
+from hypothesis import strategies as st
+from pyarrow import csv
+from support import higgs, mutau, nanoaod, read, write
 
-from mmc_fast import InputError
+import mmc_fast
+from mmc_fast import InputError, Status
 from mmc_fast.layouts.cuts import Cut
 
 COUNT = 60
@@ -60,6 +69,80 @@ def test_odd_values():
     assert Cut.parse("a").passes(np.array([np.nan, -1, 0])).tolist() == [False, True, False]
 
 
+OPERATORS = {"<": "lt", "<=": "le", "==": "eq", "!=": "ne", ">=": "ge", ">": "gt"}
+
+
+@pytest.mark.parametrize(
+    ("sign", "kept"), [("<", [1]), ("<=", [1, 2]), ("==", [2]), ("!=", [1, 3]), (">=", [2, 3]), (">", [3])]
+)
+@pytest.mark.parametrize("kind", ["f4", "f8", "i1", "u8"])
+def test_each_comparison_at_its_threshold(kind, sign, kept):
+    values = np.ma.array([1, 2, 3, 1, 2, 3], kind, mask=[False] * 3 + [True] * 3)
+    for column in (values, values.filled(np.nan)) if kind[0] == "f" else (values,):
+        assert values.data[Cut.parse(f"a{sign}2").passes(column)].tolist() == kept
+
+
+@given(st.data(), st.sampled_from(["i1", "u1", "i4", "i8", "u8"]), st.sampled_from(list(OPERATORS)))
+def test_integers_are_compared_as_python_compares_them(data, kind, sign):
+    low, high = np.iinfo(kind).min, np.iinfo(kind).max
+    middle = data.draw(st.sampled_from([low + 1, high - 1]) | st.integers(low + 1, high - 1))
+    values, compare = [middle - 1, middle, middle + 1], getattr(operator, OPERATORS[sign])
+    for quantity, of in {"a": int, "abs(a)": abs, f"a&{2**63 - 1}": lambda value: value & 2**63 - 1}.items():
+        for threshold in (of(middle), -1, 2**64, 0.5, 1e30):
+            passes = Cut.parse(f"{quantity}{sign}{threshold}").passes(np.array(values, kind))
+            assert passes.tolist() == [compare(of(value), threshold) for value in values]
+
+
+BIG = 2**60
+WITH_A_GAP = [BIG, BIG + 1, None, BIG + 2]
+CUTS_ON_THEM = {f"x=={BIG + 1}": [1], f"x!={BIG + 1}": [0, 3], f"abs(x)>{BIG}": [1, 3], "x&1": [1], "x&1==0": [0, 3]}
+
+
+@pytest.mark.parametrize(
+    ("suffix", "column"),
+    [
+        ("parquet", pa.array(WITH_A_GAP, pa.int64())),
+        ("parquet", pa.array(WITH_A_GAP, pa.uint64())),
+        ("parquet", pa.array([each and Decimal(each) for each in WITH_A_GAP], pa.decimal128(22, 2))),
+        ("csv", pa.array(WITH_A_GAP)),
+        ("csv", pa.array([str(each or "NA") for each in WITH_A_GAP])),
+    ],
+)
+def test_large_integers_beside_a_gap(tmp_path, suffix, column):
+    (pq.write_table if suffix == "parquet" else csv.write_csv)(
+        pa.table(higgs(4) | {"x": column}), path := tmp_path / f"in.{suffix}"
+    )
+    for cut, rows in CUTS_ON_THEM.items():
+        mmc_fast.run(path, tmp_path / "out.parquet", cuts=cut, overwrite=True)
+        assert np.flatnonzero(read(tmp_path / "out.parquet")["mmc_status"] & Status.NO_PAIR == 0).tolist() == rows, cut
+
+
+def test_large_integers_in_lists_and_their_shifts(tmp_path):
+    columns = nanoaod(mutau(4))
+    columns["Tau_x"] = ak.Array([[each, None] for each in WITH_A_GAP])
+    columns["Tau_xOtherUp"] = columns["Tau_x"][::-1]
+    columns["MET_ptJESUp"] = columns["MET_pt"] * np.float32(2)
+    path = write(tmp_path / "in.parquet", columns)
+    for cut, rows in CUTS_ON_THEM.items():
+        options = {"channel": "mt", "min_delta_r": 0, "shifts": "*", "overwrite": True}
+        mmc_fast.run(path, tmp_path / "out.parquet", cuts=cut.replace("x", "Tau_x"), **options)
+        found = read(tmp_path / "out.parquet")
+        for name, order in (("mmc_index2", 1), ("mmc_index2_JESUp", 1), ("mmc_index2_OtherUp", -1)):
+            assert np.flatnonzero(found[name][::order] >= 0).tolist() == rows, (cut, name)
+
+
+@pytest.mark.parametrize("chunk_size", [1, 4])
+@pytest.mark.parametrize("name", ["flat", "Tau_listed"])
+def test_a_gap_does_not_change_how_other_rows_compare(tmp_path, name, chunk_size):
+    values = ak.values_astype([0.1, None, 0.2, 0.1], np.float32)
+    columns = nanoaod(mutau(4))
+    columns |= {"flat": values, "Tau_listed": ak.Array([[each, each] for each in values.tolist()])}
+    columns["Tau_listed"] = ak.values_astype(columns["Tau_listed"], np.float32)
+    options = {"channel": "mt", "min_delta_r": 0, "chunk_size": chunk_size}
+    mmc_fast.run(write(tmp_path / "in.parquet", columns), tmp_path / "out.parquet", cuts=f"{name}<=0.1", **options)
+    assert read(tmp_path / "out.parquet")["mmc_index2"].tolist() == [0, -1, -1, 0]
+
+
 def test_a_minus_before_a_column(command, tmp_path, nano):
     varied = ["minus:met_shift_x=-MET_UpX", "stored:met_shift_x=MET_DownX", "same:met.phi=-minus_phi"]
     command("run", nano, *RUN, *(word for each in varied for word in ("--vary", each)))
@@ -74,6 +157,7 @@ def test_a_minus_before_a_column(command, tmp_path, nano):
     ("flags", "named"),
     [
         (["--min-delta-r", 9, "--cut", "HLT_Mu"], "--min-delta-r 9"),
+        (["--cut", f"event=={2**60 + 1}"], f"the cut event=={2**60 + 1} on the muon"),
         (["--charge", "same"], "--charge same"),
         (["--cut", "HLT_Mu", "--cut", "tau.pt>5000"], "the cut pt>5000 on the tau"),
     ],

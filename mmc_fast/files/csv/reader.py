@@ -10,17 +10,17 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
 from mmc_fast.documents import parse_json
 from mmc_fast.files.changes import ReopenedFile
-from mmc_fast.files.columns import Chunk, Numbers
+from mmc_fast.files.columns import Chunk, StoredColumn
 from mmc_fast.files.csv.dialect import LONGEST_ROW, check_rows, find_dialect, too_long
 from mmc_fast.files.csv.survey import ColumnSurvey
 from mmc_fast.files.faults import FileError
+from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Table, record_path, sliced
 from mmc_fast.files.text import DECIMAL_COMMA, decode, encoding_of, not_unicode
@@ -140,9 +140,9 @@ class CsvTable(Table):
             " Such a column is carried as text, and an event that needs such a cell is flagged"
         ]
 
-    def numbers(self, column: pa.Array | np.ndarray) -> Numbers:
-        is_text = not isinstance(column, np.ndarray) and pa.types.is_string(column.type)
-        return super().numbers(self._plain_numbers(column) if is_text else column)
+    def numbers(self, column: StoredColumn, *, exact: bool = False) -> Numbers:
+        is_text = isinstance(column, pa.StringArray)
+        return super().numbers(self._plain_numbers(column) if is_text else column, exact=exact)
 
     def _chunks(self, names: list[str], size: int, rows: range, threads: int) -> Iterator[Chunk]:
         types = {name: self._survey[name].type for name in names}

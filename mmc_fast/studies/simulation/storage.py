@@ -9,9 +9,10 @@ import numpy as np
 
 from mmc_fast._version import __version__
 from mmc_fast.errors import InputError, nearest
-from mmc_fast.files.columns import Numbers, StoredColumn
+from mmc_fast.files.columns import StoredColumn
 from mmc_fast.files.formats import open_table
 from mmc_fast.files.guard import Target
+from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.outputs import create_table
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema
