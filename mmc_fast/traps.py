@@ -1,4 +1,4 @@
-"""Floating-point traps, which an experiment's job may have on, are held off while our Python code runs.
+"""An experiment's job may have floating-point traps on, or another rounding. Neither holds while our Python code runs.
 
 NaN marks a bad event here, and NumPy, Arrow and the compiler all compute with it. `kernels/simd/traps.py` does the same
 for compiled code that is called without Python.
@@ -11,6 +11,7 @@ import os
 from collections.abc import Iterator
 
 ENVIRONMENT_BYTES = 64  # C's fenv_t takes at most 32
+TO_NEAREST = 0  # C's FE_TONEAREST
 
 
 @functools.cache
@@ -23,6 +24,7 @@ def without_traps() -> Iterator[None]:
     """A block or a decorator. Threads that start within it inherit the setting, and the caller's comes back whole."""
     saved = (ctypes.c_uint64 * (ENVIRONMENT_BYTES // 8))()
     _c_library().feholdexcept(saved)
+    _c_library().fesetround(TO_NEAREST)
     try:
         yield
     finally:

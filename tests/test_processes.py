@@ -12,20 +12,22 @@ needs_glibc = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="need
 TRAPS_ON = """
 import ctypes, pathlib, platform
 libm = ctypes.CDLL("libm.so.6")
-INVALID, DIVISION, OVERFLOW = (1, 4, 8) if platform.machine() == "x86_64" else (1, 2, 4)
+INVALID, DIVISION, OVERFLOW, UPWARD = (1, 4, 8, 0x800) if platform.machine() == "x86_64" else (1, 2, 4, 0x400000)
 
 def with_traps(function, *arguments, **options):
     libm.feclearexcept(-1), libm.feenableexcept(INVALID | DIVISION | OVERFLOW)
+    assert not libm.fesetround(UPWARD)
     before = libm.fegetexcept()
     result = function(*arguments, **options)
     assert libm.fegetexcept() == before and not libm.fetestexcept(INVALID | DIVISION | OVERFLOW)
-    libm.fedisableexcept(-1)
+    assert libm.fegetround() == UPWARD
+    libm.fedisableexcept(-1), libm.fesetround(0)
     return result
 """
 
 
 @needs_glibc
-def test_no_way_in_traps(tmp_path):
+def test_no_way_in_traps_or_rounds_upward(tmp_path):
     code = """
 import numba, numpy as np, awkward as ak, mmc_fast, support
 sample = {name: column.astype(float) for name, column in support.higgs(np.arange(40_000) % 5000).items()}
@@ -45,10 +47,12 @@ with_traps(mmc_fast.run, path, "out.root", threads=2)
 calculator = mmc_fast.Calculator()
 compiled = with_traps(getattr, calculator, "compiled")
 events = np.array([sample[name][:200] for name in support.NATIVE if "decay" not in name]).T.tolist()
-statuses = [[with_traps(function, *event).status for event in events] for function in (calculator, compiled)]
-print(statuses[0] == statuses[1], statuses[0][:2])
+for function in (calculator, compiled):
+    results = [with_traps(function, *event) for event in events]
+    np.testing.assert_array_equal([each.mass for each in results], reconstruct(*parts)["mass"][:200])
+    print([each.status for each in results[:2]])
 """
-    assert python(TRAPS_ON + code, cwd=tmp_path) == "True [0, 3]"
+    assert python(TRAPS_ON + code, cwd=tmp_path) == "[0, 3]\n[0, 3]"
 
 
 @needs_glibc
@@ -56,18 +60,18 @@ def test_other_processors_hold_traps_through_the_c_library():
     code = """
 import numba, numpy as np
 from mmc_fast.kernels.simd import traps
-traps.IS_X86 = False
+traps.IS_X86 = traps.IS_ARM = False
 
 @numba.njit("void(float64, float64[:])", error_model="numpy")
 def invert(number, result):
     environment = traps.hold_traps()
-    result[0] = 1 / traps.pinned(number)
+    result[0], result[1] = 1 / traps.pinned(number), 1 / traps.pinned(number + 3)
     traps.restore_traps(environment)
 
-with_traps(invert, 0.0, result := np.zeros(1))
-print(result[0])
+with_traps(invert, 0.0, result := np.zeros(2))
+print(result[0], result[1] == 1 / 3)
 """
-    assert python(TRAPS_ON + code) == "inf"
+    assert python(TRAPS_ON + code) == "inf True"
 
 
 # LLVM calls this hook from C when it has made machine code, and the other when it asks for cached code.

@@ -16,7 +16,7 @@ from mmc_fast.loops.entries import Setup, for_c
 from mmc_fast.settings import PathLike
 
 PORTABLE_CPU = "x86-64-v3" if IS_X86 else "generic"  # on x86 that is AVX2 and FMA, as grid nodes have had since 2013
-FROM_LIBM = ("feholdexcept", "fesetenv")
+FROM_LIBM = ("feholdexcept", "fesetround", "fesetenv")
 
 
 def export(setup: Setup, guard: Guard, folder: PathLike, name: str, cpu: str | None) -> tuple[str, str]:
