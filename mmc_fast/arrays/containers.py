@@ -118,9 +118,10 @@ def as_column(name: object, value: Any, kinds: str = "iuf") -> AnyColumn:
     if (type(value) is np.ndarray and value.dtype.kind in kinds) or is_awkward(value):
         return value
     if _is_polars(value, "Series") and value.dtype.is_nested():
-        from mmc_fast.arrays.lists import from_sliced_arrow
+        import awkward as ak
 
-        return from_sliced_arrow(value.to_arrow())
+        # awkward marks the wrong rows of a slice as missing, so it gets a copy.
+        return ak.from_arrow(value.gather(np.arange(len(value))).to_arrow())
     if not isinstance(value, np.ma.MaskedArray):
         try:
             array = np.asarray(value)

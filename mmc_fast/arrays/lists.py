@@ -1,6 +1,6 @@
 """Lists of numbers, as plain offsets and content."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import awkward as ak
 import numpy as np
@@ -35,8 +35,3 @@ def by_candidate(candidates: ak.Array, owners: ak.Array, entries: ak.Array) -> a
     owned = ak.zip([owners, entries], depth_limit=2)
     positions, each = ak.unzip(ak.cartesian([ak.local_index(candidates, axis=1), owned], nested=True))
     return each["1"][each["0"] == positions]
-
-
-def from_sliced_arrow(column: Any) -> ak.Array:
-    """awkward marks the wrong rows of a slice as missing, so it gets a copy."""
-    return ak.from_arrow(column.take(np.arange(len(column))))

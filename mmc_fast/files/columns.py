@@ -1,11 +1,10 @@
 """A column stays as its reader gave it (awkward, NumPy or Arrow) until a form is needed, so carrying it is exact."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import awkward as ak
 import numpy as np
-
-from mmc_fast.arrays.lists import from_sliced_arrow
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -41,22 +40,58 @@ def is_arrow(column: StoredColumn) -> bool:
     return type(column).__module__.startswith("pyarrow")
 
 
-def _without_decimals(kind: "pa.DataType") -> "pa.DataType":
+def with_leaves(kind: "pa.DataType", change: Callable[["pa.DataType"], "pa.DataType"]) -> "pa.DataType":
+    """The same lists and structs, with a change to each type of value in them."""
     import pyarrow as pa
 
-    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
-        inner = _without_decimals(kind.value_type)
-        return kind if inner == kind.value_type else pa.large_list(inner)
+    if pa.types.is_struct(kind):
+        return pa.struct(member.with_type(with_leaves(member.type, change)) for member in kind)
+    if not (pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)):
+        return change(kind)
+    inner = kind.value_field.with_type(with_leaves(kind.value_type, change))
+    return pa.large_list(inner) if pa.types.is_large_list(kind) else pa.list_(inner, getattr(kind, "list_size", -1))
+
+
+def _known_to_awkward(kind: "pa.DataType") -> "pa.DataType":
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(kind):
+        return _known_to_awkward(kind.value_type)
+    if pa.types.is_string_view(kind):
+        return pa.large_string()
     return pa.float64() if pa.types.is_decimal(kind) else kind
 
 
 def to_awkward(column: StoredColumn) -> ak.Array:
-    """Decimals, which awkward lacks, become float64."""
+    """The column as an awkward array. Decimals become float64, and categories their values."""
     if not is_arrow(column):
         return column if isinstance(column, ak.Array) else ak.Array(column)
-    kind = _without_decimals(column.type)
-    column = column if kind == column.type else column.cast(kind)
-    return from_sliced_arrow(column) if column.offset else ak.from_arrow(column)
+    import pyarrow as pa
+
+    kind = with_leaves(column.type, _known_to_awkward)
+    if not len(column):
+        return ak.from_arrow(pa.array([], kind))  # awkward fails on the buffers of some other empty arrays
+    if column.offset:  # awkward marks the wrong rows of a slice as missing, so it gets a copy
+        column = pa.concat_arrays([column])
+    return ak.from_arrow(column if kind == column.type else column.cast(kind))
+
+
+def ordered_categories(column: StoredColumn) -> "pa.Array | None":
+    """The categories of an ordered categorical column, in their order. None for any other column."""
+    return column.dictionary if is_arrow(column) and getattr(column.type, "ordered", False) else None
+
+
+def with_room_for_categories(column: StoredColumn) -> StoredColumn:
+    """The column with 32-bit codes for its categories, since those of many inputs add up."""
+    if not is_arrow(column):
+        return column
+    import pyarrow as pa
+
+    def widened(kind: pa.DataType) -> pa.DataType:
+        return pa.dictionary(pa.int32(), kind.value_type, kind.ordered) if pa.types.is_dictionary(kind) else kind
+
+    kind = with_leaves(column.type, widened)
+    return column if kind == column.type else column.cast(kind)
 
 
 def to_arrow(column: StoredColumn) -> "pa.Array":
@@ -77,8 +112,14 @@ def type_of(column: StoredColumn) -> ColumnType:
         found = _described(to_awkward(column[:0]).type.content)
     except UNKNOWN_TO_AWKWARD:
         return ColumnType((), str(column.type))
-    is_decimal = is_arrow(column) and _without_decimals(column.type) != column.type
+    is_decimal = found.leaf == "float64" and is_arrow(column) and _holds_decimals(column.type)
     return found._replace(leaf="decimal") if is_decimal else found
+
+
+def _holds_decimals(kind: "pa.DataType") -> bool:
+    import pyarrow as pa
+
+    return _holds_decimals(kind.value_type) if hasattr(kind, "value_type") else bool(pa.types.is_decimal(kind))
 
 
 def _described(kind: ak.types.Type) -> ColumnType:

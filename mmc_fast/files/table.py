@@ -5,13 +5,16 @@ import contextlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward
+from mmc_fast.files.columns import Chunk, StoredColumn, ordered_categories, to_awkward
 from mmc_fast.files.faults import Damage
 from mmc_fast.files.numbers import Numbers, to_numbers
 from mmc_fast.files.sources import Source
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 RECORD_NAME = "mmc_fast"  # under which a file holds the record of how it was made
 
@@ -33,6 +36,7 @@ class Table(abc.ABC):
     """One tree or table of an open file."""
 
     ignores_case = False
+    arrow_schema: "pa.Schema | None" = None  # as the file stores it, with its metadata
     can_seek = True  # a range of rows costs no more than its share
 
     def __init__(self, source: Source) -> None:
@@ -155,11 +159,13 @@ class Schema:
     compression: str | None = None
     expected_chunks: int = 0
     gzipped: bool = False  # for a format that does not compress by itself
+    metadata_from: "pa.Schema | None" = None  # the input's, which says more about its columns than their types do
 
     @classmethod
     def of_table(cls, table: Table, names: Sequence[str]) -> Self:
         """For carrying these columns over as they are."""
-        return cls(table.empty(names), "", table.tree or cls.tree, nullable=frozenset(filter(table.nullable, names)))
+        nullable = frozenset(filter(table.nullable, names))
+        return cls(table.empty(names), "", table.tree or cls.tree, nullable=nullable, metadata_from=table.arrow_schema)
 
 
 Encoded = TypeVar("Encoded")
@@ -174,9 +180,22 @@ class Writer(abc.ABC, Generic[Encoded]):
 
     def __init__(self, path: Path, schema: Schema) -> None:
         self.path = path
-        self.notices: list[str] = []
+        self._notes: dict[str, dict[str, None]] = {}  # the columns that each is about
         self._file: Any = None
         self._encode = self.encoder(schema)
+
+    @property
+    def notices(self) -> list[str]:
+        return [f"{text}: {', '.join(names)}" if names else text for text, names in self._notes.items()]
+
+    def note(self, text: str, columns: Sequence[str] | None = None) -> None:
+        """Tell the user this once, with all the columns that it is about. An empty list of them tells nothing."""
+        if columns is None or columns:
+            self._notes.setdefault(text, {}).update(dict.fromkeys(columns or ()))
+
+    def _note_lost_orders(self, schema: Schema) -> None:
+        names = [name for name, column in schema.empty.items() if ordered_categories(column) is not None]
+        self.note("only Parquet keeps the order of categories, so these columns are plain text in the output", names)
 
     @classmethod
     def check_compression(cls, name: str | None) -> None:

@@ -28,6 +28,10 @@ class CsvWriter(Writer[Lines]):
         super().__init__(path, schema)
         names, has_formulas = _as_text(pa.array(list(schema.empty)))
         header = _bytes(pa.table([pa.array([], pa.string())] * len(names), names.to_pylist()), schema, header=True)
+        self._note_lost_orders(schema)
+        types = {name: to_arrow(column).type for name, column in schema.empty.items()}
+        durations = [f"{name} ({kind.unit})" for name, kind in types.items() if pa.types.is_duration(kind)]
+        self.note("CSV has no type for durations, so these columns are plain numbers of their unit", durations)
         self._file = path.open("wb")
         self.append(Lines(header, has_formulas))
 
@@ -44,8 +48,8 @@ class CsvWriter(Writer[Lines]):
         return functools.partial(_lines, schema)
 
     def append(self, lines: Lines) -> None:
-        if lines.has_formulas and not self.notices:
-            self.notices.append(FORMULA_NOTICE)
+        if lines.has_formulas:
+            self.note(FORMULA_NOTICE)
         self._file.write(lines.content)
 
 

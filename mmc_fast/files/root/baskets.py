@@ -20,6 +20,7 @@ class Basket(NamedTuple):
     rows: int
     values: np.ndarray | ak.Array | None  # None if the blocks stand for them
     blocks: list[np.ndarray]  # empty if they are left to the writer
+    had_gaps: bool = False  # missing values were filled in
 
 
 def compressed(values: np.ndarray, compression: Compression) -> Basket:

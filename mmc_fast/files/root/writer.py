@@ -7,39 +7,29 @@ from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 
-import awkward as ak
 import numpy as np
 import uproot
 
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import PLAIN_LEAVES, Chunk, StoredColumn, allows_gaps, plain_numbers, to_awkward, type_of
+from mmc_fast.files.columns import Chunk, StoredColumn
 from mmc_fast.files.counters import find_counters
 from mmc_fast.files.root.baskets import Basket, Replay, compressed
+from mmc_fast.files.root.columns import branch_names, branch_type, branch_values
 from mmc_fast.files.root.reader import RootTable
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import RECORD_NAME, Encode, Schema, Table, Writer
 
 OTHER_TREES_CHUNK = 10_000
 SPARE_BASKETS, MOST_BASKETS_FORESEEN = 10, 1000
-COUNTER_NOTICE = "this release of uproot cannot keep the type of a counter, so these are int32 in the output: "
+COUNTER_NOTICE = "this release of uproot cannot keep the type of a counter, so these are int32 in the output"
+NAMES_NOTICE = "brackets in a branch's name would give it the size of an array, so these columns are renamed"
+GAPS_NOTICE = "a TTree cannot mark a value as missing, so these columns have NaN, empty text or an empty list for one"
 
 
 def _quick_zlib() -> uproot.ZLIB:
     compression = uproot.ZLIB(3)
     compression.library = "isal"  # the same format; zlib itself would take longer than the scan
     return compression
-
-
-def _branch_type(column: StoredColumn) -> np.dtype | ak.types.Type | None:
-    """What uproot needs to make a branch for the column; None if a TTree has no such branch."""
-    kind = type_of(column)
-    if kind.is_text:
-        return "string"
-    if kind.leaf not in PLAIN_LEAVES or None in kind.lists[1:]:
-        return None
-    if None not in kind.lists:
-        return np.dtype((kind.leaf, kind.lists))
-    return ak.types.from_datashape(str(kind), highlevel=False)
 
 
 class RootWriter(Writer[dict[str, Basket]]):
@@ -61,15 +51,25 @@ class RootWriter(Writer[dict[str, Basket]]):
 
     @staticmethod
     def can_hold(column: StoredColumn) -> bool:
-        return _branch_type(column) is not None
+        return branch_type(column) is not None
 
     def start_tree(self, schema: Schema) -> None:
-        schema = replace(schema, compression=self._compression_name)
-        types = {name: _branch_type(column) for name, column in schema.empty.items()}
+        self._note_lost_orders(schema)
+        self._encode = self.encoder(replace(schema, compression=self._compression_name))
+        self._names = branch_names([*schema.empty, *schema.counters.values()])
+        self.note(
+            NAMES_NOTICE, [f"{name} to {self._names[name]}" for name in schema.empty if self._names[name] != name]
+        )
+        schema = replace(
+            schema,
+            empty={self._names[name]: column for name, column in schema.empty.items()},
+            counters={self._names[name]: self._names[counter] for name, counter in schema.counters.items()},
+            compression=self._compression_name,
+        )
+        types = {name: branch_type(column) for name, column in schema.empty.items()}
         # When it runs out of room for baskets, uproot lays the tree out again, which takes minutes for a wide one.
         room = {"initial_basket_capacity": SPARE_BASKETS + min(2 * schema.expected_chunks, MOST_BASKETS_FORESEEN)}
         self._tree = self._file.mktree(schema.tree, types, counter_name=schema.counters.__getitem__, **room)
-        self._encode = self.encoder(schema)
         self._replays = {name: Replay(dtype, self._compression) for name, dtype in _flat_types(schema).items()}
         compressions = dict.fromkeys([*types, *schema.counters.values()], self._compression)
         self._tree.compression = compressions | {name: replay.compression for name, replay in self._replays.items()}
@@ -77,7 +77,7 @@ class RootWriter(Writer[dict[str, Basket]]):
         try:
             _retype_counters(self._tree, odd)
         except (AttributeError, KeyError, TypeError):
-            self.notices.append(COUNTER_NOTICE + ", ".join(odd))
+            self.note(COUNTER_NOTICE, list(odd))
 
     @classmethod
     def encoder(cls, schema: Schema) -> Encode[dict[str, Basket]]:
@@ -86,6 +86,8 @@ class RootWriter(Writer[dict[str, Basket]]):
     def append(self, baskets: dict[str, Basket]) -> None:
         if not next(iter(baskets.values())).rows:
             return
+        self.note(GAPS_NOTICE, [name for name, basket in baskets.items() if basket.had_gaps])
+        baskets = {self._names[name]: basket for name, basket in baskets.items()}
         columns = {name: basket.values for name, basket in baskets.items()}
         columns |= {name: replay.prepare(baskets[name]) for name, replay in self._replays.items()}
         try:
@@ -108,10 +110,8 @@ class RootWriter(Writer[dict[str, Basket]]):
             table = RootTable(source, min)
         with table:
             carried = self.holdable(table, table.columns)
-            if left := [name for name in table.columns if name not in carried]:
-                self.notices.append(
-                    f"not carried in the tree {source.tree}, as uproot cannot write them: {', '.join(left)}"
-                )
+            left = [name for name in table.columns if name not in carried]
+            self.note(f"not carried in the tree {source.tree}, as uproot cannot write them", left)
             if carried:
                 schema = Schema.of_table(table, carried)
                 self.start_tree(replace(schema, counters=find_counters(table, schema.empty)))
@@ -132,7 +132,7 @@ def _flat_types(schema: Schema) -> dict[str, np.dtype]:
     if _compression(schema) is None:
         return {}
     counters = set(schema.counters.values())
-    types = {name: _branch_type(column) for name, column in schema.empty.items() if name not in counters}
+    types = {name: branch_type(column) for name, column in schema.empty.items() if name not in counters}
     return {
         name: kind.newbyteorder(">") for name, kind in types.items() if isinstance(kind, np.dtype) and not kind.ndim
     }
@@ -141,11 +141,12 @@ def _flat_types(schema: Schema) -> dict[str, np.dtype]:
 def _baskets(flat: dict[str, np.dtype], compression: uproot.compression.Compression, chunk: Chunk) -> dict[str, Basket]:
     baskets = {}
     for name, column in chunk.items():
-        values = _plain(name, column)
+        values, had_gaps = branch_values(name, column)
         if name in flat:
-            baskets[name] = compressed(np.asarray(values).astype(flat[name]), compression)
+            basket = compressed(np.asarray(values).astype(flat[name]), compression)
         else:
-            baskets[name] = Basket(len(values), values, [])
+            basket = Basket(len(values), values, [])
+        baskets[name] = basket._replace(had_gaps=had_gaps)
     return baskets
 
 
@@ -163,21 +164,3 @@ def _retype_counters(tree: uproot.WritableTree, types: dict[str, np.dtype | None
             if (dtype := types.get(branch.get("fName"))) is not None:
                 branch.update(describe(branch["fName"], dtype, dtype, kind="counter"))
         rewrite(tree.file, sink)
-
-
-def _plain(name: str, column: StoredColumn) -> np.ndarray | ak.Array:
-    """Parquet marks most columns as nullable. A TTree can hold those that have no null."""
-    if isinstance(column, np.ndarray):
-        return column
-    if (numbers := plain_numbers(column)) is not None:
-        return numbers
-    array = to_awkward(column)
-    if type_of(array).is_text:
-        return ak.fill_none(array, "", axis=0)  # an empty cell of a CSV file
-    for axis in range(array.ndim if allows_gaps(array) else 0):
-        if ak.any(ak.is_none(array, axis=axis)):
-            raise InputError(
-                f"a TTree cannot hold the missing values of the column {name}; write Parquet, or do not keep it"
-            )
-        array = ak.drop_none(array, axis=axis)
-    return ak.to_packed(array)
