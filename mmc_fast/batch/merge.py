@@ -12,13 +12,15 @@ from mmc_fast.batch.job import Job
 from mmc_fast.documents import Document
 from mmc_fast.errors import InputError
 from mmc_fast.files.changes import ChangedInput, blaming_changes, check_unchanged
-from mmc_fast.files.columns import type_of
+from mmc_fast.files.columns import StoredColumn, ordered_categories, type_of, with_room_for_categories
 from mmc_fast.files.counters import find_counters, with_own_counters
 from mmc_fast.files.formats import open_table, writer_for
 from mmc_fast.files.guard import Target
 from mmc_fast.files.outputs import create_table
 from mmc_fast.files.sources import Source, content_of, identity
 from mmc_fast.files.table import Schema, Table, Writer
+
+OTHER_ORDERS = "the inputs differ in the categories of these ordered columns, so do not rely on their merged order"
 
 
 class Disagreement(InputError):
@@ -82,8 +84,7 @@ def merge(job: Job, parts: Sequence[tuple[Source, Path]], target: Target, desk: 
         for schema, group in zip(schemas, trees.values(), strict=True):
             if schema is not schemas[0]:
                 writer.start_tree(schema)
-            for part in group:
-                _copy(job, part, list(schema.empty), writer, target, desk.threads)
+            _copy(job, group, list(schema.empty), writer, target, desk.threads)
         if job.keep_objects:
             source = described[0].source
             with blaming_changes(source, inputs[0]), open_table(source, lambda _: schemas[0].tree) as table:
@@ -131,6 +132,7 @@ def _common_schema(parts: list[_Part]) -> Schema:
     shared = {n: c for n, c in first.counters.items() if all(schema.counters.get(n) == c for schema in schemas)}
     return replace(
         schemas[0],
+        empty={name: with_room_for_categories(column) for name, column in schemas[0].empty.items()},
         counters=with_own_counters(list(first.counters), shared, schemas[0].empty),
         expected_chunks=sum(schema.expected_chunks for schema in schemas),
         nullable=frozenset().union(*(schema.nullable for schema in schemas)),
@@ -141,9 +143,15 @@ def _rows_at_once(job: Job, names: list[str], target: Target) -> int:
     return job.rows_at_once(max(len(names) - job.result_count, 0), target.path.name)
 
 
-def _copy(job: Job, part: _Part, names: list[str], writer: Writer[object], target: Target, threads: int) -> None:
-    with open_table(Source(str(part.path))) as table:
-        _own_record(job, table, target)
-        for chunk in table.chunks(names, _rows_at_once(job, names, target), threads=threads):
-            writer.write(chunk)
-            del chunk  # or it would stay in memory while the next is read
+def _copy(job: Job, parts: list[_Part], names: list[str], writer: Writer[object], target: Target, threads: int) -> None:
+    orders = dict[str, StoredColumn]()
+    for part in parts:
+        with open_table(Source(str(part.path))) as table:
+            _own_record(job, table, target)
+            for chunk in table.chunks(names, _rows_at_once(job, names, target), threads=threads):
+                found = {name: order for name in names if (order := ordered_categories(chunk[name]))}
+                writer.note(
+                    OTHER_ORDERS, [name for name in found if orders.setdefault(name, found[name]) != found[name]]
+                )
+                writer.write(chunk)
+                del chunk  # or it would stay in memory while the next is read

@@ -51,8 +51,10 @@ def pages(path):
     content = path.read_bytes()
     for group in pq.read_metadata(path).to_dict()["row_groups"]:
         for column in group["columns"]:
-            start = column.pop("data_page_offset")
-            yield group["num_rows"], column | {"file_offset": 0}, content[start:][: column["total_compressed_size"]]
+            data = column.pop("data_page_offset")
+            start = column.pop("dictionary_page_offset") or data
+            stored = content[start:][: column["total_compressed_size"]]
+            yield group["num_rows"], column | {"file_offset": 0}, data - start, stored
 
 
 @pytest.mark.parametrize("size", [1000, 334, 72, 67, 7])  # a list of 15 row groups or more has another header
@@ -60,7 +62,8 @@ def test_moved_row_groups_are_described_as_arrow_does(tmp_path, size):
     table = mixed(1000)
     columns = {name: table[name].combine_chunks() for name in table.column_names}
     ours = written(tmp_path / "ours.parquet", columns, size, nullable=frozenset(columns))
-    options = {"compression": "zstd", "use_dictionary": False, "write_page_checksum": True, "write_page_index": False}
+    options = {"compression": "zstd", "use_dictionary": ["text", "kind"], "data_page_version": "1.0"}
+    options |= {"write_page_checksum": True, "write_page_index": False}
     with pq.ParquetWriter(tmp_path / "arrow.parquet", table.schema, **options) as file:
         for start in range(0, 1000, size):
             file.write_table(table.slice(start, size))

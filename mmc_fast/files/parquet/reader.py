@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import os
+from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
 from pathlib import PurePath
 from typing import NamedTuple
@@ -38,7 +39,7 @@ class ParquetTable(Table):
         sources = list(map(Source, source.files())) if source.is_folder else [source]
         if not sources:
             raise FileError(f"{source.path} is a folder without Parquet files; name the files to read")
-        schemas = []
+        schemas, stored_schemas = [], []
         for each, partition in zip(sources, _partitions(source), strict=True):
             with each.reading(), _opened(stored := ReopenedFile(each)) as file:
                 schema = pa.schema([_plain_field(field) for field in file.schema_arrow], file.schema_arrow.metadata)
@@ -46,6 +47,7 @@ class ParquetTable(Table):
                 for name, value in partition.items():
                     schema = schema.append(pa.field(name, value.type))
                 schemas.append(schema)
+                stored_schemas.append(file.schema_arrow)
                 self._files.append(_File(stored, file.metadata, partition))
         # A job that selected nothing may have left other columns, or none.
         filled = [number for number, file in enumerate(self._files) if file.metadata.num_rows] or [0]
@@ -56,8 +58,11 @@ class ParquetTable(Table):
                     f"{sources[number]} and {sources[filled[0]]} have different columns, so they are no data set;"
                     f" name the files, as in '{os.path.join(source.path, '*.parquet')}'"
                 )
-        self.columns = self._schema.names
-        self.members = {".".join(path): path for field in self._schema for path in _members(field.type, (field.name,))}
+        self.arrow_schema = stored_schemas[filled[0]]
+        self._uses = Counter(self._schema.names)
+        self.columns = list(self._uses)
+        paths = (path for field in self._schema for path in _members(field.type, (field.name,)))
+        self.members = {name: path for path in paths if (name := ".".join(path)) not in self._uses}
 
     @functools.cached_property
     def rows(self) -> int:
@@ -67,8 +72,16 @@ class ParquetTable(Table):
         record = (self._schema.metadata or {}).get(RECORD_NAME.encode())
         return None if record is None else record.decode(errors="replace")
 
+    def can_read(self, name: str) -> bool:
+        return self._uses[name] < 2
+
     def nullable(self, name: str) -> bool:
-        return bool(self._schema.field(name).nullable)
+        return bool(self._field(name).nullable)
+
+    def _field(self, name: str) -> pa.Field:
+        if not self.can_read(name):
+            raise FileError(f"{self.source.path} has several columns named {name}; write it again with distinct names")
+        return self._schema.field(name)
 
     @functools.cached_property
     def _group_starts(self) -> list[list[int]]:
@@ -94,6 +107,8 @@ class ParquetTable(Table):
         self, file: _File, groups: list[int], names: list[str], size: int, rows: range, threads: int
     ) -> Iterator[Chunk]:
         stored = [name for name in names if name not in file.partition] or self.columns[:1]
+        for name in stored:
+            self._field(name)  # it refuses a name that two columns share
         is_wide = len(stored) > WIDE and all(file.metadata.row_group(group).num_rows <= 2 * size for group in groups)
         batch_size = max(size, min(rows.start, SKIPPING_ROWS))
         batches = (
@@ -110,11 +125,11 @@ class ParquetTable(Table):
                     return
 
     def _plain(self, name: str, column: pa.Array) -> pa.Array:
-        kind = self._schema.field(name).type
+        kind = self._field(name).type
         return column if column.type == kind else getattr(column, "storage", column).view(kind)
 
     def _empty(self, names: list[str]) -> Chunk:
-        return {name: pa.nulls(0, self._schema.field(name).type) for name in names}
+        return {name: pa.nulls(0, self._field(name).type) for name in names}
 
 
 def _batches(file: _File, groups: list[int], names: list[str], size: int, threads: int) -> Generator[Chunk]:

@@ -13,9 +13,11 @@ import pyarrow.parquet as pq
 
 from mmc_fast.files.columns import UNKNOWN_TO_AWKWARD, Chunk, StoredColumn, to_arrow
 from mmc_fast.files.parquet import footer
-from mmc_fast.files.table import RECORD_NAME, Encode, Schema, Writer
+from mmc_fast.files.parquet.schema import arrow_schema
+from mmc_fast.files.table import Encode, Schema, Writer
 
 CODECS = {"zstd": "zstd", "zlib": "gzip", "lz4": "lz4", "none": "none"}
+LARGEST_DICTIONARY = 1 << 30  # bytes
 MAGIC = b"PAR1"
 TAIL = 4 + len(MAGIC)  # the footer's length comes after it
 LARGEST_ORDINAL = 2**15 - 1
@@ -42,7 +44,7 @@ class ParquetWriter(Writer[RowGroup]):
         super().__init__(path, schema)
         self._rows, self._descriptions = 0, list[bytes]()
         empty = pa.BufferOutputStream()
-        pq.ParquetWriter(empty, _arrow_schema(schema).with_metadata({RECORD_NAME: schema.record})).close()
+        pq.ParquetWriter(empty, arrow_schema(schema)).close()
         self._empty_footer = _split(empty.getvalue())[1]
         self._file = path.open("wb")
         self._file.write(MAGIC)
@@ -57,7 +59,8 @@ class ParquetWriter(Writer[RowGroup]):
 
     @classmethod
     def encoder(cls, schema: Schema) -> Encode[RowGroup]:
-        return functools.partial(_row_group, _arrow_schema(schema), CODECS[schema.compression or "zstd"])
+        arrow = arrow_schema(schema)
+        return functools.partial(_row_group, arrow, _options(arrow, CODECS[schema.compression or "zstd"]))
 
     def append(self, group: RowGroup) -> None:
         description, shift = group.description.to_pybytes(), self._file.tell() - len(MAGIC)
@@ -80,24 +83,24 @@ class ParquetWriter(Writer[RowGroup]):
             self._file.writelines([whole, len(whole).to_bytes(4, "little"), MAGIC])
 
 
-def _arrow_schema(schema: Schema) -> pa.Schema:
-    return pa.schema(
-        pa.field(name, to_arrow(column).type, nullable=name in schema.nullable) for name, column in schema.empty.items()
-    )
+def _options(schema: pa.Schema, compression: str) -> dict[str, object]:
+    """The keywords for Arrow's writer."""
+    pq.ParquetWriter(empty := pa.BufferOutputStream(), schema).close()
+    leaves = pq.ParquetFile(empty.getvalue()).schema
+    return {
+        "compression": compression,
+        # Only a dictionary keeps the order of categories. One of floats would fill up in every row group.
+        "use_dictionary": [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"],
+        "dictionary_pagesize_limit": LARGEST_DICTIONARY,
+        "data_page_version": "1.0",  # fastparquet cannot read lists from the later pages
+        "write_page_checksum": True,
+        "write_page_index": False,  # it would hold more offsets
+    }
 
 
-def _row_group(schema: pa.Schema, compression: str, chunk: Chunk) -> RowGroup:
+def _row_group(schema: pa.Schema, options: dict[str, object], chunk: Chunk) -> RowGroup:
     table, file = pa.table([to_arrow(chunk[name]) for name in schema.names], schema=schema), pa.BufferOutputStream()
-    pq.write_table(
-        table,
-        file,
-        row_group_size=max(len(table), 1),
-        compression=compression,
-        use_dictionary=False,  # one of floats would fill up and be dropped in every row group
-        write_page_checksum=True,
-        write_page_index=False,  # it would hold more offsets
-        store_schema=False,
-    )
+    pq.write_table(table, file, row_group_size=max(len(table), 1), store_schema=False, **options)
     pages, its_footer = _split(file.getvalue())
     _, groups = footer.find(its_footer, OF_A_FILE)
     description = its_footer[footer.list_start(its_footer, groups.start)[2] : groups.stop]
