@@ -57,7 +57,7 @@ class ReopenedFile:
 
         with self.source.open() if self.source.remote else pa.OSFile(os.fsencode(self.source.path)) as file:
             if not self.source.remote:
-                info = os.fstat(file.fileno())
+                info = os.stat(self.source.path)
                 if self._size_and_time not in (None, (info.st_size, info.st_mtime_ns)):
                     raise ChangedInput.of(self.source)
                 self._size_and_time = info.st_size, info.st_mtime_ns

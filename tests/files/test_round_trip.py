@@ -63,11 +63,11 @@ def drawn(random, kind, count, gaps):
 
 def scalars(random, kind, count):
     if pa.types.is_integer(kind):
-        limits = np.iinfo(kind.to_pandas_dtype())
+        limits = np.iinfo(str(kind))
         return random.integers(limits.min, limits.max, count, limits.dtype, endpoint=True)
     if pa.types.is_floating(kind):
         special = random.choice([np.nan, np.inf, -0.0, 0.1], count)
-        return np.where(random.random(count) < 0.3, special, random.normal(size=count)).astype(kind.to_pandas_dtype())
+        return np.where(random.random(count) < 0.3, special, random.normal(size=count)).astype(f"f{kind.byte_width}")
     if pa.types.is_temporal(kind):
         return random.integers(10**5, size=count).astype(f"i{kind.byte_width}")
     if pa.types.is_decimal(kind):
