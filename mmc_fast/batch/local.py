@@ -57,6 +57,7 @@ class Local:
         return self._finished.get()
 
     def call(self, work: Work[Result]) -> Result:
+        self._desk.advance = lambda fraction: None  # this work has no share in the progress
         return work(self._desk)
 
     def expect(self, work_left: float) -> None:

@@ -16,6 +16,7 @@ from mmc_fast.batch.task import Split, Task, calculate, conclude, failure_report
 from mmc_fast.files.atomic import reserved, start_saving, unfinished_path
 from mmc_fast.files.changes import ChangedInput, blaming_changes
 from mmc_fast.files.faults import FileError, naming, writing
+from mmc_fast.files.formats import writer_for
 from mmc_fast.files.outputs import create_table, encoder_for
 from mmc_fast.files.sources import content_of
 from mmc_fast.files.table import Writer
@@ -35,6 +36,8 @@ class Piece(NamedTuple):
     notes: dict[str, str]  # by their kind
     path: Path
     chunks: list[Stored]
+    rows: range
+    is_compressed: bool  # see `Writer.compresses_apart`
 
 
 @contextlib.contextmanager
@@ -66,11 +69,13 @@ def make_piece(job: Job, task: Task, split: Split, rows: range, stem: Path, desk
         report, path, chunks = task.report(), unfinished_path(stem), list[Stored]()
         with CompileClock() as clock:
             plan = _plan(job, task, split, desk)
-            encode = encoder_for(task.format_name, output_schema(job, task, plan))
+            encode = encoder_for(task.format_name, schema := output_schema(job, task, plan))
             with naming(task.source), writing(str(task.target.path)), path.open("xb") as file:
                 calculate(plan, rows, desk, report, lambda chunk: chunks.append(_store(encode(chunk), file)))
         report.compiling_seconds = clock.seconds
-        return Piece(report, dict(plan.notes.by_kind), path, chunks)
+        return Piece(
+            report, dict(plan.notes.by_kind), path, chunks, rows, writer_for(task.format_name).compresses_apart(schema)
+        )
 
     return with_retries(job, task, desk, attempt)
 
@@ -95,6 +100,7 @@ class Joiner:
         self._job, self._task, self._split = job, task, split
         self.report, self._notes, self._left = task.report(), dict[str, str](), len(split.pieces)
         self._writer: Writer[object] | None = None
+        self._takes_compressed = True
         self._open = contextlib.ExitStack()
 
     @without_traps()
@@ -120,9 +126,13 @@ class Joiner:
             schema = output_schema(job, task, _plan(job, task, split, desk))
             self._open.enter_context(naming(task.source))
             self._writer = self._open.enter_context(create_table(task.target, schema, task.format_name))
-        with piece.path.open("rb") as file:
-            for stored in piece.chunks:
-                self._writer.append(_load(stored, file))
+            self._takes_compressed = self._writer.compresses_apart(schema)
+        if piece.is_compressed == self._takes_compressed:
+            with piece.path.open("rb") as file:
+                for stored in piece.chunks:
+                    self._writer.append(_load(stored, file))
+        else:  # its worker has another release of the format's library
+            calculate(_plan(job, task, split, desk), piece.rows, desk, task.report(), self._writer.write)
         self.report.add(piece.report)
         self.report.compiling_seconds = max(self.report.compiling_seconds, piece.report.compiling_seconds)
         self._notes |= {kind: text for kind, text in piece.notes.items() if kind not in self._notes}

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 RECORD_NAME = "mmc_fast"  # under which a file holds the record of how it was made
+PLAIN_WAY_NOTICE = (
+    "{} does not write files as mmc_fast expects, so the output is written the plain way. It holds the same, but a"
+    " large one takes longer on many cores. Upgrading mmc_fast may cure that"
+)
 
 
 def record_path(path: Path) -> Path:
@@ -212,6 +216,11 @@ class Writer(abc.ABC, Generic[Encoded]):
         """Those of the table's columns that can be read, and written in this format."""
         empty = table.empty(list(filter(table.can_read, names)))
         return [name for name, column in empty.items() if cls.can_hold(column)]
+
+    @classmethod
+    def compresses_apart(cls, schema: Schema) -> bool:
+        """Whether the encoder can compress with the installed library. If not, `append` does: the plain way."""
+        return True
 
     @classmethod
     @abc.abstractmethod

@@ -22,6 +22,7 @@ from support import higgs, mutau, nanoaod, python, read, scan, session_members, 
 import mmc_fast
 from mmc_fast.batch import local
 from mmc_fast.batch.cutting import Sharing, cut_into_pieces, segments_between
+from mmc_fast.batch.pieces import Joiner
 
 pytestmark = pytest.mark.skipif(loky.cpu_count() < 2, reason="needs two cores")
 EDGES = [0, 30, 60, 400, 410, *range(500, 2501, 100)]  # more rows than a plan reads at its start
@@ -107,6 +108,31 @@ def test_the_output_and_the_report_are_those_of_one_core(tmp_path, with_a_helper
     assert seen == pytest.approx(sorted(seen))
     assert (seen[-1], len(set(seen)) > 5) == (1, True)
     assert not list(tmp_path.glob(".*"))
+
+
+@pytest.mark.parametrize(("output", "check"), [("root", "_can_replay"), ("parquet", "_can_splice")])
+def test_the_plain_way_takes_pieces_of_either_kind(tmp_path, with_a_helper, monkeypatch, output, check):
+    monkeypatch.setattr(f"mmc_fast.files.{output}.writer.{check}", lambda _: False)  # but not in the helper
+    path = in_blocks(tmp_path / "in.root", higgs(EDGES[-1]))
+    report = mmc_fast.run(path, tmp_path / f"out.{output}", **with_a_helper)
+    assert (report.events, "the plain way" in report.files[0].notices[0]) == (EDGES[-1], True)
+    np.testing.assert_array_equal(read(tmp_path / f"out.{output}")["mmc_mass"], scan(higgs(EDGES[-1]))["mass"])
+
+
+def test_a_piece_that_is_cut_short_fails_the_input(tmp_path, monkeypatch):
+    add = Joiner.add
+
+    def add_cut_short(joiner, piece, desk):
+        if piece.rows.stop == EDGES[-1]:
+            os.truncate(piece.path, piece.path.stat().st_size - 1)
+        add(joiner, piece, desk)
+
+    monkeypatch.setattr(Joiner, "add", add_cut_short)
+    path = in_blocks(tmp_path / "in.root", higgs(EDGES[-1]))
+    for output in ("out.root", "out.parquet", "out.csv"):
+        with pytest.raises(mmc_fast.InputError, match="was cut short during this run"):
+            mmc_fast.run(path, tmp_path / output, threads=2, chunk_size=CHUNK)
+    assert list(tmp_path.iterdir()) == [path]
 
 
 def test_a_note_from_a_later_piece_is_told_once(tmp_path, with_a_helper):

@@ -105,7 +105,8 @@ def test_a_basket_of_several_blocks(tmp_path):
         np.testing.assert_array_equal(file["Events/x"].array(library="np"), values)
 
 
-def test_no_file_appears_if_uproot_compresses_by_itself(tmp_path, monkeypatch):
+def test_no_file_appears_if_uproot_begins_to_compress_by_itself(tmp_path, monkeypatch):
+    written(tmp_path / "out.root", {"x": np.ones(1000)}, 1000).unlink()  # so uproot has passed its check
     extend = uproot.WritableTree.extend
     monkeypatch.setattr(
         uproot.WritableTree, "extend", lambda tree, columns: setattr(tree, "compression", None) or extend(tree, columns)

@@ -6,6 +6,7 @@ the blocks that were made of the true ones.
 
 import copy
 import functools
+import io
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -47,6 +48,23 @@ class Replay:
         """Returns what to give to uproot."""
         self.unused.extend(basket.blocks)
         return _zeros(basket.rows, self._dtype) if basket.values is None else basket.values
+
+
+def can_replay(compression: Compression) -> bool:
+    """Whether this release of uproot asks for the blocks as we expect, so that a small tree gives its values back."""
+    baskets = [np.full(100, 7, ">i4"), np.array([123456789], ">i4"), np.full(200, 8, ">i4")]  # one does not shrink
+    try:
+        replay, stream = Replay(baskets[0].dtype, compression), io.BytesIO()
+        with uproot.recreate(stream, compression=compression) as file:
+            tree = file.mktree("tree", {"branch": baskets[0].dtype})
+            tree.compression = {"branch": replay.compression}
+            for values in baskets:
+                tree.extend({"branch": replay.prepare(compressed(values, compression))})
+            written = io.BytesIO(stream.getvalue())
+        with uproot.open(written, use_threads=False) as file:
+            return not replay.unused and np.array_equal(file["tree/branch"].array(library="np"), np.hstack(baskets))
+    except Exception:  # another release may raise anything
+        return False
 
 
 @functools.lru_cache(maxsize=4)  # the branches of a chunk share them

@@ -13,11 +13,11 @@ import uproot
 from mmc_fast.errors import InputError
 from mmc_fast.files.columns import Chunk, StoredColumn
 from mmc_fast.files.counters import find_counters
-from mmc_fast.files.root.baskets import Basket, Replay, compressed
+from mmc_fast.files.root.baskets import Basket, Replay, can_replay, compressed
 from mmc_fast.files.root.columns import branch_names, branch_type, branch_values
 from mmc_fast.files.root.reader import RootTable
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import RECORD_NAME, Encode, Schema, Table, Writer
+from mmc_fast.files.table import PLAIN_WAY_NOTICE, RECORD_NAME, Encode, Schema, Table, Writer
 
 OTHER_TREES_CHUNK = 10_000
 SPARE_BASKETS, MOST_BASKETS_FORESEEN = 10, 1000
@@ -42,6 +42,8 @@ class RootWriter(Writer[dict[str, Basket]]):
     def __init__(self, path: Path, schema: Schema) -> None:
         super().__init__(path, schema)
         self._compression_name, self._compression = schema.compression, _compression(schema)
+        if not self.compresses_apart(schema):
+            self.note(PLAIN_WAY_NOTICE.format(f"uproot {uproot.__version__}"))
         with contextlib.ExitStack() as stack:
             stream = stack.enter_context(path.open("w+b"))  # uproot would take "::" in a path for a chain
             self._file = uproot.recreate(stream, compression=self._compression)
@@ -71,13 +73,18 @@ class RootWriter(Writer[dict[str, Basket]]):
         room = {"initial_basket_capacity": SPARE_BASKETS + min(2 * schema.expected_chunks, MOST_BASKETS_FORESEEN)}
         self._tree = self._file.mktree(schema.tree, types, counter_name=schema.counters.__getitem__, **room)
         self._replays = {name: Replay(dtype, self._compression) for name, dtype in _flat_types(schema).items()}
-        compressions = dict.fromkeys([*types, *schema.counters.values()], self._compression)
-        self._tree.compression = compressions | {name: replay.compression for name, replay in self._replays.items()}
+        if self._replays:
+            usual = dict.fromkeys([*types, *schema.counters.values()], self._compression)
+            self._tree.compression = usual | {name: replay.compression for name, replay in self._replays.items()}
         odd = {name: types[name] for name in schema.counters.values() if types.get(name, np.int32) != np.int32}
         try:
             _retype_counters(self._tree, odd)
         except (AttributeError, KeyError, TypeError):
             self.note(COUNTER_NOTICE, list(odd))
+
+    @classmethod
+    def compresses_apart(cls, schema: Schema) -> bool:
+        return _compression(schema) is None or _can_replay(schema.compression or "zlib")
 
     @classmethod
     def encoder(cls, schema: Schema) -> Encode[dict[str, Basket]]:
@@ -127,9 +134,14 @@ def _compression(schema: Schema) -> uproot.compression.Compression | None:
     return RootWriter.compressions[schema.compression or "zlib"]
 
 
+@functools.cache
+def _can_replay(compression: str) -> bool:
+    return can_replay(RootWriter.compressions[compression])
+
+
 def _flat_types(schema: Schema) -> dict[str, np.dtype]:
     """Of the columns that the encoder compresses. uproot looks at the values of all others, and so of counters."""
-    if _compression(schema) is None:
+    if _compression(schema) is None or not RootWriter.compresses_apart(schema):
         return {}
     counters = set(schema.counters.values())
     types = {name: branch_type(column) for name, column in schema.empty.items() if name not in counters}
