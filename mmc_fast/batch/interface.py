@@ -20,7 +20,7 @@ from mmc_fast.events.variations import Variation
 from mmc_fast.files.atomic import write_text
 from mmc_fast.files.finding import find_sources
 from mmc_fast.files.guard import Guard, Target
-from mmc_fast.kernels.simd.jit import CompileClock
+from mmc_fast.kernels.simd.jit import CompileClock, check_enabled
 from mmc_fast.layouts.detection import default_tree
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.messages import note
@@ -161,6 +161,7 @@ def run(
         retries=Job.retries if retries is None else retries,
         resume=resume,
     )
+    check_enabled()  # once, and not for each input
     started = time.perf_counter()
     names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     sources = find_sources(names, lambda source: default_tree(source, job.reading.layout))

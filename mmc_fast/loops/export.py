@@ -9,7 +9,7 @@ from llvmlite import binding as llvm
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.atomic import whole_file, write_text
 from mmc_fast.files.guard import Guard, resolved
-from mmc_fast.kernels.simd.shortcuts import optimise
+from mmc_fast.kernels.simd.compiler import optimise
 from mmc_fast.kernels.simd.traps import IS_X86
 from mmc_fast.loops.declarations import header, symbol
 from mmc_fast.loops.entries import Setup, for_c

@@ -4,11 +4,13 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from support import ALL_ZERO, VALIDATE, assert_same, higgs, python, scan
+from support import ALL_ZERO, VALIDATE, assert_same, higgs, python, read, scan
 
 from mmc_fast.kernels.simd import elementary
 from mmc_fast.kernels.simd.lanes import WIDTH, load, store
+from mmc_fast.kernels.simd.private import IS_TESTED
 
+has_shortcuts = pytest.mark.skipif(not IS_TESTED, reason="this Numba is not among TESTED_RELEASES in private.py")
 sine = numba.njit(lambda x: elementary.sin_cos(x)[0])
 cosine = numba.njit(lambda x: elementary.sin_cos(x)[1])
 
@@ -59,6 +61,7 @@ cpu.CPUTargetOptions = type("Hiding", (type,), {{"__dir__": lambda _: known}})("
 }
 
 
+@has_shortcuts
 @pytest.mark.parametrize("name", FALLBACKS)
 def test_each_fallback_serves_a_first_and_a_later_process(tmp_path, name):
     prelude = f"import logging, sys\nfrom numba.core import caching, cpu\n{FALLBACKS[name]}\n"
@@ -69,6 +72,7 @@ def test_each_fallback_serves_a_first_and_a_later_process(tmp_path, name):
         assert result == f"{ALL_ZERO} {hits}"
 
 
+@has_shortcuts
 def test_this_numba_has_every_private_name_that_we_use(tmp_path):
     code = """
 import ctypes, logging, sys, numba
@@ -114,6 +118,7 @@ def first_run(tmp_path_factory):
         return printed.splitlines(), found["mass"]
 
 
+@has_shortcuts
 def test_a_first_run_compiles_only_what_it_needs(first_run):
     lines, _ = first_run
     assert lines[:-1] == ["0 False"]  # a fallback would print its note
@@ -126,13 +131,67 @@ def test_avx2_alone_is_vectorised_and_agrees(first_run):
     np.testing.assert_allclose(masses, scan(higgs())["mass"], rtol=1e-4)
 
 
-def test_numbas_own_way_of_compiling_gives_the_same_bits(tmp_path):
-    broken = "from mmc_fast.kernels.simd import shortcuts; shortcuts.SELF_INSTALLING = ['numba.renamed']"
-    assert "does without it" in python(broken + SCAN, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
-    with np.load(tmp_path / "found.npz") as found:
-        assert_same(dict(found), scan(higgs()))
+@has_shortcuts
+def test_a_shortcut_that_fails_is_left_out(tmp_path):
+    prelude = "import logging, sys; logging.basicConfig(stream=sys.stdout)\n"
+    prelude += "from mmc_fast.kernels.simd import shortcuts; shortcuts.SELF_INSTALLING = ['numba.renamed']"
+    note, result = python(prelude + VALIDATE, NUMBA_CACHE_DIR=str(tmp_path)).splitlines()
+    assert ("does without it" in note, result) == (True, f"{ALL_ZERO} 0")
 
 
+def test_a_cache_that_fails_is_left_out(tmp_path):
+    prelude = "import logging, sys; logging.basicConfig(stream=sys.stdout)\n"
+    prelude += "from numba.core.compiler import CompileResult as Result; Result._rebuild = lambda: None"
+    assert python(prelude + VALIDATE, NUMBA_CACHE_DIR=str(tmp_path)).endswith(f"{ALL_ZERO} 0")
+    *notes, result = python(prelude + VALIDATE, NUMBA_CACHE_DIR=str(tmp_path)).splitlines()
+    assert ("does without it" in notes[0], result) == (True, f"{ALL_ZERO} 0")
+
+
+NEWER_NUMBA = """
+import logging, sys, numba
+logging.basicConfig(stream=sys.stdout)
+numba.__version__ = "0.99.0"
+import mmc_fast, support
+mmc_fast.run(support.HIGGS, "out.root", overwrite=True)
+print("mmc_fast.kernels.simd.shortcuts" in sys.modules)
+"""
+
+
+def test_an_untested_numba_compiles_in_its_own_way_and_gives_the_same_bits(tmp_path):
+    note, has_imported = python(NEWER_NUMBA, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).splitlines()
+    assert ("not tested with Numba 0.99.0" in note, has_imported) == (True, "False")
+    assert python(NEWER_NUMBA, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == "False"  # from the cache
+    found, expected = read(tmp_path / "out.root"), scan(higgs())
+    assert_same({name: found[f"mmc_{name}"] for name in expected}, expected)
+
+
+WITHOUT_JIT = """
+import awkward as ak, support
+from mmc_fast import Calculator, InputError, choose_pair, fit_resolution, mass_distribution, reconstruct, run
+parts, one = support.arguments(support.higgs(300)), support.arguments(support.higgs(1))
+for call in (
+    lambda: reconstruct(*parts),
+    lambda: reconstruct(*parts, method="paper"),
+    lambda: mass_distribution(*one),
+    lambda: fit_resolution(*parts),
+    lambda: choose_pair(ak.unflatten(ak.zip(parts[0]), 2), charge="any"),
+    lambda: run([support.HIGGS, support.Z], "out/"),
+    lambda: Calculator()(*range(15)),
+    lambda: Calculator().compiled,
+):
+    try:
+        call()
+    except InputError as error:
+        print(error)
+"""
+
+
+def test_without_the_compiler_each_way_in_names_the_cause(tmp_path):
+    messages = python(WITHOUT_JIT, cwd=tmp_path, NUMBA_DISABLE_JIT="1").splitlines()
+    assert [each.startswith("NUMBA_DISABLE_JIT is set") for each in messages] == [True] * 8
+
+
+@has_shortcuts
 @pytest.mark.parametrize("ours_first", [True, False])
 def test_a_users_functions_and_ours_compile_in_either_order(tmp_path, ours_first):
     prelude = "import logging, sys, numba, numpy as np; logging.basicConfig(stream=sys.stdout)\n"

@@ -8,10 +8,10 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from mmc_fast.errors import InputError
 from mmc_fast.garbage import no_garbage_collection
 from mmc_fast.kernels.simd import private
 from mmc_fast.kernels.simd.interrupts import deferring_interrupts
-from mmc_fast.kernels.simd.shortcuts import HelperPipeline, Pipeline
 from mmc_fast.traps import without_traps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,8 +19,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels never allocate, so they count no references. Nothing may reorder sums, so there is no fastmath.
 C_OPTIONS: dict[str, Any] = private.NO_REFERENCE_COUNTS | {"error_model": "numpy"}
 OPTIONS = C_OPTIONS | private.NOT_FROM_C
-QUICKLY: dict[str, Any] = {"pipeline_class": Pipeline}
-HELPER_OPTIONS: dict[str, Any] = OPTIONS | private.ONLY_INLINED | {"pipeline_class": HelperPipeline}
+QUICKLY: dict[str, Any] = {}
+HELPER_OPTIONS = OPTIONS | private.ONLY_INLINED
+if private.IS_TESTED:
+    from mmc_fast.kernels.simd.shortcuts import HelperPipeline, Pipeline
+
+    QUICKLY["pipeline_class"], HELPER_OPTIONS["pipeline_class"] = Pipeline, HelperPipeline
+IS_DISABLED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 
 class CFunction(Protocol):
@@ -28,6 +33,14 @@ class CFunction(Protocol):
     native_name: str
 
     def inspect_llvm(self) -> str: ...
+
+
+def check_enabled() -> None:
+    """Raise if Numba is told not to compile. The kernels cannot run as plain Python."""
+    if IS_DISABLED:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but mmc_fast's kernels run only when they are compiled; unset that variable"
+        )
 
 
 def helper(function: Function) -> Function:
@@ -46,6 +59,8 @@ def kernel(function: Function) -> Function:
     Threads come from the caller. Numba's own (parallel=True) die in a forked child under OpenMP, and abort
     under the workqueue layer when two Python threads call at once.
     """
+    if IS_DISABLED:  # importing us must still work, as when a user measures the coverage of other code
+        return cast(Function, lambda *arguments: check_enabled())
     dispatcher: Any = numba.njit(nogil=True, **QUICKLY, **OPTIONS)(function)
     try:
         private.install_cache(dispatcher, OPTIONS)
@@ -62,7 +77,7 @@ def c_function(function: Callable[..., None], arguments: tuple[numba.types.Type,
     with compiling():
         if cached:
             try:
-                compiled = private.cached_c_function(function, arguments, C_OPTIONS, Pipeline)
+                compiled = private.cached_c_function(function, arguments, C_OPTIONS, QUICKLY)
             except private.NUMBA_HAS_CHANGED:
                 private.note_fallback()
             else:
@@ -74,6 +89,7 @@ def c_function(function: Callable[..., None], arguments: tuple[numba.types.Type,
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
     """The compiler survives neither a floating-point trap nor an interruption at any moment."""
+    check_enabled()
     with without_traps(), deferring_interrupts(), no_garbage_collection():
         yield
 

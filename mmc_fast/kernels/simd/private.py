@@ -1,7 +1,8 @@
 """All that rests on private names of Numba. It only saves time: if a name is gone, `jit.py` takes the public way."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numba
@@ -10,6 +11,9 @@ from mmc_fast.kernels.simd import cache
 from mmc_fast.messages import inform, note
 
 NUMBA_HAS_CHANGED = (ImportError, AttributeError, TypeError)  # what this module's functions then raise
+# Another release could compile wrong code through the shortcuts, in silence. docs/contributing.md says how to add one.
+TESTED_RELEASES = {f"0.{minor}" for minor in range(61, 69)}
+IS_TESTED = ".".join(numba.__version__.split(".")[:2]) in TESTED_RELEASES
 
 
 @functools.cache
@@ -46,12 +50,12 @@ def cached_c_function(
     function: Callable[..., None],
     arguments: tuple[numba.types.Type, ...],
     options: Mapping[str, object],
-    pipeline: type,
+    pipeline: Mapping[str, type],
 ) -> Any:
     """As `numba.cfunc` makes it, but not yet compiled."""
     from numba.core.ccallback import CFunc
 
-    made = CFunc(function, (arguments, numba.void), locals={}, options=dict(options), pipeline_class=pipeline)
+    made = CFunc(function, (arguments, numba.void), locals={}, options=dict(options), **pipeline)
     install_cache(made, options)
     return made
 
@@ -61,6 +65,11 @@ def _announce_compilation() -> None:
     cure = "set NUMBA_CACHE_DIR to a writable folder to do so only once"
     later = "later runs start at once" if cache.writable_folder() else cure
     inform(f"Compiling for this processor, which takes some seconds; {later}.")
+    if not IS_TESTED:
+        note(
+            f"mmc_fast was not tested with Numba {numba.__version__}, so it compiles without its shortcuts. That takes"
+            " about twice as long. Upgrading mmc_fast may cure that."
+        )
 
 
 @functools.cache
@@ -70,7 +79,7 @@ def _cache_class() -> type:
     from numba.core.compiler import CompileResult
     from numba.core.serialize import dumps
 
-    # They are looked up now, so that the lack of one does not stop a run in its middle.
+    # They are looked up now, so that Numba's own cache can serve if one is gone.
     take_apart, rebuild = CompileResult._reduce, CompileResult._rebuild
 
     class Cache(NullCache):
@@ -79,18 +88,30 @@ def _cache_class() -> type:
             self._name, self._options = f"{function.__module__}.{function.__qualname__}", options
 
         def load_overload(self, sig: object, target_context: Any) -> object:
-            # Refreshing imports all of Numba's NumPy support, which takes longer than a small job. Compiled code
-            # needs it only for the reference counting that it also sets up.
-            if self._options.get("_nrt", True):
-                target_context.refresh()
-            parts = cache.load(self._name, (sig, target_context.codegen().magic_tuple(), self._options))
-            if parts is None:
-                _announce_compilation()
-                return None
-            return rebuild(target_context, *parts)
+            with _only_saving_time():
+                # Refreshing imports all of Numba's NumPy support, which takes longer than a small job. Compiled code
+                # needs it only for the reference counting that it also sets up.
+                if self._options.get("_nrt", True):
+                    target_context.refresh()
+                parts = cache.load(self._name, (sig, target_context.codegen().magic_tuple(), self._options))
+                if parts is not None:
+                    return rebuild(target_context, *parts)
+            _announce_compilation()
+            return None
 
         def save_overload(self, sig: object, cres: Any) -> None:
-            if not cres.library.has_dynamic_globals:  # an address means nothing in another process
-                cache.save(self._name, (sig, cres.codegen.magic_tuple(), self._options), dumps(take_apart(cres)))
+            with _only_saving_time():
+                if not cres.library.has_dynamic_globals:  # an address means nothing in another process
+                    key = sig, cres.codegen.magic_tuple(), self._options
+                    cache.save(self._name, key, dumps(take_apart(cres)))
 
     return Cache
+
+
+@contextlib.contextmanager
+def _only_saving_time() -> Iterator[None]:
+    """If Numba has changed under this block, the run goes on without it."""
+    try:
+        yield
+    except NUMBA_HAS_CHANGED:
+        note_fallback()

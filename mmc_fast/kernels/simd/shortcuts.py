@@ -1,6 +1,7 @@
 """Compile in half the time, by leaving out the work that Numba does for code unlike ours.
 
-Each shortcut rests on private names of Numba. If one fails, that function is compiled in Numba's own way.
+Each shortcut rests on private names of Numba, so this is imported only for a release that we test. If one fails all the
+same, that function is compiled in Numba's own way.
 """
 
 import contextlib
@@ -14,6 +15,7 @@ import llvmlite.binding as llvm
 from numba import types
 from numba.core.compiler import Compiler
 
+from mmc_fast.kernels.simd.compiler import optimise
 from mmc_fast.kernels.simd.private import note_fallback
 
 # They look for Python that no kernel has: closures, with blocks, exceptions, arithmetic on whole arrays and the like.
@@ -100,11 +102,6 @@ def _library_class(is_only_inlined: bool) -> type:
             return SimpleNamespace(set_env=lambda name, environment: None) if self._finalized else self._codegen
 
     return LeftToItsCallers if is_only_inlined else OptimisedOnce
-
-
-def optimise(module: llvm.ModuleRef, machine: llvm.TargetMachine) -> None:
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
-    builder.getModulePassManager().run(module, builder)
 
 
 def _load_less(target: Any) -> None:
