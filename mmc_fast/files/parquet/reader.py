@@ -30,6 +30,7 @@ class _File(NamedTuple):
     stored: ReopenedFile
     metadata: pq.FileMetaData
     partition: dict[str, pa.Scalar]  # the columns that its folders' names give, as in year=2018/
+    nests_categories: bool  # in a list or a struct, where older releases of Arrow cannot read them across row groups
 
 
 class ParquetTable(Table):
@@ -48,7 +49,8 @@ class ParquetTable(Table):
                     schema = schema.append(pa.field(name, value.type))
                 schemas.append(schema)
                 stored_schemas.append(file.schema_arrow)
-                self._files.append(_File(stored, file.metadata, partition))
+                nests = any(pa.types.is_nested(kind) and "dictionary<" in str(kind) for kind in schema.types)
+                self._files.append(_File(stored, file.metadata, partition, nests))
         # A job that selected nothing may have left other columns, or none.
         filled = [number for number, file in enumerate(self._files) if file.metadata.num_rows] or [0]
         self._schema: pa.Schema = schemas[filled[0]]
@@ -136,9 +138,10 @@ def _batches(file: _File, groups: list[int], names: list[str], size: int, thread
     # Arrow takes all its threads or none, and they would call into Python for a remote file.
     use_threads = threads >= max(pa.cpu_count(), 2) and not file.stored.source.remote
     with _opened(file.stored, file.metadata) as opened:
-        for batch in opened.iter_batches(size, groups, names, use_threads=use_threads):
-            yield {name: batch[name] for name in batch.schema.names}
-            del batch  # or it would stay in memory while the next is read
+        for together in [[group] for group in groups] if file.nests_categories else [groups]:
+            for batch in opened.iter_batches(size, together, names, use_threads=use_threads):
+                yield {name: batch[name] for name in batch.schema.names}
+                del batch  # or it would stay in memory while the next is read
 
 
 def _whole_groups(file: _File, groups: list[int], names: list[str]) -> Generator[Chunk]:
