@@ -21,7 +21,7 @@ NUMBERS = [*INTEGERS, pa.bool_(), pa.float32(), pa.float64()]
 CATEGORIES = [pa.dictionary(codes, pa.string()) for codes in (pa.int8(), pa.int16(), pa.uint32())]
 ORDERED = pa.dictionary(pa.int8(), pa.string(), ordered=True)
 TEXTS = [pa.string(), pa.large_string(), pa.string_view(), *CATEGORIES, ORDERED]
-MOMENTS = [pa.date32(), pa.time64("us"), pa.timestamp("ms"), pa.timestamp("ns", "Europe/Zurich"), pa.duration("ms")]
+MOMENTS = [pa.date32(), pa.time64("us"), pa.timestamp("ms"), pa.timestamp("ns", "+01:00"), pa.duration("ms")]
 OTHER_SCALARS = [pa.float16(), pa.decimal128(22, 2), pa.decimal256(50, 0), *MOMENTS]
 FIXED = [pa.list_(pa.float32(), 1), pa.list_(pa.int16(), 3), pa.list_(pa.list_(pa.int32(), 2), 3)]
 LISTS = [of(kind) for of in (pa.list_, pa.large_list) for kind in (pa.bool_(), pa.uint64(), pa.float64(), FIXED[0])]
@@ -99,6 +99,13 @@ def noted(caplog, about):
     return {name for note in notes for name in note.partition(": ")[2].split(", ")}
 
 
+def listed(column):
+    """Python has no type for a nanosecond or for a half-precision float."""
+    if pa.types.is_timestamp(column.type):
+        return column.cast(pa.int64()).to_pylist()
+    return (column.cast(pa.float64()) if column.type == pa.float16() else column).to_pylist()
+
+
 def read_back(path, name, kind):
     if path.suffix == ".root":
         with uproot.open(path) as file:
@@ -108,7 +115,7 @@ def read_back(path, name, kind):
     options = {"null_values": [""], "strings_can_be_null": True, "quoted_strings_can_be_null": False}
     convert = csv.ConvertOptions(column_types=types, include_columns=[name], **options)
     column = csv.read_csv(path, parse_options=csv.ParseOptions(newlines_in_values=True), convert_options=convert)[name]
-    return column.cast(kind).to_pylist()
+    return listed(column.cast(kind))
 
 
 def as_a_ttree_has_it(value, kind):
@@ -136,12 +143,12 @@ def test_every_type(tmp_path, caplog, suffix, seed, gaps, inputs, chunk_size):
         expected, kind = original[name], types[name]
         if suffix == "parquet":
             found = stored(output)[name]
-            assert repr(found.to_pylist()) == repr(expected.to_pylist()), kind
+            assert repr(listed(found)) == repr(listed(expected)), kind
             assert found.type == expected.type or (inputs > 1 and "dictionary" in str(kind))
             if pa.types.is_dictionary(kind):
                 assert found.unify_dictionaries().chunk(0).dictionary == expected.chunk(0).dictionary
             continue
-        values = (expected.cast(pa.float64()) if kind == pa.float16() else expected).to_pylist()
+        values = listed(expected)
         if suffix == "root":
             filled = [as_a_ttree_has_it(each, kind) for each in values]
             assert (name in noted(caplog, "missing")) == (repr(filled) != repr(values)), kind
