@@ -8,14 +8,14 @@ from common import amount, print_machine, rounds, show
 
 import mmc_fast
 from mmc_fast.kernels.outputs import GROUPS
-from mmc_fast.kernels.threads import thread_count
+from mmc_fast.resources import allowance
 from mmc_fast.studies.benchmark.events import load_events
 from mmc_fast.studies.benchmark.timing import interleaved
 
 
 def main() -> None:
     print_machine()
-    events, cores = load_events(), thread_count(None)
+    events, cores = load_events(), allowance(None).threads
     for method, count in (("fast", amount(600_000)), ("paper", amount(4000))):
         load = events.resized(count)
         load.run(method=method)

@@ -9,7 +9,7 @@ from mmc_fast.events.assembly import Given
 from mmc_fast.events.lengths import in_cm
 from mmc_fast.events.model import Column, Columns
 from mmc_fast.events.resolution import MetModel
-from mmc_fast.kernels.threads import thread_count
+from mmc_fast.resources import allowance
 from mmc_fast.traps import without_traps
 
 Results: TypeAlias = dict[str, Column | Columns]  # a vector is a dictionary of its components
@@ -28,7 +28,7 @@ class OnFlatColumns:
     def __call__(self, given: Given) -> Results:
         given = given if self.length_unit == 1 else in_cm(given, self.request.inputs, self.length_unit)
         warn_of_doubts(given, self.met_model, self.request.settings.resolution_scale)
-        return self._with_vectors(self.request.calculate(given, self.met_model, thread_count(self.threads)))
+        return self._with_vectors(self.request.calculate(given, self.met_model, allowance(self.threads).threads))
 
     def empty(self) -> Results:
         return self._with_vectors(self.request.empty())

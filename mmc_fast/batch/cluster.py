@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Generic
 from mmc_fast.batch.desk import Desk, Result, Work
 from mmc_fast.batch.scheduling import Ticket
 from mmc_fast.errors import InputError, require
-from mmc_fast.kernels.threads import thread_count
+from mmc_fast.resources import allowance
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -69,7 +69,7 @@ class _Opaque(Generic[Result]):
 
 
 def _call(opaque: _Opaque[Result], threads: int | None) -> Result:
-    with Desk(thread_count(threads)) as desk:
+    with Desk(allowance(threads).threads) as desk:
         return opaque.work(desk)
 
 

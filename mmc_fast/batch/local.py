@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import multiprocessing
 import os
 import queue
 import signal
@@ -17,12 +16,14 @@ from mmc_fast.batch.merge import Disagreement
 from mmc_fast.batch.report import FileReport
 from mmc_fast.batch.scheduling import Ticket
 from mmc_fast.kernels.simd.jit import CompileClock
+from mmc_fast.resources import allowance, resident_bytes
 
 if TYPE_CHECKING:
     from loky import ProcessPoolExecutor
 
 WORK_FOR_A_HELPER = 1.0  # seconds: about what it takes to start
 WORTH_HELPERS = 0.97  # of the time that is left: if the scan takes nearly all of it, its threads do as well
+HELPER_BYTES = 300_000_000  # Python, the libraries and the kernels
 PATIENCE = 0.2  # seconds between signs of life
 
 
@@ -31,14 +32,15 @@ class Local:
 
     def __init__(self, desk: Desk, clock: CompileClock) -> None:
         self._desk, self._threads, self._clock = desk, desk.threads, clock
-        self.count = 1 if multiprocessing.current_process().daemon else desk.threads  # a daemon may have no children
-        self._may_have_helpers = self.count > 1
+        self._may_have_helpers = allowance(desk.threads).processes > 1
+        self.count = desk.threads if self._may_have_helpers else 1
         self._waiting = queue.PriorityQueue[tuple[Ticket, Work[object]]]()
         self._given_back = queue.SimpleQueue[tuple[Ticket, Work[object]]]()  # for this process alone
         self._finished = queue.SimpleQueue[tuple[Ticket, object]]()
         self._helpers: list[tuple[ProcessPoolExecutor, threading.Thread]] = []
         self._busy, self._stopped = set["ProcessPoolExecutor"](), threading.Event()
         self._started = time.perf_counter(), time.process_time()
+        self._resident_before = resident_bytes()
 
     def submit(self, ticket: Ticket, work: Work[object]) -> None:
         self._waiting.put((ticket, work))
@@ -68,6 +70,10 @@ class Local:
         processes = min(self.count, self._waiting.qsize() + 1, int(cpu * work_left / WORK_FOR_A_HELPER))
         if processes < 2 or wall < WORK_FOR_A_HELPER / 10:  # the first moments foretell little
             return
+        growth = max(resident_bytes() - self._resident_before, 0)  # by its first chunks; later ones may double it
+        processes = min(processes, allowance(self._threads, HELPER_BYTES + 2 * growth).processes)
+        if processes < 2:
+            return
         if (cpu * work_left + (processes - 1) * WORK_FOR_A_HELPER) / processes < WORTH_HELPERS * wall * work_left:
             self._start_helpers(processes)
 
@@ -76,7 +82,6 @@ class Local:
         import loky
 
         self._may_have_helpers = False
-        processes = min(processes, loky.cpu_count())  # it knows a container's quota
         options = {"initializer": helper.begin, "initargs": (os.getpid(),), "env": helper.ENVIRONMENT}
         with contextlib.suppress(OSError, RuntimeError):  # a system may have no semaphores, or allow no more threads
             for _ in range(processes - 1):

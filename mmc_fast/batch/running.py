@@ -23,8 +23,8 @@ from mmc_fast.files.changes import ChangedInput
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.formats import format_of
 from mmc_fast.kernels.simd.jit import CompileClock
-from mmc_fast.kernels.threads import thread_count
 from mmc_fast.messages import inform, note
+from mmc_fast.resources import allowance
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -44,7 +44,7 @@ class Run:
         """A report for each input, output by output."""
         tasks = [_tasks(output) for output in self._outputs]
         with contextlib.ExitStack() as stack:
-            desk = stack.enter_context(Desk(thread_count(self._job.threads)))
+            desk = stack.enter_context(Desk(allowance(self._job.threads).threads))
             plans = self._try_first([task for group in tasks for task in group], desk)
             workers: Workers
             if client is None:

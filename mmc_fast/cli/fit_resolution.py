@@ -36,8 +36,8 @@ def execute(arguments: argparse.Namespace) -> None:
     from mmc_fast.files.finding import find_sources
     from mmc_fast.fitting.files import read_trials
     from mmc_fast.fitting.likelihood import Likelihood
-    from mmc_fast.kernels.threads import thread_count
     from mmc_fast.layouts.options import InputOptions
+    from mmc_fast.resources import allowance
     from mmc_fast.settings import Settings
     from mmc_fast.studies.plots import resolution, style
 
@@ -56,7 +56,7 @@ def execute(arguments: argparse.Namespace) -> None:
     for trial, given in read_trials(sources, options, arguments.kind).items():
         label = f"{trial.met}, {trial.kind}" if trial.met else trial.kind
         try:
-            likelihood = Likelihood(given, trial.kind, settings, thread_count(None))
+            likelihood = Likelihood(given, trial.kind, settings, allowance(None).threads)
             fit = likelihood.fit()
         except InputError as error:  # such as a covariance that was never filled
             errors.append(f"{label}: {error}")

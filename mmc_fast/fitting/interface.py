@@ -12,7 +12,7 @@ from mmc_fast.errors import InputError
 from mmc_fast.events.fields import JET_FIELDS, MET_STAND_INS
 from mmc_fast.events.resolution import MetModel
 from mmc_fast.fitting.likelihood import Kind, Likelihood, ResolutionFit, jet_terms
-from mmc_fast.kernels.threads import thread_count
+from mmc_fast.resources import allowance
 from mmc_fast.settings import Settings
 from mmc_fast.traps import without_traps
 
@@ -62,7 +62,7 @@ def fit_resolution(
     columns |= jet_terms(has_sigma, lambda unit: gather((tau1, tau2, met), unit, groups, {}))
     given = backends.flatten(columns)
     warn_of_doubts(given, None, 1)
-    likelihood = Likelihood(given, kind, settings, thread_count(threads))
+    likelihood = Likelihood(given, kind, settings, allowance(threads).threads)
     fit = likelihood.fit()
     for note in likelihood.notes:
         warn(note)

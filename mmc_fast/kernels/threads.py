@@ -1,32 +1,10 @@
-"""How many threads to use, and sharing work among them."""
+"""Share work among threads."""
 
-import multiprocessing
-import os
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from mmc_fast.checks import check_threads
-
 Item = TypeVar("Item")
-
-
-def thread_count(requested: int | None) -> int:
-    """What was asked for, or else all the cores that affinity and the environment allow.
-
-    A thread or process that someone's pool started shares the cores with its siblings, so it takes one.
-    """
-    if requested is not None:
-        return check_threads(requested)
-    if threading.current_thread() is not threading.main_thread() or multiprocessing.parent_process() is not None:
-        return 1
-    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
-        outermost = os.environ.get(name, "").split(",")[0].strip()
-        if outermost.isdecimal() and int(outermost) > 0:
-            limits.append(int(outermost))
-    return min(limits)
 
 
 def share(tasks: Sequence[Item], work: Callable[[Iterator[Item]], None], threads: int) -> None:

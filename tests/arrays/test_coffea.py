@@ -6,7 +6,7 @@ import pytest
 from support import ROOT, mutau, nanoaod, scan, write
 
 import mmc_fast
-from mmc_fast.kernels.threads import thread_count
+from mmc_fast.resources import allowance
 
 nanoevents = pytest.importorskip("coffea.nanoevents")
 processor = pytest.importorskip("coffea.processor")
@@ -142,7 +142,7 @@ def test_example_processor_on_every_executor(nano, cluster):
 
 
 def test_workers_take_one_thread_each(cluster):
-    assert cluster.submit(thread_count, None).result() == 1
+    assert cluster.submit(allowance, None).result().threads == 1
 
 
 def test_choosing_the_pair_in_every_mode(nano, mode):

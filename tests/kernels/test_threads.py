@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import assert_same, higgs, python, scan
 
-from mmc_fast.kernels.threads import share, thread_count
+from mmc_fast.kernels.threads import share
 
 linux = pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 
@@ -28,24 +28,6 @@ if (child := os.fork()) == 0:
 print(os.waitpid(child, 0)[1])
 """
     assert python(code) == "0"
-
-
-@linux
-def test_default_follows_affinity_and_environment(monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(6)))
-    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
-        monkeypatch.delenv(name, raising=False)
-    assert thread_count(None) == 6
-    for name, value, expected in (
-        ("OMP_NUM_THREADS", "many", 6),
-        ("OMP_NUM_THREADS", "4,2", 4),
-        ("NUMBA_NUM_THREADS", "3", 3),
-    ):
-        monkeypatch.setenv(name, value)
-        assert thread_count(None) == expected
-    assert thread_count(5) == 5
-    with ThreadPoolExecutor(1) as pool:
-        assert pool.submit(thread_count, None).result() == 1
 
 
 def test_an_error_in_any_thread_reaches_the_caller():

@@ -10,7 +10,7 @@ from llvmlite import binding
 
 from mmc_fast._version import __version__
 from mmc_fast.documents import Document
-from mmc_fast.kernels.threads import thread_count
+from mmc_fast.resources import allowance
 
 VECTOR_BITS = {"avx512f": 512, "avx2": 256, "avx": 256, "neon": 128, "sse2": 128}
 
@@ -26,7 +26,7 @@ def describe_machine() -> Document:
     extension = next((each for each in VECTOR_BITS if f"+{each}" in features), "baseline")
     return {
         "cpu": f"{name} ({os.environ.get('NUMBA_CPU_NAME') or binding.get_host_cpu_name()})",
-        "cores": thread_count(None),
+        "cores": allowance(None).threads,
         "vector_extension": extension,
         "vector_bits": VECTOR_BITS.get(extension, 128),
         "versions": {"mmc_fast": __version__, "python": platform.python_version()}

@@ -14,7 +14,7 @@ from mmc_fast.errors import require
 from mmc_fast.files.guard import Guard, Target
 from mmc_fast.files.outputs import read_record
 from mmc_fast.files.sources import Source
-from mmc_fast.kernels.threads import thread_count
+from mmc_fast.resources import allowance
 from mmc_fast.settings import Keywords
 from mmc_fast.studies.simulation.generator import Process, generate
 from mmc_fast.studies.simulation.sample import Recipe, Sample, sample_from
@@ -78,7 +78,7 @@ def prepare_samples(guard: Guard, folder: Path, events: int, progress: Callable[
 
     if missing := [group for group in groups if not all(itertools.starmap(is_current, group.items()))]:
         require("pythia8mc", "validate")
-        pool = ProcessPoolExecutor(thread_count(None), multiprocessing.get_context("spawn"))
+        pool = ProcessPoolExecutor(allowance(None).threads, multiprocessing.get_context("spawn"))
         try:
             for done, future in enumerate(as_completed([pool.submit(_make, group, targets) for group in missing]), 1):
                 future.result()
