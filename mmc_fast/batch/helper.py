@@ -14,7 +14,10 @@ from mmc_fast.garbage import collect_rarely
 if TYPE_CHECKING:
     from mmc_fast.batch.desk import Desk, Result, Work
 
-ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}  # its idle threads would spin at start-up
+ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",  # its idle threads would spin at start-up
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # or loky would take a wide chunk for a leak, and restart the helper
+}
 
 
 class _WithoutPandas:

@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 from support import higgs, mutau, nanoaod, python, read, scan, session_members, take, wait_for, write
 
 import mmc_fast
-from mmc_fast.batch import local
+from mmc_fast.batch import helper, local
 from mmc_fast.batch.cutting import Sharing, cut_into_pieces, segments_between
 from mmc_fast.batch.pieces import Joiner
 
@@ -155,6 +155,20 @@ def test_a_damaged_piece_fails_the_input_and_leaves_nothing(tmp_path, with_a_hel
     with pytest.raises(mmc_fast.InputError, match=f"cannot read {path}"):
         mmc_fast.run(path, tmp_path / "out.parquet", **with_a_helper)
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_helper_that_grows_is_not_restarted():
+    pytest.importorskip("psutil")  # without it, loky does not look
+
+    def grow(desk):
+        desk.ballast = np.ones(400_000_000, np.uint8)
+        time.sleep(1.1)  # loky looks once a second
+        return os.getpid()
+
+    options = {"initializer": helper.begin, "initargs": (os.getpid(),), "env": helper.ENVIRONMENT}
+    with loky.ProcessPoolExecutor(1, **options) as pool:
+        ids = [pool.submit(helper.do, work, 1).result() for work in (lambda _: os.getpid(), grow, grow)]
+    assert len(set(ids)) == 1
 
 
 # It has no main guard. The first piece waits until the test lets it go on.
