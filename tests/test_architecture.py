@@ -100,8 +100,9 @@ def test_private_parts_of_the_compiler_are_used_in_two_modules():
 
 
 def test_status_bits_keep_their_stored_values():
-    names = "NO_RESULT INVALID_LEG UNKNOWN_PDG_ID INVALID_MET INVALID_COVARIANCE NO_SOLUTION NO_PAIR MASS_REPAIRED"
-    for bit, name in enumerate(
-        [*names.split(), "DECAY_MODE_REPAIRED", "COLLINEAR_FAILED", "CONSTRAINT_FAILED", "LEGS_OVERLAP"]
-    ):
-        assert mmc_fast.Status[name] == 1 << bit
+    names = """
+        NO_RESULT INVALID_LEG UNKNOWN_PDG_ID INVALID_MET INVALID_COVARIANCE NO_SOLUTION NO_PAIR MASS_REPAIRED
+        DECAY_MODE_REPAIRED COLLINEAR_FAILED CONSTRAINT_FAILED LEGS_OVERLAP PRODUCTS_UNUSED FLIGHT_UNUSED
+        FLIGHT_ERROR_REPLACED CHARGES_NOT_OPPOSITE SPIN_FAILED
+    """
+    assert mmc_fast.Status.__members__ == {name: 1 << bit for bit, name in enumerate(names.split())}
