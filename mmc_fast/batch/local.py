@@ -8,6 +8,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING
 
 from mmc_fast.batch import helper
@@ -15,6 +16,7 @@ from mmc_fast.batch.desk import Desk, Result, Work
 from mmc_fast.batch.merge import Disagreement
 from mmc_fast.batch.report import FileReport
 from mmc_fast.batch.scheduling import Ticket
+from mmc_fast.kernels.simd.interrupts import deferring_interrupts
 from mmc_fast.kernels.simd.jit import CompileClock
 from mmc_fast.resources import allowance, resident_bytes
 
@@ -77,6 +79,7 @@ class Local:
         if (cpu * work_left + (processes - 1) * WORK_FOR_A_HELPER) / processes < WORTH_HELPERS * wall * work_left:
             self._start_helpers(processes)
 
+    @deferring_interrupts()  # a pool that is half made cannot be shut down
     def _start_helpers(self, processes: int) -> None:
         # Unlike multiprocessing, loky neither forks our threads nor runs the user's script again.
         import loky
@@ -94,9 +97,8 @@ class Local:
 
     def _feed(self, pool: "ProcessPoolExecutor", threads: int) -> None:
         """Keep one helper busy. If it dies, or cannot start, the run goes on without it."""
-        if hasattr(signal, "pthread_sigmask"):  # the helper inherits this, so Ctrl-C cannot hit it as it starts
-            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         with contextlib.suppress(Exception):
+            _block_ctrl_c()
             pool.submit(helper.do, id, threads).result()  # work must not wait for a helper that is still starting
             while not self._stopped.is_set():
                 self._busy.discard(pool)
@@ -126,3 +128,10 @@ class Local:
             if feeder.is_alive():
                 feeder.join()
         self._desk.threads = self._threads
+
+
+def _block_ctrl_c() -> None:
+    """Keep Ctrl-C from this thread. The helper that it starts inherits that, and so is safe from its first moment."""
+    if hasattr(signal, "pthread_sigmask"):
+        resource_tracker.ensure_running()  # loky would start it later, and starting it lifts the block
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])

@@ -227,6 +227,28 @@ def test_ctrl_c_leaves_nothing(tmp_path, at_work):
     assert not names(tmp_path)
 
 
+# Python runs the first as a helper starts, before any code of ours. The second strikes as the helper's pool is made.
+IN_A_STARTING_HELPER = "import os, sys; '--pipe' in sys.orig_argv and os.killpg(0, 2)"
+IN_A_HALF_MADE_POOL = """
+import signal, sys
+if "script.py" in sys.orig_argv:
+    from loky.backend import resource_tracker
+    register = resource_tracker.register
+    resource_tracker.register = lambda *semaphore: register(*semaphore) or signal.raise_signal(2)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="signals a process group")
+@pytest.mark.parametrize("ctrl_c", [IN_A_STARTING_HELPER, IN_A_HALF_MADE_POOL], ids=["helper", "pool"])
+def test_ctrl_c_as_a_helper_starts_is_quiet(tmp_path, tmp_path_factory, ctrl_c):
+    in_blocks(tmp_path / "in.root", higgs(EDGES[-1]))
+    (tmp_path / "script.py").write_text(SCRIPT)
+    (site := tmp_path_factory.mktemp("site") / "sitecustomize.py").write_text(ctrl_c)
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site.parent)}, "start_new_session": True}
+    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=200, **options)
+    assert (done.stdout, done.stderr, names(tmp_path)) == ("began\nstopped\n", "", set())
+
+
 def test_a_killed_run_leaves_only_what_the_next_removes(tmp_path, at_work):
     process, _ = at_work
     process.kill()
