@@ -1,16 +1,27 @@
 """A slow scan that shares no step with the kernel: random neutrinos, and real boosts through the pair's frame."""
 
+import numba
 import numpy as np
 import pytest
 import vector
-from spin_support import PARENTS, decays, phasor, spins, without
+from spin_support import COVARIANCE, PARENTS, decays, phasor, spins, without
 from support import TAU_MASS, take
+
+from mmc_fast.events.decays import DECAY_FIELDS
+from mmc_fast.kernels.blocks import LEG1, load_leg
+from mmc_fast.kernels.simd.lanes import WIDTH, store, where
+from mmc_fast.kernels.spin import rows
+from mmc_fast.kernels.spin.flight import describe_flight, flight_likelihood
+from mmc_fast.kernels.spin.grid import FOR_SPINS, SpinGrid
+from mmc_fast.kernels.spin.vectors import along_axes, describe_frame, load_three
+from mmc_fast.settings import Settings
 
 special = pytest.importorskip("scipy.special")
 POINTS, EVENTS = 60_000, 6
 PION_MASS, PI0_MASS, DECAY_LENGTH = 0.13957, 0.13498, 87.03e-4
 METRIC = np.array([-1, -1, -1, 1])
 ERROR = 20e-4  # of an impact parameter
+WEINBERG = 0.2315  # sin²θ
 
 
 def dot(p, q):
@@ -138,29 +149,70 @@ def test_that_formula_is_the_sum_over_lifetimes(seen):
     assert over_lifetimes(seen, step, np.eye(3), lambda chi2: np.exp(-chi2 / 2)) == pytest.approx(summed, rel=1e-4)
 
 
+def covariance_of(leg, stem):
+    return np.array([[float(leg[f"{stem}_cov_{''.join(sorted(a + b))}"]) for a in "xyz"] for b in "xyz"])
+
+
 def flight(leg, origin, axis, track, momenta):
     """With the tails and the blur that the manual's method page states."""
     if leg["decay_mode"] == 10:
         seen = np.array([leg[f"sv_{each}"] for each in "xyz"]) - origin
-        names = [["xx", "xy", "xz"], ["xy", "yy", "yz"], ["xz", "yz", "zz"]]
         blur = 0.07 * (seen @ axis) / (leg["pt"] * np.cosh(leg["eta"]))
         added = 7e-4**2 * np.eye(3) + blur**2 * (np.eye(3) - np.outer(axis, axis))
-        inverse = np.linalg.inv([[float(leg[f"sv_cov_{each}"]) for each in row] for row in names] + added)
+        inverse = np.linalg.inv(covariance_of(leg, "sv") + added)
     else:
         seen = np.array([leg[f"ip_{each}"] for each in "xyz"])
-        inverse = (np.eye(3) - np.outer(track, track)) / (ERROR**2 + 0.07**2 * seen @ seen)
+        across = np.eye(3) - np.outer(track, track)
+        inverse = np.linalg.pinv(across @ (covariance_of(leg, "ip") + 0.07**2 * seen @ seen * np.eye(3)) @ across, 1e-6)
     return over_lifetimes(seen, momenta * DECAY_LENGTH / TAU_MASS, inverse, lambda chi2: (1 + chi2 / 16) ** -8)
+
+
+@numba.njit
+def flight_of_the_kernel(block, grid, results):
+    """For a τ whose momentum stands in the first rows of the results."""
+    frame = describe_frame(load_leg(block, LEG1))
+    described = describe_flight(block, rows.DECAY1, frame, grid)
+    store(results, 3, flight_likelihood(described, along_axes(frame, load_three(results, 0))))
+    store(results, 4, where(described.error_is_replaced, 1, 0))
+
+
+@pytest.mark.parametrize("stem", ["sv", "ip"])
+def test_a_flight_whose_errors_point_anywhere(stem):
+    """In the samples, a vertex's errors lie along its τ, which hides most of the covariance."""
+    random, grid, names = np.random.default_rng(5), SpinGrid.of(Settings(), FOR_SPINS), [f.name for f in DECAY_FIELDS]
+    for _ in range(200):
+        leg = {"pt": 40, "eta": random.uniform(-2, 2), "phi": random.uniform(-3, 3), "decay_mode": 10 * (stem == "sv")}
+        axis, origin = unit(momentum(40, leg["eta"], leg["phi"], 0.0)[0, :3]), random.normal(0, 0.1, 3)
+        taus = 80 * unit(axis + random.normal(0, 0.01, (WIDTH, 3)))
+        turn = np.linalg.qr(random.normal(size=(3, 3)))[0]
+        is_impossible = stem == "sv" and random.random() < 0.3
+        covariance = turn * [-1e-6 if is_impossible else 4e-6, 2e-5, 2e-4] @ turn.T
+        seen = 0.3 * unit(taus[0]) + random.normal(0, 0.003, 3)
+        seen = seen + origin if stem == "sv" else seen - axis * (axis @ seen)
+        leg |= {f"{stem}_{name}": value for name, value in zip("xyz", seen, strict=True)}
+        leg |= {f"{stem}_cov_{axes}": covariance["xyz".index(axes[0]), "xyz".index(axes[1])] for axes in COVARIANCE}
+
+        block, results = np.zeros((rows.ALL_ROWS, WIDTH), "f4"), np.zeros((5, WIDTH), "f4")
+        for row in (LEG1, rows.DECAY1 + rows.TRACK1):
+            block[row : row + 3] = [[leg["pt"]], [leg["eta"]], [leg["phi"]]]
+        for name in leg.keys() & names:
+            block[rows.DECAY1 + names.index(name)] = leg[name]
+        block[rows.DECAY1 + rows.HAS_SV], block[rows.PRIMARY :], results[:3] = stem == "sv", origin[:, None], taus.T
+        flight_of_the_kernel(block, grid, results)
+        assert (results[4] == is_impossible).all()
+        if not is_impossible:
+            np.testing.assert_allclose(results[3], flight(leg, origin, axis, axis, taus), rtol=0.02, atol=2e-6)
 
 
 def reference(event, random):
     legs = [{name[5:]: value for name, value in event.items() if name.startswith(f"tau{leg}_")} for leg in (1, 2)]
     scans = [scan_leg(leg, np.array([event[f"pv_{axis}"] for axis in "xyz"]), random) for leg in legs]
     drawn = [random.choice(POINTS, POINTS, p=weight / weight.sum()) for _, weight, _ in scans]
-    taus = [tau[rows] for (tau, _, _), rows in zip(scans, drawn, strict=True)]
+    taus = [tau[chosen] for (tau, _, _), chosen in zip(scans, drawn, strict=True)]
     pair, hs = taus[0] + taus[1], []
-    for (tau, _, polarimeter), rows in zip(scans, drawn, strict=True):
-        own = tau[rows]
-        hs.append(polarimeter(lambda p, rows=rows, own=own: boost(boost(p[rows], pair), boost(own, pair)))[1])
+    for (tau, _, polarimeter), chosen in zip(scans, drawn, strict=True):
+        own = tau[chosen]
+        hs.append(polarimeter(lambda p, chosen=chosen, own=own: boost(boost(p[chosen], pair), boost(own, pair)))[1])
     k = unit(boost(taus[int(legs[0]["charge"] > 0)], pair)[:, :3])
     n = unit(np.cross([0, 0, 1], k))
     h1, h2 = (np.stack([(h * axis).sum(axis=1) for axis in (n, np.cross(k, n), k)], axis=1) for h in hs)
@@ -181,7 +233,11 @@ def reference(event, random):
     found = {name: np.average(values, weights=weight) for name, values in found.items()}
     sine = -legs[0]["charge"] * (found["h1h2_nr"] - found["h1h2_rn"])
     found["phasor"] = (1j * sine - found["h1h2_nn"] - found["h1h2_rr"]) / (1 - found["h1h2_kk"])
-    return found | {"log_likelihood_at_h": np.log(np.mean(weight * (1 - h1[:, 2] * h2[:, 2])))}
+    # The Z's τ⁻ is left-handed or right-handed, and its τ⁺ then has the same spin along k.
+    left = (1 - 2 * WEINBERG) ** 2 / ((1 - 2 * WEINBERG) ** 2 + (2 * WEINBERG) ** 2)
+    of_vector = left * (1 - h1[:, 2]) * (1 - h2[:, 2]) + (1 - left) * (1 + h1[:, 2]) * (1 + h2[:, 2])
+    of_parents = {"h": 1 - h1[:, 2] * h2[:, 2], "vector": of_vector}
+    return found | {f"log_likelihood_at_{name}": np.log(np.mean(weight * each)) for name, each in of_parents.items()}
 
 
 @pytest.mark.parametrize(("first", "second"), [(-1, 0), (0, 0), (0, 1), (1, 10), (-1, 10)])
@@ -192,12 +248,15 @@ def test_the_kernel_agrees(first, second):
     sample = take(sample, np.flatnonzero(plain & (sample["tau1_mass"] < 1))[:EVENTS])
     diagonal = {"xx": 1, "xy": 0, "xz": 0, "yy": 1, "yz": 0, "zz": 1}
     stated = {f"tau{leg}_ip_cov_{axes}": share * ERROR**2 for leg in (1, 2) for axes, share in diagonal.items()}
-    result = spins(sample | stated, precision=3, hypotheses=PARENTS)
+    sample |= {name: np.full(EVENTS, value) for name, value in stated.items()}
+    result = spins(sample, precision=3, hypotheses=PARENTS | {"vector": (125, 0, "vector")})
     result["phasor"] = phasor(result)
     with np.errstate(all="ignore"):
         expected = [reference(take(sample, row), np.random.default_rng(row)) for row in range(EVENTS)]
     expected = {name: np.array([each[name] for each in expected]) for name in expected[0]}
-    assert np.median(abs(result["log_likelihood_at_h"] - expected.pop("log_likelihood_at_h"))) < 0.1
+    scalar, of_vector = (result[name] - expected[name] for name in ("log_likelihood_at_h", "log_likelihood_at_vector"))
+    assert np.median(abs(scalar)) < 0.1
+    assert np.median(abs(of_vector - scalar)) < 0.07
     # The kernel gives all points of a cell one direction in the pair's mass, which moves a mean by up to 0.03. It also
     # allows for decays with kaons, and the reference has noise of its own.
     for names in ([name for name in expected if name.startswith(start)] for start in ("h1_", "h2_", "h1h2_", "phasor")):
