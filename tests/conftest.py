@@ -43,7 +43,12 @@ def command(capsys, tmp_path, monkeypatch):
 def cluster():
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(**options) as local, distributed.Client(local, set_as_default=False) as client:
+    with (
+        # Tests kill workers, and Dask would give up on one that is not there 15 s later.
+        pytest.importorskip("dask").config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        distributed.LocalCluster(**options) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
         yield client
 
 

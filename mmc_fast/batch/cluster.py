@@ -1,12 +1,14 @@
 """Dask distributed's threads as workers. Only names and counts travel between machines."""
 
 import contextlib
+import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Generic
 
 from mmc_fast.batch.desk import Desk, Result, Work
 from mmc_fast.batch.scheduling import Ticket
 from mmc_fast.errors import InputError, require
+from mmc_fast.messages import note
 from mmc_fast.resources import allowance
 
 if TYPE_CHECKING:
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 
 
 THREADS_TO_COME = 16  # a guess, for a cluster that has no workers yet and does not say how many it will have
+SECONDS_BETWEEN_LOOKS = 30.0
 
 
 class Cluster:
@@ -76,13 +79,28 @@ def _call(opaque: _Opaque[Result], threads: int | None) -> Result:
 @contextlib.contextmanager
 def connected(scheduler: "Client | str", threads: int | None) -> Iterator[Cluster]:
     """From a `distributed.Client`, or a scheduler's address."""
-    if not isinstance(scheduler, str):
-        yield Cluster(scheduler, threads)
-        return
+    with contextlib.ExitStack() as stack:
+        client = stack.enter_context(_client_at(scheduler)) if isinstance(scheduler, str) else scheduler
+        ended = threading.Event()
+        stack.callback(ended.set)
+        threading.Thread(target=_note_if_without_workers, args=(client, ended), daemon=True).start()
+        yield Cluster(client, threads)
+
+
+def _client_at(address: str) -> "Client":
     distributed = require("distributed", "cluster")
     try:
-        client = distributed.Client(scheduler, set_as_default=False)
+        return distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach the Dask scheduler at {scheduler} ({error}); check the address") from error
-    with client:
-        yield Cluster(client, threads)
+        raise InputError(f"cannot reach the Dask scheduler at {address} ({error}); check the address") from error
+
+
+def _note_if_without_workers(client: "Client", ended: threading.Event) -> None:
+    """Dask waits for workers without a word, also after it has given up on one that was slow to restart."""
+    with contextlib.suppress(Exception):  # the run itself reports a lost scheduler
+        while not ended.wait(SECONDS_BETWEEN_LOOKS):
+            if not client.nthreads():
+                return note(
+                    "the Dask cluster has no workers, so the run waits. If none is queued, scale the cluster up, or"
+                    " stop the run and resume it later."
+                )

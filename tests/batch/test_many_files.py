@@ -26,6 +26,7 @@ from support import (
 )
 
 import mmc_fast
+from mmc_fast.batch.pieces import join
 
 
 @pytest.fixture
@@ -200,6 +201,23 @@ def test_cluster_loses_and_doubles_no_row_when_a_worker_is_killed(tmp_path, slow
     assert set(cluster.run(os.getpid).values()) != before
 
 
+@pytest.mark.parametrize("moment", ["before", "after"])
+def test_the_joining_worker_is_killed(tmp_path, cluster, monkeypatch, moment):
+    def join_and_die(*arguments):
+        if (tmp_path / "killed").exists():
+            return join(*arguments)
+        (tmp_path / "killed").touch()
+        replace = os.replace  # the last step, which gives the output its name
+        os.replace = lambda *paths: (moment == "after" and replace(*paths)) or os.kill(os.getpid(), signal.SIGKILL)
+        join(*arguments)
+
+    monkeypatch.setattr("mmc_fast.batch.scheduling.join", join_and_die)
+    assert outcomes(mmc_fast.run(HIGGS, tmp_path / "out.root", client=cluster, chunk_size=500)) == ["done"]
+    np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], scan(higgs())["mass"])
+    assert {path.name for path in tmp_path.iterdir()} == {"killed", "out.root"}
+    cluster.wait_for_workers(2, timeout=60)
+
+
 def test_scheduler_flag_merges_on_the_workers(command, tmp_path, inputs, cluster, monkeypatch):
     def in_the_client(*_):
         raise AssertionError("event data passed through the client")
@@ -279,15 +297,24 @@ def test_a_wide_output_is_written_in_smaller_chunks(tmp_path, monkeypatch):
         assert 100_000 < metadata.row_group(0).num_rows * metadata.num_columns < 205_000
 
 
-def test_a_large_input_is_split_for_workers_that_arrive_late(tmp_path):
+def test_a_large_input_is_split_for_workers_that_arrive_late(tmp_path, monkeypatch, caplog):
     distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("mmc_fast.batch.cluster.SECONDS_BETWEEN_LOOKS", 0.01)
+
+    def scale_when_told():
+        try:
+            wait_for(lambda: "has no workers" in caplog.text and local.scheduler.tasks, lambda: True)
+        finally:
+            local.scale(1)
+
     options = {"n_workers": 0, "threads_per_worker": 1, "processes": False, "host": "127.0.0.1", "protocol": "tcp"}
     local = distributed.LocalCluster(**options, dashboard_address="127.0.0.1:0")
     with local, distributed.Client(local, set_as_default=False) as client:
-        threading.Timer(2, local.scale, [1]).start()
+        threading.Thread(target=scale_when_told).start()
         mmc_fast.run(HIGGS, tmp_path / "out.parquet", client=client, chunk_size=1000)
         assert len({entry[0] for entry in local.scheduler.transition_log}) == 7  # planning, five pieces, and joining
     assert len(read(tmp_path / "out.parquet")["mmc_mass"]) == 5000
+    assert caplog.text.count("has no workers") == 1
 
 
 def test_dask_jobqueue_with_its_local_jobs(tmp_path):
