@@ -207,6 +207,12 @@ def test_the_categories_of_merged_inputs_add_up(tmp_path, caplog):
     assert noted(caplog, "merged order") == {"x"}
 
 
+def test_a_gap_within_a_list_is_noted_for_a_ttree(tmp_path, caplog):
+    output, _ = kept(tmp_path, [pa.table({"gap": [[1.0, None], []], "whole": [[1.0, 2.0], []]})], "root")
+    assert repr(read_back(output, "gap", None)) == "[[1.0, nan], []]"
+    assert noted(caplog, "missing") == {"gap"}
+
+
 def test_a_columns_metadata_stays(tmp_path):
     field = pa.field("x", pa.float32(), metadata={"unit": "GeV"})
     output, _ = kept(tmp_path, [pa.table([[1.0]], pa.schema([field]))], "parquet")

@@ -100,7 +100,8 @@ print(len(estimate_further.signatures), "scipy.linalg" in sys.modules)
 """
 
 
-HAS_AVX2 = platform.system() == "Linux" and " avx2 " in Path("/proc/cpuinfo").read_text()
+IS_X86_LINUX = (platform.system(), platform.machine()) == ("Linux", "x86_64")  # an emulator shows its host's cpuinfo
+HAS_AVX2 = IS_X86_LINUX and " avx2 " in Path("/proc/cpuinfo").read_text()
 INSTRUCTIONS = """
 from mmc_fast.kernels.fast.scan import scan
 assembly = scan.inspect_asm(scan.signatures[0])
