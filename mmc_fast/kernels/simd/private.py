@@ -68,7 +68,7 @@ def _announce_compilation() -> None:
     if not IS_TESTED:
         note(
             f"mmc_fast was not tested with Numba {numba.__version__}, so it compiles without its shortcuts. That takes"
-            " about twice as long. Upgrading mmc_fast may cure that."
+            " longer. Upgrading mmc_fast may cure that."
         )
 
 
