@@ -30,11 +30,11 @@ from inputs import (
 )
 
 import mmc_fast
-from mmc_fast.batch import helper
-from mmc_fast.batch.desk import Desk, Work
-from mmc_fast.batch.local import Local
+from mmc_fast.batch.parallel import helper
+from mmc_fast.batch.parallel.local import Local
+from mmc_fast.batch.parallel.scheduling import WHOLE, Ticket
+from mmc_fast.batch.parallel.worker_state import Work, WorkerState
 from mmc_fast.batch.report import Report
-from mmc_fast.batch.scheduling import WHOLE, Ticket
 from mmc_fast.studies.benchmark.timing import interleaved
 from mmc_fast.studies.simulation.sample import arguments
 
@@ -97,8 +97,8 @@ def serial_share(case: Case) -> float:
     """One core does all that 32 would. Whatever it does outside the pieces, no other core could take over."""
     in_pieces = []
 
-    def timed(work: Work[object], desk: Desk) -> object:
-        started, result = time.perf_counter(), work(desk)
+    def timed(work: Work[object], worker: WorkerState) -> object:
+        started, result = time.perf_counter(), work(worker)
         in_pieces.append(time.perf_counter() - started)
         return result
 
@@ -110,7 +110,7 @@ def serial_share(case: Case) -> float:
         def submit(self, ticket: Ticket, work: Work[object]) -> None:
             super().submit(ticket, work if ticket.piece == WHOLE else functools.partial(timed, work))
 
-    with mock.patch("mmc_fast.batch.running.Local", Alone):
+    with mock.patch("mmc_fast.batch.process_all.Local", Alone):
         seconds = run(case.large, case.options).seconds
     return 1 - sum(in_pieces) / seconds
 

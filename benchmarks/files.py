@@ -17,7 +17,7 @@ from common import QUICK, amount, print_machine, rounds, show
 from inputs import flat_columns
 
 import mmc_fast
-from mmc_fast.batch.job import USUAL_CHUNK
+from mmc_fast.batch.run_config import USUAL_CHUNK
 from mmc_fast.files.guard import Guard
 from mmc_fast.files.outputs import claim_table, create_table
 from mmc_fast.files.table import Schema, sliced

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from common import amount, parser, print_machine, rounds, show
 
-from mmc_fast.batch.job import Job
-from mmc_fast.batch.plan import planned
+from mmc_fast.batch.input_plan import planned
+from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.calculations.request import Request
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.options import InputOptions
@@ -39,8 +39,8 @@ def write_crown(path: Path, count: int) -> None:
 
 def scans(path: Path) -> np.ndarray:
     """The time for one of the run's chunks, once it is read, over that of `reconstruct` for as many events."""
-    job = Job(Request.of(Settings()), InputOptions.of(channel="mt"), shifts=("*",))
-    with planned(job, Source(str(path)), "out.parquet") as plan:
+    config = RunConfig(Request.of(Settings()), InputOptions.of(channel="mt"), shifts=("*",))
+    with planned(config, Source(str(path)), "out.parquet") as plan:
         chunk = {name: plan.table.numbers(column) for name, column in next(plan.chunks()).items()}
         events = load_events().by_channel()["lep-had"].resized(len(chunk["met"]))
         times = interleaved(

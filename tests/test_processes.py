@@ -106,7 +106,7 @@ def test_ctrl_c_is_not_lost_while_compiling_or_loading(tmp_path):
 def test_the_command_stops_though_a_destructor_swallows_the_signal(tmp_path, stop):
     code = f"""
 import signal, sys
-from mmc_fast.batch.plan import Plan
+from mmc_fast.batch.input_plan import InputPlan
 from mmc_fast.cli.main import program
 
 class Swallower:
@@ -114,8 +114,8 @@ class Swallower:
         signal.raise_signal({int(stop)})
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-chunks = Plan.chunks
-Plan.chunks = lambda *arguments: Swallower() and chunks(*arguments)
+chunks = InputPlan.chunks
+InputPlan.chunks = lambda *arguments: Swallower() and chunks(*arguments)
 sys.exit(program())
 """
     arguments = [sys.executable, "-c", code, "run", HIGGS, "-o", "out.root"]

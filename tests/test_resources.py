@@ -10,7 +10,7 @@ from support import higgs, write
 
 import mmc_fast
 from mmc_fast import resources
-from mmc_fast.batch import local
+from mmc_fast.batch.parallel import local
 from mmc_fast.resources import allowance
 
 MIB = 1 << 20

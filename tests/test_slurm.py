@@ -86,12 +86,12 @@ def slurm(tmp_path_factory):
 
 # It runs on many inputs as if helpers always paid, and prints how many threads scanned and how many helpers worked.
 JOB = """
-import os, sys, threading, loky, mmc_fast, mmc_fast.batch.local as local
+import os, sys, threading, loky, mmc_fast, mmc_fast.batch.parallel.local as local
 os.sched_getaffinity = lambda _: set(range(4))
 local.WORK_FOR_A_HELPER, local.WORTH_HELPERS = 1e-6, 100
 threads, helpers, make_pool, begin = [], [], loky.ProcessPoolExecutor, local.Local.__init__
 loky.ProcessPoolExecutor = lambda *arguments, **options: helpers.append(1) or make_pool(*arguments, **options)
-local.Local.__init__ = lambda self, desk, clock: threads.append(desk.threads) or begin(self, desk, clock)
+local.Local.__init__ = lambda self, worker, clock: threads.append(worker.threads) or begin(self, worker, clock)
 mmc_fast.run(sys.argv[1], "out.parquet", chunk_size=100)
 print(*threads, len(helpers))
 """

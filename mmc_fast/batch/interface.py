@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
-from mmc_fast.batch.destination import Destination, choose_destination, names_a_folder
-from mmc_fast.batch.job import Job
+from mmc_fast.batch.output.destination import Destination, choose_destination, names_a_folder
+from mmc_fast.batch.process_all import Progress, Run
 from mmc_fast.batch.report import Report, is_report
-from mmc_fast.batch.running import Progress, Run
-from mmc_fast.batch.survey import with_surveyed_shifts
+from mmc_fast.batch.run_config import RunConfig
+from mmc_fast.batch.shift_survey import with_surveyed_shifts
 from mmc_fast.calculations.request import Request
 from mmc_fast.calibration import Calibration
 from mmc_fast.checks import naming_unknown_keywords
@@ -148,31 +148,31 @@ def run(
         layout=layout, channel=channel, units=units, met=met, met_cov=met_cov, met_sigma=met_sigma, cuts=cuts,
         charge=charge, min_delta_r=min_delta_r, index=index, taus=taus, variations=variations,
     )  # fmt: skip
-    job = Job(
+    config = RunConfig(
         request=Request.of(settings, reading.variations),
         reading=reading,
         keep=(keep,) if isinstance(keep, str) and keep else tuple(keep or ()),
         keep_objects=keep_objects,
-        prefix=Job.prefix if prefix is None else prefix,
+        prefix=RunConfig.prefix if prefix is None else prefix,
         compression=compression,
         shifts=(shifts,) if isinstance(shifts, str) else tuple(shifts or ()),
         chunk_size=chunk_size,
         threads=threads,
-        retries=Job.retries if retries is None else retries,
+        retries=RunConfig.retries if retries is None else retries,
         resume=resume,
     )
     check_enabled()  # once, and not for each input
     started = time.perf_counter()
     names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    sources = find_sources(names, lambda source: default_tree(source, job.reading.layout))
-    if job.shifts:
+    sources = find_sources(names, lambda source: default_tree(source, config.reading.layout))
+    if config.shifts:
         into_one_file = not names_a_folder(output) or any(source.matched for source in sources)
-        job = with_surveyed_shifts(job, sources, into_one_file=into_one_file)
+        config = with_surveyed_shifts(config, sources, into_one_file=into_one_file)
     guard = Guard([*sources, *names, layout, calibration], overwrite=overwrite)
-    destination = choose_destination(job, guard, sources, output, format, report)
+    destination = choose_destination(config, guard, sources, output, format, report)
     try:
         with CompileClock() as clock:
-            files = Run(job, destination.outputs, progress or (lambda fraction: None)).execute(client)
+            files = Run(config, destination.outputs, progress or (lambda fraction: None)).execute(client)
     finally:  # a run that is stopped half way leaves a mixture too
         notices = list(destination.folder.notices()) if destination.folder else []
         for notice in notices:

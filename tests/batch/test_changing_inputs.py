@@ -12,8 +12,8 @@ import uproot
 from support import higgs, read, record, take, write
 
 import mmc_fast
-from mmc_fast.batch.cluster import Cluster
-from mmc_fast.batch.scheduling import WHOLE
+from mmc_fast.batch.parallel.cluster import Cluster
+from mmc_fast.batch.parallel.scheduling import WHOLE
 
 ROWS, CHUNK = 3000, 250  # more rows than a plan reads at its start
 CHANGED = "changed while it was read"

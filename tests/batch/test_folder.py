@@ -11,7 +11,7 @@ import uproot
 from support import higgs, write
 
 import mmc_fast
-from mmc_fast.batch.destination import output_name
+from mmc_fast.batch.output.destination import output_name
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.schema import builtin_layouts
 

@@ -26,7 +26,7 @@ from support import (
 )
 
 import mmc_fast
-from mmc_fast.batch.pieces import join
+from mmc_fast.batch.parallel.pieces import join
 
 
 @pytest.fixture
@@ -211,7 +211,7 @@ def test_the_joining_worker_is_killed(tmp_path, cluster, monkeypatch, moment):
         os.replace = lambda *paths: (moment == "after" and replace(*paths)) or os.kill(os.getpid(), signal.SIGKILL)
         join(*arguments)
 
-    monkeypatch.setattr("mmc_fast.batch.scheduling.join", join_and_die)
+    monkeypatch.setattr("mmc_fast.batch.parallel.scheduling.join", join_and_die)
     assert outcomes(mmc_fast.run(HIGGS, tmp_path / "out.root", client=cluster, chunk_size=500)) == ["done"]
     np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], scan(higgs())["mass"])
     assert {path.name for path in tmp_path.iterdir()} == {"killed", "out.root"}
@@ -247,8 +247,8 @@ def test_a_cluster_splits_a_large_input_by_rows(tmp_path, cluster, kind, output)
 
 
 SIDE_BY_SIDE = """
-import sys, mmc_fast, mmc_fast.batch.local
-mmc_fast.batch.local.WORK_FOR_A_HELPER = 1e-6  # as if there were a thousand files
+import sys, mmc_fast, mmc_fast.batch.parallel.local
+mmc_fast.batch.parallel.local.WORK_FOR_A_HELPER = 1e-6  # as if there were a thousand files
 mmc_fast.run(sys.argv[1:], "all.root", method="paper", leg_points=16, chunk_size=100, resume=True, threads=2)
 """
 
@@ -288,7 +288,7 @@ def test_threads_do_not_change_an_output(tmp_path, kind):
 
 
 def test_a_wide_output_is_written_in_smaller_chunks(tmp_path, monkeypatch):
-    monkeypatch.setattr("mmc_fast.batch.job.VALUES_IN_A_CHUNK", 100_000)
+    monkeypatch.setattr("mmc_fast.batch.run_config.VALUES_IN_A_CHUNK", 100_000)
     variations = {f"v{number}": mmc_fast.Variation(scale2=1.01) for number in range(10)}
     inputs = [write(tmp_path / f"{name}.parquet", higgs()) for name in "ab"]
     for name, sources in {"one": inputs[0], "merged": inputs}.items():
@@ -299,7 +299,7 @@ def test_a_wide_output_is_written_in_smaller_chunks(tmp_path, monkeypatch):
 
 def test_a_large_input_is_split_for_workers_that_arrive_late(tmp_path, monkeypatch, caplog):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("mmc_fast.batch.cluster.SECONDS_BETWEEN_LOOKS", 0.01)
+    monkeypatch.setattr("mmc_fast.batch.parallel.cluster.SECONDS_BETWEEN_LOOKS", 0.01)
 
     def scale_when_told():
         try:

@@ -20,9 +20,9 @@ from hypothesis import strategies as st
 from support import higgs, mutau, nanoaod, python, read, scan, session_members, take, wait_for, write
 
 import mmc_fast
-from mmc_fast.batch import helper, local
-from mmc_fast.batch.cutting import Sharing, cut_into_pieces, segments_between
-from mmc_fast.batch.pieces import Joiner
+from mmc_fast.batch.parallel import helper, local
+from mmc_fast.batch.parallel.cutting import Sharing, cut_into_pieces, segments_between
+from mmc_fast.batch.parallel.pieces import Joiner
 
 pytestmark = pytest.mark.skipif(loky.cpu_count() < 2, reason="needs two cores")
 EDGES = [0, 30, 60, 400, 410, *range(500, 2501, 100)]  # more rows than a plan reads at its start
@@ -122,10 +122,10 @@ def test_the_plain_way_takes_pieces_of_either_kind(tmp_path, with_a_helper, monk
 def test_a_piece_that_is_cut_short_fails_the_input(tmp_path, monkeypatch):
     add = Joiner.add
 
-    def add_cut_short(joiner, piece, desk):
+    def add_cut_short(joiner, piece, worker):
         if piece.rows.stop == EDGES[-1]:
             os.truncate(piece.path, piece.path.stat().st_size - 1)
-        add(joiner, piece, desk)
+        add(joiner, piece, worker)
 
     monkeypatch.setattr(Joiner, "add", add_cut_short)
     path = in_blocks(tmp_path / "in.root", higgs(EDGES[-1]))
@@ -160,8 +160,8 @@ def test_a_damaged_piece_fails_the_input_and_leaves_nothing(tmp_path, with_a_hel
 def test_a_helper_that_grows_is_not_restarted():
     pytest.importorskip("psutil")  # without it, loky does not look
 
-    def grow(desk):
-        desk.ballast = np.ones(400_000_000, np.uint8)
+    def grow(worker):
+        worker.ballast = np.ones(400_000_000, np.uint8)
         time.sleep(1.1)  # loky looks once a second
         return os.getpid()
 
@@ -173,7 +173,7 @@ def test_a_helper_that_grows_is_not_restarted():
 
 # It has no main guard. The first piece waits until the test lets it go on.
 SCRIPT = """
-import os, signal, sys, time, mmc_fast, mmc_fast.batch.local as local
+import os, signal, sys, time, mmc_fast, mmc_fast.batch.parallel.local as local
 print("began", flush=True)
 local.WORK_FOR_A_HELPER, local.WORTH_HELPERS = 1e-6, 100
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -259,7 +259,7 @@ def test_a_killed_run_leaves_only_what_the_next_removes(tmp_path, at_work):
 
 
 IN_A_WORKER = """
-import multiprocessing, sys, mmc_fast, mmc_fast.batch.local as local
+import multiprocessing, sys, mmc_fast, mmc_fast.batch.parallel.local as local
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 local.WORK_FOR_A_HELPER, local.WORTH_HELPERS = 1e-6, 100
 

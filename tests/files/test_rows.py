@@ -35,7 +35,7 @@ def test_another_tree_of_the_same_file_is_not_twice(command, tmp_path):
 @pytest.mark.parametrize("locks", [True, False])
 def test_two_runs_into_one_file_never_mix(tmp_path, monkeypatch, locks):
     if not locks:
-        monkeypatch.setattr("mmc_fast.batch.destination.locked", lambda _: contextlib.nullcontext(True))
+        monkeypatch.setattr("mmc_fast.batch.output.destination.locked", lambda _: contextlib.nullcontext(True))
     inputs, output, errors = [write(tmp_path / f"{i}.root", higgs(5)) for i in range(2)], tmp_path / "all.root", []
 
     def other_run(fraction):

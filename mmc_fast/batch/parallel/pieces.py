@@ -8,11 +8,19 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from mmc_fast.batch.desk import Desk
-from mmc_fast.batch.job import Job
-from mmc_fast.batch.plan import Plan
+from mmc_fast.batch.input_plan import InputPlan
+from mmc_fast.batch.parallel.worker_state import WorkerState
+from mmc_fast.batch.process_file import (
+    FileTask,
+    Split,
+    calculate,
+    conclude,
+    failure_report,
+    output_schema,
+    with_retries,
+)
 from mmc_fast.batch.report import FileReport
-from mmc_fast.batch.task import Split, Task, calculate, conclude, failure_report, output_schema, with_retries
+from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.files.atomic import reserved, start_saving, unfinished_path
 from mmc_fast.files.changes import ChangedInput, blaming_changes
 from mmc_fast.files.faults import FileError, naming, writing
@@ -53,31 +61,33 @@ def room_for_pieces(target: Path) -> Iterator[Path]:
                 path.unlink(missing_ok=True)
 
 
-def _plan(job: Job, task: Task, split: Split, desk: Desk) -> Plan:
+def _plan(config: RunConfig, task: FileTask, split: Split, worker: WorkerState) -> InputPlan:
     """This process's plan for the version of the input that was split."""
     with blaming_changes(task.source, split.fingerprint):
-        plan = desk.plan(job, task.source, task.final, counters=split.counters)
-    if not isinstance(plan, Plan) or content_of(plan.fingerprint) != content_of(split.fingerprint):
+        plan = worker.plan(config, task.source, task.final, counters=split.counters)
+    if not isinstance(plan, InputPlan) or content_of(plan.fingerprint) != content_of(split.fingerprint):
         raise ChangedInput.of(task.source)
     return plan
 
 
-def make_piece(job: Job, task: Task, split: Split, rows: range, stem: Path, desk: Desk) -> Piece | FileReport:
+def make_piece(
+    config: RunConfig, task: FileTask, split: Split, rows: range, stem: Path, worker: WorkerState
+) -> Piece | FileReport:
     """A failure is reported, not raised."""
 
     def attempt() -> Piece:
         report, path, chunks = task.report(), unfinished_path(stem), list[Stored]()
         with CompileClock() as clock:
-            plan = _plan(job, task, split, desk)
-            encode = encoder_for(task.format_name, schema := output_schema(job, task, plan))
+            plan = _plan(config, task, split, worker)
+            encode = encoder_for(task.format_name, schema := output_schema(config, task, plan))
             with naming(task.source), writing(str(task.target.path)), path.open("xb") as file:
-                calculate(plan, rows, desk, report, lambda chunk: chunks.append(_store(encode(chunk), file)))
+                calculate(plan, rows, worker, report, lambda chunk: chunks.append(_store(encode(chunk), file)))
         report.compiling_seconds = clock.seconds
         return Piece(
             report, dict(plan.notes.by_kind), path, chunks, rows, writer_for(task.format_name).compresses_apart(schema)
         )
 
-    return with_retries(job, task, desk, attempt)
+    return with_retries(config, task, worker, attempt)
 
 
 def _store(encoded: object, file: BinaryIO) -> Stored:
@@ -96,15 +106,15 @@ def _load(stored: Stored, file: BinaryIO) -> object:
 class Joiner:
     """It is given all pieces in their order. The last one completes the output."""
 
-    def __init__(self, job: Job, task: Task, split: Split) -> None:
-        self._job, self._task, self._split = job, task, split
+    def __init__(self, config: RunConfig, task: FileTask, split: Split) -> None:
+        self._config, self._task, self._split = config, task, split
         self.report, self._notes, self._left = task.report(), dict[str, str](), len(split.pieces)
         self._writer: Writer[object] | None = None
         self._takes_compressed = True
         self._open = contextlib.ExitStack()
 
     @without_traps()
-    def add(self, piece: Piece | FileReport, desk: Desk) -> None:
+    def add(self, piece: Piece | FileReport, worker: WorkerState) -> None:
         """After a failure, the pieces that are left are passed over."""
         self._left -= 1
         if self.report.outcome == "failed":
@@ -114,16 +124,16 @@ class Joiner:
             return self.abandon()
         try:
             with self._open:  # an error, or the last piece, closes the writer
-                self._append(piece, desk)
+                self._append(piece, worker)
                 if self._left:
                     self._open = self._open.pop_all()
         except Exception as error:
             self.report = failure_report(self._task, error)
 
-    def _append(self, piece: Piece, desk: Desk) -> None:
-        job, task, split = self._job, self._task, self._split
+    def _append(self, piece: Piece, worker: WorkerState) -> None:
+        config, task, split = self._config, self._task, self._split
         if self._writer is None:
-            schema = output_schema(job, task, _plan(job, task, split, desk))
+            schema = output_schema(config, task, _plan(config, task, split, worker))
             self._open.enter_context(naming(task.source))
             self._writer = self._open.enter_context(create_table(task.target, schema, task.format_name))
             self._takes_compressed = self._writer.compresses_apart(schema)
@@ -132,12 +142,12 @@ class Joiner:
                 for stored in piece.chunks:
                     self._writer.append(_load(stored, file))
         else:  # its worker has another release of the format's library
-            calculate(_plan(job, task, split, desk), piece.rows, desk, task.report(), self._writer.write)
+            calculate(_plan(config, task, split, worker), piece.rows, worker, task.report(), self._writer.write)
         self.report.add(piece.report)
         self.report.compiling_seconds = max(self.report.compiling_seconds, piece.report.compiling_seconds)
         self._notes |= {kind: text for kind, text in piece.notes.items() if kind not in self._notes}
         if not self._left:
-            conclude(job, task, _plan(job, task, split, desk), self._writer, self.report, self._notes)
+            conclude(config, task, _plan(config, task, split, worker), self._writer, self.report, self._notes)
 
     def tidy_after(self, piece: Piece) -> None:
         """This waits for the disk, so another thread should do it while the next pieces are added."""
@@ -151,8 +161,10 @@ class Joiner:
             raise CancelledError
 
 
-def join(job: Job, task: Task, split: Split, pieces: list[Piece | FileReport], desk: Desk) -> FileReport:
-    joiner = Joiner(job, task, split)
+def join(
+    config: RunConfig, task: FileTask, split: Split, pieces: list[Piece | FileReport], worker: WorkerState
+) -> FileReport:
+    joiner = Joiner(config, task, split)
     for piece in pieces:
-        joiner.add(piece, desk)
+        joiner.add(piece, worker)
     return joiner.report

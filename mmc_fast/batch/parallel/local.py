@@ -11,11 +11,11 @@ from collections.abc import Callable
 from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING
 
-from mmc_fast.batch import helper
-from mmc_fast.batch.desk import Desk, Result, Work
-from mmc_fast.batch.merge import Disagreement
+from mmc_fast.batch.output.merge import Disagreement
+from mmc_fast.batch.parallel import helper
+from mmc_fast.batch.parallel.scheduling import Ticket
+from mmc_fast.batch.parallel.worker_state import Outcome, Work, WorkerState
 from mmc_fast.batch.report import FileReport
-from mmc_fast.batch.scheduling import Ticket
 from mmc_fast.kernels.simd.interrupts import deferring_interrupts
 from mmc_fast.kernels.simd.jit import CompileClock
 from mmc_fast.resources import allowance, resident_bytes
@@ -32,10 +32,10 @@ PATIENCE = 0.2  # seconds between signs of life
 class Local:
     is_remote = False
 
-    def __init__(self, desk: Desk, clock: CompileClock) -> None:
-        self._desk, self._threads, self._clock = desk, desk.threads, clock
-        self._may_have_helpers = allowance(desk.threads).processes > 1
-        self.count = desk.threads if self._may_have_helpers else 1
+    def __init__(self, worker: WorkerState, clock: CompileClock) -> None:
+        self._worker, self._threads, self._clock = worker, worker.threads, clock
+        self._may_have_helpers = allowance(worker.threads).processes > 1
+        self.count = worker.threads if self._may_have_helpers else 1
         self._waiting = queue.PriorityQueue[tuple[Ticket, Work[object]]]()
         self._given_back = queue.SimpleQueue[tuple[Ticket, Work[object]]]()  # for this process alone
         self._finished = queue.SimpleQueue[tuple[Ticket, object]]()
@@ -56,13 +56,13 @@ class Local:
                     return self._finished.get(timeout=PATIENCE)
                 advance(None, 0.0)
             else:
-                self._desk.advance = functools.partial(advance, ticket)
-                return ticket, work(self._desk)
+                self._worker.advance = functools.partial(advance, ticket)
+                return ticket, work(self._worker)
         return self._finished.get()
 
-    def call(self, work: Work[Result]) -> Result:
-        self._desk.advance = lambda fraction: None  # this work has no share in the progress
-        return work(self._desk)
+    def call(self, work: Work[Outcome]) -> Outcome:
+        self._worker.advance = lambda fraction: None  # this work has no share in the progress
+        return work(self._worker)
 
     def expect(self, work_left: float) -> None:
         if not self._may_have_helpers:
@@ -93,7 +93,7 @@ class Local:
                 self._busy.add(pool)
                 self._helpers.append((pool, feeder))
                 feeder.start()
-        self._desk.threads = self.count - len(self._helpers) * (self.count // processes)
+        self._worker.threads = self.count - len(self._helpers) * (self.count // processes)
 
     def _feed(self, pool: "ProcessPoolExecutor", threads: int) -> None:
         """Keep one helper busy. If it dies, or cannot start, the run goes on without it."""
@@ -127,7 +127,7 @@ class Local:
         for _, feeder in self._helpers:
             if feeder.is_alive():
                 feeder.join()
-        self._desk.threads = self._threads
+        self._worker.threads = self._threads
 
 
 def _block_ctrl_c() -> None:

@@ -6,17 +6,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from mmc_fast.batch.cluster import connected
-from mmc_fast.batch.desk import Desk
-from mmc_fast.batch.destination import OutputFile
-from mmc_fast.batch.job import Job
-from mmc_fast.batch.local import Local
-from mmc_fast.batch.merge import Disagreement, Outline, merge, tree_of
-from mmc_fast.batch.plan import Plan
+from mmc_fast.batch.input_plan import InputPlan
+from mmc_fast.batch.output.destination import OutputFile
+from mmc_fast.batch.output.merge import Disagreement, Outline, merge, tree_of
+from mmc_fast.batch.output.resume import is_finished
+from mmc_fast.batch.parallel.cluster import connected
+from mmc_fast.batch.parallel.local import Local
+from mmc_fast.batch.parallel.scheduling import Schedule, Workers
+from mmc_fast.batch.parallel.worker_state import WorkerState
+from mmc_fast.batch.process_file import FileTask
 from mmc_fast.batch.report import FileReport
-from mmc_fast.batch.resume import is_finished
-from mmc_fast.batch.scheduling import Schedule, Workers
-from mmc_fast.batch.task import Task
+from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import remove_unfinished
 from mmc_fast.files.changes import ChangedInput
@@ -36,22 +36,22 @@ MOST_NOTICES = 20
 
 
 class Run:
-    def __init__(self, job: Job, outputs: list[OutputFile], progress: Progress) -> None:
-        self._job, self._outputs, self._progress = job, outputs, progress
+    def __init__(self, config: RunConfig, outputs: list[OutputFile], progress: Progress) -> None:
+        self._config, self._outputs, self._progress = config, outputs, progress
         self._described, self._told = set[str](), set[str]()
 
     def execute(self, client: "Client | str | None") -> list[FileReport]:
         """A report for each input, output by output."""
         tasks = [_tasks(output) for output in self._outputs]
         with contextlib.ExitStack() as stack:
-            desk = stack.enter_context(Desk(allowance(self._job.threads).threads))
-            plans = self._try_first([task for group in tasks for task in group], desk)
+            worker = stack.enter_context(WorkerState(allowance(self._config.threads).threads))
+            plans = self._try_first([task for group in tasks for task in group], worker)
             workers: Workers
             if client is None:
-                workers = Local(desk, stack.enter_context(CompileClock()))
+                workers = Local(worker, stack.enter_context(CompileClock()))
             else:
-                workers = stack.enter_context(connected(client, self._job.threads))
-            reports: dict[Task, FileReport] = {}
+                workers = stack.enter_context(connected(client, self._config.threads))
+            reports: dict[FileTask, FileReport] = {}
             for output, group in zip(self._outputs, tasks, strict=True):
                 if output.parts:
                     stack.enter_context(output.parts_reserved())
@@ -76,13 +76,13 @@ class Run:
                 raise
         return [reports[task] for group in tasks for task in group]
 
-    def _try_first(self, tasks: list[Task], desk: Desk) -> dict[Task, Plan]:
+    def _try_first(self, tasks: list[FileTask], worker: WorkerState) -> dict[FileTask, InputPlan]:
         """Stop at once for a missing flag, but not for one odd input. The first that fits stays open."""
         misfits, failures = [], 0
         for task in tasks:
             try:
-                plan = desk.plan(self._job, task.source, task.final)
-                if isinstance(plan, Plan):
+                plan = worker.plan(self._config, task.source, task.final)
+                if isinstance(plan, InputPlan):
                     self._tell_how(str(task.source), plan.description)
                     self._tell([*plan.notes.texts, *plan.remarks], str(task.source))
                     return {task: plan}
@@ -100,10 +100,12 @@ class Run:
 
     def _is_merged(self, output: OutputFile, workers: Workers) -> bool:
         sources = [source.absolute() for source in output.sources]
-        job, path, in_folder = self._job, output.target.path, output.in_folder
-        return job.resume and workers.call(lambda desk: is_finished(path, job, sources, in_folder=in_folder))
+        config, path, in_folder = self._config, output.target.path, output.in_folder
+        return config.resume and workers.call(lambda worker: is_finished(path, config, sources, in_folder=in_folder))
 
-    def _process(self, tasks: list[Task], plans: dict[Task, Plan], workers: Workers) -> dict[Task, FileReport]:
+    def _process(
+        self, tasks: list[FileTask], plans: dict[FileTask, InputPlan], workers: Workers
+    ) -> dict[FileTask, FileReport]:
         shapes: dict[object, Outline] = {
             (task.merged_into, tree_of(task.source)): Outline.of(task.source, plan.layout_name, plan.schema)
             for task, plan in plans.items()
@@ -117,8 +119,8 @@ class Run:
             )
             for task in tasks
         ]
-        done: dict[Task, FileReport] = {}
-        with contextlib.closing(Schedule(self._job, shaped, workers, self._progress).reports()) as results:
+        done: dict[FileTask, FileReport] = {}
+        with contextlib.closing(Schedule(self._config, shaped, workers, self._progress).reports()) as results:
             for number, report in results:
                 done[tasks[number]] = report
                 self._tell_how(report.input, report.read_as)
@@ -131,7 +133,7 @@ class Run:
             return
         parts = [(source.absolute(), part.path) for source, part in zip(output.sources, output.parts, strict=True)]
         try:
-            self._tell(workers.call(functools.partial(merge, self._job, parts, output.target)), final)
+            self._tell(workers.call(functools.partial(merge, self._config, parts, output.target)), final)
         except ChangedInput as error:
             for (source, _), report in zip(parts, reports, strict=True):
                 if source.path == error.path:
@@ -157,7 +159,7 @@ class Run:
                     note("there are more notes; the report (--report FILE.json) has all of them")
 
 
-def _tasks(output: OutputFile) -> list[Task]:
+def _tasks(output: OutputFile) -> list[FileTask]:
     if not output.parts:
-        return [Task(output.sources[0], output.target, in_folder=output.in_folder)]
-    return [Task(*pair, output.target.path.name) for pair in zip(output.sources, output.parts, strict=True)]
+        return [FileTask(output.sources[0], output.target, in_folder=output.in_folder)]
+    return [FileTask(*pair, output.target.path.name) for pair in zip(output.sources, output.parts, strict=True)]

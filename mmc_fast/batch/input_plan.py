@@ -11,8 +11,8 @@ from dataclasses import replace
 import awkward as ak
 import numpy as np
 
-from mmc_fast.batch.cutting import segments_between
-from mmc_fast.batch.job import Job
+from mmc_fast.batch.parallel.cutting import segments_between
+from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.batch.shifts import shifted_results
 from mmc_fast.calculations.request import Request
 from mmc_fast.documents import Document
@@ -37,20 +37,20 @@ from mmc_fast.layouts.shifts import Shift, find_shifts, matching
 MOST_LISTED = 6
 
 
-class Plan:
+class InputPlan:
     """`final` is the name of the file in which the results end. `counters` are those of its lists, if known."""
 
     def __init__(
-        self, job: Job, table: Table, fingerprint: Document, final: str, counters: dict[str, str] | None = None
+        self, config: RunConfig, table: Table, fingerprint: Document, final: str, counters: dict[str, str] | None = None
     ) -> None:
-        self.job, self.table, self.fingerprint, self.rows = job, table, fingerprint, table.rows
-        self.binding = bind(table, job.reading, job.request.inputs)
+        self.config, self.table, self.fingerprint, self.rows = config, table, fingerprint, table.rows
+        self.binding = bind(table, config.reading, config.request.inputs)
         self.layout_name = self.binding.layout.name
         self.description = self.binding.describe(table)
         self.remarks: list[str] = []  # on the columns; `notes` are on the events, and may grow with each chunk
         self.losses = Counter[str]()  # see `Chooser.losses`; they are counted only until an event has a pair
         self._counts_losses = True
-        self.shifts = self._chosen_shifts() if job.shifts else []
+        self.shifts = self._chosen_shifts() if config.shifts else []
         shifted = [name for shift in self.shifts for name in shift.stored]
         ids = [table.members.get(name, (name,))[0] for name in self.binding.ids]
         kept = self._kept(ids)
@@ -61,7 +61,7 @@ class Plan:
         examined = [name for name in readable if name in ids or table.rows <= ROWS_EXAMINED]
         self._first = first_rows(table, self.binding, [*examined, *shifted])
         check_numeric(table, self.binding, self._first, shifted)
-        self.notes = check_first_rows(table, self.binding, self._first, job.request.settings.resolution_scale)
+        self.notes = check_first_rows(table, self.binding, self._first, config.request.settings.resolution_scale)
         self._listed_ids = [name for name in readable if name in ids and _is_list_of_one(self._first[name])]
         holdable = {*writer_for(final).holdable(table, readable), *self._listed_ids}
         self._carried = [name for name in kept if name in holdable]
@@ -78,14 +78,14 @@ class Plan:
         if counters is None:
             counters = find_counters(table, empty) if writer_for(final).needs_counters else {}
         self._no_positions = [np.empty(0)] * (2 if self.binding.layout.jagged else 0)
-        results = _empty_results(job, self._no_positions, [shift.suffix for shift in self.shifts])
+        results = _empty_results(config, self._no_positions, [shift.suffix for shift in self.shifts])
         if clashes := sorted(results.keys() & {*empty, *counters.values()}):
             raise InputError(
                 f"the column {clashes[0]} is both carried from the input and new; choose another --prefix,"
                 " or narrow --keep"
             )
-        self.chunk_size = job.rows_at_once(
-            len(self._columns), final, len(results) - job.result_count if self.shifts else 0
+        self.chunk_size = config.rows_at_once(
+            len(self._columns), final, len(results) - config.result_count if self.shifts else 0
         )
         chunks = sum(math.ceil(len(segment) / self.chunk_size) for segment in self.segments)
         self.schema = replace(carried, empty=empty | results, counters=counters, expected_chunks=chunks)
@@ -109,13 +109,13 @@ class Plan:
 
     def _chosen_shifts(self) -> list[Shift]:
         stored = find_shifts(self.binding, self.table.names)
-        shifts = {shift.suffix: shift for shift in matching(stored, self.job.shifts)}
-        if absent := [suffix for suffix in self.job.common_shifts if suffix not in shifts]:
+        shifts = {shift.suffix: shift for shift in matching(stored, self.config.shifts)}
+        if absent := [suffix for suffix in self.config.common_shifts if suffix not in shifts]:
             listing = ", ".join(suffix.lstrip("_") for suffix in absent[:MOST_LISTED])
             more = f" and {len(absent) - MOST_LISTED} more" if len(absent) > MOST_LISTED else ""
             self.remarks.append(f"an input lacks the shifts {listing}{more}, so they hold its nominal results")
             shifts |= {suffix: Shift(suffix) for suffix in absent}
-        elif unmatched := [pattern for pattern in self.job.shifts if not matching(stored, [pattern])]:
+        elif unmatched := [pattern for pattern in self.config.shifts if not matching(stored, [pattern])]:
             self.remarks.append(f"an input has no shift that matches {unmatched[0]!r}, so its output has none")
         return [shifts[suffix] for suffix in sorted(shifts)]
 
@@ -124,7 +124,7 @@ class Plan:
         paths = {name: name for name in self.table.columns}
         paths |= {path: place[0] for path, place in self.table.members.items() if len(place) == 1}
         wanted = set(ids)
-        for pattern in self.job.keep:
+        for pattern in self.config.keep:
             matches = [path for path in paths if path == pattern or fnmatch.fnmatchcase(path, pattern)]
             matches += [path for path in paths if "." in path and fnmatch.fnmatchcase(path, f"{pattern}.*")]
             if not matches:
@@ -136,9 +136,9 @@ class Plan:
         others = self.table.other_objects()
         if self.table.source.matched:
             others = [name for name in others if name not in self.table.trees]
-        if self.job.keep_objects and format_of(final) != "root":
+        if self.config.keep_objects and format_of(final) != "root":
             raise InputError("--keep-objects needs a ROOT output; end the output's name in .root, or drop the flag")
-        if others and self.job.keep and not self.job.keep_objects:
+        if others and self.config.keep and not self.config.keep_objects:
             self.remarks.append(
                 f"left in the input: {', '.join(others)}; --keep-objects copies them into a ROOT output"
             )
@@ -158,15 +158,15 @@ class Plan:
         self._counts_losses = self._counts_losses and bool(given.positions) and not len(given.paired_rows())
         if self._counts_losses and not self.binding.index:
             self.losses.update(mapper.chooser.losses())
-        results = self._calculated(self.job.request, given, threads)
+        results = self._calculated(self.config.request, given, threads)
         return results | self._shifted(chunk, results, threads) if self.shifts else results
 
     def _calculated(self, request: Request, given: Given, threads: int) -> Columns:
         positions = given.positions if self.binding.layout.jagged else ()
-        return _named(self.job, request.calculate(given, self.binding.met_model, threads), positions)
+        return _named(self.config, request.calculate(given, self.binding.met_model, threads), positions)
 
     def _shifted(self, chunk: Chunk, results: Columns, threads: int) -> Columns:
-        binding, request = self.binding.nominal, replace(self.job.request, variations=())
+        binding, request = self.binding.nominal, replace(self.config.request, variations=())
 
         def calculate(columns: dict[str, Numbers]) -> Columns:
             return self._calculated(request, Mapper(binding, self.table, columns).given(), threads)
@@ -174,35 +174,35 @@ class Plan:
         def read(name: str) -> Numbers:
             return self.table.numbers(chunk[name], exact=True)
 
-        names = _named(self.job, request.empty(), self._no_positions)
+        names = _named(self.config, request.empty(), self._no_positions)
         return shifted_results(self.shifts, binding.columns, read, {name: results[name] for name in names}, calculate)
 
 
-class BlankPlan:
+class BlankInputPlan:
     """For an input without columns or rows. Its output has the columns of `like`, or else only the results'."""
 
     layout_name = ""
     description = None
     rows = 0
 
-    def __init__(self, job: Job, table: Table, fingerprint: Document, like: Schema | None) -> None:
-        self.job, self.table, self.fingerprint = job, table, fingerprint
+    def __init__(self, config: RunConfig, table: Table, fingerprint: Document, like: Schema | None) -> None:
+        self.config, self.table, self.fingerprint = config, table, fingerprint
         self.remarks = ["an input has no columns and no events, as when a job selected nothing, so it adds no rows"]
-        results = _empty_results(job, (), job.common_shifts)
+        results = _empty_results(config, (), config.common_shifts)
         self.schema = replace(like or Schema(results, ""), tree=table.tree or Schema.tree)
 
 
-def _named(job: Job, results: Columns, positions: Iterable[Column]) -> Columns:
+def _named(config: RunConfig, results: Columns, positions: Iterable[Column]) -> Columns:
     """The new columns of a file: the results, and the legs' positions if the pair was chosen from lists."""
     indexes = {f"index{leg}": each.astype(np.int32) for leg, each in enumerate(positions, 1)}
-    return {job.prefix + name: column for name, column in (results | indexes).items()}
+    return {config.prefix + name: column for name, column in (results | indexes).items()}
 
 
-def _empty_results(job: Job, positions: Sequence[Column], shifts: Sequence[str]) -> Columns:
+def _empty_results(config: RunConfig, positions: Sequence[Column], shifts: Sequence[str]) -> Columns:
     """`shifts` are their suffixes."""
-    results = _named(job, job.request.empty(), positions)
-    nominal = _named(job, replace(job.request, variations=()).empty(), positions)
-    if clashes := {suffix.lstrip("_") for suffix in shifts} & set(job.request.variations):
+    results = _named(config, config.request.empty(), positions)
+    nominal = _named(config, replace(config.request, variations=()).empty(), positions)
+    if clashes := {suffix.lstrip("_") for suffix in shifts} & set(config.request.variations):
         raise InputError(f"{min(clashes)} is the name of both a shift and a variation; rename the variation")
     shifted = {name + suffix: column for suffix in shifts for name, column in nominal.items()}
     if clashes := shifted.keys() & results.keys():
@@ -217,16 +217,16 @@ def _is_list_of_one(column: StoredColumn) -> bool:
 
 @contextlib.contextmanager
 def planned(
-    job: Job, source: Source, final: str, like: Schema | None = None, counters: dict[str, str] | None = None
-) -> Iterator[Plan | BlankPlan]:
+    config: RunConfig, source: Source, final: str, like: Schema | None = None, counters: dict[str, str] | None = None
+) -> Iterator[InputPlan | BlankInputPlan]:
     fingerprint = source.fingerprint()  # first, so that no later change can go unnoticed
     with contextlib.ExitStack() as stack:
         with blaming_changes(source, fingerprint):
-            table = stack.enter_context(open_input(source, job.reading.layout))
+            table = stack.enter_context(open_input(source, config.reading.layout))
             with naming(source):
                 plan = (
-                    BlankPlan(job, table, fingerprint, like)
+                    BlankInputPlan(config, table, fingerprint, like)
                     if table.is_blank
-                    else Plan(job, table, fingerprint, final, counters)
+                    else InputPlan(config, table, fingerprint, final, counters)
                 )
         yield plan

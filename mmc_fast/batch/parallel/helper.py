@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from mmc_fast.garbage import collect_rarely
 
 if TYPE_CHECKING:
-    from mmc_fast.batch.desk import Desk, Result, Work
+    from mmc_fast.batch.parallel.worker_state import Outcome, Work, WorkerState
 
 ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",  # its idle threads would spin at start-up
@@ -43,12 +43,12 @@ def begin(parent: int) -> None:
 
 
 @functools.cache
-def _desk(threads: int) -> "Desk":
-    from mmc_fast.batch.desk import Desk
+def _worker(threads: int) -> "WorkerState":
+    from mmc_fast.batch.parallel.worker_state import WorkerState
 
     atexit.register(os._exit, 0)  # it has nothing to save, and the parent waits for its end
-    return Desk(threads)
+    return WorkerState(threads)
 
 
-def do(work: "Work[Result]", threads: int) -> "Result":
-    return work(_desk(threads))
+def do(work: "Work[Outcome]", threads: int) -> "Outcome":
+    return work(_worker(threads))

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from mmc_fast.batch.desk import Desk
-from mmc_fast.batch.job import Job
+from mmc_fast.batch.parallel.worker_state import WorkerState
+from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.documents import Document
 from mmc_fast.errors import InputError
 from mmc_fast.files.changes import ChangedInput, blaming_changes, check_unchanged
@@ -65,9 +65,9 @@ def tree_of(source: Source) -> str | None:
     return source.tree if source.matched else None
 
 
-def merge(job: Job, parts: Sequence[tuple[Source, Path]], target: Target, desk: Desk) -> list[str]:
+def merge(config: RunConfig, parts: Sequence[tuple[Source, Path]], target: Target, worker: WorkerState) -> list[str]:
     """Returns notices."""
-    described = [_describe(job, source, path, target) for source, path in parts]
+    described = [_describe(config, source, path, target) for source, path in parts]
     _check_versions(described)
     unmatched = _without_blanks([part for part in described if not tree_of(part.source)])
     unnamed = unmatched[0].schema.tree if unmatched else ""
@@ -78,14 +78,16 @@ def merge(job: Job, parts: Sequence[tuple[Source, Path]], target: Target, desk: 
     trees = {name: _without_blanks(group) for name, group in trees.items()}
     inputs = [part.record["inputs"][0] for part in described]
     record = json.dumps(_without_blanks(described)[0].record | {"inputs": inputs})
-    schemas = [replace(_common_schema(group), record=record, compression=job.compression) for group in trees.values()]
+    schemas = [
+        replace(_common_schema(group), record=record, compression=config.compression) for group in trees.values()
+    ]
 
     with create_table(target, schemas[0]) as writer:
         for schema, group in zip(schemas, trees.values(), strict=True):
             if schema is not schemas[0]:
                 writer.start_tree(schema)
-            _copy(job, group, list(schema.empty), writer, target, desk.threads)
-        if job.keep_objects:
+            _copy(config, group, list(schema.empty), writer, target, worker.threads)
+        if config.keep_objects:
             source = described[0].source
             with blaming_changes(source, inputs[0]), open_table(source, lambda _: schemas[0].tree) as table:
                 writer.copy_other_objects(table, trees)
@@ -102,18 +104,18 @@ def _check_versions(parts: list[_Part]) -> None:
             raise ChangedInput.of(part.source)
 
 
-def _describe(job: Job, source: Source, path: Path, target: Target) -> _Part:
+def _describe(config: RunConfig, source: Source, path: Path, target: Target) -> _Part:
     with open_table(Source(str(path))) as table:
-        record, schema = _own_record(job, table, target), Schema.of_table(table, table.columns)
+        record, schema = _own_record(config, table, target), Schema.of_table(table, table.columns)
         counters = find_counters(table, schema.empty) if table.tree else {}
-        chunks = math.ceil(table.rows / _rows_at_once(job, table.columns, target))
+        chunks = math.ceil(table.rows / _rows_at_once(config, table.columns, target))
         return _Part(source, path, replace(schema, counters=counters, expected_chunks=chunks), record)
 
 
-def _own_record(job: Job, part: Table, target: Target) -> Document:
+def _own_record(config: RunConfig, part: Table, target: Target) -> Document:
     """Where the file system has no locks, only this stands between two runs into one file."""
     record: Document = json.loads(part.record() or "{}")
-    if record != json.loads(job.record(record.get("inputs", []), record.get("layout", ""))):
+    if record != json.loads(config.record(record.get("inputs", []), record.get("layout", ""))):
         raise InputError(f"another run, with other settings, is writing {target.path}; wait for it, then run again")
     return record
 
@@ -139,16 +141,18 @@ def _common_schema(parts: list[_Part]) -> Schema:
     )
 
 
-def _rows_at_once(job: Job, names: list[str], target: Target) -> int:
-    return job.rows_at_once(max(len(names) - job.result_count, 0), target.path.name)
+def _rows_at_once(config: RunConfig, names: list[str], target: Target) -> int:
+    return config.rows_at_once(max(len(names) - config.result_count, 0), target.path.name)
 
 
-def _copy(job: Job, parts: list[_Part], names: list[str], writer: Writer[object], target: Target, threads: int) -> None:
+def _copy(
+    config: RunConfig, parts: list[_Part], names: list[str], writer: Writer[object], target: Target, threads: int
+) -> None:
     orders = dict[str, StoredColumn]()
     for part in parts:
         with open_table(Source(str(part.path))) as table:
-            _own_record(job, table, target)
-            for chunk in table.chunks(names, _rows_at_once(job, names, target), threads=threads):
+            _own_record(config, table, target)
+            for chunk in table.chunks(names, _rows_at_once(config, names, target), threads=threads):
                 found = {name: order for name in names if (order := ordered_categories(chunk[name]))}
                 writer.note(
                     OTHER_ORDERS, [name for name in found if orders.setdefault(name, found[name]) != found[name]]

@@ -8,13 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
-from mmc_fast.batch.cutting import Sharing
-from mmc_fast.batch.desk import Result, Work
-from mmc_fast.batch.job import Job
-from mmc_fast.batch.merge import Disagreement
-from mmc_fast.batch.pieces import Joiner, Piece, join, make_piece, room_for_pieces
+from mmc_fast.batch.output.merge import Disagreement
+from mmc_fast.batch.parallel.cutting import Sharing
+from mmc_fast.batch.parallel.pieces import Joiner, Piece, join, make_piece, room_for_pieces
+from mmc_fast.batch.parallel.worker_state import Outcome, Work
+from mmc_fast.batch.process_file import FileTask, Split, failure_report, process
 from mmc_fast.batch.report import FileReport
-from mmc_fast.batch.task import Split, Task, failure_report, process
+from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.errors import InputError
 from mmc_fast.files.faults import hidden
 from mmc_fast.files.sources import Source
@@ -45,7 +45,7 @@ class Workers(Protocol):
     def expect(self, work_left: float) -> None:
         """Hear how much is left to do, in units of what was done so far."""
 
-    def call(self, work: Work[Result]) -> Result:
+    def call(self, work: Work[Outcome]) -> Outcome:
         """Do this at once."""
 
     def stop(self) -> None:
@@ -62,8 +62,10 @@ class _SplitInput:
 
 
 class Schedule:
-    def __init__(self, job: Job, tasks: list[Task], workers: Workers, progress: Callable[[float], object]) -> None:
-        self._job, self._workers, self._progress = job, workers, progress
+    def __init__(
+        self, config: RunConfig, tasks: list[FileTask], workers: Workers, progress: Callable[[float], object]
+    ) -> None:
+        self._config, self._workers, self._progress = config, workers, progress
         self._names = [str(task.source) for task in tasks]
         sizes = [_size(task.source) for task in tasks]
         total = sum(sizes)
@@ -79,7 +81,7 @@ class Schedule:
         with self._rooms, contextlib.ExitStack() as stack:
             stack.callback(self._workers.stop)  # before the rooms are cleared, or a worker could leave a piece behind
             for number, task in enumerate(self._tasks):
-                self._workers.submit(Ticket(number), functools.partial(process, self._job, task))
+                self._workers.submit(Ticket(number), functools.partial(process, self._config, task))
             for _ in self._tasks:
                 number, report = self._next_report()
                 yield number, replace(report, input=self._names[number])
@@ -116,13 +118,13 @@ class Schedule:
             stem = room.enter_context(room_for_pieces(task.target.path))
         except InputError as error:
             return failure_report(task, error)
-        joiner = Joiner(self._job, task, split)
+        joiner = Joiner(self._config, task, split)
         room.callback(joiner.abandon)
         self._split_inputs[number] = _SplitInput(split, joiner, room)
         share_of_a_row = self._shares.pop(Ticket(number)) / split.pieces[-1].stop
         for piece, rows in enumerate(split.pieces):
             self._shares[Ticket(number, piece)] = share_of_a_row * len(rows)
-            work = functools.partial(make_piece, self._job, task, split, rows, stem)
+            work = functools.partial(make_piece, self._config, task, split, rows, stem)
             self._workers.submit(Ticket(number, piece), work)
         return None
 
@@ -133,7 +135,7 @@ class Schedule:
         if self._workers.is_remote:  # events must not pass through the client, so a worker joins them at the end
             if len(state.finished) == count:
                 pieces = [state.finished[number] for number in range(count)]
-                work = functools.partial(join, self._job, self._tasks[ticket.task], state.split, pieces)
+                work = functools.partial(join, self._config, self._tasks[ticket.task], state.split, pieces)
                 self._workers.submit(Ticket(ticket.task), work)
             return None
         while state.joined in state.finished:
@@ -151,7 +153,7 @@ class Schedule:
         self._progress(done)
 
 
-def _prepared(tasks: list[Task], sizes: list[int], workers: Workers) -> Iterator[Task]:
+def _prepared(tasks: list[FileTask], sizes: list[int], workers: Workers) -> Iterator[FileTask]:
     """An input may be split if it is much of the work: on a cluster of all, and here of what is left at its turn."""
     count, total = workers.count, sum(sizes)
     for task, size in zip(tasks, sizes, strict=True):

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mmc_fast.batch.job import Job
-from mmc_fast.batch.running import MISFITS_BEFORE_STOPPING
+from mmc_fast.batch.process_all import MISFITS_BEFORE_STOPPING
+from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.faults import FileError, naming
 from mmc_fast.files.sources import Source
@@ -15,12 +15,12 @@ from mmc_fast.layouts.shifts import Shift, find_shifts, matching
 MOST_LISTED = 10
 
 
-def with_surveyed_shifts(job: Job, sources: Sequence[Source], *, into_one_file: bool) -> Job:
+def with_surveyed_shifts(config: RunConfig, sources: Sequence[Source], *, into_one_file: bool) -> RunConfig:
     """Each pattern must match in some input. Inputs that share an output must all get the same columns."""
     found, is_any_read, misfits = dict[str, Shift](), False, 0
     for source in sources:
         try:
-            shifts = _shifts_of(job, source)
+            shifts = _shifts_of(config, source)
         except InputError as error:  # it comes again in that input's turn, and is then reported
             misfits += not isinstance(error, FileError)
             if misfits == MISFITS_BEFORE_STOPPING and not is_any_read:
@@ -28,21 +28,21 @@ def with_surveyed_shifts(job: Job, sources: Sequence[Source], *, into_one_file: 
         else:
             found |= {shift.suffix: shift for shift in shifts or ()}
             is_any_read |= shifts is not None
-        if not into_one_file and all(matching(found.values(), [pattern]) for pattern in job.shifts):
+        if not into_one_file and all(matching(found.values(), [pattern]) for pattern in config.shifts):
             break
     names = sorted(shift.name for shift in found.values())
-    for pattern in job.shifts if is_any_read else ():
+    for pattern in config.shifts if is_any_read else ():
         if not matching(found.values(), [pattern]):
             has = f"they have {', '.join(names[:MOST_LISTED])}{', ...' * (len(names) > MOST_LISTED)}"
             raise InputError(
                 f"--shifts {pattern!r}{nearest(pattern, names)} matches no shift of the columns that this run reads;"
                 f" {has if names else 'the inputs have none, so drop it'}"
             )
-    suffixes = sorted(shift.suffix for shift in matching(found.values(), job.shifts))
-    return replace(job, common_shifts=tuple(suffixes)) if into_one_file else job
+    suffixes = sorted(shift.suffix for shift in matching(found.values(), config.shifts))
+    return replace(config, common_shifts=tuple(suffixes)) if into_one_file else config
 
 
-def _shifts_of(job: Job, source: Source) -> list[Shift] | None:
+def _shifts_of(config: RunConfig, source: Source) -> list[Shift] | None:
     """None for an input without columns."""
-    with open_input(source, job.reading.layout) as table, naming(source):
-        return None if table.is_blank else find_shifts(bind(table, job.reading, job.request.inputs), table.names)
+    with open_input(source, config.reading.layout) as table, naming(source):
+        return None if table.is_blank else find_shifts(bind(table, config.reading, config.request.inputs), table.names)

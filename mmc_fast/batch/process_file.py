@@ -6,14 +6,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from mmc_fast.batch.cutting import Sharing, cut_into_pieces
-from mmc_fast.batch.desk import Desk, Result
-from mmc_fast.batch.destination import part_format
-from mmc_fast.batch.job import Job
-from mmc_fast.batch.merge import Disagreement, Outline
-from mmc_fast.batch.plan import BlankPlan, Plan
+from mmc_fast.batch.input_plan import BlankInputPlan, InputPlan
+from mmc_fast.batch.output.destination import part_format
+from mmc_fast.batch.output.merge import Disagreement, Outline
+from mmc_fast.batch.output.resume import is_finished
+from mmc_fast.batch.parallel.cutting import Sharing, cut_into_pieces
+from mmc_fast.batch.parallel.worker_state import Outcome, WorkerState
 from mmc_fast.batch.report import FileReport
-from mmc_fast.batch.resume import is_finished
+from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.documents import Document
 from mmc_fast.errors import InputError
 from mmc_fast.files.changes import blaming_changes, check_unchanged
@@ -30,7 +30,7 @@ FIRST_PAUSE = 0.5  # seconds; doubled for each further try
 
 
 @dataclass(frozen=True)
-class Task:
+class FileTask:
     source: Source
     target: Target
     merged_into: str | None = None  # the name of the final file, if the target is a part of it
@@ -60,27 +60,29 @@ class Split(NamedTuple):
     fingerprint: Document
 
 
-def process(job: Job, task: Task, desk: Desk) -> FileReport | Split:
+def process(config: RunConfig, task: FileTask, worker: WorkerState) -> FileReport | Split:
     """A failure is reported, not raised."""
 
     def attempt() -> FileReport | Split:
-        if job.resume and is_finished(task.target.path, job, [task.source], in_folder=task.in_folder):
+        if config.resume and is_finished(task.target.path, config, [task.source], in_folder=task.in_folder):
             return task.report("skipped")
         with CompileClock() as clock:
-            plan = desk.plan(job, task.source, task.final, task.like)
-            if task.shape and isinstance(plan, Plan):
+            plan = worker.plan(config, task.source, task.final, task.like)
+            if task.shape and isinstance(plan, InputPlan):
                 task.shape.check(Outline.of(task.source, plan.layout_name, plan.schema))
             if split := _split(plan, task):
                 return split
-            report = _write(job, task, plan, desk)
-        desk.clear()
+            report = _write(config, task, plan, worker)
+        worker.clear()
         return replace(report, compiling_seconds=clock.seconds)
 
-    return with_retries(job, task, desk, attempt)
+    return with_retries(config, task, worker, attempt)
 
 
 @without_traps()
-def with_retries(job: Job, task: Task, desk: Desk, attempt: Callable[[], Result]) -> Result | FileReport:
+def with_retries(
+    config: RunConfig, task: FileTask, worker: WorkerState, attempt: Callable[[], Outcome]
+) -> Outcome | FileReport:
     failures = 0
     while True:
         try:
@@ -88,14 +90,14 @@ def with_retries(job: Job, task: Task, desk: Desk, attempt: Callable[[], Result]
         except Disagreement:
             raise
         except Exception as error:  # even a fault of ours must not lose the other inputs' work
-            desk.clear()
-            if not isinstance(error, PassingError) or failures == job.retries:
+            worker.clear()
+            if not isinstance(error, PassingError) or failures == config.retries:
                 return failure_report(task, error)
         time.sleep(FIRST_PAUSE * 2**failures)
         failures += 1
 
 
-def failure_report(task: Task, error: Exception) -> FileReport:
+def failure_report(task: FileTask, error: Exception) -> FileReport:
     if isinstance(error, InputError):
         return task.report("failed", str(error))
     secrets = task.source.secrets()
@@ -108,49 +110,56 @@ def failure_report(task: Task, error: Exception) -> FileReport:
     )
 
 
-def _split(plan: Plan | BlankPlan, task: Task) -> Split | None:
-    if task.sharing is None or not isinstance(plan, Plan) or not plan.table.can_seek or not plan.rows:
+def _split(plan: InputPlan | BlankInputPlan, task: FileTask) -> Split | None:
+    if task.sharing is None or not isinstance(plan, InputPlan) or not plan.table.can_seek or not plan.rows:
         return None
     pieces = cut_into_pieces(plan.segments, plan.chunk_size, task.sharing)
     return Split(pieces, plan.schema.counters, plan.fingerprint) if len(pieces) > 1 else None
 
 
-def _write(job: Job, task: Task, plan: Plan | BlankPlan, desk: Desk) -> FileReport:
-    report, schema = task.report(), output_schema(job, task, plan)
+def _write(config: RunConfig, task: FileTask, plan: InputPlan | BlankInputPlan, worker: WorkerState) -> FileReport:
+    report, schema = task.report(), output_schema(config, task, plan)
     with naming(task.source), create_table(task.target, schema, task.format_name) as writer:
-        if isinstance(plan, Plan):
-            calculate(plan, None, desk, report, writer.write)
-        conclude(job, task, plan, writer, report, plan.notes.by_kind if isinstance(plan, Plan) else {})
+        if isinstance(plan, InputPlan):
+            calculate(plan, None, worker, report, writer.write)
+        conclude(config, task, plan, writer, report, plan.notes.by_kind if isinstance(plan, InputPlan) else {})
     return report
 
 
-def output_schema(job: Job, task: Task, plan: Plan | BlankPlan) -> Schema:
-    compression = None if task.merged_into else job.compression
-    return replace(plan.schema, record=job.record([plan.fingerprint], plan.layout_name), compression=compression)
+def output_schema(config: RunConfig, task: FileTask, plan: InputPlan | BlankInputPlan) -> Schema:
+    compression = None if task.merged_into else config.compression
+    return replace(plan.schema, record=config.record([plan.fingerprint], plan.layout_name), compression=compression)
 
 
-def calculate(plan: Plan, rows: range | None, desk: Desk, report: FileReport, write: Callable[[Chunk], None]) -> None:
+def calculate(
+    plan: InputPlan, rows: range | None, worker: WorkerState, report: FileReport, write: Callable[[Chunk], None]
+) -> None:
     """The rows of a piece, or all. They are counted in `report`."""
-    status = f"{plan.job.prefix}status"
-    suffixes = {name: f"_{name}" for name in plan.job.reading.variations}
+    status = f"{plan.config.prefix}status"
+    suffixes = {name: f"_{name}" for name in plan.config.reading.variations}
     suffixes |= {shift.name: shift.suffix for shift in plan.shifts}
     plan.losses.clear()
     with blaming_changes(plan.table.source, plan.fingerprint):
         # Threads gain little in reading, and would hide from the schedule what helpers could gain.
-        for chunk in plan.chunks(rows, 1 if rows else desk.threads):
-            output = plan.output(chunk, desk.threads)
+        for chunk in plan.chunks(rows, 1 if rows else worker.threads):
+            output = plan.output(chunk, worker.threads)
             report.count(output[status], {name: output[status + suffix] for name, suffix in suffixes.items()})
-            desk.advance(report.events / max(len(rows) if rows else plan.rows, 1))
+            worker.advance(report.events / max(len(rows) if rows else plan.rows, 1))
             write(output)
             del chunk, output  # or they would stay in memory while the next is read
     report.pairs_lost = dict(plan.losses)
 
 
 def conclude(
-    job: Job, task: Task, plan: Plan | BlankPlan, writer: Writer[object], report: FileReport, notes: Mapping[str, str]
+    config: RunConfig,
+    task: FileTask,
+    plan: InputPlan | BlankInputPlan,
+    writer: Writer[object],
+    report: FileReport,
+    notes: Mapping[str, str],
 ) -> None:
     """Complete the output and the report, after the last row."""
-    if job.keep_objects and not task.merged_into:
+    if config.keep_objects and not task.merged_into:
         with blaming_changes(task.source, plan.fingerprint):
             writer.copy_other_objects(plan.table, [])
     check_unchanged(task.source, plan.fingerprint)

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from mmc_fast.batch.job import Job
+from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.documents import Document
 from mmc_fast.errors import InputError
 from mmc_fast.files.finding import file_keys, plain_tree, split_tree
@@ -34,8 +34,8 @@ class Contents(NamedTuple):
 
 
 class Folder:
-    def __init__(self, path: Path, job: Job) -> None:
-        self.path, self._job = path, job
+    def __init__(self, path: Path, config: RunConfig) -> None:
+        self.path, self._config = path, config
         self._peek = functools.cache(lambda path, version: peek_record(path))
         self._fingerprint = functools.cache(Source.fingerprint)
         self._default_tree = functools.cache(_default_tree)
@@ -47,7 +47,7 @@ class Folder:
             unfinished[source.file_name].append(source)
         earlier = self._records(but=groups) if unfinished else {}
         held = {path: self._contents(record, unfinished) for path, record in earlier.items()}
-        holders, renamed, layout = _by_file(held), {}, self._job.reading.layout
+        holders, renamed, layout = _by_file(held), {}, self._config.reading.layout
         for path, group in groups.items():
             wanted = Contents(group, layout.text if layout else None)
             others = sorted({other for key in _keys(path, group) for other in holders.get(key, ())})
@@ -64,7 +64,7 @@ class Folder:
 
     def notices(self) -> Iterator[str]:
         """What is wrong with the folder as a whole, now. Another run may have written to it meanwhile."""
-        records, ours = self._records(), _settings(json.loads(self._job.record([], "")))
+        records, ours = self._records(), _settings(json.loads(self._config.record([], "")))
         differing = {
             path: [key for key, value in _settings(record).items() if ours.get(key, value) != value]
             for path, record in records.items()

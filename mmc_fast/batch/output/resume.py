@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from mmc_fast.batch.job import Job
+from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.outputs import is_damaged_output, read_record
 from mmc_fast.files.sources import Source, content_of
@@ -15,8 +15,8 @@ def is_output(path: Path, *, named_by_us: bool) -> bool:
     return "inputs" in record if record else is_damaged_output(path, named_by_us=named_by_us)
 
 
-def is_finished(path: Path, job: Job, sources: list[Source], *, in_folder: bool) -> bool:
-    """Whether it is whole, and what this job makes of these inputs. Their trees need not be opened for that.
+def is_finished(path: Path, config: RunConfig, sources: list[Source], *, in_folder: bool) -> bool:
+    """Whether it is whole, and what this run makes of these inputs. Their trees need not be opened for that.
 
     An output in a folder was found by its inputs, so those may have been spelt otherwise.
     """
@@ -29,4 +29,4 @@ def is_finished(path: Path, job: Job, sources: list[Source], *, in_folder: bool)
     recorded = record.get("inputs", [])
     if in_folder and list(map(content_of, recorded)) == list(map(content_of, fingerprints)):
         fingerprints = recorded
-    return bool(record == json.loads(job.record(fingerprints, record.get("layout", ""))))
+    return bool(record == json.loads(config.record(fingerprints, record.get("layout", ""))))

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mmc_fast.batch.folder import Folder
-from mmc_fast.batch.job import Job
+from mmc_fast.batch.output.folder import Folder
+from mmc_fast.batch.output.resume import is_output
 from mmc_fast.batch.report import is_report
-from mmc_fast.batch.resume import is_output
+from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.checks import check_choice
 from mmc_fast.errors import InputError
 from mmc_fast.files.faults import writing
@@ -71,12 +71,17 @@ def names_a_folder(output: PathLike) -> bool:
 
 
 def choose_destination(
-    job: Job, guard: Guard, sources: list[Source], output: PathLike, file_format: str | None, report: PathLike | None
+    config: RunConfig,
+    guard: Guard,
+    sources: list[Source],
+    output: PathLike,
+    file_format: str | None,
+    report: PathLike | None,
 ) -> Destination:
     if file_format is not None:
         check_choice("format", file_format, sorted(set(SUFFIXES.values())))
     path, is_folder = resolved(output), names_a_folder(output)
-    folder = Folder(path, job) if is_folder else None
+    folder = Folder(path, config) if is_folder else None
     if folder:
         if os.path.exists(path) and not path.is_dir():
             raise InputError(f"{path} is not a folder; choose a folder, or a name that ends in .root, .parquet or .csv")
@@ -84,7 +89,7 @@ def choose_destination(
     else:
         _check_file(path, sources, file_format)
         groups = {path: sources}
-    outputs = [_claim(job, guard, each, group, named_by_us=is_folder) for each, group in groups.items()]
+    outputs = [_claim(config, guard, each, group, named_by_us=is_folder) for each, group in groups.items()]
 
     if report:
         if Path(report).suffix != ".json" or os.path.isdir(report):
@@ -121,11 +126,11 @@ def _check_file(path: Path, sources: list[Source], file_format: str | None) -> N
         raise InputError(f"{path.name} holds one table, and would mix the trees; write a .root file, or to a folder")
 
 
-def _claim(job: Job, guard: Guard, path: Path, sources: list[Source], *, named_by_us: bool) -> OutputFile:
-    writer_for(path.name).check_compression(job.compression)
-    if job.keep_objects and len({source.path for source in sources}) > 1:
+def _claim(config: RunConfig, guard: Guard, path: Path, sources: list[Source], *, named_by_us: bool) -> OutputFile:
+    writer_for(path.name).check_compression(config.compression)
+    if config.keep_objects and len({source.path for source in sources}) > 1:
         raise InputError("--keep-objects cannot merge the objects of several inputs; write to a folder, then use hadd")
-    target = claim_table(guard, path, lambda existing: job.resume and is_output(existing, named_by_us=named_by_us))
+    target = claim_table(guard, path, lambda existing: config.resume and is_output(existing, named_by_us=named_by_us))
     if len(sources) == 1:
         return OutputFile(target, sources, [], named_by_us)
     folder, is_part = path.with_name(f".{path.name}.parts"), functools.partial(is_output, named_by_us=True)

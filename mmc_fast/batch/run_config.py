@@ -22,7 +22,7 @@ MOST_RETRIES = 10
 
 
 @dataclass(frozen=True)
-class Job:
+class RunConfig:
     """See `mmc_fast.run` for what each means."""
 
     request: Request

@@ -6,8 +6,8 @@ from typing import Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from mmc_fast.batch.job import Job
-from mmc_fast.batch.plan import BlankPlan, Plan, planned
+from mmc_fast.batch.input_plan import BlankInputPlan, InputPlan, planned
+from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema
 
@@ -16,13 +16,13 @@ Advance = Callable[[float], object]  # is told what fraction of some work is don
 LARGE_BLOCK = 32_000_000  # bytes; glibc learns from none above 32 MiB
 
 
-class Desk:
+class WorkerState:
     """The input that was opened last stays open, since its next piece is likely to follow."""
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self.advance: Advance = lambda fraction: None
-        self._plans: dict[tuple[Source, str], Plan | BlankPlan] = {}
+        self._plans: dict[tuple[Source, str], InputPlan | BlankInputPlan] = {}
         self._open = contextlib.ExitStack()
         # Once glibc has freed a block this large, it keeps a chunk's memory for the next, which saves a fifth of a run.
         np.empty(LARGE_BLOCK, np.uint8)
@@ -34,11 +34,16 @@ class Desk:
         self.clear()
 
     def plan(
-        self, job: Job, source: Source, final: str, like: Schema | None = None, counters: dict[str, str] | None = None
-    ) -> Plan | BlankPlan:
+        self,
+        config: RunConfig,
+        source: Source,
+        final: str,
+        like: Schema | None = None,
+        counters: dict[str, str] | None = None,
+    ) -> InputPlan | BlankInputPlan:
         if (source, final) not in self._plans:
             self.clear()
-            self._plans[source, final] = self._open.enter_context(planned(job, source, final, like, counters))
+            self._plans[source, final] = self._open.enter_context(planned(config, source, final, like, counters))
         return self._plans[source, final]
 
     def clear(self) -> None:
@@ -46,5 +51,5 @@ class Desk:
         self._open.close()
 
 
-Result = TypeVar("Result")
-Work: TypeAlias = Callable[[Desk], Result]
+Outcome = TypeVar("Outcome")
+Work: TypeAlias = Callable[[WorkerState], Outcome]

@@ -5,8 +5,8 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Generic
 
-from mmc_fast.batch.desk import Desk, Result, Work
-from mmc_fast.batch.scheduling import Ticket
+from mmc_fast.batch.parallel.scheduling import Ticket
+from mmc_fast.batch.parallel.worker_state import Outcome, Work, WorkerState
 from mmc_fast.errors import InputError, require
 from mmc_fast.messages import note
 from mmc_fast.resources import allowance
@@ -53,8 +53,8 @@ class Cluster:
     def expect(self, work_left: float) -> None:
         """The cluster's size is its owner's choice."""
 
-    def call(self, work: Work[Result]) -> Result:
-        result: Result = self._submit(work).result()
+    def call(self, work: Work[Outcome]) -> Outcome:
+        result: Outcome = self._submit(work).result()
         return result
 
     def stop(self) -> None:
@@ -64,16 +64,16 @@ class Cluster:
         return self._client.submit(_call, _Opaque(work), self._threads, pure=False)
 
 
-class _Opaque(Generic[Result]):
+class _Opaque(Generic[Outcome]):
     """Dask takes dataclasses and tuples apart in search of its own objects, and would log them."""
 
-    def __init__(self, work: Work[Result]) -> None:
+    def __init__(self, work: Work[Outcome]) -> None:
         self.work = work
 
 
-def _call(opaque: _Opaque[Result], threads: int | None) -> Result:
-    with Desk(allowance(threads).threads) as desk:
-        return opaque.work(desk)
+def _call(opaque: _Opaque[Outcome], threads: int | None) -> Outcome:
+    with WorkerState(allowance(threads).threads) as worker:
+        return opaque.work(worker)
 
 
 @contextlib.contextmanager

@@ -1,0 +1,1 @@
+"""Where the outputs of a run go, how they are merged, and which of them are finished."""
