@@ -10,12 +10,12 @@ from common import amount, parser, print_machine, rounds, show
 from inputs import add_sample_flags, needed_columns, resample, share_of_pairs
 
 import mmc_fast
-from mmc_fast.events.assembly import assemble
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import open_input
 from mmc_fast.layouts.mapping import Mapper
 from mmc_fast.layouts.options import InputOptions
+from mmc_fast.model.assembly import assemble
 from mmc_fast.studies.benchmark.timing import interleaved
 
 EVENTS, SMALL_FILES, SMALL_FILE = amount(1_000_000), amount(1000), 200

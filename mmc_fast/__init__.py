@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from mmc_fast.arrays.nanoaod import taus_with_products
     from mmc_fast.arrays.pairing import choose_pair
     from mmc_fast.batch.interface import run
-    from mmc_fast.events.resolution import MetModel
-    from mmc_fast.events.variations import Variation
     from mmc_fast.fitting.interface import fit_resolution
     from mmc_fast.loops.calculator import Calculator
     from mmc_fast.loops.rdataframe import define
+    from mmc_fast.model.resolution import MetModel
+    from mmc_fast.model.variations import Variation
 
 __all__ = [
     "UNKNOWN_MASS",
@@ -40,8 +40,8 @@ __all__ = [
 _HOMES = {
     "reconstruct": "arrays.interface",
     "mass_distribution": "arrays.interface",
-    "MetModel": "events.resolution",
-    "Variation": "events.variations",
+    "MetModel": "model.resolution",
+    "Variation": "model.variations",
     "choose_pair": "arrays.pairing",
     "taus_with_products": "arrays.nanoaod",
     "Calculator": "loops.calculator",

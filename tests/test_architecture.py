@@ -18,14 +18,16 @@ LAYERS = [
     "layouts",
     "files",
     "arrays",
+    "inputs",
     "calculations",
     "kernels",
-    "events",
+    "model",
 ]  # the modules at the top level are below all
 FORBIDDEN = {
-    "events": {"uproot", "pyarrow", "numba"},
+    "model": {"uproot", "pyarrow", "numba"},
     "kernels": {"awkward", "uproot", "pyarrow", "vector"},
     "calculations": {"awkward", "uproot", "pyarrow", "vector"},
+    "inputs": {"uproot", "pyarrow", "fsspec"},
     "arrays": {"uproot", "pyarrow", "fsspec"},
     "loops": {"awkward", "uproot", "pyarrow"},
     "layouts": {"uproot", "pyarrow"},

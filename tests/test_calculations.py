@@ -13,8 +13,8 @@ import mmc_fast
 from mmc_fast import InputError, Status, Variation
 from mmc_fast.calculations.declaration import Calculation, Output
 from mmc_fast.calculations.request import CALCULATIONS
-from mmc_fast.events.fields import CHARGE, Field, Summary
 from mmc_fast.layouts.schema import builtin_layouts
+from mmc_fast.model.objects import CHARGE, Field, Summary
 from mmc_fast.settings import Settings, setting
 
 

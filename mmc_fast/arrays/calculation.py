@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from mmc_fast.arrays.warning import warn_of_doubts
 from mmc_fast.calculations.request import Request
-from mmc_fast.events.assembly import Given
-from mmc_fast.events.lengths import in_cm
-from mmc_fast.events.model import Column, Columns
-from mmc_fast.events.resolution import MetModel
+from mmc_fast.inputs.lengths import in_cm
+from mmc_fast.inputs.warning import warn_if_implausible
+from mmc_fast.model.assembly import InputColumns
+from mmc_fast.model.events import Column, Columns
+from mmc_fast.model.resolution import MetModel
 from mmc_fast.resources import allowance
 from mmc_fast.traps import without_traps
 
@@ -25,9 +25,9 @@ class OnFlatColumns:
     length_unit: float  # in cm
 
     @without_traps()
-    def __call__(self, given: Given) -> Results:
+    def __call__(self, given: InputColumns) -> Results:
         given = given if self.length_unit == 1 else in_cm(given, self.request.inputs, self.length_unit)
-        warn_of_doubts(given, self.met_model, self.request.settings.resolution_scale)
+        warn_if_implausible(given, self.met_model, self.request.settings.resolution_scale)
         return self._with_vectors(self.request.calculate(given, self.met_model, allowance(self.threads).threads))
 
     def empty(self) -> Results:

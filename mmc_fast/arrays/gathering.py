@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
-from mmc_fast.arrays import nominal
-from mmc_fast.arrays.containers import AnyColumn, Container, Values, as_column, check_indexes, is_awkward
-from mmc_fast.arrays.further import further_column
-from mmc_fast.arrays.replacing import replacement
-from mmc_fast.arrays.spares import spare_coordinates
-from mmc_fast.arrays.summaries import lists_to_summarise, summarised
-from mmc_fast.arrays.warning import warn
-from mmc_fast.events.fields import COORDINATES, MASS_INPUTS, Inputs, held_by
-from mmc_fast.events.model import HOLDERS, LEGS, Place, unused
-from mmc_fast.events.resolution import MetModel, jet_covariance
-from mmc_fast.events.variations import Variation, replaceable, replacements_of, shifts_of
+from mmc_fast.arrays.extra_fields import extra_column
+from mmc_fast.inputs import resolve
+from mmc_fast.inputs.containers import AnyColumn, Container, Values, as_column, check_indexes, is_awkward
+from mmc_fast.inputs.redundant_coordinates import redundant_coordinates
+from mmc_fast.inputs.replacements import replacement
+from mmc_fast.inputs.summaries import lists_to_summarise, summarised
+from mmc_fast.inputs.warning import warn
+from mmc_fast.model.events import HOLDERS, LEGS, Place, unused
+from mmc_fast.model.objects import COORDINATES, MASS_INPUTS, Inputs, held_by
+from mmc_fast.model.resolution import MetModel, jet_covariance
+from mmc_fast.model.variations import Variation, replaceable, replacements_of, shifts_of
 
 
 def gather(
@@ -32,11 +32,11 @@ def gather(
     )
     fields: dict[tuple[str, str], Values] = {}
     for part, container in given.items():
-        usual = nominal.leg_fields(container) if part in LEGS else nominal.met_fields(container, met_sigma)
-        fields["", part] = usual | nominal.further_fields(container, held_by(part, inputs.further))
+        usual = resolve.leg_fields(container) if part in LEGS else resolve.met_fields(container, met_sigma)
+        fields["", part] = usual | resolve.extra_fields(container, held_by(part, inputs.extra))
     if primary_vertex is not None and "pv_x" in inputs.declared["event"]:
         leg, met = (as_column(part, next(iter(fields["", part].values()))).ndim for part in ("tau1", "met"))
-        fields["", "met"] |= nominal.vertex_fields(primary_vertex, max(met, min(leg, 1)))
+        fields["", "met"] |= resolve.vertex_fields(primary_vertex, max(met, min(leg, 1)))
     with_momenta = {("", part): container for part, container in given.items()}
     for name, variation in variations.items():
         fields[name, "shift"] = dict(shifts_of(variation))
@@ -48,15 +48,17 @@ def gather(
                 with_momenta[name, part] = varied
 
     values = {Place(part, field, name): value for (name, part), each in fields.items() for field, value in each.items()}
-    groups = nominal.jets_fields(jets, met_sigma)
+    groups = resolve.jets_fields(jets, met_sigma)
     of_jets = {f"jets[{i}].{field}": value for i, group in enumerate(groups) for field, value in group.items()}
     check_indexes({str(place): value for place, value in values.items()} | of_jets)
     columns = _columns(values | _jet_sums(groups, met_sigma), inputs)
     _warn_of_deeper_lists(columns)
     for (name, part), container in with_momenta.items():
         places = (Place(part, field, name) for field in fields[name, part])
-        spares = spare_coordinates(container, {place.field: columns[place] for place in places if place in columns})
-        columns |= {Place(unused(part), spelling, name): column for spelling, column in spares.items()}
+        redundant = redundant_coordinates(
+            container, {place.field: columns[place] for place in places if place in columns}
+        )
+        columns |= {Place(unused(part), spelling, name): column for spelling, column in redundant.items()}
     return columns
 
 
@@ -68,13 +70,13 @@ def _jet_sums(groups: list[Values], model: object) -> dict[Place, AnyColumn]:
 
 
 def _columns(values: Mapping[Place, object], inputs: Inputs) -> dict[Place, AnyColumn]:
-    further = {part: held_by(part, inputs.further) for part in HOLDERS}
+    extra = {part: held_by(part, inputs.extra) for part in HOLDERS}
     columns: dict[Place, AnyColumn] = {}
     for place, value in values.items():
-        if row := further.get(place.part, {}).get(place.field):
+        if row := extra.get(place.part, {}).get(place.field):
             momentum = next(each for other, each in columns.items() if other.part == place.part)  # it comes first
             place = inputs.place(*place)
-            columns[place] = further_column(place, row, as_column(place, value, "biuf"), momentum.ndim)
+            columns[place] = extra_column(place, row, as_column(place, value, "biuf"), momentum.ndim)
         else:
             columns[place] = as_column(place, value)
     summaries, used = dict[Place, AnyColumn](), set()

@@ -9,18 +9,18 @@ from numpy.typing import ArrayLike
 
 from mmc_fast.arrays.backends import choice as backends
 from mmc_fast.arrays.calculation import OnFlatColumns
-from mmc_fast.arrays.containers import Fields
 from mmc_fast.arrays.gathering import gather
-from mmc_fast.arrays.warning import warn_of_doubts
 from mmc_fast.calculations.request import Request
 from mmc_fast.calibration import Calibration
 from mmc_fast.checks import check_choice, check_number, check_threads, naming_unknown_keywords
 from mmc_fast.errors import InputError
-from mmc_fast.events.assembly import assemble
-from mmc_fast.events.fields import LENGTH_UNITS
-from mmc_fast.events.resolution import MetModel
-from mmc_fast.events.variations import Variation, check_variations
+from mmc_fast.inputs.containers import Fields
+from mmc_fast.inputs.warning import warn_if_implausible
 from mmc_fast.kernels import distribution
+from mmc_fast.model.assembly import assemble
+from mmc_fast.model.objects import LENGTH_UNITS
+from mmc_fast.model.resolution import MetModel
+from mmc_fast.model.variations import Variation, check_variations
 from mmc_fast.settings import (
     Estimator,
     Hypotheses,
@@ -243,7 +243,7 @@ def mass_distribution(
     if given.count != 1:
         raise InputError(f"mass_distribution takes one event, but the fields have {given.count}; index them first")
     event, _ = assemble(given, _model(met_sigma))
-    warn_of_doubts(given, _model(met_sigma), settings.resolution_scale)
+    warn_if_implausible(given, _model(met_sigma), settings.resolution_scale)
     return distribution.mass_distribution(event, settings, _checked_bins(bins))
 
 

@@ -6,14 +6,14 @@ from collections.abc import Callable
 import awkward as ak
 import numpy as np
 
-from mmc_fast.arrays.containers import Container, is_awkward, is_lazy
-from mmc_fast.arrays.lists import Lists, lists_of
-from mmc_fast.arrays.warning import warn
 from mmc_fast.checks import check_choice, check_number
 from mmc_fast.errors import InputError
-from mmc_fast.events.fields import LEG_POLAR, MASS_INPUTS
-from mmc_fast.events.model import Place
+from mmc_fast.inputs.containers import Container, is_awkward, is_lazy
+from mmc_fast.inputs.lists import Lists, lists_of
+from mmc_fast.inputs.warning import warn
 from mmc_fast.kernels.pairing import Candidates, choose_positions
+from mmc_fast.model.events import Place
+from mmc_fast.model.objects import LEG_POLAR, MASS_INPUTS
 from mmc_fast.settings import CHARGES, MIN_DELTA_R, Charge
 from mmc_fast.traps import without_traps
 

@@ -17,9 +17,6 @@ from mmc_fast.batch.shifts import shifted_results
 from mmc_fast.calculations.request import Request
 from mmc_fast.documents import Document
 from mmc_fast.errors import InputError, nearest
-from mmc_fast.events.assembly import Given
-from mmc_fast.events.model import Column, Columns
-from mmc_fast.events.units import ROWS_EXAMINED
 from mmc_fast.files.changes import blaming_changes
 from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward, type_of
 from mmc_fast.files.counters import find_counters
@@ -28,11 +25,14 @@ from mmc_fast.files.formats import format_of, writer_for
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema, Table, sliced
+from mmc_fast.inputs.units import ROWS_EXAMINED
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import open_input
+from mmc_fast.layouts.first_rows import check_first_rows, check_numeric, first_rows
 from mmc_fast.layouts.mapping import Mapper
-from mmc_fast.layouts.sanity import check_first_rows, check_numeric, first_rows
 from mmc_fast.layouts.shifts import Shift, find_shifts, matching
+from mmc_fast.model.assembly import InputColumns
+from mmc_fast.model.events import Column, Columns
 
 MOST_LISTED = 6
 
@@ -161,7 +161,7 @@ class InputPlan:
         results = self._calculated(self.config.request, given, threads)
         return results | self._shifted(chunk, results, threads) if self.shifts else results
 
-    def _calculated(self, request: Request, given: Given, threads: int) -> Columns:
+    def _calculated(self, request: Request, given: InputColumns, threads: int) -> Columns:
         positions = given.positions if self.binding.layout.jagged else ()
         return _named(self.config, request.calculate(given, self.binding.met_model, threads), positions)
 

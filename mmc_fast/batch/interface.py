@@ -15,8 +15,6 @@ from mmc_fast.calculations.request import Request
 from mmc_fast.calibration import Calibration
 from mmc_fast.checks import naming_unknown_keywords
 from mmc_fast.errors import InputError
-from mmc_fast.events.resolution import MetModel
-from mmc_fast.events.variations import Variation
 from mmc_fast.files.atomic import write_text
 from mmc_fast.files.finding import find_sources
 from mmc_fast.files.guard import Guard, Target
@@ -24,6 +22,8 @@ from mmc_fast.kernels.simd.jit import CompileClock, check_enabled
 from mmc_fast.layouts.detection import default_tree
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.messages import note
+from mmc_fast.model.resolution import MetModel
+from mmc_fast.model.variations import Variation
 from mmc_fast.settings import (
     Channel,
     Charge,

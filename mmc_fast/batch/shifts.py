@@ -10,11 +10,11 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 
-from mmc_fast.arrays.lists import lists_of
-from mmc_fast.events.model import Columns, differ
 from mmc_fast.files.columns import allows_gaps
 from mmc_fast.files.numbers import Numbers
+from mmc_fast.inputs.lists import lists_of
 from mmc_fast.layouts.shifts import Shift
+from mmc_fast.model.events import Columns, differ
 
 
 class _Changed(NamedTuple):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmc_fast.events.fields import Field, Summary
-from mmc_fast.events.model import Columns, Events
 from mmc_fast.kernels.outputs import ResultRow
+from mmc_fast.model.events import Columns, Events
+from mmc_fast.model.objects import Field, Summary
 from mmc_fast.settings import Settings
 
 

@@ -1,11 +1,11 @@
-"""The mass. Its inputs are the rows in `events/fields.py`, and its outputs those in `kernels/outputs.py`."""
+"""The mass. Its inputs are the rows in `model/objects.py`, and its outputs those in `kernels/outputs.py`."""
 
 import numpy as np
 
 from mmc_fast.calculations.declaration import Calculation, Output, outputs_of
-from mmc_fast.events.fields import MASS_FIELDS
 from mmc_fast.kernels.engine import scan_events
 from mmc_fast.kernels.outputs import GROUPS, chosen_outputs
+from mmc_fast.model.objects import MASS_FIELDS
 from mmc_fast.settings import MassSettings, Settings
 
 

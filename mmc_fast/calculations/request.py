@@ -11,10 +11,10 @@ from mmc_fast.calculations.mass import MASS
 from mmc_fast.calculations.spin import SPIN
 from mmc_fast.checks import check_choice
 from mmc_fast.errors import InputError
-from mmc_fast.events.assembly import Given, assemble
-from mmc_fast.events.fields import Inputs
-from mmc_fast.events.model import Columns, Events
-from mmc_fast.events.resolution import MetModel
+from mmc_fast.model.assembly import InputColumns, assemble
+from mmc_fast.model.events import Columns, Events
+from mmc_fast.model.objects import Inputs
+from mmc_fast.model.resolution import MetModel
 from mmc_fast.settings import Settings, rows_of
 
 CALCULATIONS = [MASS, SPIN]
@@ -80,7 +80,7 @@ class Request:
         types = {name: output.dtype for output in self.outputs for name in output.columns}
         return {name + suffix: np.empty(0, dtype) for suffix in self.suffixes for name, dtype in types.items()}
 
-    def calculate(self, given: Given, model: MetModel | None, threads: int) -> Columns:
+    def calculate(self, given: InputColumns, model: MetModel | None, threads: int) -> Columns:
         events, changes = assemble(given, model, self.inputs, self.variations)
         nominal = self._run(events, threads)
         results = dict(nominal)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mmc_fast.calculations.declaration import Calculation, Output, outputs_of
-from mmc_fast.events.decays import DECAY_FIELDS, PRIMARY_VERTEX, PRODUCT_FIELDS, PRODUCT_LISTS
-from mmc_fast.events.fields import MASS_FIELDS, Summary
-from mmc_fast.events.model import Columns, Events
 from mmc_fast.kernels.spin.rows import chosen_outputs
+from mmc_fast.model.decays import DECAY_FIELDS, PRIMARY_VERTEX, PRODUCT_FIELDS, PRODUCT_LISTS
+from mmc_fast.model.events import Columns, Events
+from mmc_fast.model.objects import MASS_FIELDS, Summary
 from mmc_fast.settings import Settings, SpinSettings
 
 

@@ -202,9 +202,9 @@ def guard(arguments: argparse.Namespace, *inputs: object) -> "Guard":
 
 
 def parse_variations(texts: list[str]) -> Keywords:
-    from mmc_fast.events.fields import SHIFT_FIELDS
-    from mmc_fast.events.model import HOLDERS
-    from mmc_fast.events.variations import Variation
+    from mmc_fast.model.events import HOLDERS
+    from mmc_fast.model.objects import SHIFT_FIELDS
+    from mmc_fast.model.variations import Variation
 
     variations = {}
     for text in texts:

@@ -7,9 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.errors import InputError
-from mmc_fast.events.assembly import Given
-from mmc_fast.events.model import Column, Place
-from mmc_fast.events.resolution import MetModel
 from mmc_fast.files.columns import Chunk
 from mmc_fast.files.faults import naming
 from mmc_fast.files.sources import Source
@@ -17,10 +14,13 @@ from mmc_fast.files.table import Table
 from mmc_fast.fitting.likelihood import MOST_EVENTS, Kind, jet_terms
 from mmc_fast.layouts.binding import Binding, bind
 from mmc_fast.layouts.detection import detect_layout, open_input
+from mmc_fast.layouts.first_rows import check_first_rows
 from mmc_fast.layouts.mapping import Mapper
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.layouts.sanity import check_first_rows
 from mmc_fast.messages import note
+from mmc_fast.model.assembly import InputColumns
+from mmc_fast.model.events import Column, Place
+from mmc_fast.model.resolution import MetModel
 
 ROWS_AT_ONCE = 50_000
 # What to bind for each kind, in order of preference: a model takes ΣE_T and jets where there are any.
@@ -36,9 +36,9 @@ class Trial(NamedTuple):
     kind: Kind
 
 
-def read_trials(sources: list[Source], options: InputOptions, kind: Kind | None) -> dict[Trial, Given]:
+def read_trials(sources: list[Source], options: InputOptions, kind: Kind | None) -> dict[Trial, InputColumns]:
     """The first pairs of the inputs, as each trial needs them. With no `kind`, that is "sigma" and "scale"."""
-    parts: dict[Trial, list[Given]] = defaultdict(list)
+    parts: dict[Trial, list[InputColumns]] = defaultdict(list)
     pairs = 0
     for source in sources:
         with open_input(source, options.layout) as table, naming(source):
@@ -84,20 +84,22 @@ def _bindings(table: Table, options: InputOptions, kind: Kind | None) -> dict[Tr
     return bindings
 
 
-def _pairs(binding: Binding, table: Table, chunk: Chunk) -> Given:
+def _pairs(binding: Binding, table: Table, chunk: Chunk) -> InputColumns:
     mapper = Mapper(binding, table, chunk)
     given = mapper.given()
     columns = {place: column for place, column in given.columns.items() if place.part != "jets"}
     has_sigma = all("sigma" in jets for jets in binding.jets)
     columns |= jet_terms(has_sigma, lambda unit: mapper.jet_columns(given, unit))
     rows = given.paired_rows()
-    return Given({place: np.broadcast_to(column, given.count)[rows] for place, column in columns.items()}, len(rows))
+    return InputColumns(
+        {place: np.broadcast_to(column, given.count)[rows] for place, column in columns.items()}, len(rows)
+    )
 
 
-def _joined(parts: list[Given]) -> Given:
+def _joined(parts: list[InputColumns]) -> InputColumns:
     if any(part.columns.keys() != parts[0].columns.keys() for part in parts):
         raise InputError("the inputs have different fields; fit each in a command of its own")
     columns: dict[Place, Column] = {
         place: np.concatenate([p.columns[place] for p in parts]) for place in parts[0].columns
     }
-    return Given(columns, sum(part.count for part in parts))
+    return InputColumns(columns, sum(part.count for part in parts))

@@ -3,15 +3,15 @@
 from typing import get_args
 
 from mmc_fast.arrays.backends import choice as backends
-from mmc_fast.arrays.containers import Container, Fields
 from mmc_fast.arrays.gathering import gather
 from mmc_fast.arrays.interface import Jets
-from mmc_fast.arrays.warning import warn, warn_of_doubts
 from mmc_fast.checks import check_choice
 from mmc_fast.errors import InputError
-from mmc_fast.events.fields import JET_FIELDS, MET_STAND_INS
-from mmc_fast.events.resolution import MetModel
 from mmc_fast.fitting.likelihood import Kind, Likelihood, ResolutionFit, jet_terms
+from mmc_fast.inputs.containers import Container, Fields
+from mmc_fast.inputs.warning import warn, warn_if_implausible
+from mmc_fast.model.objects import JET_FIELDS, MET_STAND_INS
+from mmc_fast.model.resolution import MetModel
 from mmc_fast.resources import allowance
 from mmc_fast.settings import Settings
 from mmc_fast.traps import without_traps
@@ -61,7 +61,7 @@ def fit_resolution(
     has_sigma = all(Container("jets", each, JET_FIELDS).find("sigma") is not None for each in groups)
     columns |= jet_terms(has_sigma, lambda unit: gather((tau1, tau2, met), unit, groups, {}))
     given = backends.flatten(columns)
-    warn_of_doubts(given, None, 1)
+    warn_if_implausible(given, None, 1)
     likelihood = Likelihood(given, kind, settings, allowance(threads).threads)
     fit = likelihood.fit()
     for note in likelihood.notes:

@@ -6,14 +6,14 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from mmc_fast.arrays.containers import AnyColumn
 from mmc_fast.errors import InputError
-from mmc_fast.events.assembly import Given, assemble
-from mmc_fast.events.fields import COVARIANCE
-from mmc_fast.events.model import Columns, Events, Place
-from mmc_fast.events.resolution import MetModel, covariance
 from mmc_fast.fitting.maximum import maximise
+from mmc_fast.inputs.containers import AnyColumn
 from mmc_fast.kernels.engine import scan_events
+from mmc_fast.model.assembly import InputColumns, assemble
+from mmc_fast.model.events import Columns, Events, Place
+from mmc_fast.model.objects import COVARIANCE
+from mmc_fast.model.resolution import MetModel, covariance
 from mmc_fast.settings import Settings
 from mmc_fast.status import Status
 
@@ -68,7 +68,7 @@ class ResolutionFit:
 class Likelihood:
     """`given` has the covariance for "scale". For "model" it may have ΣE_T, and the jets' sums for each term."""
 
-    def __init__(self, given: Given, kind: Kind, settings: Settings, threads: int) -> None:
+    def __init__(self, given: InputColumns, kind: Kind, settings: Settings, threads: int) -> None:
         self.kind, self._threads = kind, threads
         self._settings = replace(settings, outputs=("goodness",))
         events, _ = assemble(given, None if kind == "scale" else MetModel(1, 1))

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmc_fast.events.fields import LEG_FIELDS, MET_FIELDS
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import WIDTH, Lanes, Mask, load
+from mmc_fast.model.objects import LEG_FIELDS, MET_FIELDS
 
 LEG1, LEG2, MET = 0, len(LEG_FIELDS), 2 * len(LEG_FIELDS)
 BLOCK_ROWS = MET + len(MET_FIELDS)

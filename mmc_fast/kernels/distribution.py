@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from mmc_fast.errors import InputError
-from mmc_fast.events.model import Events
 from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.scanner import Scanner
+from mmc_fast.model.events import Events
 from mmc_fast.settings import FINEST_PRECISION, Settings
 from mmc_fast.status import Status
 

@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from mmc_fast.events.model import Columns, Events
 from mmc_fast.kernels.outputs import ResultRow, chosen_outputs
 from mmc_fast.kernels.scanner import Scanner
 from mmc_fast.kernels.threads import share
+from mmc_fast.model.events import Columns, Events
 from mmc_fast.settings import Settings
 
 CHUNK = {"fast": 16384, "paper": 512}  # long against Python's overhead, short enough to balance the threads

@@ -25,7 +25,7 @@ PEAK_SEARCH = {"fast": PeakSearch(steps=4, power=0.0), "paper": PeakSearch(steps
 class Steps(NamedTuple):
     """The kernels that not every run needs. Numba tells None from True by its type, and so compiles only the others."""
 
-    further: Literal[True] | None
+    extra: Literal[True] | None
     chi2: Literal[True] | None
     older: Literal[True] | None
     momenta: Literal[True] | None
@@ -36,7 +36,7 @@ class Steps(NamedTuple):
     def of(cls, settings: Settings) -> "Steps":
         wanted, rows = Wanted.of(settings), {output.row for output in chosen_outputs(settings)}
         return cls(
-            further=wanted.mean or wanted.best or wanted.fitted_z or None,
+            extra=wanted.mean or wanted.best or wanted.fitted_z or None,
             chi2=out.MET_CHI2 in rows or None,
             older=bool(rows & {out.VISIBLE, out.TRANSVERSE, out.COLLINEAR}) or None,
             momenta=out.MOMENTA in rows or None,
@@ -90,7 +90,7 @@ def scan_fast(
 def conclude(program: Program, blocks: np.ndarray, distributions: np.ndarray, results: np.ndarray) -> None:
     """From either method's distributions."""
     estimate(distributions, program.search, program.wanted.quantiles, results)
-    _if(program.steps.further, estimate_further, distributions, program.wanted, results)
+    _if(program.steps.extra, estimate_further, distributions, program.wanted, results)
     _if(program.steps.chi2, met_chi2, blocks, results)
     _if(program.steps.older, older_estimators, blocks, program.wanted.collinear, results)
     _if(program.steps.momenta, momenta, blocks, out.Z1, out.MOMENTA, results)

@@ -3,16 +3,16 @@
 import numpy as np
 
 from mmc_fast.calibration import default_calibration
-from mmc_fast.events.fields import LEG_FIELDS, MET_FIELDS
-from mmc_fast.events.model import Column, Events
 from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.blocks import workspace
-from mmc_fast.kernels.dealing import KINDS_OF_BLOCK, collect, collect_flags, deal, most_blocks
+from mmc_fast.kernels.pack_blocks import KINDS_OF_BLOCK, collect, collect_flags, deal, most_blocks
 from mmc_fast.kernels.paper import scan as paper
 from mmc_fast.kernels.paper.probability import tabulate
 from mmc_fast.kernels.program import Program, conclude, scan_fast
 from mmc_fast.kernels.validation import validate
+from mmc_fast.model.events import Column, Events
+from mmc_fast.model.objects import LEG_FIELDS, MET_FIELDS
 from mmc_fast.settings import Settings
 
 BINS_AT_ONCE = 4096  # of all blocks together: their distributions stay in the core's cache until estimated

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmc_fast.events.fields import LEG_FIELDS, MET_FIELDS
 from mmc_fast.kernels import blocks as rows
-from mmc_fast.kernels.dealing import KINDS_OF_BLOCK, NO_RESULT, channel_of, copy_event
 from mmc_fast.kernels.outputs import FLAGS, chosen_outputs, result_rows
+from mmc_fast.kernels.pack_blocks import KINDS_OF_BLOCK, NO_RESULT, channel_of, copy_event
 from mmc_fast.kernels.program import Program, scan_fast
 from mmc_fast.kernels.simd.jit import either_way, helper
 from mmc_fast.kernels.simd.lanes import WIDTH, store
 from mmc_fast.kernels.simd.stack import Pointer, array_at, on_stack
 from mmc_fast.kernels.validation import validate
+from mmc_fast.model.objects import LEG_FIELDS, MET_FIELDS
 from mmc_fast.settings import Settings
 
 LEG_ARGUMENTS = {"pt": rows.PT, "eta": rows.ETA, "phi": rows.PHI, "mass": rows.MASS, "pdg_id": rows.PDG_ID}

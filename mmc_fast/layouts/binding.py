@@ -5,10 +5,6 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 from mmc_fast.errors import InputError
-from mmc_fast.events.fields import COORDINATES, COVARIANCE, MASS_INPUTS, SHIFT_FIELDS, Field, Inputs
-from mmc_fast.events.model import HOLDERS, LEGS, Place
-from mmc_fast.events.resolution import MetModel
-from mmc_fast.events.variations import Variation, check_replacement, replaceable, replacements_of, shifts_of
 from mmc_fast.files.table import Table
 from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.detection import detect_layout
@@ -17,7 +13,7 @@ from mmc_fast.layouts.options import InputOptions
 from mmc_fast.layouts.parts import (
     PARTICLES,
     bind_cuts,
-    bind_further,
+    bind_extra,
     bind_legs,
     bind_met,
     family,
@@ -25,6 +21,10 @@ from mmc_fast.layouts.parts import (
     with_other_taus,
 )
 from mmc_fast.layouts.schema import Entries, Layout, Note, momentum_column
+from mmc_fast.model.events import HOLDERS, LEGS, Place
+from mmc_fast.model.objects import COORDINATES, COVARIANCE, MASS_INPUTS, SHIFT_FIELDS, Field, Inputs
+from mmc_fast.model.resolution import MetModel
+from mmc_fast.model.variations import Variation, check_replacement, replaceable, replacements_of, shifts_of
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Binding:
     jets: tuple[Entries, ...]
     varied: dict[Place, str | float]
     negated: frozenset[Place]  # those of `varied` whose column has a minus before it
-    spares: dict[Place, str]  # a vector's second set of coordinates, which only the first rows' check reads
+    redundant: dict[Place, str]  # a vector's second set of coordinates, which only the first rows' check reads
     notes: tuple[Note, ...]  # those of the layout that wait for an event to pass their cut
     ids: tuple[str, ...]
     notices: tuple[str, ...]
@@ -110,8 +110,8 @@ def bind(table: Table, options: InputOptions, inputs: Inputs = MASS_INPUTS) -> B
         problems.append(str(error))
     try:
         met = bind_met(layout, met_name, options, columns, model)
-        met |= bind_further("met", layout.mets[met_name], inputs.further["met"], columns)
-        event = bind_further("event", layout.event, inputs.further["event"], columns)
+        met |= bind_extra("met", layout.mets[met_name], inputs.extra["met"], columns)
+        event = bind_extra("event", layout.event, inputs.extra["event"], columns)
     except InputError as error:
         problems.append(str(error))
     if problems:
@@ -138,7 +138,7 @@ def bind(table: Table, options: InputOptions, inputs: Inputs = MASS_INPUTS) -> B
         jets=tuple(columns.bind("jets", jets) for jets in layout.jets if uses_jets),
         varied=varied,
         negated=frozenset(negated),
-        spares=_spares(layout, labels, met_name, (*legs, met), columns),
+        redundant=_spares(layout, labels, met_name, (*legs, met), columns),
         notes=(),
         ids=columns.ids(layout.ids),
         notices=(*notices, *_borrowed_columns(layout, legs, varied)),

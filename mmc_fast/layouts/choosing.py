@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmc_fast.arrays.lists import Lists
 from mmc_fast.constants import NO_CANDIDATE
-from mmc_fast.events.conversion import to_polar
-from mmc_fast.events.fields import LEG_CARTESIAN, LEG_POLAR
-from mmc_fast.events.model import LEGS, Column, Place
 from mmc_fast.files.numbers import Numbers
+from mmc_fast.inputs.lists import Lists
 from mmc_fast.kernels.pairing import Candidates, choose_positions
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.schema import momentum_column
+from mmc_fast.model.coordinates import to_polar
+from mmc_fast.model.events import LEGS, Column, Place
+from mmc_fast.model.objects import LEG_CARTESIAN, LEG_POLAR
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Table
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import detect_layout, open_input
-from mmc_fast.layouts.drafting import draft_layout
+from mmc_fast.layouts.drafting.draft import draft_layout
+from mmc_fast.layouts.first_rows import check_first_rows
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.layouts.sanity import check_first_rows
 from mmc_fast.layouts.shifts import find_shifts
 
 

@@ -1,17 +1,17 @@
 """A few rows of a file as events in memory."""
 
 from mmc_fast.errors import InputError
-from mmc_fast.events.assembly import assemble
-from mmc_fast.events.fields import MASS_INPUTS, Inputs
-from mmc_fast.events.model import Events
 from mmc_fast.files.faults import naming
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import open_input
+from mmc_fast.layouts.first_rows import check_first_rows
 from mmc_fast.layouts.mapping import Mapper
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.layouts.sanity import check_first_rows
 from mmc_fast.messages import note
+from mmc_fast.model.assembly import assemble
+from mmc_fast.model.events import Events
+from mmc_fast.model.objects import MASS_INPUTS, Inputs
 
 
 def read_events(source: Source, options: InputOptions, start: int, most: int, inputs: Inputs = MASS_INPUTS) -> Events:

@@ -8,23 +8,23 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 
-from mmc_fast.arrays.lists import by_candidate, lists_of
-from mmc_fast.arrays.summaries import lists_to_summarise, summarised
 from mmc_fast.constants import SENTINELS, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
 from mmc_fast.errors import InputError
-from mmc_fast.events.assembly import Given
-from mmc_fast.events.conversion import to_leg
-from mmc_fast.events.fields import JET_FIELDS, Field, Summary
-from mmc_fast.events.model import LEGS, Column, Columns, Place, unused
-from mmc_fast.events.resolution import MetModel, jet_covariance
 from mmc_fast.files.columns import Chunk
 from mmc_fast.files.numbers import Numbers, all_values, is_beyond_floats, to_numbers
 from mmc_fast.files.table import Table
+from mmc_fast.inputs.lists import by_candidate, lists_of
+from mmc_fast.inputs.summaries import lists_to_summarise, summarised
 from mmc_fast.kernels.angles import delta_r2
 from mmc_fast.layouts.binding import Binding, leg_of
 from mmc_fast.layouts.choosing import Chooser
 from mmc_fast.layouts.schema import Entries, momentum_column
 from mmc_fast.layouts.shapes import check_shapes
+from mmc_fast.model.assembly import InputColumns
+from mmc_fast.model.coordinates import to_leg
+from mmc_fast.model.events import LEGS, Column, Columns, Place, unused
+from mmc_fast.model.objects import JET_FIELDS, Field, Summary
+from mmc_fast.model.resolution import MetModel, jet_covariance
 
 JET_OVERLAP = 0.4  # a jet this close to a leg is that leg
 UNLISTED_CODE = -2  # no valid PDG id or decay mode, so that the event is flagged
@@ -81,18 +81,18 @@ class Mapper:
             raise InputError(f"the lists in {origin} and {other} differ in length; correct the layout") from None
         return columns
 
-    def given(self) -> Given:
+    def given(self) -> InputColumns:
         with np.errstate(all="ignore"):
             positions = tuple(self.chooser.choose()) if self._layout.jagged else ()
             columns = {
                 place: self._column(place, functools.partial(self._chosen, positions, leg_of(place)))
                 for place in self._readings
             }
-            given = Given(columns, self._count, positions or self.chooser.selection())
+            given = InputColumns(columns, self._count, positions or self.chooser.selection())
         model = self._binding.met_model
         return replace(given, columns=columns | self.jet_columns(given, model)) if model else given
 
-    def before_the_choice(self, given: Given, spares: Mapping[Place, Numbers]) -> Given:
+    def before_the_choice(self, given: InputColumns, redundant: Mapping[Place, Numbers]) -> InputColumns:
         """With all of a leg's candidates, since the wrong unit may let none of them pass the cuts."""
         columns = dict(given.columns)
         with np.errstate(all="ignore"):
@@ -101,10 +101,10 @@ class Mapper:
                     del columns[place]  # a fake's lengths say little, so those are judged for the pairs alone
                 elif self._layout.jagged and (leg := leg_of(place)) is not None:
                     columns[place] = self._column(place, functools.partial(self._for_each_candidate, leg))
-            for place, values in spares.items():
+            for place, values in redundant.items():
                 flat = values if values.ndim == 1 else lists_of(values).content
                 columns[place._replace(part=unused(place.part))] = self._converted_as(flat, place)
-        return Given(columns, self._count)
+        return InputColumns(columns, self._count)
 
     @property
     def chooser(self) -> Chooser:
@@ -121,13 +121,13 @@ class Mapper:
     def _converted_as(self, values: Numbers, place: Place) -> Numbers:
         return self._converted(values, self._binding.row(place), self._binding.factor(place))
 
-    def jet_columns(self, given: Given, model: MetModel) -> dict[Place, Column]:
+    def jet_columns(self, given: InputColumns, model: MetModel) -> dict[Place, Column]:
         with np.errstate(all="ignore"):
             legs = [to_leg(given.parts()["", leg]) for leg in LEGS] if self._binding.jets else []
             groups = [self._jets(number, legs) for number in range(len(self._binding.jets))]
         return {Place("jets", field): np.asarray(column) for field, column in jet_covariance(groups, model).items()}
 
-    def notes(self, given: Given) -> Iterator[str]:
+    def notes(self, given: InputColumns) -> Iterator[str]:
         """Those of the layout that apply to one of these events. A cut on a list is for the leg that was chosen."""
         for note in self._binding.notes:
             assert note.when

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 
 from mmc_fast.errors import InputError, nearest
-from mmc_fast.events.fields import COORDINATES, MASS_INPUTS
 from mmc_fast.files.columns import type_of
 from mmc_fast.files.table import Table
 from mmc_fast.layouts.schema import Entries
+from mmc_fast.model.objects import COORDINATES, MASS_INPUTS
 
 
 class ColumnNames:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from mmc_fast.checks import check_choice, check_number
 from mmc_fast.errors import InputError
-from mmc_fast.events.resolution import MetModel
-from mmc_fast.events.variations import Variation, check_variations, replacements_of, shifts_of
 from mmc_fast.layouts.cuts import Cut
 from mmc_fast.layouts.schema import UNITS, Layout, load_layout
+from mmc_fast.model.resolution import MetModel
+from mmc_fast.model.variations import Variation, check_variations, replacements_of, shifts_of
 from mmc_fast.settings import CHANNELS, CHARGES, MIN_DELTA_R, PathLike
 
 

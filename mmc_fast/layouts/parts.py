@@ -6,12 +6,12 @@ from dataclasses import replace
 from mmc_fast.checks import check_choice
 from mmc_fast.constants import ELECTRON, MUON, TAU
 from mmc_fast.errors import InputError
-from mmc_fast.events.fields import COVARIANCE, MASS_INPUTS, MET_CARTESIAN, MET_POLAR, Field, Inputs
-from mmc_fast.events.resolution import MetModel
 from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.names import ColumnNames
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.layouts.schema import Entries, Layout, momentum_column
+from mmc_fast.model.objects import COVARIANCE, MASS_INPUTS, MET_CARTESIAN, MET_POLAR, Field, Inputs
+from mmc_fast.model.resolution import MetModel
 from mmc_fast.settings import CHANNELS
 
 PARTICLES = {"e": ("electron", ELECTRON), "m": ("muon", MUON), "t": ("tau", TAU)}
@@ -91,7 +91,7 @@ def bind_legs(
         if "charge" not in unneeded | set(bound):
             raise InputError(f"[{label}] has no charge; add it, or add --charge any")
         owners = {each.owner: str(written[each.owner]) for each in inputs.summaries if each.owner in written}
-        bound |= bind_further(label, written, inputs.further["tau1"], columns)
+        bound |= bind_extra(label, written, inputs.extra["tau1"], columns)
         if any(inputs.declared["tau1"][key].is_list for key in bound.keys() & inputs.declared["tau1"].keys()):
             bound |= columns.bind(label, {key: source.removesuffix("?") for key, source in owners.items()})
         legs.append(bound)
@@ -166,7 +166,7 @@ def bind_cuts(
     return tuple(tuple(map(bound, cuts)) for cuts in chosen)
 
 
-def bind_further(label: str, written: Entries, rows: dict[str, Field], columns: ColumnNames) -> Entries:
+def bind_extra(label: str, written: Entries, rows: dict[str, Field], columns: ColumnNames) -> Entries:
     bound = columns.bind(label, {key: source for key, source in written.items() if key in rows})
     for key, row in rows.items():
         if key not in bound and row.default is None:

@@ -12,12 +12,12 @@ from mmc_fast.calculations.request import CALCULATIONS, inputs_of
 from mmc_fast.checks import check_choice, check_number
 from mmc_fast.documents import Document, parse_toml, read_document
 from mmc_fast.errors import InputError, nearest
-from mmc_fast.events.fields import COORDINATES, JET_FIELDS, LENGTH_UNITS, Field
-from mmc_fast.events.model import LEGS
-from mmc_fast.events.resolution import MetModel
 from mmc_fast.files.faults import reading
 from mmc_fast.files.text import decode
 from mmc_fast.layouts.cuts import COLLECTIONS, Cut
+from mmc_fast.model.events import LEGS
+from mmc_fast.model.objects import COORDINATES, JET_FIELDS, LENGTH_UNITS, Field
+from mmc_fast.model.resolution import MetModel
 from mmc_fast.settings import PathLike
 
 VERSION = 1

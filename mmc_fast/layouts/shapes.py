@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mmc_fast.arrays.lists import Lists
 from mmc_fast.errors import InputError
+from mmc_fast.inputs.lists import Lists
 from mmc_fast.layouts.binding import Binding, leg_of
 from mmc_fast.layouts.schema import Entries, momentum_column
 

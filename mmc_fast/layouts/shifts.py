@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mmc_fast.errors import InputError
-from mmc_fast.events.conversion import without_sentinels
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.schema import ShiftNaming
+from mmc_fast.model.coordinates import without_sentinels
 
 
 @dataclass(frozen=True)

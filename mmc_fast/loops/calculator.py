@@ -10,16 +10,16 @@ from mmc_fast.calculations.request import Request
 from mmc_fast.checks import check_number, naming_unknown_keywords
 from mmc_fast.constants import LARGEST_MOMENTUM, UNKNOWN_MASS
 from mmc_fast.errors import InputError
-from mmc_fast.events.resolution import MetModel
-from mmc_fast.events.units import HIGHEST_MEDIAN
-from mmc_fast.kernels.dealing import NO_RESULT
+from mmc_fast.inputs.units import HIGHEST_MEDIAN
+from mmc_fast.kernels.pack_blocks import NO_RESULT
 from mmc_fast.kernels.standalone import STATUS_WORD
 from mmc_fast.loops.entries import Setup, for_c, for_numba, for_python, result_class
-from mmc_fast.loops.watching import Watch
+from mmc_fast.loops.plausibility import FirstEvents
+from mmc_fast.model.resolution import MetModel
 from mmc_fast.settings import Estimator, Hypotheses, OutputGroup, Prior, Settings
 from mmc_fast.traps import without_traps
 
-_Parts: TypeAlias = tuple[Callable[..., tuple[Any, ...]], int, type[tuple[Any, ...]], Watch]
+_Parts: TypeAlias = tuple[Callable[..., tuple[Any, ...]], int, type[tuple[Any, ...]], FirstEvents]
 
 LARGEST_VARIANCE, LARGEST_MET2 = 1000.0**2, HIGHEST_MEDIAN**2  # beyond these, an event may be in MeV
 
@@ -89,7 +89,7 @@ class Calculator:
             cov_xx = cov_xy = cov_yy = 0.0
         elif cov_xx is None:
             raise InputError("pass cov_xx, cov_xy and cov_yy, or state a resolution: Calculator(met_sigma=15.0)")
-        plain, address, result, watch = self._parts or self._load()
+        plain, address, result, first_events = self._parts or self._load()
         try:
             values = plain(
                 address,
@@ -104,9 +104,9 @@ class Calculator:
             )
         except (TypeError, ValueError) as error:
             raise InputError("a Calculator takes one event's plain numbers; for arrays, use reconstruct") from error
-        if is_hard or watch.is_sampling:
+        if is_hard or first_events.is_sampling:
             legs = pt1, eta1, phi1, mass1, pdg_id1, pt2, eta2, phi2, mass2, pdg_id2
-            watch.see((*legs, met_x, met_y, cov_xx, cov_xy, cov_yy), is_hard=is_hard)
+            first_events.see((*legs, met_x, met_y, cov_xx, cov_xy, cov_yy), is_hard=is_hard)
         return tuple.__new__(result, values)
     # fmt: on
 
@@ -121,7 +121,7 @@ class Calculator:
 
     def _load(self) -> _Parts:
         names = self._setup.names
-        self._parts = for_python(len(names)), for_c(self._setup).address, result_class(names), Watch(self._setup)
+        self._parts = for_python(len(names)), for_c(self._setup).address, result_class(names), FirstEvents(self._setup)
         return self._parts
 
     def __getstate__(self) -> dict[str, Setup]:

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from mmc_fast.errors import InputError
-from mmc_fast.events.decays import PRODUCT_LISTS
 from mmc_fast.kernels.outputs import GROUPS
 from mmc_fast.kernels.pairing import Candidates, choose_positions, pick
 from mmc_fast.kernels.simd import cache
 from mmc_fast.kernels.spin.products import summarise
 from mmc_fast.loops.calculator import Calculator, setup_of
 from mmc_fast.loops.entries import for_c, for_python
+from mmc_fast.model.decays import PRODUCT_LISTS
 from mmc_fast.studies.benchmark.events import SPIN_OPTIONS, load_events
 
 CURE = "set NUMBA_CACHE_DIR to a folder that you can write to"

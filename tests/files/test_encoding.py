@@ -15,11 +15,11 @@ from pyarrow import csv
 from support import higgs, read, scan
 
 import mmc_fast
-from mmc_fast.arrays.containers import as_column
 from mmc_fast.files.guard import Guard
 from mmc_fast.files.numbers import to_numbers
 from mmc_fast.files.outputs import claim_table, create_table, encoder_for
 from mmc_fast.files.table import Schema, sliced
+from mmc_fast.inputs.containers import as_column
 
 
 def written(path, columns, size, **options):

@@ -7,13 +7,13 @@ import vector
 from spin_support import COVARIANCE, PARENTS, decays, phasor, spins, without
 from support import TAU_MASS, take
 
-from mmc_fast.events.decays import DECAY_FIELDS
 from mmc_fast.kernels.blocks import LEG1, load_leg
 from mmc_fast.kernels.simd.lanes import WIDTH, store, where
 from mmc_fast.kernels.spin import rows
 from mmc_fast.kernels.spin.flight import describe_flight, flight_likelihood
 from mmc_fast.kernels.spin.grid import FOR_SPINS, SpinGrid
 from mmc_fast.kernels.spin.vectors import along_axes, describe_frame, load_three
+from mmc_fast.model.decays import DECAY_FIELDS
 from mmc_fast.settings import Settings
 
 special = pytest.importorskip("scipy.special")

@@ -8,9 +8,9 @@ from support import HIGGS, ROOT, mutau, nanoaod, polar_met, read, record, take, 
 
 import mmc_fast
 from mmc_fast import InputError, Status
-from mmc_fast.events.decays import PRODUCT_FIELDS
 from mmc_fast.kernels.spin.products import summarise
 from mmc_fast.layouts.schema import builtin_layouts
+from mmc_fast.model.decays import PRODUCT_FIELDS
 
 FLAGS = ["--outputs", "spin", "--parent-mass", 125]
 PAIRED = np.arange(200) % 5 != 4

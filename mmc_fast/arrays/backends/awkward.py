@@ -8,10 +8,10 @@ import awkward as ak
 
 from mmc_fast.arrays.backends.numpy import unequal_lengths
 from mmc_fast.arrays.calculation import OnFlatColumns, Results
-from mmc_fast.arrays.containers import AnyColumn
 from mmc_fast.errors import InputError
-from mmc_fast.events.assembly import Given
-from mmc_fast.events.model import Place
+from mmc_fast.inputs.containers import AnyColumn
+from mmc_fast.model.assembly import InputColumns
+from mmc_fast.model.events import Place
 
 
 def calculate(function: OnFlatColumns, columns: Mapping[Place, AnyColumn]) -> ak.Array:
@@ -23,12 +23,12 @@ def calculate(function: OnFlatColumns, columns: Mapping[Place, AnyColumn]) -> ak
     return ak.Array(result, behavior=behavior)
 
 
-def flatten(columns: Mapping[Place, AnyColumn]) -> Given:
+def flatten(columns: Mapping[Place, AnyColumn]) -> InputColumns:
     arrays = _arrays(columns)
     with _naming_the_mismatch(arrays):
         broadcast = ak.broadcast_arrays(*arrays.values(), right_broadcast=False, broadcast_parameters_rule="none")
     flat = {place: ak.to_numpy(ak.flatten(each, axis=None)) for place, each in zip(arrays, broadcast, strict=True)}
-    return Given({**columns, **flat}, len(next(iter(flat.values()))))
+    return InputColumns({**columns, **flat}, len(next(iter(flat.values()))))
 
 
 def _arrays(columns: Mapping[Place, AnyColumn]) -> dict[Place, ak.Array]:
@@ -71,7 +71,7 @@ def _transform(function: OnFlatColumns, columns: Mapping[Place, AnyColumn]) -> a
                 ak.typetracer.touch_data(layout)  # this is how coffea and Dask learn which branches to read
             return _record(function.empty()).to_typetracer(forget_length=True)
         flat = {place: ak.to_numpy(layout) for place, layout in zip(arrays, layouts, strict=True)}
-        return _record(function(Given({**columns, **flat}, len(layouts[0]))))
+        return _record(function(InputColumns({**columns, **flat}, len(layouts[0]))))
 
     with _naming_the_mismatch(arrays):
         return ak.transform(

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from mmc_fast.arrays.backends import numpy
 from mmc_fast.arrays.calculation import OnFlatColumns
-from mmc_fast.arrays.containers import AnyColumn, is_awkward, is_lazy
-from mmc_fast.events.assembly import Given
-from mmc_fast.events.model import Place
+from mmc_fast.inputs.containers import AnyColumn, is_awkward, is_lazy
+from mmc_fast.model.assembly import InputColumns
+from mmc_fast.model.events import Place
 
 if TYPE_CHECKING:
     import awkward as ak
@@ -25,7 +25,7 @@ def calculate(function: OnFlatColumns, columns: Mapping[Place, AnyColumn]) -> "d
     return numpy.calculate(function, columns)
 
 
-def flatten(columns: Mapping[Place, AnyColumn]) -> Given:
+def flatten(columns: Mapping[Place, AnyColumn]) -> InputColumns:
     """Broadcast, without the missing values, and computed if they are lazy."""
     if any(map(is_lazy, columns.values())):
         from mmc_fast.arrays.backends import dask

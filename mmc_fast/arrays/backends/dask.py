@@ -7,9 +7,9 @@ import dask_awkward
 
 from mmc_fast.arrays.backends import awkward
 from mmc_fast.arrays.calculation import OnFlatColumns
-from mmc_fast.arrays.containers import AnyColumn, is_lazy
 from mmc_fast.errors import InputError
-from mmc_fast.events.model import Place
+from mmc_fast.inputs.containers import AnyColumn, is_lazy
+from mmc_fast.model.events import Place
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 
 from mmc_fast.arrays.calculation import OnFlatColumns
 from mmc_fast.errors import InputError
-from mmc_fast.events.assembly import Given
-from mmc_fast.events.model import Column, Columns, Place
+from mmc_fast.model.assembly import InputColumns
+from mmc_fast.model.events import Column, Columns, Place
 
 Shape = tuple[int, ...]
 
@@ -26,13 +26,13 @@ def calculate(function: OnFlatColumns, columns: Mapping[Place, np.ndarray]) -> d
     return {name: _restored(output, shape) for name, output in function(given).items()}
 
 
-def flatten(columns: Mapping[Place, np.ndarray]) -> tuple[Given, Shape]:
+def flatten(columns: Mapping[Place, np.ndarray]) -> tuple[InputColumns, Shape]:
     shapes = {column.shape for column in columns.values()} - {()}
     if len(shapes) > 1:
         columns = _broadcast(columns)
     shape = max((column.shape for column in columns.values()), key=len)
     flat = {place: each.reshape(-1) if each.ndim > 1 else each for place, each in columns.items()}
-    return Given(flat, math.prod(shape)), shape
+    return InputColumns(flat, math.prod(shape)), shape
 
 
 def _broadcast(columns: Mapping[Place, np.ndarray]) -> dict[Place, np.ndarray]:

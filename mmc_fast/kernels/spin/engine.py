@@ -6,21 +6,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmc_fast.events.decays import DECAY_FIELDS, PRIMARY_VERTEX
-from mmc_fast.events.model import Columns, Events
 from mmc_fast.kernels.blocks import DECAY_MODE, LEG1, LEG2, workspace
-from mmc_fast.kernels.dealing import NO_RESULT, collect, collect_flags
 from mmc_fast.kernels.engine import scan_in_chunks
+from mmc_fast.kernels.pack_blocks import NO_RESULT, collect, collect_flags
 from mmc_fast.kernels.scanner import fill, input_columns
 from mmc_fast.kernels.simd.lanes import WIDTH
 from mmc_fast.kernels.spin import rows
+from mmc_fast.kernels.spin.decay_models import KINDS_OF_BLOCK, deal
 from mmc_fast.kernels.spin.grid import FOR_HYPOTHESES, FOR_SPINS, Fineness, SpinGrid, lattice
 from mmc_fast.kernels.spin.hadrons import CANDIDATE_ROWS
 from mmc_fast.kernels.spin.legs import Scratch, tabulate
 from mmc_fast.kernels.spin.pair import average, weigh_parents
 from mmc_fast.kernels.spin.planes import angle_between_planes
-from mmc_fast.kernels.spin.sorting import KINDS_OF_BLOCK, deal
 from mmc_fast.kernels.validation import validate
+from mmc_fast.model.decays import DECAY_FIELDS, PRIMARY_VERTEX
+from mmc_fast.model.events import Columns, Events
 from mmc_fast.settings import Settings
 from mmc_fast.status import Status
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mmc_fast.constants import ELECTRON, LARGEST_ETA, LARGEST_PHI, MUON, PHOTON
-from mmc_fast.events.decays import PRODUCT_FIELDS
 from mmc_fast.kernels.angles import delta_phi, delta_r2
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.spin.rows import FOURTH, NEUTRAL1, PARTICLE_ROWS, TRACK1
+from mmc_fast.model.decays import PRODUCT_FIELDS
 
 NEUTRAL_IDS = (PHOTON, 111, 130, 221, 310, 311)  # with π⁰, K⁰ and η
 MOST_CLUSTERS = 12  # with more neutral products, the closest are merged at once

@@ -1,8 +1,8 @@
 """Which row of the input, of a leg's table and of the results holds what. The input starts with the mass's rows."""
 
-from mmc_fast.events.decays import DECAY_FIELDS, NEUTRALS, PRIMARY_VERTEX, TRACKS
 from mmc_fast.kernels.blocks import INPUT_ROWS
 from mmc_fast.kernels.outputs import FOUR_VECTOR, ResultRow, hypothesis_rows
+from mmc_fast.model.decays import DECAY_FIELDS, NEUTRALS, PRIMARY_VERTEX, TRACKS
 from mmc_fast.settings import Settings
 
 DECAY1, DECAY2 = INPUT_ROWS, INPUT_ROWS + len(DECAY_FIELDS)

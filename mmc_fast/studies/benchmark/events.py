@@ -11,10 +11,10 @@ from mmc_fast.calculations.mass import MASS
 from mmc_fast.calculations.request import inputs_of
 from mmc_fast.calculations.spin import SPIN
 from mmc_fast.errors import InputError
-from mmc_fast.events.model import Columns, Events
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.loading import read_events
 from mmc_fast.layouts.options import InputOptions
+from mmc_fast.model.events import Columns, Events
 from mmc_fast.studies.channels import rows_by_decays
 
 # H(125) at the LHC, all channels: see data/README.md

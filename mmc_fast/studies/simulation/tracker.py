@@ -7,8 +7,8 @@ import vector
 
 from mmc_fast import constants as known
 from mmc_fast.constants import PHOTON, PION, PION_MASS, TAU, UNKNOWN_DECAY_MODE
-from mmc_fast.events.decays import SYMMETRIC
-from mmc_fast.events.model import Columns
+from mmc_fast.model.decays import SYMMETRIC
+from mmc_fast.model.events import Columns
 from mmc_fast.studies.simulation import generator
 
 TRACK_RESOLUTION, TRACK_ANGLE_RESOLUTION = 0.012, 3e-4

@@ -4,10 +4,10 @@ import awkward as ak
 import numpy as np
 
 from mmc_fast.constants import ELECTRON, MUON, MUON_MASS, TAU, TAU_MASS
-from mmc_fast.events.units import HIGHEST_MEDIAN, ROWS_EXAMINED, typical_size
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.table import Table
-from mmc_fast.layouts.guessing import Group
+from mmc_fast.inputs.units import HIGHEST_MEDIAN, ROWS_EXAMINED, typical_size
+from mmc_fast.layouts.drafting.guessing import Group
 from mmc_fast.layouts.names import ColumnNames
 
 MOST_CODES = 12

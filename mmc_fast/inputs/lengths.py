@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from mmc_fast.constants import TAU_DECAY_LENGTH, TAU_MASS
-from mmc_fast.events.assembly import Given
-from mmc_fast.events.conversion import without_sentinels
-from mmc_fast.events.decays import SYMMETRIC
-from mmc_fast.events.fields import Inputs
-from mmc_fast.events.model import Columns
-from mmc_fast.events.units import Misfit, outside, typical_size
+from mmc_fast.inputs.units import Misfit, outside, typical_size
+from mmc_fast.model.assembly import InputColumns
+from mmc_fast.model.coordinates import without_sentinels
+from mmc_fast.model.decays import SYMMETRIC
+from mmc_fast.model.events import Columns
+from mmc_fast.model.objects import Inputs
 
 # The limits of a median, in cm. A τ's impact parameter is about 0.005 at any energy, and a tracker's errors 0.002.
 IMPACT_LIMITS, ERROR_LIMITS = (5e-4, 0.022), (3e-4, 0.011)
@@ -20,7 +20,7 @@ ROWS_EXAMINED = 400  # of which a fifth have a vertex
 SAMPLE, ROOM_FOR_FEW = 20, 15.0  # fewer values than a sample scatter so much that the limits are wider
 
 
-def in_cm(given: Given, inputs: Inputs, unit: float) -> Given:
+def in_cm(given: InputColumns, inputs: Inputs, unit: float) -> InputColumns:
     columns = dict(given.columns)
     for place, column in given.columns.items():
         row = inputs.flat.get(place.part, {}).get(place.field)

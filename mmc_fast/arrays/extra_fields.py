@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mmc_fast.arrays.containers import AnyColumn, is_awkward
 from mmc_fast.errors import InputError
-from mmc_fast.events.fields import Field
-from mmc_fast.events.model import Place
+from mmc_fast.inputs.containers import AnyColumn, is_awkward
+from mmc_fast.model.events import Place
+from mmc_fast.model.objects import Field
 
 
-def further_column(place: Place, row: Field, column: AnyColumn, axes: int) -> AnyColumn:
+def extra_column(place: Place, row: Field, column: AnyColumn, axes: int) -> AnyColumn:
     """`axes` are those of the momentum that it goes with. A missing number is NaN."""
     if row.is_list and not axes < column.ndim <= max(axes, 1) + 1:
         raise InputError(f"{place} must hold one list of numbers for each particle; check its shape")

@@ -3,9 +3,9 @@
 import inspect
 import warnings
 
-from mmc_fast.events.assembly import Given
-from mmc_fast.events.doubts import find_doubts
-from mmc_fast.events.resolution import MetModel
+from mmc_fast.inputs.plausibility import check_plausibility
+from mmc_fast.model.assembly import InputColumns
+from mmc_fast.model.resolution import MetModel
 
 
 def warn(text: str) -> None:
@@ -14,6 +14,6 @@ def warn(text: str) -> None:
     warnings.warn(text, stacklevel=next((i for i, name in enumerate(modules, 1) if not name.startswith(ours)), 1))
 
 
-def warn_of_doubts(given: Given, model: MetModel | None, resolution_scale: float) -> None:
-    for doubt in find_doubts(given, model, resolution_scale):
-        warn(f"{doubt.problem}; {doubt.cure_for_arrays}")
+def warn_if_implausible(given: InputColumns, model: MetModel | None, resolution_scale: float) -> None:
+    for finding in check_plausibility(given, model, resolution_scale):
+        warn(f"{finding.problem}; {finding.cure_for_arrays}")

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.constants import SENTINELS, TAU
-from mmc_fast.events.fields import MET_CARTESIAN
-from mmc_fast.events.model import Columns
-from mmc_fast.events.resolution import MetModel
+from mmc_fast.model.events import Columns
+from mmc_fast.model.objects import MET_CARTESIAN
+from mmc_fast.model.resolution import MetModel
 
 ROWS_EXAMINED = 2000
 FEW_VALUES = 48  # their median is enough to see a factor 1000

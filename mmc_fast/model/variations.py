@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from mmc_fast.checks import check_number
 from mmc_fast.constants import LARGEST_FACTOR, LARGEST_MOMENTUM, UNKNOWN_MASS
 from mmc_fast.errors import InputError, nearest
-from mmc_fast.events.conversion import to_leg, to_met, without_sentinels
-from mmc_fast.events.fields import COORDINATES, COVARIANCE, SHIFT_FIELDS, Inputs, held_by
-from mmc_fast.events.model import Column, Columns, Events
+from mmc_fast.model.coordinates import to_leg, to_met, without_sentinels
+from mmc_fast.model.events import Column, Columns, Events
+from mmc_fast.model.objects import COORDINATES, COVARIANCE, SHIFT_FIELDS, Inputs, held_by
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +71,7 @@ def replaceable(part: str, nominal: Collection[str], inputs: Inputs) -> list[str
     momentum = [name for names in COORDINATES[part] for name in names]
     if part == "met":
         resolution = [name for name in (*COVARIANCE, "sum_et") if name in nominal]
-        return [*momentum, *resolution, *held_by("met", inputs.further)]
+        return [*momentum, *resolution, *held_by("met", inputs.extra)]
     return list(dict.fromkeys([*momentum, *inputs.declared[part], "energy"]))
 
 

@@ -5,14 +5,14 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mmc_fast.arrays.containers import Container, Values, as_column, attribute, is_awkward
-from mmc_fast.arrays.warning import warn
 from mmc_fast.checks import check_number
 from mmc_fast.constants import ELECTRON, LARGEST_MOMENTUM, MUON, UNKNOWN_MASS
 from mmc_fast.errors import InputError
-from mmc_fast.events.assembly import NO_MASS
-from mmc_fast.events.fields import COORDINATES, COVARIANCE, JET_FIELDS, Field
-from mmc_fast.events.resolution import MetModel
+from mmc_fast.inputs.containers import Container, Values, as_column, attribute, is_awkward
+from mmc_fast.inputs.warning import warn
+from mmc_fast.model.assembly import NO_MASS
+from mmc_fast.model.objects import COORDINATES, COVARIANCE, JET_FIELDS, Field
+from mmc_fast.model.resolution import MetModel
 
 MATRIX_NAMES = ("cov", "covariance")
 TYPE_NAME = re.compile(r"pdg(id|code)?|pid|particle(id|type)|flav(ou?r)?|(leg)?type|kind")
@@ -103,7 +103,7 @@ def jets_fields(jets: object, model: object) -> list[Values]:
     return groups
 
 
-def further_fields(container: Container, rows: dict[str, Field]) -> Values:
+def extra_fields(container: Container, rows: dict[str, Field]) -> Values:
     cure = "the outputs that you asked for need it"
     required = {name: container.get(name, cure) for name, row in rows.items() if row.default is None}
     return required | optional_fields(container, rows.keys() - required.keys())

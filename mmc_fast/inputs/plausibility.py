@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.constants import MUON_MASS, TAU, TAU_MASS, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
-from mmc_fast.events import units
-from mmc_fast.events.assembly import Given
-from mmc_fast.events.conversion import to_cartesian, to_leg, to_met, without_sentinels
-from mmc_fast.events.fields import COVARIANCE, MASS_INPUTS
-from mmc_fast.events.lengths import length_misfits
-from mmc_fast.events.model import LEGS, Columns, Place, unused
-from mmc_fast.events.resolution import MetModel
+from mmc_fast.inputs import units
+from mmc_fast.inputs.lengths import length_misfits
+from mmc_fast.model.assembly import InputColumns
+from mmc_fast.model.coordinates import to_cartesian, to_leg, to_met, without_sentinels
+from mmc_fast.model.events import LEGS, Columns, Place, unused
+from mmc_fast.model.objects import COVARIANCE, MASS_INPUTS
+from mmc_fast.model.resolution import MetModel
 
 MOST_LISTED = 6
 LIGHTEST_PION = 0.12  # GeV, with room for an energy scale
@@ -25,36 +25,36 @@ MOMENTA = ("met_shift_x", "met_shift_y", "x", "y", "pt", "px", "py", "pz")
 PLACEHOLDERS = (-99, 999, 9999)  # unlike the sentinels, any of these may be a real value
 
 
-class Doubt(NamedTuple):
+class Finding(NamedTuple):
     kind: str  # the same for the same mistake in other events
     problem: str
     cure_for_arrays: str
     cure_for_files: str
 
 
-def find_doubts(given: Given, model: MetModel | None, resolution_scale: float) -> list[Doubt]:
+def check_plausibility(given: InputColumns, model: MetModel | None, resolution_scale: float) -> list[Finding]:
     """The columns of one part must be equally long, but need not be as long as another part's."""
     thinned = {
         place: column[:: column.size // units.ROWS_EXAMINED] if column.size >= 2 * units.ROWS_EXAMINED else column
         for place, column in given.columns.items()
     }
-    parts = Given(thinned, given.count).parts()
+    parts = InputColumns(thinned, given.count).parts()
     with np.errstate(all="ignore"):
         legs = {("", part): to_leg(parts["", part]) for part in LEGS}
         legs |= {key: to_leg(fields, legs["", key[1]]) for key, fields in parts.items() if key[0] and key[1] in LEGS}
-        doubts = list(_units(parts, legs, model, resolution_scale))
+        findings = list(_units(parts, legs, model, resolution_scale))
         for (variation, part), fields in list(parts.items()):
             label, leg = _label(variation, part), legs.get((variation, part))
-            if leg and "mass" in fields and not doubts:
-                doubts += _mass_of_a_tau(label, leg)
+            if leg and "mass" in fields and not findings:
+                findings += _mass_of_a_tau(label, leg)
             if leg and not variation:
-                doubts += _leptons(label, leg, is_typed="pdg_id" in fields)
+                findings += _leptons(label, leg, is_typed="pdg_id" in fields)
             if spare := parts.get((variation, unused(part))):
-                doubts += _disagreement(label, _implied(fields, leg), spare)
-        doubts += _placeholders(thinned)
+                findings += _disagreement(label, _implied(fields, leg), spare)
+        findings += _placeholders(thinned)
         if with_lengths := {key: leg for key, leg in legs.items() if leg.keys() & {"ip_x", "sv_x"}}:
-            doubts += _lengths(with_lengths, parts)
-    return doubts
+            findings += _lengths(with_lengths, parts)
+    return findings
 
 
 def _label(variation: str, part: str) -> str:
@@ -63,7 +63,7 @@ def _label(variation: str, part: str) -> str:
 
 def _units(
     parts: dict[tuple[str, str], Columns], legs: dict[tuple[str, str], Columns], model: MetModel | None, factor: float
-) -> Iterator[Doubt]:
+) -> Iterator[Finding]:
     sizes = {key: units.leg_size(leg) for key, leg in legs.items()}
     scale = units.plausible_scale(sizes["", part] for part in LEGS)
     misfits = [each for key, leg in legs.items() for each in units.leg_misfits(_label(*key), leg, sizes[key], scale)]
@@ -78,7 +78,7 @@ def _units(
         misfits += units.model_misfits(model, parts.get(("", "jets"), {}), scale, factor)
     if misfits:
         more = f", and so are {len(misfits) - MOST_LISTED} more" if len(misfits) > MOST_LISTED else ""
-        yield Doubt(
+        yield Finding(
             ", ".join(misfit.subject for misfit in misfits),
             f"the units look wrong: for GeV, {', and '.join(map(str, misfits[:MOST_LISTED]))}{more}",
             "mmc_fast takes GeV throughout, so divide by 1000 what is in MeV (a covariance by 1000²), and nothing else",
@@ -87,13 +87,13 @@ def _units(
         )
 
 
-def _lengths(legs: dict[tuple[str, str], Columns], parts: dict[tuple[str, str], Columns]) -> Iterator[Doubt]:
+def _lengths(legs: dict[tuple[str, str], Columns], parts: dict[tuple[str, str], Columns]) -> Iterator[Finding]:
     event, misfits = parts["", "event"], list[units.Misfit]()
     for (variation, part), leg in legs.items():
         if not variation or any(name.startswith(("ip_", "sv_")) for name in parts[variation, part]):
             misfits += length_misfits(_label(variation, part), leg, event | parts[variation, "event"])
     if misfits:
-        yield Doubt(
+        yield Finding(
             "lengths",
             f"the lengths look wrong: for cm, {', and '.join(map(str, misfits[:MOST_LISTED]))}",
             'say what they are in, as with length_units="mm". A decay vertex is a position, as the primary vertex is',
@@ -102,7 +102,7 @@ def _lengths(legs: dict[tuple[str, str], Columns], parts: dict[tuple[str, str], 
         )
     vertices = (leg["sv_x"] * leg.get("has_sv", 1) for leg in legs.values() if "sv_x" in leg)
     if "pv_x" not in event and any((abs(each) > 0).any() for each in vertices):
-        yield Doubt(
+        yield Finding(
             "primary vertex",
             "the decay vertices are not used, as there is no primary vertex",
             "pass it as primary_vertex=, with x, y and z of 0 if the decay vertices are measured from it",
@@ -110,9 +110,9 @@ def _lengths(legs: dict[tuple[str, str], Columns], parts: dict[tuple[str, str], 
         )
 
 
-def _mass_of_a_tau(label: str, leg: Columns) -> Iterator[Doubt]:
+def _mass_of_a_tau(label: str, leg: Columns) -> Iterator[Finding]:
     if _holds_for_many_hadrons(leg, abs(leg["mass"] - TAU_MASS) < 0.008):
-        yield Doubt(
+        yield Finding(
             f"mass of {label}",
             f"{label} has the τ's own mass, but a leg's mass is that of the visible decay products",
             "pass that, or mass=None if it was not measured",
@@ -120,7 +120,7 @@ def _mass_of_a_tau(label: str, leg: Columns) -> Iterator[Doubt]:
         )
 
 
-def _leptons(label: str, leg: Columns, *, is_typed: bool) -> Iterator[Doubt]:
+def _leptons(label: str, leg: Columns, *, is_typed: bool) -> Iterator[Finding]:
     """Several frameworks give an electron the decay mode −1 and a muon −2, where ours says that it is unknown."""
     mass, mode = leg["mass"], leg["decay_mode"]
     suspects, is_unmarked = abs(mass - MUON_MASS) < 0.002, False
@@ -129,7 +129,7 @@ def _leptons(label: str, leg: Columns, *, is_typed: bool) -> Iterator[Doubt]:
         suspects = suspects | (are_light & (mass != 0) & (mass != UNKNOWN_MASS))
         is_unmarked = not is_typed and bool(are_light.any() or (mode == UNKNOWN_DECAY_MODE - 1).any())
     if is_unmarked or _holds_for_many_hadrons(leg, suspects):
-        yield Doubt(
+        yield Finding(
             f"type of {label}",
             f"{label} is taken as a hadronic τ where its mass or its negative decay mode is that of a lepton",
             "give each leg its pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ",
@@ -164,7 +164,7 @@ def _implied(fields: Columns, leg: Columns | None) -> dict[str, tuple[np.ndarray
 
 def _disagreement(
     label: str, implied: dict[str, tuple[np.ndarray, np.ndarray | float]], spare: Columns
-) -> Iterator[Doubt]:
+) -> Iterator[Finding]:
     table, names = MASS_INPUTS.accepted["tau1" if "eta" in implied else "met"], []
     for name, column in spare.items():
         field = next(field for field in implied if name in (field, *table[field].spellings))
@@ -175,7 +175,7 @@ def _disagreement(
         if (abs(difference) > AGREEMENT * (size + 4 * bool(table[field].dimension))).any():
             names.append(name)
     if names:
-        yield Doubt(
+        yield Finding(
             f"coordinates of {label}",
             f"{label} holds two sets of coordinates that disagree, and its {' and '.join(names)} would have no effect",
             "pass only the set that is right",
@@ -183,12 +183,12 @@ def _disagreement(
         )
 
 
-def _placeholders(columns: dict[Place, np.ndarray]) -> Iterator[Doubt]:
+def _placeholders(columns: dict[Place, np.ndarray]) -> Iterator[Finding]:
     for place, column in columns.items():
         if place.variation and place.field in MOMENTA and column.ndim:
             for value in PLACEHOLDERS:
                 if (column == value).any():
-                    yield Doubt(
+                    yield Finding(
                         "placeholder",
                         f"{place} is exactly {value} in some events, which looks like a placeholder",
                         "put NaN in its place, so that those events are flagged",

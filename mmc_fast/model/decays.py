@@ -3,7 +3,7 @@
 import math
 
 from mmc_fast.constants import UNKNOWN_DECAY_MODE
-from mmc_fast.events.fields import CHARGE, Field
+from mmc_fast.model.objects import CHARGE, Field
 
 ABSENT = math.nan
 SYMMETRIC = {"xx": (0, 0), "xy": (1, 0), "xz": (2, 0), "yy": (1, 1), "yz": (2, 1), "zz": (2, 2)}

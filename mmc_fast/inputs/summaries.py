@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mmc_fast.arrays.containers import AnyColumn, is_awkward, is_lazy
 from mmc_fast.errors import InputError
-from mmc_fast.events.fields import Inputs, Summary
-from mmc_fast.events.model import Place
+from mmc_fast.inputs.containers import AnyColumn, is_awkward, is_lazy
+from mmc_fast.model.events import Place
+from mmc_fast.model.objects import Inputs, Summary
 from mmc_fast.traps import without_traps
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def summarised(summary: Summary, lists: Sequence[AnyColumn]) -> dict[str, AnyCol
 def _records(summary: Summary, *lists: AnyColumn) -> "ak.Array":
     import awkward as ak
 
-    from mmc_fast.arrays.lists import lists_of
+    from mmc_fast.inputs.lists import lists_of
 
     def at_each_level(layouts: Sequence[ak.contents.Content], **_: object) -> ak.contents.Content | None:
         layouts = [layouts] if isinstance(layouts, ak.contents.Content) else layouts

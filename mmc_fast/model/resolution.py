@@ -8,8 +8,8 @@ import numpy as np
 
 from mmc_fast.checks import check_number
 from mmc_fast.constants import LARGEST_MOMENTUM, LARGEST_PHI
-from mmc_fast.events.fields import COVARIANCE
-from mmc_fast.events.model import Columns
+from mmc_fast.model.events import Columns
+from mmc_fast.model.objects import COVARIANCE
 
 JetColumns: TypeAlias = dict[str, Any]  # NumPy or awkward arrays
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from mmc_fast.arrays.containers import Container, Values, have_equal_values
-from mmc_fast.arrays.nominal import MATRIX_NAMES, mass_fields, matrix_fields, momentum_fields, optional_fields
 from mmc_fast.errors import InputError
-from mmc_fast.events.fields import COORDINATES, COVARIANCE
-from mmc_fast.events.model import LEGS
-from mmc_fast.events.variations import check_replacement
+from mmc_fast.inputs.containers import Container, Values, have_equal_values
+from mmc_fast.inputs.resolve import MATRIX_NAMES, mass_fields, matrix_fields, momentum_fields, optional_fields
+from mmc_fast.model.events import LEGS
+from mmc_fast.model.objects import COORDINATES, COVARIANCE
+from mmc_fast.model.variations import check_replacement
 
 
 def replacement(varied: Container, part: str, nominal: Container, usable: list[str]) -> tuple[Container, Values]:

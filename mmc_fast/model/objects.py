@@ -7,7 +7,7 @@ import numpy as np
 
 from mmc_fast.constants import TAU, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
 from mmc_fast.errors import InputError
-from mmc_fast.events.model import LEGS, Place
+from mmc_fast.model.events import LEGS, Place
 
 LENGTH_UNITS = {"cm": 1.0, "mm": 0.1, "um": 1e-4, "m": 100.0}
 
@@ -107,7 +107,7 @@ class Inputs:
             part: {name: row for name, row in table.items() if not row.is_list} for part, table in self.declared.items()
         }
         # Those beyond a momentum, a type and a covariance.
-        self.further = {
+        self.extra = {
             part: {name: row for name, row in table.items() if name not in _OWN_RULES.get(row.part, ())}
             for part, table in self.declared.items()
         }

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from mmc_fast.constants import TAU
-from mmc_fast.events.fields import LEG_CARTESIAN, LEG_POLAR, MET_CARTESIAN, MET_POLAR
-from mmc_fast.events.model import LEGS
 from mmc_fast.files.table import Table
-from mmc_fast.layouts import evidence, guessing
 from mmc_fast.layouts.cuts import COLLECTIONS
-from mmc_fast.layouts.guessing import Group
+from mmc_fast.layouts.drafting import evidence, guessing
+from mmc_fast.layouts.drafting.guessing import Group
 from mmc_fast.layouts.names import ColumnNames
 from mmc_fast.layouts.schema import DECAY_MODES, PDG_IDS
+from mmc_fast.model.events import LEGS
+from mmc_fast.model.objects import LEG_CARTESIAN, LEG_POLAR, MET_CARTESIAN, MET_POLAR
 
 CHOOSE = "# CHOOSE:"
 COLUMNS_LISTED = 300

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mmc_fast.constants import LARGEST_PHI, SENTINELS
-from mmc_fast.events.fields import LEG_CARTESIAN, LEG_FIELDS, LEG_STAND_INS, MET_STAND_INS
-from mmc_fast.events.model import Column, Columns
+from mmc_fast.model.events import Column, Columns
+from mmc_fast.model.objects import LEG_CARTESIAN, LEG_FIELDS, LEG_STAND_INS, MET_STAND_INS
 
 FLOAT32_DIGITS = 9  # the most that a float32 takes as text
 LEG_DEFAULTS = {name: np.asarray(row.default) for name, row in LEG_FIELDS.items() if row.default is not None}

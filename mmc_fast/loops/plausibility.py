@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from mmc_fast.arrays.warning import warn
 from mmc_fast.constants import UNKNOWN_MASS
-from mmc_fast.events.assembly import Given
-from mmc_fast.events.doubts import find_doubts
-from mmc_fast.events.fields import COVARIANCE, MET_CARTESIAN
-from mmc_fast.events.model import LEGS, Place
-from mmc_fast.events.resolution import MetModel
+from mmc_fast.inputs.plausibility import check_plausibility
+from mmc_fast.inputs.warning import warn
 from mmc_fast.kernels.standalone import LEG_ARGUMENTS
 from mmc_fast.loops.entries import Setup
+from mmc_fast.model.assembly import InputColumns
+from mmc_fast.model.events import LEGS, Place
+from mmc_fast.model.objects import COVARIANCE, MET_CARTESIAN
+from mmc_fast.model.resolution import MetModel
 from mmc_fast.traps import without_traps
 
 PLACES = [Place(leg, field) for leg in LEGS for field in LEG_ARGUMENTS]
@@ -19,7 +19,7 @@ SAMPLE_SIZES = (1, 10, 100)
 MOST_LOOKS = 1000  # at single events, each of which takes as long as a few hundred calls
 
 
-class Watch:
+class FirstEvents:
     """The first events are judged together, since one alone may have any MET. A later one is, if it is very hard."""
 
     def __init__(self, setup: Setup) -> None:
@@ -44,7 +44,9 @@ class Watch:
         if self._setup.met_sigma is not None:
             columns = {place: column for place, column in columns.items() if place.field not in COVARIANCE}
             model = MetModel(self._setup.met_sigma)
-        for doubt in find_doubts(Given(columns, len(events)), model, self._setup.settings.resolution_scale):
-            if doubt.kind not in self._told:
-                self._told.add(doubt.kind)
-                warn(f"{doubt.problem}; {doubt.cure_for_arrays}")
+        for finding in check_plausibility(
+            InputColumns(columns, len(events)), model, self._setup.settings.resolution_scale
+        ):
+            if finding.kind not in self._told:
+                self._told.add(finding.kind)
+                warn(f"{finding.problem}; {finding.cure_for_arrays}")

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mmc_fast.arrays.containers import AnyColumn, Container, as_column, is_awkward, is_lazy
 from mmc_fast.errors import InputError
-from mmc_fast.events.fields import COVARIANCE, LEG_CARTESIAN, LEG_POLAR, MET_CARTESIAN, MET_POLAR
+from mmc_fast.inputs.containers import AnyColumn, Container, as_column, is_awkward, is_lazy
+from mmc_fast.model.objects import COVARIANCE, LEG_CARTESIAN, LEG_POLAR, MET_CARTESIAN, MET_POLAR
 
 
-def spare_coordinates(container: Container, in_use: Mapping[str, AnyColumn]) -> dict[str, AnyColumn]:
+def redundant_coordinates(container: Container, in_use: Mapping[str, AnyColumn]) -> dict[str, AnyColumn]:
     """By the container's names for them. None can change the shape or the kind of the result."""
     if in_use.keys() >= set(container.names):
         return {}
@@ -18,13 +18,13 @@ def spare_coordinates(container: Container, in_use: Mapping[str, AnyColumn]) -> 
     fields += [field for field in COVARIANCE if field in in_use]
     if is_leg and not container.stores("px"):
         fields.remove("py")  # a lone y is the rapidity
-    widest, spares = max(in_use.values(), key=lambda column: column.ndim), {}
+    widest, redundant = max(in_use.values(), key=lambda column: column.ndim), {}
     for field in fields:
         names = [name for name in container.spellings(field) if name in container.names]
         for name in names[1:] if field in in_use else names:
             if (column := _comparable(container.source[name], widest)) is not None:
-                spares[name] = column
-    return spares
+                redundant[name] = column
+    return redundant
 
 
 def _comparable(value: object, other: AnyColumn) -> "AnyColumn | None":

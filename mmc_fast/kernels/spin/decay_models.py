@@ -8,7 +8,7 @@ from mmc_fast.constants import LARGEST_ETA, LARGEST_MOMENTUM, LARGEST_PHI
 from mmc_fast.kernels import blocks
 from mmc_fast.kernels.angles import delta_phi, delta_r2
 from mmc_fast.kernels.blocks import ETA, LEG1, LEG2, PHI, PT
-from mmc_fast.kernels.dealing import NO_RESULT, SKIPPED, second_is_harder
+from mmc_fast.kernels.pack_blocks import NO_RESULT, SKIPPED, second_is_harder
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.simd.lanes import WIDTH
 from mmc_fast.kernels.spin import rows

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 import numpy as np
 
 from mmc_fast.errors import InputError, nearest
-from mmc_fast.events.fields import Field
+from mmc_fast.model.objects import Field
 
 if TYPE_CHECKING:
     import awkward as ak

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
-from mmc_fast.events.fields import LEG_CARTESIAN, LEG_POLAR
+from mmc_fast.model.objects import LEG_CARTESIAN, LEG_POLAR
 
 # What a column holds, as a pattern for the words that say so. The other words of its name say of which object.
 QUANTITIES = {

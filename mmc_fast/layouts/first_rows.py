@@ -6,10 +6,10 @@ import awkward as ak
 import numpy as np
 
 from mmc_fast.errors import InputError
-from mmc_fast.events.assembly import Given
-from mmc_fast.events.doubts import Doubt, find_doubts
-from mmc_fast.events.model import LEGS
-from mmc_fast.events.units import (
+from mmc_fast.files.columns import Chunk, to_awkward, type_of
+from mmc_fast.files.table import Table
+from mmc_fast.inputs.plausibility import Finding, check_plausibility
+from mmc_fast.inputs.units import (
     FEWEST_FOR_A_MEDIAN,
     HIGHEST_MEDIAN,
     LARGEST_RATIO,
@@ -19,11 +19,11 @@ from mmc_fast.events.units import (
     met_size,
     typical_size,
 )
-from mmc_fast.files.columns import Chunk, to_awkward, type_of
-from mmc_fast.files.table import Table
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.mapping import Mapper
 from mmc_fast.layouts.schema import UNITS
+from mmc_fast.model.assembly import InputColumns
+from mmc_fast.model.events import LEGS
 
 FEWEST_LATER_PAIRS = 100  # a run has many chunks, and a few odd events in one of them mean nothing
 
@@ -39,21 +39,21 @@ class Notes:
     def texts(self) -> list[str]:
         return list(self.by_kind.values())
 
-    def add_chunk(self, mapper: Mapper, given: Given, fewest_pairs: int = FEWEST_LATER_PAIRS) -> None:
+    def add_chunk(self, mapper: Mapper, given: InputColumns, fewest_pairs: int = FEWEST_LATER_PAIRS) -> None:
         self.by_kind |= {text: text for text in mapper.notes(given)}
         rows = given.paired_rows()
         if len(rows) >= fewest_pairs:
-            self.add_doubts(given.take(rows[:: max(len(rows) // ROWS_EXAMINED, 1)]))
+            self.add_findings(given.take(rows[:: max(len(rows) // ROWS_EXAMINED, 1)]))
 
-    def add_doubts(self, given: Given) -> list[Doubt]:
-        doubts = find_doubts(given, self._model, self._resolution_scale)
-        for doubt in doubts:
-            self.by_kind.setdefault(doubt.kind, f"{doubt.problem}; {doubt.cure_for_files}")
-        return doubts
+    def add_findings(self, given: InputColumns) -> list[Finding]:
+        findings = check_plausibility(given, self._model, self._resolution_scale)
+        for finding in findings:
+            self.by_kind.setdefault(finding.kind, f"{finding.problem}; {finding.cure_for_files}")
+        return findings
 
 
 def first_rows(table: Table, binding: Binding, more: Iterable[str] = ()) -> Chunk:
-    names = [*binding.columns, *binding.spares.values(), *more]
+    names = [*binding.columns, *binding.redundant.values(), *more]
     return next(table.chunks(names, ROWS_EXAMINED, range(ROWS_EXAMINED)))
 
 
@@ -62,11 +62,11 @@ def check_first_rows(table: Table, binding: Binding, chunk: Chunk | None = None,
     chunk = chunk or first_rows(table, binding)
     check_numeric(table, binding, chunk, binding.columns)
     mapper, notes = Mapper(binding, table, chunk), Notes(binding, resolution_scale)
-    numeric = {place: chunk[name] for place, name in binding.spares.items() if type_of(chunk[name]).is_numeric}
+    numeric = {place: chunk[name] for place, name in binding.redundant.items() if type_of(chunk[name]).is_numeric}
     given = mapper.given()
     candidates = mapper.before_the_choice(given, {place: table.numbers(column) for place, column in numeric.items()})
-    if doubts := notes.add_doubts(candidates):
-        _check_units(binding, candidates, doubts[0])
+    if findings := notes.add_findings(candidates):
+        _check_units(binding, candidates, findings[0])
     has_lengths = any(binding.row(place).dimension == "length" for place in binding.sources)
     notes.add_chunk(mapper, given, 1 if has_lengths else FEWEST_LATER_PAIRS)  # those are judged for pairs alone
     return notes
@@ -95,7 +95,7 @@ def _check_text(name: str, cells: ak.Array, numbers: np.ndarray) -> None:
         )
 
 
-def _check_units(binding: Binding, given: Given, doubt: Doubt) -> None:
+def _check_units(binding: Binding, given: InputColumns, finding: Finding) -> None:
     parts = given.parts()
     legs = typical_size(parts["", leg]["pt" if "pt" in parts["", leg] else "px"] for leg in LEGS)
     met = met_size(parts["", "met"])
@@ -108,4 +108,4 @@ def _check_units(binding: Binding, given: Given, doubt: Doubt) -> None:
             raise InputError(f"{median}; for a file in GeV, add --units GeV")
     is_met_absurd = met > max(HIGHEST_MEDIAN, LARGEST_RATIO * legs) and given.count >= FEWEST_FOR_A_MEDIAN
     if legs > HIGHEST_MEDIAN or legs < LOWEST_MEDIAN or is_met_absurd:
-        raise InputError(f"{doubt.problem}; {doubt.cure_for_files}")
+        raise InputError(f"{finding.problem}; {finding.cure_for_files}")

@@ -8,17 +8,17 @@ import numpy as np
 
 from mmc_fast.constants import TAU
 from mmc_fast.errors import InputError
-from mmc_fast.events.conversion import to_leg, to_met
-from mmc_fast.events.fields import MASS_INPUTS, MET_POLAR, Inputs
-from mmc_fast.events.model import LEGS, Column, Columns, Events, Place
-from mmc_fast.events.resolution import MetModel, covariance
-from mmc_fast.events.variations import Change
+from mmc_fast.model.coordinates import to_leg, to_met
+from mmc_fast.model.events import LEGS, Column, Columns, Events, Place
+from mmc_fast.model.objects import MASS_INPUTS, MET_POLAR, Inputs
+from mmc_fast.model.resolution import MetModel, covariance
+from mmc_fast.model.variations import Change
 
 NO_MASS = "give it or an energy; if it was not measured, pass mass=None"
 
 
 @dataclass(frozen=True)
-class Given:
+class InputColumns:
     """Flat columns in GeV, in whatever coordinates they came."""
 
     columns: Mapping[Place, Column]
@@ -29,8 +29,10 @@ class Given:
         """The events that have a pair."""
         return np.flatnonzero(self.positions[0] >= 0) if self.positions else np.arange(self.count)
 
-    def take(self, rows: np.ndarray) -> "Given":
-        return Given({place: each[rows] if each.ndim else each for place, each in self.columns.items()}, len(rows))
+    def take(self, rows: np.ndarray) -> "InputColumns":
+        return InputColumns(
+            {place: each[rows] if each.ndim else each for place, each in self.columns.items()}, len(rows)
+        )
 
     def parts(self) -> dict[tuple[str, str], Columns]:
         """The fields by variation and part. Any other key gives none."""
@@ -41,7 +43,7 @@ class Given:
 
 
 def assemble(
-    given: Given, model: MetModel | None, inputs: Inputs = MASS_INPUTS, variations: Iterable[str] = ()
+    given: InputColumns, model: MetModel | None, inputs: Inputs = MASS_INPUTS, variations: Iterable[str] = ()
 ) -> tuple[Events, dict[str, Change]]:
     parts = given.parts()
     for leg in LEGS:

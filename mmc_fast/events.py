@@ -1,0 +1,7 @@
+"""Lets a `MetModel` or a `Variation` be unpickled that a release up to 0.4 pickled under these modules' names."""
+
+import sys
+
+import mmc_fast
+
+sys.modules["mmc_fast.events.resolution"] = sys.modules["mmc_fast.events.variations"] = mmc_fast

@@ -1,0 +1,1 @@
+"""Draft a layout for a file that no built-in one fits."""
