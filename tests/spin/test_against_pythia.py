@@ -11,7 +11,7 @@ from spin_support import PARENTS, spins
 from mmc_fast.kernels.simd.lanes import WIDTH, spread
 from mmc_fast.kernels.spin import polarimeters
 from mmc_fast.kernels.spin.currents import across, three_pion_current
-from mmc_fast.kernels.spin.vectors import add, load_four, store_four, subtract
+from mmc_fast.kernels.spin.vectors import add4, load4, store4, sub4
 from mmc_fast.studies.modulation import Modulation
 from mmc_fast.studies.simulation import generator
 from mmc_fast.studies.simulation.sample import Recipe, observe
@@ -37,22 +37,22 @@ def batch():
 def polarimeter(mode, blocks, charge, results):
     for i in range(len(blocks)):
         first, second, third, neutrino = (
-            load_four(blocks[i], 0),
-            load_four(blocks[i], 4),
-            load_four(blocks[i], 8),
-            load_four(blocks[i], 12),
+            load4(blocks[i], 0),
+            load4(blocks[i], 4),
+            load4(blocks[i], 8),
+            load4(blocks[i], 12),
         )
         if mode == LEPTON:
             found = polarimeters.of_lepton(first)
         elif mode == PION:
             found = polarimeters.of_real_current(first, neutrino)
         elif mode == RHO:
-            found = polarimeters.of_real_current(across(subtract(first, second), add(first, second)), neutrino)
+            found = polarimeters.of_real_current(across(sub4(first, second), add4(first, second)), neutrino)
         else:
             found = polarimeters.of_current(
                 three_pion_current(first, second, third, mode == TWO_PI0), neutrino, spread(charge)
             )
-        store_four(results[i], 0, found)
+        store4(results[i], 0, found)
 
 
 def four(rows):

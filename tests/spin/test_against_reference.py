@@ -12,7 +12,7 @@ from mmc_fast.kernels.simd.lanes import WIDTH, store, where
 from mmc_fast.kernels.spin import rows
 from mmc_fast.kernels.spin.flight import describe_flight, flight_likelihood
 from mmc_fast.kernels.spin.grid import FOR_SPINS, SpinGrid
-from mmc_fast.kernels.spin.vectors import along_axes, describe_frame, load_three
+from mmc_fast.kernels.spin.vectors import along_axes, describe_frame, load3
 from mmc_fast.model.decays import DECAY_FIELDS
 from mmc_fast.settings import Settings
 
@@ -172,7 +172,7 @@ def flight_of_the_kernel(block, grid, results):
     """For a τ whose momentum stands in the first rows of the results."""
     frame = describe_frame(load_leg(block, LEG1))
     described = describe_flight(block, rows.DECAY1, frame, grid)
-    store(results, 3, flight_likelihood(described, along_axes(frame, load_three(results, 0))))
+    store(results, 3, flight_likelihood(described, along_axes(frame, load3(results, 0))))
     store(results, 4, where(described.error_is_replaced, 1, 0))
 
 

@@ -19,18 +19,19 @@ from mmc_fast.kernels.spin.vectors import (
     Four,
     LegFrame,
     Three,
-    add,
+    add3,
+    add4,
+    add_scaled3,
     boosted_to,
     cross,
     describe_frame,
-    dot,
-    either,
-    inner,
-    moved,
-    space,
-    store_three,
-    stretched,
+    dot3,
+    dot4,
+    scale3,
+    spatial,
+    store3,
     unit,
+    where3,
 )
 
 LAST_ANGLE = float(np.nextafter(np.float32(math.tau), np.float32(0)))
@@ -75,31 +76,31 @@ def full_turn(sine: Lanes, cosine: Lanes) -> Lanes:
 @helper
 def store_spins(block: np.ndarray, means: Means, parent_mass: float, result: np.ndarray) -> None:
     leg1, leg2 = load_leg(block, LEG1), load_leg(block, LEG2)
-    p1, p2 = space(means.momenta[0]), space(means.momenta[1])
+    p1, p2 = spatial(means.momenta[0]), spatial(means.momenta[1])
     _store_taus(_as_leg(p1, leg1), _as_leg(p2, leg2), parent_mass, result)
 
-    pair, sign = add(means.momenta[0], means.momenta[1]), where(first_is_negative(block), 1, -1)
-    mass2 = 2 * (maximum(dot(means.momenta[0], means.momenta[1]), 1.001 * TAU_MASS**2) + TAU_MASS**2)
-    apart = moved(
+    pair, sign = add4(means.momenta[0], means.momenta[1]), where(first_is_negative(block), 1, -1)
+    mass2 = 2 * (maximum(dot4(means.momenta[0], means.momenta[1]), 1.001 * TAU_MASS**2) + TAU_MASS**2)
+    apart = add_scaled3(
         boosted_to(pair, sqrt(mass2), means.momenta[0]), -1.0, boosted_to(pair, sqrt(mass2), means.momenta[1])
     )
     frame1, frame2 = describe_frame(leg1), describe_frame(leg2)
-    k = stretched(unit(apart), sign)
+    k = scale3(unit(apart), sign)
     n = _normal(Three(spread(0), spread(0), spread(1)), k, frame1.y)
-    drift = stretched(space(pair), TAU_MASS / sqrt(mass2 * (0.25 * mass2 - TAU_MASS**2)))
+    drift = scale3(spatial(pair), TAU_MASS / sqrt(mass2 * (0.25 * mass2 - TAU_MASS**2)))
     basis = Basis(n, cross(k, n), k, _normal(unit(p1), unit(p2), frame1.y), drift)
     turn1, turn2 = _turn(frame1, unit(p1), basis, sign), _turn(frame2, unit(p2), basis, -sign)
 
-    store_three(result, rows.H1, _turned(turn1, means.analysers[0]))
-    store_three(result, rows.H2, _turned(turn2, means.analysers[1]))
+    store3(result, rows.H1, _turned(turn1, means.analysers[0]))
+    store3(result, rows.H2, _turned(turn2, means.analysers[1]))
     with_n, with_r, with_k = (
         _products(means, turn1.n, turn2),
         _products(means, turn1.r, turn2),
         _products(means, turn1.k, turn2),
     )
-    store_three(result, rows.PRODUCTS, with_n)
-    store_three(result, rows.PRODUCTS + 3, with_r)
-    store_three(result, rows.PRODUCTS + 6, with_k)
+    store3(result, rows.PRODUCTS, with_n)
+    store3(result, rows.PRODUCTS + 3, with_r)
+    store3(result, rows.PRODUCTS + 6, with_k)
 
     # A scalar's weight is 1 − h⁻ₖh⁺ₖ − cosine·cos 2α − sine·sin 2α.
     cosine, sine = -(with_n.x + with_r.y), sign * (with_n.y - with_r.x)
@@ -111,42 +112,44 @@ def store_spins(block: np.ndarray, means: Means, parent_mass: float, result: np.
 def _normal(a: Three, b: Three, fallback: Three) -> Three:
     """Of two unit vectors. If they are parallel, any direction across them serves."""
     product = cross(a, b)
-    product = either(inner(product, product) > 1e-10, product, fallback)
-    return unit(moved(product, -inner(product, b), b))
+    product = where3(dot3(product, product) > 1e-10, product, fallback)
+    return unit(add_scaled3(product, -dot3(product, b), b))
 
 
 @helper
 def _turn(frame: LegFrame, flight: Three, basis: Basis, sign: Lanes) -> Turn:
     """`flight` is the τ's direction in the laboratory. `sign` is 1 for a τ⁻."""
     # The leg's axes, tilted from the visible momentum to the τ's.
-    x = moved(frame.x, -inner(frame.x, flight) / (1 + inner(frame.z, flight)), moved(frame.z, 1.0, flight))
+    x = add_scaled3(frame.x, -dot3(frame.x, flight) / (1 + dot3(frame.z, flight)), add3(frame.z, flight))
     y = cross(flight, x)
     # The boost to the pair's frame turns the τ about the normal. Its spin lags behind by the Wigner angle.
     sideways = cross(flight, basis.normal)
-    sine = clamp(-inner(basis.drift, sideways), -1, 1)
+    sine = clamp(-dot3(basis.drift, sideways), -1, 1)
     cosine = sqrt(1 - sine * sine)
-    along_normal = Three(inner(x, basis.normal), inner(y, basis.normal), spread(0))
-    along_side = Three(cosine * inner(x, sideways), cosine * inner(y, sideways), -sine)
-    along_tau = Three(sine * inner(x, sideways), sine * inner(y, sideways), cosine)
+    along_normal = Three(dot3(x, basis.normal), dot3(y, basis.normal), spread(0))
+    along_side = Three(cosine * dot3(x, sideways), cosine * dot3(y, sideways), -sine)
+    along_tau = Three(sine * dot3(x, sideways), sine * dot3(y, sideways), cosine)
     # In the pair's frame the τ flies along sign·k, and h is sign times the analysing vector.
-    normal, side = stretched(basis.normal, sign), cross(basis.k, basis.normal)
+    normal, side = scale3(basis.normal, sign), cross(basis.k, basis.normal)
     return Turn(
-        moved(stretched(along_normal, inner(normal, basis.n)), inner(side, basis.n), along_side),
-        moved(stretched(along_normal, inner(normal, basis.r)), inner(side, basis.r), along_side),
+        add_scaled3(scale3(along_normal, dot3(normal, basis.n)), dot3(side, basis.n), along_side),
+        add_scaled3(scale3(along_normal, dot3(normal, basis.r)), dot3(side, basis.r), along_side),
         along_tau,
     )
 
 
 @helper
 def _turned(turn: Turn, analyser: Three) -> Three:
-    return Three(inner(turn.n, analyser), inner(turn.r, analyser), inner(turn.k, analyser))
+    return Three(dot3(turn.n, analyser), dot3(turn.r, analyser), dot3(turn.k, analyser))
 
 
 @helper
 def _products(means: Means, component: Three, turn2: Turn) -> Three:
     """The mean of h₂ times one component of h₁."""
     with_x, with_y, with_z = means.products
-    return _turned(turn2, moved(moved(stretched(with_x, component.x), component.y, with_y), component.z, with_z))
+    return _turned(
+        turn2, add_scaled3(add_scaled3(scale3(with_x, component.x), component.y, with_y), component.z, with_z)
+    )
 
 
 @helper

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mmc_fast.constants import PION_MASS
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import Lanes, maximum, sqrt
-from mmc_fast.kernels.spin.vectors import Four, add, add_scaled, dot, nothing, subtract
+from mmc_fast.kernels.spin.vectors import Four, add4, add_scaled4, dot4, sub4, zero4
 
 
 class Resonance(NamedTuple):
@@ -61,46 +61,46 @@ def _breit_wigner(resonance: Resonance, s: Lanes) -> Complex:
 @helper
 def _plus(current: Current, amplitude: Complex, factor: Lanes, p: Four) -> Current:
     return Current(
-        add_scaled(current.real, amplitude.real * factor, p), add_scaled(current.imag, amplitude.imag * factor, p)
+        add_scaled4(current.real, amplitude.real * factor, p), add_scaled4(current.imag, amplitude.imag * factor, p)
     )
 
 
 @helper
 def _with_rhos(current: Current, lone: Four, like: Four, odd: Four) -> Current:
     """`like` and `odd` form the resonance."""
-    pair, difference = add(like, odd), subtract(odd, like)
-    rho, rho_prime = _breit_wigner(RHO, dot(pair, pair)), _breit_wigner(RHO_PRIME, dot(pair, pair))
+    pair, difference = add4(like, odd), sub4(odd, like)
+    rho, rho_prime = _breit_wigner(RHO, dot4(pair, pair)), _breit_wigner(RHO_PRIME, dot4(pair, pair))
     current = _plus(current, _sum(1 + 0j, rho, RHO_PRIME_S, rho_prime), 1.0, difference)
-    return _plus(current, _sum(RHO_D, rho, RHO_PRIME_D, rho_prime), -2 * dot(lone, difference), lone)
+    return _plus(current, _sum(RHO_D, rho, RHO_PRIME_D, rho_prime), -2 * dot4(lone, difference), lone)
 
 
 @helper
 def _with_isoscalars(current: Current, sign: float, lone: Four, first: Four, second: Four) -> Current:
-    pair, difference = add(first, second), subtract(second, first)
-    s = dot(pair, pair)
+    pair, difference = add4(first, second), sub4(second, first)
+    s = dot4(pair, pair)
     current = _plus(current, _sum(SIGMA_P, _breit_wigner(SIGMA, s), F0_P, _breit_wigner(F0, s)), -2 * sign, lone)
     f2 = _breit_wigner(F2, s)
     f2 = _sum(F2_P, f2, 0j, f2)
-    current = _plus(current, f2, sign * dot(lone, difference), difference)
-    return _plus(current, f2, -sign * dot(difference, difference) * (s + dot(lone, pair)) / (3 * s), lone)
+    current = _plus(current, f2, sign * dot4(lone, difference), difference)
+    return _plus(current, f2, -sign * dot4(difference, difference) * (s + dot4(lone, pair)) / (3 * s), lone)
 
 
 @helper
 def three_pion_current(first: Four, second: Four, odd: Four, are_neutral: bool) -> Current:
     """`first` and `second` are the two pions of one kind."""
-    current = _with_rhos(_with_rhos(Current(nothing(), nothing()), first, second, odd), second, first, odd)
+    current = _with_rhos(_with_rhos(Current(zero4(), zero4()), first, second, odd), second, first, odd)
     if are_neutral:
         current = _with_isoscalars(current, -1.0, odd, first, second)
     else:
         current = _with_isoscalars(_with_isoscalars(current, 1.0, first, second, odd), 1.0, second, first, odd)
-    total = add(add(first, second), odd)
+    total = add4(add4(first, second), odd)
     return Current(across(current.real, total), across(current.imag, total))
 
 
 @helper
 def across(p: Four, total: Four) -> Four:
     """The part of `p` that has spin 1."""
-    return add_scaled(p, -dot(p, total) / dot(total, total), total)
+    return add_scaled4(p, -dot4(p, total) / dot4(total, total), total)
 
 
 @helper

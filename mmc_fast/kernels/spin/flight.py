@@ -13,13 +13,14 @@ from mmc_fast.kernels.spin.grid import SpinGrid
 from mmc_fast.kernels.spin.vectors import (
     LegFrame,
     Three,
+    add_scaled3,
     along_axes,
-    either,
-    inner,
+    dot3,
+    load3,
     load_momentum,
-    load_three,
-    moved,
-    stretched,
+    scale3,
+    sub3,
+    where3,
 )
 
 LONGEST_IMPACT, LONGEST_FLIGHT = 5.0, 100.0  # beyond these, it is a placeholder
@@ -56,14 +57,14 @@ class Flight(NamedTuple):
 @helper
 def describe_flight(block: np.ndarray, decay: int, frame: LegFrame, grid: SpinGrid) -> Flight:
     """From the vertex if there is one, and otherwise from the impact parameter."""
-    position = load_three(block, decay + rows.SV)
-    path = along_axes(frame, moved(position, -1.0, load_three(block, rows.PRIMARY)))
-    has_vertex = (load(block, decay + rows.HAS_SV) > 0) & (inner(position, position) > 0)
-    has_vertex = has_vertex & (inner(path, path) < LONGEST_FLIGHT**2)
+    position = load3(block, decay + rows.SV)
+    path = along_axes(frame, sub3(position, load3(block, rows.PRIMARY)))
+    has_vertex = (load(block, decay + rows.HAS_SV) > 0) & (dot3(position, position) > 0)
+    has_vertex = has_vertex & (dot3(path, path) < LONGEST_FLIGHT**2)
     of_vertex, vertex_replaced = _vertex_covariance(block, decay, frame, path, grid)
 
     track, track_pt = _leading_track(block, decay)
-    track, impact = along_axes(frame, track), along_axes(frame, load_three(block, decay + rows.IP))
+    track, impact = along_axes(frame, track), along_axes(frame, load3(block, decay + rows.IP))
     has_impact = (track_pt > 0) & is_an_impact(impact)
     of_impact, impact_replaced = _impact_covariance(block, decay, frame, impact, track_pt, grid)
 
@@ -76,17 +77,17 @@ def describe_flight(block: np.ndarray, decay: int, frame: LegFrame, grid: SpinGr
     yy = where(has_vertex, of_vertex.yy - slope_y * of_vertex.yz, of_impact.yy)
     xx = maximum(xx, SMALLEST_ERROR**2)
     x, y = Three(spread(1), spread(0), -slope_x), Three(spread(0), spread(1), -slope_y)
-    y = stretched(moved(y, -xy / xx, x), 1 / sqrt(maximum(yy - xy * xy / xx, SMALLEST_ERROR**2)))
-    x, z = stretched(x, 1 / sqrt(xx)), Three(spread(0), spread(0), where(has_vertex, per_z, 0))
+    y = scale3(add_scaled3(y, -xy / xx, x), 1 / sqrt(maximum(yy - xy * xy / xx, SMALLEST_ERROR**2)))
+    x, z = scale3(x, 1 / sqrt(xx)), Three(spread(0), spread(0), where(has_vertex, per_z, 0))
 
-    seen = either(has_vertex, path, impact)
-    measured = Three(inner(x, seen), inner(y, seen), inner(z, seen))
+    seen = where3(has_vertex, path, impact)
+    measured = Three(dot3(x, seen), dot3(y, seen), dot3(z, seen))
     life = TAU_DECAY_LENGTH / TAU_MASS
-    chi2 = inner(measured, measured)
+    chi2 = dot3(measured, measured)
     return Flight(
-        stretched(x, life),
-        stretched(y, life),
-        stretched(z, life),
+        scale3(x, life),
+        scale3(y, life),
+        scale3(z, life),
         measured,
         chi2,
         _fall(chi2),
@@ -99,26 +100,26 @@ def describe_flight(block: np.ndarray, decay: int, frame: LegFrame, grid: SpinGr
 @helper
 def is_an_impact(impact: Three) -> Mask:
     """And not a placeholder."""
-    return (inner(impact, impact) > 0) & (inner(impact, impact) < LONGEST_IMPACT**2)
+    return (dot3(impact, impact) > 0) & (dot3(impact, impact) < LONGEST_IMPACT**2)
 
 
 @helper
 def _leading_track(block: np.ndarray, decay: int) -> tuple[Three, Lanes]:
     track, pt = load_momentum(block, decay + rows.TRACK1), load(block, decay + rows.TRACK1)
     for other in (decay + rows.TRACK2, decay + rows.TRACK3):
-        track, pt = either(load(block, other) > pt, load_momentum(block, other), track), maximum(load(block, other), pt)
+        track, pt = where3(load(block, other) > pt, load_momentum(block, other), track), maximum(load(block, other), pt)
     return track, pt
 
 
 @helper
 def _load_covariance(block: np.ndarray, row: int, frame: LegFrame) -> Symmetric:
     """Along the frame's axes."""
-    xx, xy, xz = load_three(block, row)
-    yy, yz, zz = load_three(block, row + 3)
+    xx, xy, xz = load3(block, row)
+    yy, yz, zz = load3(block, row + 3)
     first, second = along_axes(frame, Three(xx, xy, xz)), along_axes(frame, Three(xy, yy, yz))
     third = along_axes(frame, Three(xz, yz, zz))
     x, y = along_axes(frame, Three(first.x, second.x, third.x)), along_axes(frame, Three(first.y, second.y, third.y))
-    return Symmetric(x.x, x.y, x.z, y.y, y.z, inner(frame.z, Three(first.z, second.z, third.z)))
+    return Symmetric(x.x, x.y, x.z, y.y, y.z, dot3(frame.z, Three(first.z, second.z, third.z)))
 
 
 @helper
@@ -175,10 +176,10 @@ def _impact_covariance(
 @helper
 def flight_likelihood(flight: Flight, momentum: Three) -> Lanes:
     """Averaged over the τ's lifetime, up to a constant. `momentum` is in the laboratory, along the frame's axes."""
-    mean = Three(inner(flight.x, momentum), inner(flight.y, momentum), inner(flight.z, momentum))
-    per_length = 1 / sqrt(inner(mean, mean) + 1e-4)
+    mean = Three(dot3(flight.x, momentum), dot3(flight.y, momentum), dot3(flight.z, momentum))
+    per_length = 1 / sqrt(dot3(mean, mean) + 1e-4)
     # ∫₀^∞ exp(−χ²/2 + b·s − s²/2) ds is an erfc, here as a ratio of polynomials that is good to 0.4%.
-    b = (inner(mean, flight.measured) - 1) * per_length
+    b = (dot3(mean, flight.measured) - 1) * per_length
     size = absolute(b)
     beyond = flight.peak * (size + 2.327) / (size * (size + 2.223) + 2.327 / math.sqrt(math.pi / 2))
     integral = where(b > 0, math.sqrt(2 * math.pi) * _fall(maximum(flight.chi2 - b * b, 0)) - beyond, beyond)

@@ -19,15 +19,15 @@ from mmc_fast.kernels.spin.vectors import (
     Four,
     LegFrame,
     Three,
-    add,
-    dot,
+    add3,
+    add4,
+    dot4,
     in_frame,
     load_momentum,
-    moved,
-    nothing,
     on_shell,
-    store_four,
-    subtract,
+    store4,
+    sub4,
+    zero4,
 )
 
 LOST_ENERGY = 0.5  # GeV of a π⁰'s pT, for the photons that are too soft to be seen
@@ -58,19 +58,19 @@ def fill_pool(
     model, zero = block[decay + rows.MODEL, 0], spread(0)
     track = in_frame(frame, load_momentum(block, decay + rows.TRACK1), PION_MASS)
     if model <= rows.ONE_PION:  # for a lepton, too, this gives the range of z
-        _store(pool[0], track, Current(track, nothing()), spread(1), zero)
+        _store(pool[0], track, Current(track, zero4()), spread(1), zero)
         return 1
     if model == rows.THREE_PRONG:
         like = in_frame(frame, load_momentum(block, decay + rows.TRACK2), PION_MASS)
         odd = in_frame(frame, load_momentum(block, decay + rows.TRACK3), PION_MASS)
-        _store(pool[0], add(add(track, like), odd), three_pion_current(track, like, odd, False), spread(1), zero)
+        _store(pool[0], add4(add4(track, like), odd), three_pion_current(track, like, odd, False), spread(1), zero)
         return 1
     if model == rows.OTHER:
         for number in range(len(pool)):
             plus = exp(spread(grid.hadron * errors[number, 0]))
             mass = clamp(leg.mass, *OTHER_MASSES) * exp(spread(OTHER_MASS_RESOLUTION * errors[number, 1]))
             meson = on_shell(plus, zero, zero, mass * mass)
-            _store(pool[number], meson, Current(nothing(), nothing()), zero, plus * plus)
+            _store(pool[number], meson, Current(zero4(), zero4()), zero, plus * plus)
     else:
         _with_pi0s(block, decay, frame, track, grid, errors, pool)
     return len(pool)
@@ -83,12 +83,12 @@ def _with_pi0s(
     first, second = load_momentum(block, decay + rows.NEUTRAL1), load_momentum(block, decay + rows.NEUTRAL2)
     squares1, squares2 = _squares(block, decay + rows.NEUTRAL1), _squares(block, decay + rows.NEUTRAL2)
     if block[decay + rows.MODEL, 0] == rows.RHO:
-        both = _neutral(frame, moved(first, 1.0, second), squares1 + squares2, grid)
+        both = _neutral(frame, add3(first, second), squares1 + squares2, grid)
         impurity = where(load(block, decay + rows.TOLD_PI0S) > 1, NOT_A_RHO_IF_TOLD, NOT_A_RHO)
         for number in range(len(pool)):
             pi0, measure = _true_pi0(both, errors[number])
-            visible = add(track, pi0)
-            current, mass2 = Current(across(subtract(track, pi0), visible), nothing()), dot(visible, visible)
+            visible = add4(track, pi0)
+            current, mass2 = Current(across(sub4(track, pi0), visible), zero4()), dot4(visible, visible)
             weight, unanalysed = measure * rho_line_shape(mass2), measure * impurity * a1_line_shape(mass2)
             _store(pool[number], visible, current, weight, unanalysed)
     else:
@@ -96,16 +96,16 @@ def _with_pi0s(
         for number in range(len(pool)):
             pi0, measure = _true_pi0(one, errors[number])
             other_pi0, other_measure = _true_pi0(other, errors[number, 3:])
-            visible = add(add(track, pi0), other_pi0)
-            weight = measure * other_measure * a1_line_shape(dot(visible, visible))
+            visible = add4(add4(track, pi0), other_pi0)
+            weight = measure * other_measure * a1_line_shape(dot4(visible, visible))
             _store(pool[number], visible, three_pion_current(pi0, other_pi0, track, True), weight, spread(0))
 
 
 @helper
 def _store(candidate: np.ndarray, visible: Four, current: Current, weight: Lanes, unanalysed: Lanes) -> None:
-    store_four(candidate, VISIBLE, visible)
-    store_four(candidate, REAL, current.real)
-    store_four(candidate, IMAGINARY, current.imag)
+    store4(candidate, VISIBLE, visible)
+    store4(candidate, REAL, current.real)
+    store4(candidate, IMAGINARY, current.imag)
     store(candidate, WEIGHT, weight)
     store(candidate, UNANALYSED, unanalysed)
 

@@ -16,17 +16,17 @@ from mmc_fast.kernels.spin.grid import Lattice, SpinGrid
 from mmc_fast.kernels.spin.hadrons import fill_pool
 from mmc_fast.kernels.spin.vectors import (
     LegFrame,
-    add_scaled,
+    add_scaled4,
     describe_frame,
     in_laboratory,
-    load_four,
-    nothing,
+    load4,
     on_shell,
-    scaled,
-    space,
-    store_four,
-    store_three,
+    scale4,
+    spatial,
+    store3,
+    store4,
     unboosted,
+    zero4,
 )
 from mmc_fast.status import Status
 
@@ -113,23 +113,23 @@ def _integrate(leg: Leg, pool: np.ndarray, lattice: np.ndarray, points: np.ndarr
             else:
                 tau, polarimeter = hadronic(leg.model, pool[candidate], leg.charge, root * root, point)
                 candidate = candidate + 1 if candidate + 1 < len(pool) else 0
-            store_four(points[place], 0, tau)
-            store_four(points[place], 4, scaled(polarimeter, root))  # d ln z is root times a constant
+            store4(points[place], 0, tau)
+            store4(points[place], 4, scale4(polarimeter, root))  # d ln z is root times a constant
         middle = 1 / (first - (number + 0.5) * step)
         collinear = on_shell(middle * middle, spread(0), spread(0), spread(TAU_MASS**2))
-        sums, momentum = nothing(), scaled(collinear, EMPTY_CELL)
+        sums, momentum = zero4(), scale4(collinear, EMPTY_CELL)
         for place in range(count):
-            tau, polarimeter = load_four(points[place], 0), load_four(points[place], 4)
-            weight = flight_likelihood(leg.flight, space(unboosted(leg.frame, tau)))
-            sums, momentum = add_scaled(sums, weight, polarimeter), add_scaled(momentum, weight * polarimeter.t, tau)
+            tau, polarimeter = load4(points[place], 0), load4(points[place], 4)
+            weight = flight_likelihood(leg.flight, spatial(unboosted(leg.frame, tau)))
+            sums, momentum = add_scaled4(sums, weight, polarimeter), add_scaled4(momentum, weight * polarimeter.t, tau)
 
         cell, per_weight, width = table[number], 1 / (sums.t + EMPTY_CELL), 2 * step * middle
-        momentum = in_laboratory(leg.frame, scaled(momentum, per_weight))
+        momentum = in_laboratory(leg.frame, scale4(momentum, per_weight))
         store(cell, rows.PROBABILITY, sums.t + EMPTY_CELL)
         store(cell, rows.VARIANCE, minimum(width * width * (1 / 12), 1))
         store(cell, rows.RATIO, sqrt(momentum.x * momentum.x + momentum.y * momentum.y) / leg.frame.pt)
-        store_three(cell, rows.ANALYSER, space(scaled(sums, PURITY[leg.model] * per_weight)))
-        store_four(cell, rows.MOMENTUM, momentum)
+        store3(cell, rows.ANALYSER, spatial(scale4(sums, PURITY[leg.model] * per_weight)))
+        store4(cell, rows.MOMENTUM, momentum)
         total += sums.t + EMPTY_CELL
     for number in range(len(table)):
         cell = table[number]

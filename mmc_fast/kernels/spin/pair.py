@@ -19,15 +19,16 @@ from mmc_fast.kernels.spin.grid import SpinGrid
 from mmc_fast.kernels.spin.vectors import (
     Four,
     Three,
-    add_scaled,
-    dot,
-    load_four,
-    load_three,
-    moved,
-    nothing,
-    scaled,
-    space,
-    stretched,
+    add3,
+    add_scaled3,
+    add_scaled4,
+    dot4,
+    load3,
+    load4,
+    scale3,
+    scale4,
+    spatial,
+    zero4,
 )
 
 SMOOTHING = 0.03  # in ln M, for what the model leaves out, such as radiation and the tracks' errors
@@ -58,7 +59,7 @@ def _surroundings(block: np.ndarray, grid: SpinGrid) -> Surroundings:
 
 @helper
 def _load_cell(cell: np.ndarray) -> Cell:
-    momentum, analyser = load_four(cell, rows.MOMENTUM), load_three(cell, rows.ANALYSER)
+    momentum, analyser = load4(cell, rows.MOMENTUM), load3(cell, rows.ANALYSER)
     return Cell(load(cell, rows.PROBABILITY), load(cell, rows.VARIANCE), analyser, momentum, load(cell, rows.RATIO))
 
 
@@ -85,7 +86,7 @@ def _weight(event: Surroundings, one: Cell, two: Cell) -> Lanes:
 @helper
 def _log_mass(one: Cell, two: Cell) -> tuple[Lanes, Lanes]:
     """And its variance."""
-    mass2 = 2 * (TAU_MASS**2 + maximum(dot(one.momentum, two.momentum), TAU_MASS**2))
+    mass2 = 2 * (TAU_MASS**2 + maximum(dot4(one.momentum, two.momentum), TAU_MASS**2))
     return 0.5 * log(mass2), SMOOTHING**2 + 0.25 * (one.variance + two.variance)
 
 
@@ -95,10 +96,10 @@ def average(blocks: np.ndarray, grid: SpinGrid, parent_mass: float, tables: np.n
     parent = log(spread(max(parent_mass, 1.0)))
     for index in range(len(blocks)):
         event, first, second = _surroundings(blocks[index], grid), tables[index, 0], tables[index, 1]
-        total, momentum1, momentum2 = spread(0), nothing(), nothing()
-        analyser1 = analyser2 = with_x = with_y = with_z = space(nothing())
+        total, momentum1, momentum2 = spread(0), zero4(), zero4()
+        analyser1 = analyser2 = with_x = with_y = with_z = spatial(zero4())
         for i in range(len(first)):
-            one, subtotal, analyser = _load_cell(first[i]), spread(0), space(nothing())
+            one, subtotal, analyser = _load_cell(first[i]), spread(0), spatial(zero4())
             for j in range(len(second)):
                 two = _load_cell(second[j])
                 weight = _weight(event, one, two)
@@ -107,16 +108,19 @@ def average(blocks: np.ndarray, grid: SpinGrid, parent_mass: float, tables: np.n
                     weight *= maximum(line_shape(log_mass - parent, variance, 0.0), SMALLEST_DENSITY)
                 elif grid.with_prior:
                     weight *= selection_factor(one.z * two.z)
-                subtotal, analyser = subtotal + weight, moved(analyser, weight, two.analyser)
-                momentum2 = add_scaled(momentum2, weight, two.momentum)
-            total, momentum1 = total + subtotal, add_scaled(momentum1, subtotal, one.momentum)
-            analyser1, analyser2 = moved(analyser1, subtotal, one.analyser), moved(analyser2, 1.0, analyser)
-            with_x, with_y = moved(with_x, one.analyser.x, analyser), moved(with_y, one.analyser.y, analyser)
-            with_z = moved(with_z, one.analyser.z, analyser)
+                subtotal, analyser = subtotal + weight, add_scaled3(analyser, weight, two.analyser)
+                momentum2 = add_scaled4(momentum2, weight, two.momentum)
+            total, momentum1 = total + subtotal, add_scaled4(momentum1, subtotal, one.momentum)
+            analyser1, analyser2 = add_scaled3(analyser1, subtotal, one.analyser), add3(analyser2, analyser)
+            with_x, with_y = (
+                add_scaled3(with_x, one.analyser.x, analyser),
+                add_scaled3(with_y, one.analyser.y, analyser),
+            )
+            with_z = add_scaled3(with_z, one.analyser.z, analyser)
         share = 1 / total
-        products = stretched(with_x, share), stretched(with_y, share), stretched(with_z, share)
-        analysers = stretched(analyser1, share), stretched(analyser2, share)
-        means = Means(analysers, products, (scaled(momentum1, share), scaled(momentum2, share)))
+        products = scale3(with_x, share), scale3(with_y, share), scale3(with_z, share)
+        analysers = scale3(analyser1, share), scale3(analyser2, share)
+        means = Means(analysers, products, (scale4(momentum1, share), scale4(momentum2, share)))
         store_spins(blocks[index], means, parent_mass, results[index])
 
 

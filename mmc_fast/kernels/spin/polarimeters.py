@@ -8,29 +8,42 @@ from mmc_fast.constants import TAU_MASS
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import Lanes
 from mmc_fast.kernels.spin.currents import Current
-from mmc_fast.kernels.spin.vectors import Four, add, add_scaled, cross, dot, inner, moved, scaled, space, stretched
+from mmc_fast.kernels.spin.vectors import (
+    Four,
+    add4,
+    add_scaled3,
+    add_scaled4,
+    cross,
+    dot3,
+    dot4,
+    scale3,
+    scale4,
+    spatial,
+)
 
 
 @helper
 def of_real_current(current: Four, neutrino: Four) -> Four:
     """For a pion the current is its momentum, and for a ρ the difference of the two pions'."""
-    return add_scaled(scaled(current, 2 * dot(current, neutrino)), -dot(current, current), neutrino)
+    return add_scaled4(scale4(current, 2 * dot4(current, neutrino)), -dot4(current, current), neutrino)
 
 
 @helper
 def of_current(current: Current, neutrino: Four, charge: Lanes) -> Four:
     a, b, n = current.real, current.imag, neutrino
-    even = add(of_real_current(a, n), of_real_current(b, n))
+    even = add4(of_real_current(a, n), of_real_current(b, n))
     # The part that is odd under parity is ε^{μνρσ} a_ν b_ρ n_σ.
-    normal = cross(space(b), space(n))
-    odd = moved(moved(stretched(normal, a.t), b.t, cross(space(n), space(a))), n.t, cross(space(a), space(b)))
-    return add_scaled(even, 2 * charge, Four(inner(space(a), normal), odd.x, odd.y, odd.z))
+    normal = cross(spatial(b), spatial(n))
+    odd = add_scaled3(
+        add_scaled3(scale3(normal, a.t), b.t, cross(spatial(n), spatial(a))), n.t, cross(spatial(a), spatial(b))
+    )
+    return add_scaled4(even, 2 * charge, Four(dot3(spatial(a), normal), odd.x, odd.y, odd.z))
 
 
 @helper
 def of_any_meson(meson: Four, neutrino: Four) -> Four:
     """Summed over the three states of a meson of spin 1, for when its products are not known."""
-    return add_scaled(neutrino, 2 * dot(meson, neutrino) / dot(meson, meson), meson)
+    return add_scaled4(neutrino, 2 * dot4(meson, neutrino) / dot4(meson, meson), meson)
 
 
 @helper

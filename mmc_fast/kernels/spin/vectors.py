@@ -40,7 +40,7 @@ class LegFrame(NamedTuple):
 
 
 @helper
-def inner(a: Three, b: Three) -> Lanes:
+def dot3(a: Three, b: Three) -> Lanes:
     return a.x * b.x + a.y * b.y + a.z * b.z
 
 
@@ -50,89 +50,99 @@ def cross(a: Three, b: Three) -> Three:
 
 
 @helper
-def stretched(a: Three, factor: Lanes) -> Three:
+def scale3(a: Three, factor: Lanes) -> Three:
     return Three(a.x * factor, a.y * factor, a.z * factor)
 
 
 @helper
-def moved(a: Three, factor: Lanes, b: Three) -> Three:
+def add3(a: Three, b: Three) -> Three:
+    return Three(a.x + b.x, a.y + b.y, a.z + b.z)
+
+
+@helper
+def sub3(a: Three, b: Three) -> Three:
+    return Three(a.x - b.x, a.y - b.y, a.z - b.z)
+
+
+@helper
+def add_scaled3(a: Three, factor: Lanes, b: Three) -> Three:
     """a + factor·b."""
     return Three(a.x + factor * b.x, a.y + factor * b.y, a.z + factor * b.z)
 
 
 @helper
 def unit(a: Three) -> Three:
-    return stretched(a, 1 / sqrt(maximum(inner(a, a), 1e-30)))
+    return scale3(a, 1 / sqrt(maximum(dot3(a, a), 1e-30)))
 
 
 @helper
-def either(condition: Mask, a: Three, b: Three) -> Three:
+def where3(condition: Mask, a: Three, b: Three) -> Three:
     return Three(where(condition, a.x, b.x), where(condition, a.y, b.y), where(condition, a.z, b.z))
 
 
 @helper
-def space(p: Four) -> Three:
+def spatial(p: Four) -> Three:
     return Three(p.x, p.y, p.z)
 
 
 @helper
-def dot(p: Four, q: Four) -> Lanes:
+def dot4(p: Four, q: Four) -> Lanes:
     return p.t * q.t - p.x * q.x - p.y * q.y - p.z * q.z
 
 
 @helper
-def scaled(p: Four, factor: Lanes) -> Four:
+def scale4(p: Four, factor: Lanes) -> Four:
     return Four(p.t * factor, p.x * factor, p.y * factor, p.z * factor)
 
 
 @helper
-def add(p: Four, q: Four) -> Four:
+def add4(p: Four, q: Four) -> Four:
     return Four(p.t + q.t, p.x + q.x, p.y + q.y, p.z + q.z)
 
 
 @helper
-def subtract(p: Four, q: Four) -> Four:
+def sub4(p: Four, q: Four) -> Four:
     return Four(p.t - q.t, p.x - q.x, p.y - q.y, p.z - q.z)
 
 
 @helper
-def add_scaled(p: Four, factor: Lanes, q: Four) -> Four:
+def add_scaled4(p: Four, factor: Lanes, q: Four) -> Four:
     """p + factor·q."""
     return Four(p.t + factor * q.t, p.x + factor * q.x, p.y + factor * q.y, p.z + factor * q.z)
 
 
 @helper
-def choose(condition: Mask, p: Four, q: Four) -> Four:
-    rest = either(condition, space(p), space(q))
+def where4(condition: Mask, p: Four, q: Four) -> Four:
+    rest = where3(condition, spatial(p), spatial(q))
     return Four(where(condition, p.t, q.t), rest.x, rest.y, rest.z)
 
 
 @helper
-def nothing() -> Four:
+def zero4() -> Four:
     return Four(spread(0), spread(0), spread(0), spread(0))
 
 
 @helper
-def load_three(plane: np.ndarray, row: int) -> Three:
+def load3(plane: np.ndarray, row: int) -> Three:
     return Three(load(plane, row), load(plane, row + 1), load(plane, row + 2))
 
 
 @helper
-def store_three(plane: np.ndarray, row: int, a: Three) -> None:
+def store3(plane: np.ndarray, row: int, a: Three) -> None:
     store(plane, row, a.x)
     store(plane, row + 1, a.y)
     store(plane, row + 2, a.z)
 
 
 @helper
-def load_four(plane: np.ndarray, row: int) -> Four:
+def load4(plane: np.ndarray, row: int) -> Four:
     return Four(load(plane, row), load(plane, row + 1), load(plane, row + 2), load(plane, row + 3))
 
 
 @helper
-def store_four(plane: np.ndarray, row: int, p: Four) -> None:
+def store4(plane: np.ndarray, row: int, p: Four) -> None:
     store(plane, row, p.t)
-    store_three(plane, row + 1, space(p))
+    store3(plane, row + 1, spatial(p))
 
 
 @helper
@@ -156,7 +166,7 @@ def at_rest(p: Four, tau: Four) -> Four:
 @helper
 def boosted_to(frame: Four, mass: Lanes, p: Four) -> Three:
     """The momentum of `p` in the rest frame of `frame`, by a pure boost."""
-    return moved(space(p), (inner(space(p), space(frame)) / (frame.t + mass) - p.t) / mass, space(frame))
+    return add_scaled3(spatial(p), (dot3(spatial(p), spatial(frame)) / (frame.t + mass) - p.t) / mass, spatial(frame))
 
 
 @helper
@@ -177,7 +187,7 @@ def describe_frame(leg: LegLanes) -> LegFrame:
 
 @helper
 def along_axes(frame: LegFrame, a: Three) -> Three:
-    return Three(inner(a, frame.x), inner(a, frame.y), inner(a, frame.z))
+    return Three(dot3(a, frame.x), dot3(a, frame.y), dot3(a, frame.z))
 
 
 @helper
@@ -191,7 +201,7 @@ def load_momentum(block: np.ndarray, particle: int) -> Three:
 @helper
 def in_frame(frame: LegFrame, momentum: Three, mass: float) -> Four:
     p = along_axes(frame, momentum)
-    return on_shell((p.z + sqrt(inner(p, p) + mass * mass)) / frame.boost, p.x, p.y, spread(mass * mass))
+    return on_shell((p.z + sqrt(dot3(p, p) + mass * mass)) / frame.boost, p.x, p.y, spread(mass * mass))
 
 
 @helper
@@ -204,5 +214,5 @@ def unboosted(frame: LegFrame, p: Four) -> Four:
 @helper
 def in_laboratory(frame: LegFrame, p: Four) -> Four:
     p = unboosted(frame, p)
-    momentum = moved(moved(stretched(frame.z, p.z), p.x, frame.x), p.y, frame.y)
+    momentum = add_scaled3(add_scaled3(scale3(frame.z, p.z), p.x, frame.x), p.y, frame.y)
     return Four(p.t, momentum.x, momentum.y, momentum.z)
