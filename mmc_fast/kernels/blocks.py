@@ -1,6 +1,6 @@
 """The memory that kernels share: which row of the input holds what.
 
-Input is a float32 matrix with a row for each quantity and a column for each event. It is dealt into blocks
+Input is a float32 matrix with a row for each quantity and a column for each event. It is packed into blocks
 shaped (row, lane). All events of a block have the same number of leptonic legs, and a lone lepton is leg 1.
 """
 
@@ -15,7 +15,7 @@ from mmc_fast.model.objects import LEG_FIELDS, MET_FIELDS
 
 LEG1, LEG2, MET = 0, len(LEG_FIELDS), 2 * len(LEG_FIELDS)
 BLOCK_ROWS = MET + len(MET_FIELDS)
-POSITION = BLOCK_ROWS  # of leg 1 in its list, and negative if there is no pair; it is not dealt
+POSITION = BLOCK_ROWS  # of leg 1 in its list, and negative if there is no pair; it is not packed
 INPUT_ROWS = POSITION + 1
 
 PT, ETA, PHI, MASS, PDG_ID, DECAY_MODE = map(

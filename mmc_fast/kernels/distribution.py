@@ -26,7 +26,7 @@ def mass_distribution(event: Events, settings: Settings, bins: int | np.ndarray)
     scanner.scan(event, 0, status)
     if status[0] & Status.NO_RESULT:
         raise InputError(f"this event has no mass distribution: {Status(int(status[0])).name}")
-    (blur,) = scanner.result(out.BLUR, out.BLUR, np.empty(1, np.float32))
+    (blur,) = scanner.packed.unpack(out.BLUR, out.BLUR, np.empty(1, np.float32))
 
     log_masses, weights = (plane.astype(float) for plane in scanner.first_distribution())
     below = (np.cumsum(weights) - weights / 2) / weights.sum()

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from mmc_fast.kernels.outputs import ResultRow, chosen_outputs
+from mmc_fast.kernels.pack_blocks import PackedEvents
 from mmc_fast.kernels.scanner import Scanner
 from mmc_fast.kernels.threads import share
 from mmc_fast.model.events import Columns, Events
@@ -16,9 +17,9 @@ CHUNK = {"fast": 16384, "paper": 512}  # long against Python's overhead, short e
 
 
 class ScansChunks(Protocol):
-    def scan(self, events: Events, start: int, status: np.ndarray) -> None: ...
+    packed: PackedEvents
 
-    def result(self, row: int, swapped_row: int, column: np.ndarray) -> object: ...
+    def scan(self, events: Events, start: int, status: np.ndarray) -> None: ...
 
 
 def scan_events(events: Events, settings: Settings, threads: int) -> Columns:
@@ -38,7 +39,7 @@ def scan_in_chunks(
         for start in starts:
             scanner.scan(events, start, columns["status"][start : start + size])
             for output in outputs:
-                scanner.result(output.row, output.swapped_row, columns[output.name][start : start + size])
+                scanner.packed.unpack(output.row, output.swapped_row, columns[output.name][start : start + size])
 
     if events.count:
         share(range(0, events.count, size), work, threads)

@@ -1,90 +1,114 @@
-"""Deal events into blocks of one channel, and collect the blocks' results in the events' order."""
+"""Pack events into blocks of one kind, and unpack the blocks' results in the events' order.
+
+A calculation says what kind of block each event needs, and whether its legs change places. A fixed order of the legs
+makes a result the same whichever leg the caller put first.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels import outputs as out
+from mmc_fast.kernels.blocks import workspace
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.simd.lanes import WIDTH
+from mmc_fast.model.events import Column
 from mmc_fast.status import Status
 
-KINDS_OF_BLOCK = 3  # no, one or two leptonic legs
 NO_RESULT = int(Status.NO_RESULT)
-SKIPPED = -1
+SKIPPED = -1  # the slot of an event that is in no block
 
 
-def most_blocks(events: int) -> int:
-    return events // WIDTH + KINDS_OF_BLOCK
+def row_orders(rows: int, *legs: tuple[int, int]) -> np.ndarray:
+    """Return the input's row for each row of a block: with the legs as they are, and with the legs swapped.
+
+    Each of `legs` has the starts of two neighbouring runs of rows, which are those of leg 1 and leg 2.
+    """
+    orders = np.tile(np.arange(rows, dtype=np.uint32), (2, 1))
+    for first, second in legs:
+        both = slice(first, 2 * second - first)
+        orders[1, both] = np.roll(orders[0, both], second - first)
+    return orders
+
+
+class PackedEvents:
+    """One thread's input, blocks and results, for up to `capacity` events at a time.
+
+    A calculation sets each event's slot to 2·kind + swapped. `pack` turns that into 2·(block·WIDTH + lane) + swapped.
+    """
+
+    def __init__(self, capacity: int, kinds: int, input_rows: int, orders: np.ndarray, result_rows: int) -> None:
+        self._kinds, self._orders, count = kinds, orders, min(capacity // WIDTH + kinds, capacity)
+        # Rows a power of two apart would fight for the same few lines of the cache.
+        self.inputs = np.empty((input_rows, capacity + 16), np.float32)
+        self.slots = np.empty(capacity, np.int32)
+        self.blocks, self.results = workspace(count, orders.shape[1]), workspace(count, result_rows)
+
+    def fill(self, columns: Sequence[Column], start: int, count: int) -> None:
+        """Copy `count` events from `start` on into the input, one column into each row."""
+        with np.errstate(all="ignore"):  # what overflows float32 becomes infinite, and is flagged
+            for row, column in zip(self.inputs, columns, strict=True):
+                row[:count] = column[start : start + count] if column.ndim else column
+
+    def pack(self, status: np.ndarray) -> int:
+        """Copy the valid events into the blocks, and return how many blocks hold events."""
+        return _pack(self.inputs, status, self._orders, self.slots, np.zeros(self._kinds, np.int64), self.blocks)
+
+    def unpack(self, row: int, swapped_row: int, column: np.ndarray) -> np.ndarray:
+        """Fill a float32 column from one row of the results, or from `swapped_row` where the legs were swapped."""
+        _unpack(self.results, self.slots, row, swapped_row, column)
+        return column
+
+    def add_flags(self, status: np.ndarray) -> None:
+        """Add the bits that the kernels have set to the events' status."""
+        _add_flags(self.results, self.slots, status)
 
 
 @kernel
-def deal(events: np.ndarray, status: np.ndarray, blocks: np.ndarray, seats: np.ndarray, next_seat: np.ndarray) -> int:
-    """Copy the valid events into `blocks` and return how many blocks hold events.
-
-    seats[i] becomes 2·(block·WIDTH + lane) + (1 if the legs were swapped). `next_seat` is zeroed scratch space, one
-    for each channel. Spare lanes keep what they held: lanes never mix.
-    """
+def _pack(
+    events: np.ndarray,
+    status: np.ndarray,
+    orders: np.ndarray,
+    slots: np.ndarray,
+    next_lane: np.ndarray,
+    blocks: np.ndarray,
+) -> int:
     used = 0
     for i in range(len(status)):
         if status[i] & NO_RESULT:
-            seats[i] = SKIPPED
+            slots[i] = SKIPPED
             continue
-        channel = channel_of(events, i)
-        if next_seat[channel] % WIDTH == 0:
-            next_seat[channel] = used * WIDTH
+        kind, swapped = np.uint32(slots[i]) >> 1, np.uint32(slots[i]) & 1
+        if next_lane[kind] % WIDTH == 0:  # spare lanes keep what they held, since lanes never mix
+            next_lane[kind] = used * WIDTH
             used += 1
-        seat = next_seat[channel]
-        next_seat[channel] += 1
-        seats[i] = 2 * seat + copy_event(events, i, blocks[seat // WIDTH], seat % WIDTH)
+        lane = next_lane[kind]
+        next_lane[kind] += 1
+        slots[i] = 2 * lane + swapped
+        copy_event(events, i, orders[swapped], blocks[lane // WIDTH], lane % WIDTH)
     return used
 
 
 @helper
-def channel_of(events: np.ndarray, i: int) -> int:
-    """The number of leptonic legs."""
-    return _is_leptonic(events, i, rows.LEG1) + _is_leptonic(events, i, rows.LEG2)
-
-
-@helper
-def copy_event(events: np.ndarray, i: int, block: np.ndarray, lane: int) -> bool:
-    """Returns whether it swapped the legs. Their fixed order makes a result the same whichever the caller put first."""
-    leptonic1, leptonic2 = _is_leptonic(events, i, rows.LEG1), _is_leptonic(events, i, rows.LEG2)
-    swap = (leptonic2 > leptonic1) | ((leptonic1 == leptonic2) & second_is_harder(events, i))
-    shift = swap * rows.LEG2
-    for row in range(rows.LEG2):
-        block[rows.LEG1 + row, lane] = events[rows.LEG1 + shift + row, i]
-        block[rows.LEG2 + row, lane] = events[rows.LEG2 - shift + row, i]
-    for row in range(rows.MET, rows.BLOCK_ROWS):
-        block[row, lane] = events[row, i]
-    return swap
-
-
-@helper
-def _is_leptonic(events: np.ndarray, i: int, leg: int) -> bool:
-    return events[leg + rows.KIND, i] == rows.LEPTONIC
-
-
-@helper
-def second_is_harder(events: np.ndarray, i: int) -> bool:
-    pt1, pt2 = events[rows.LEG1 + rows.PT, i], events[rows.LEG2 + rows.PT, i]
-    return (pt2 > pt1) | ((pt2 == pt1) & (events[rows.LEG2 + rows.PHI, i] > events[rows.LEG1 + rows.PHI, i]))
+def copy_event(events: np.ndarray, i: int, order: np.ndarray, block: np.ndarray, lane: int) -> None:
+    for row in range(len(order)):
+        block[row, lane] = events[order[row], i]
 
 
 @kernel
-def collect(results: np.ndarray, seats: np.ndarray, row: int, swapped_row: int, column: np.ndarray) -> None:
-    """Fill `column` from one row of the blocks' results, or from `swapped_row` where the legs were swapped."""
+def _unpack(results: np.ndarray, slots: np.ndarray, row: int, swapped_row: int, column: np.ndarray) -> None:
     for i in range(len(column)):
-        if seats[i] == SKIPPED:
+        if slots[i] == SKIPPED:
             column[i] = np.nan
         else:
-            seat = np.uint32(seats[i])  # unsigned, so that dividing is a shift and no index wraps around
-            block, lane, swapped = seat // np.uint32(2 * WIDTH), seat // np.uint32(2) % np.uint32(WIDTH), seat & 1
+            slot = np.uint32(slots[i])  # unsigned, so that dividing is a shift and no index wraps around
+            block, lane, swapped = slot // np.uint32(2 * WIDTH), slot // np.uint32(2) % np.uint32(WIDTH), slot & 1
             column[i] = results[block, np.uint64(row + swapped * (swapped_row - row)), lane]
 
 
 @kernel
-def collect_flags(results: np.ndarray, seats: np.ndarray, status: np.ndarray) -> None:
+def _add_flags(results: np.ndarray, slots: np.ndarray, status: np.ndarray) -> None:
     for i in range(len(status)):
-        if seats[i] != SKIPPED:
-            seat = np.uint32(seats[i]) // np.uint32(2)
-            status[i] |= np.uint32(results[seat // np.uint32(WIDTH), out.FLAGS, seat % np.uint32(WIDTH)])
+        if slots[i] != SKIPPED:
+            lane = np.uint32(slots[i]) // np.uint32(2)
+            status[i] |= np.uint32(results[lane // np.uint32(WIDTH), out.FLAGS, lane % np.uint32(WIDTH)])

@@ -1,4 +1,4 @@
-"""One thread's memory, and the steps run on it: fill, validate, deal, scan, collect."""
+"""The steps from a chunk of events to their masses, in one thread's memory."""
 
 import numpy as np
 
@@ -6,7 +6,8 @@ from mmc_fast.calibration import default_calibration
 from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.blocks import workspace
-from mmc_fast.kernels.pack_blocks import KINDS_OF_BLOCK, collect, collect_flags, deal, most_blocks
+from mmc_fast.kernels.channels import KINDS_OF_BLOCK, ROW_ORDERS, sort_by_channel
+from mmc_fast.kernels.pack_blocks import PackedEvents
 from mmc_fast.kernels.paper import scan as paper
 from mmc_fast.kernels.paper.probability import tabulate
 from mmc_fast.kernels.program import Program, conclude, scan_fast
@@ -29,34 +30,26 @@ class Scanner:
             sizes = int(settings.leg_points), int(settings.met_points)
             self._paper = paper.PaperGrid(*sizes, float(settings.met_range), calibration.variable == "pt")
             self._table = tabulate(calibration)
-        blocks = most_blocks(capacity)
-        # Rows a power of two apart would fight for the same few lines of the cache.
-        self._inputs = np.empty((rows.INPUT_ROWS, capacity + 16), np.float32)
-        self._blocks = workspace(blocks, rows.BLOCK_ROWS)
-        self._results = workspace(blocks, out.result_rows(settings))
-        self._distributions = workspace(min(blocks, BINS_AT_ONCE // bins), rows.PLANES, bins, zeroed=not self._is_fast)
-        self._seats = np.empty(capacity, np.int32)
+        self.packed = PackedEvents(capacity, KINDS_OF_BLOCK, rows.INPUT_ROWS, ROW_ORDERS, out.result_rows(settings))
+        at_once = min(len(self.packed.blocks), BINS_AT_ONCE // bins)
+        self._distributions = workspace(at_once, rows.PLANES, bins, zeroed=not self._is_fast)
 
     def scan(self, events: Events, start: int, status: np.ndarray) -> None:
         """Scan len(status) events from `start` on, and fill `status`."""
-        fill(self._inputs, input_columns(events), start, len(status))
-        program = self._program
-        validate(self._inputs, program.prompt_leg, program.variance_scale, status)
-        used = deal(self._inputs, status, self._blocks, self._seats, np.zeros(KINDS_OF_BLOCK, np.int64))
+        program, packed = self._program, self.packed
+        packed.fill(input_columns(events), start, len(status))
+        validate(packed.inputs, program.prompt_leg, program.variance_scale, status)
+        sort_by_channel(packed.inputs, packed.slots[: len(status)])
+        used = packed.pack(status)
         for first in range(0, used, len(self._distributions)):
             distributions = self._distributions[: used - first]
-            blocks, results = (each[first : first + len(distributions)] for each in (self._blocks, self._results))
+            blocks, results = (each[first : first + len(distributions)] for each in (packed.blocks, packed.results))
             if self._is_fast:
                 scan_fast(program, blocks, False, distributions, results)
             else:
                 paper.scan(blocks, self._paper, self._table, program.wanted, distributions)
                 conclude(program, blocks, distributions, results)
-        collect_flags(self._results, self._seats, status)
-
-    def result(self, row: int, swapped_row: int, column: np.ndarray) -> np.ndarray:
-        """Fill a float32 column with one result of the last scan, and return it."""
-        collect(self._results, self._seats, row, swapped_row, column)
-        return column
+        packed.add_flags(status)
 
     def first_distribution(self) -> tuple[np.ndarray, np.ndarray]:
         """ln M and the weight of each bin, after a scan of one event."""
@@ -68,9 +61,3 @@ def input_columns(events: Events) -> list[Column]:
     columns = [leg[name] for leg in (events.tau1, events.tau2) for name in LEG_FIELDS]
     columns += [events.met[name] for name in MET_FIELDS]
     return [*columns, events.positions[0] if events.positions else np.asarray(0)]
-
-
-def fill(inputs: np.ndarray, columns: list[Column], start: int, count: int) -> None:
-    with np.errstate(all="ignore"):  # what overflows float32 becomes infinite, and is flagged
-        for row, column in zip(inputs, columns, strict=True):
-            row[:count] = column[start : start + count] if column.ndim else column

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.kernels import blocks as rows
+from mmc_fast.kernels.channels import KINDS_OF_BLOCK, ROW_ORDERS, slot_of
 from mmc_fast.kernels.outputs import FLAGS, chosen_outputs, result_rows
-from mmc_fast.kernels.pack_blocks import KINDS_OF_BLOCK, NO_RESULT, channel_of, copy_event
+from mmc_fast.kernels.pack_blocks import NO_RESULT, copy_event
 from mmc_fast.kernels.program import Program, scan_fast
 from mmc_fast.kernels.simd.jit import either_way, helper
 from mmc_fast.kernels.simd.lanes import WIDTH, store
@@ -70,7 +71,7 @@ class Memory(NamedTuple):
 
     blocks: np.ndarray
     filled: np.ndarray  # how many lanes of each block hold events
-    seated: np.ndarray  # for each block and lane: 2·event + (1 if its legs were swapped)
+    events: np.ndarray  # for each block and lane: 2·event + (1 if its legs were swapped)
     distribution: np.ndarray
     result: np.ndarray
 
@@ -104,9 +105,11 @@ def scan_columns(frozen: Frozen, count: int, columns: Pointer, records: np.ndarr
                     records[event * words + word] = np.nan
             records[event * words + STATUS_WORD] = np.uint32(status[i]).view(np.float32)
             if not status[i] & NO_RESULT:
-                channel = channel_of(inputs, i)
+                slot = slot_of(inputs, i)
+                channel, swapped = slot >> 1, slot & 1
                 lane = memory.filled[channel]
-                memory.seated[channel, lane] = 2 * event + copy_event(inputs, i, memory.blocks[channel], lane)
+                memory.events[channel, lane] = 2 * event + swapped
+                copy_event(inputs, i, ROW_ORDERS[swapped], memory.blocks[channel], lane)
                 memory.filled[channel] += 1
                 if memory.filled[channel] == WIDTH:
                     _scan_block(frozen, memory, channel, False, records)
@@ -148,7 +151,7 @@ def _scan_block(frozen: Frozen, memory: Memory, channel: int, alone: bool, recor
         store(block, row, block[row, 0])
     scan_fast(frozen.program, memory.blocks[channel : channel + 1], alone, memory.distribution, memory.result)
     for lane in range(memory.filled[channel]):
-        event, swapped = memory.seated[channel, lane] >> 1, memory.seated[channel, lane] & 1
+        event, swapped = memory.events[channel, lane] >> 1, memory.events[channel, lane] & 1
         record = records[event * words :]
         status = np.float32(record[STATUS_WORD]).view(np.uint32) | np.uint32(result[FLAGS, lane])
         record[STATUS_WORD] = np.uint32(status).view(np.float32)

@@ -1,4 +1,4 @@
-"""Choose a model for each leg's decay, and deal the events into blocks that share both models."""
+"""Choose a model for each leg's decay, which decides the kind of block that its event needs."""
 
 import math
 
@@ -8,15 +8,16 @@ from mmc_fast.constants import LARGEST_ETA, LARGEST_MOMENTUM, LARGEST_PHI
 from mmc_fast.kernels import blocks
 from mmc_fast.kernels.angles import delta_phi, delta_r2
 from mmc_fast.kernels.blocks import ETA, LEG1, LEG2, PHI, PT
-from mmc_fast.kernels.pack_blocks import NO_RESULT, SKIPPED, second_is_harder
+from mmc_fast.kernels.channels import second_is_harder
+from mmc_fast.kernels.pack_blocks import NO_RESULT, row_orders
 from mmc_fast.kernels.simd.jit import helper, kernel
-from mmc_fast.kernels.simd.lanes import WIDTH
 from mmc_fast.kernels.spin import rows
-from mmc_fast.kernels.spin.rows import FOURTH, NEUTRAL1, NEUTRAL2, PARTICLE_ROWS, TRACK1, TRACK2, TRACK3
+from mmc_fast.kernels.spin.rows import NEUTRAL1, NEUTRAL2, PARTICLE_ROWS, TRACK1, TRACK2, TRACK3, TRACK_CHARGE
 from mmc_fast.status import Status
 
 PRODUCTS_UNUSED, CHARGES_NOT_OPPOSITE = int(Status.PRODUCTS_UNUSED), int(Status.CHARGES_NOT_OPPOSITE)
 KINDS_OF_BLOCK = rows.MODELS**2
+ROW_ORDERS = row_orders(rows.ALL_ROWS, (LEG1, LEG2), (rows.DECAY1, rows.DECAY2))
 # How far the products' sum may lie from the leg, which may have been calibrated apart from them.
 PT_TOLERANCE, DIRECTION_TOLERANCE = 0.2, 0.03
 HEAVIEST_PION = 0.2  # GeV
@@ -26,56 +27,24 @@ ANGLE_REACH = 4.0  # resolutions by which one π⁰'s photons may seem to lie fu
 
 
 @kernel
-def deal(
-    events: np.ndarray,
-    modes: np.ndarray,
-    photon_angle: float,
-    status: np.ndarray,
-    dealt: np.ndarray,
-    seats: np.ndarray,
-    next_seat: np.ndarray,
-) -> int:
-    """As the mass's `deal`. `modes` has the legs' decay modes, since validation has overwritten them in `events`."""
-    used = 0
+def sort_by_model(events: np.ndarray, photon_angle: float, status: np.ndarray, slots: np.ndarray) -> None:
+    """Set each valid event's slot as `PackedEvents.pack` needs it. The leg with the simpler model goes first."""
     for i in range(len(status)):
         if status[i] & NO_RESULT:
-            seats[i] = SKIPPED
             continue
-        model1 = _classify(events, i, LEG1, rows.DECAY1, modes[0, i], photon_angle)
-        model2 = _classify(events, i, LEG2, rows.DECAY2, modes[1, i], photon_angle)
+        model1 = _classify(events, i, LEG1, rows.DECAY1, photon_angle)
+        model2 = _classify(events, i, LEG2, rows.DECAY2, photon_angle)
         status[i] |= PRODUCTS_UNUSED if max(model1, model2) == rows.OTHER else 0
         are_opposite = events[rows.DECAY1 + rows.CHARGE, i] * events[rows.DECAY2 + rows.CHARGE, i] < 0
         status[i] |= 0 if are_opposite else CHARGES_NOT_OPPOSITE
-        kind = min(model1, model2) * rows.MODELS + max(model1, model2)
-        if next_seat[kind] % WIDTH == 0:
-            next_seat[kind] = used * WIDTH
-            used += 1
-        seat = next_seat[kind]
-        next_seat[kind] += 1
-        swap = model1 > model2 or (model1 == model2 and second_is_harder(events, i))
-        seats[i] = 2 * seat + swap
-        block, lane = dealt[seat // WIDTH], seat % WIDTH
-        _copy(events, i, block, lane, LEG1, LEG2, swap)
-        _copy(events, i, block, lane, rows.DECAY1, rows.DECAY2, swap)
-        for row in range(blocks.MET, blocks.BLOCK_ROWS):
-            block[row, lane] = events[row, i]
-        for row in range(rows.PRIMARY, rows.ALL_ROWS):
-            block[row, lane] = events[row, i]
-    return used
+        swapped = model1 > model2 or (model1 == model2 and second_is_harder(events, i))
+        slots[i] = 2 * (min(model1, model2) * rows.MODELS + max(model1, model2)) + swapped
 
 
 @helper
-def _copy(events: np.ndarray, i: int, block: np.ndarray, lane: int, first: int, second: int, swap: bool) -> None:
-    shift = swap * (second - first)
-    for row in range(second - first):
-        block[first + row, lane] = events[first + shift + row, i]
-        block[second + row, lane] = events[second - shift + row, i]
-
-
-@helper
-def _classify(events: np.ndarray, i: int, leg: int, decay: int, mode: float, photon_angle: float) -> int:
+def _classify(events: np.ndarray, i: int, leg: int, decay: int, photon_angle: float) -> int:
     """Store the leg's model, and leave its products as that needs them."""
-    model, fine_mode = rows.LEPTON, events[decay + rows.FINE_MODE, i]
+    model, mode, fine_mode = rows.LEPTON, events[decay + rows.MODEL, i], events[decay + rows.FINE_MODE, i]
     if events[leg + blocks.KIND, i] != blocks.LEPTONIC:
         model = _hadronic_model(events, i, leg, decay, fine_mode if 0 <= fine_mode < 15 else mode, photon_angle)
     if model <= rows.ONE_PION:  # the leg is the track
@@ -100,7 +69,7 @@ def _hadronic_model(events: np.ndarray, i: int, leg: int, decay: int, mode: floa
     tracks, charge = 0, 0.0
     for first in (TRACK1, TRACK2, TRACK3):
         if events[decay + first + PT, i] > 0:
-            tracks, charge = tracks + 1, charge + np.sign(events[decay + first + FOURTH, i])
+            tracks, charge = tracks + 1, charge + np.sign(events[decay + first + TRACK_CHARGE, i])
     has_neutrals = events[decay + NEUTRAL1 + PT, i] + events[decay + NEUTRAL2 + PT, i] > 0
     if not add_up or (is_classified and tracks != 1 + mode // 5):
         return rows.OTHER
@@ -146,6 +115,6 @@ def _fit_to_leg(events: np.ndarray, i: int, leg: int, decay: int) -> tuple[bool,
 def _put_odd_track_last(events: np.ndarray, i: int, decay: int, charge: float) -> None:
     last = decay + TRACK3
     for first in (decay + TRACK1, decay + TRACK2):
-        if events[first + FOURTH, i] * charge < 0:
+        if events[first + TRACK_CHARGE, i] * charge < 0:
             for row in range(PARTICLE_ROWS):
                 events[first + row, i], events[last + row, i] = events[last + row, i], events[first + row, i]

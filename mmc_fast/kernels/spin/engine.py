@@ -6,13 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmc_fast.kernels.blocks import DECAY_MODE, LEG1, LEG2, workspace
+from mmc_fast.kernels.blocks import workspace
 from mmc_fast.kernels.engine import scan_in_chunks
-from mmc_fast.kernels.pack_blocks import NO_RESULT, collect, collect_flags
-from mmc_fast.kernels.scanner import fill, input_columns
-from mmc_fast.kernels.simd.lanes import WIDTH
+from mmc_fast.kernels.pack_blocks import NO_RESULT, PackedEvents
+from mmc_fast.kernels.scanner import input_columns
 from mmc_fast.kernels.spin import rows
-from mmc_fast.kernels.spin.decay_models import KINDS_OF_BLOCK, deal
+from mmc_fast.kernels.spin.decay_models import KINDS_OF_BLOCK, ROW_ORDERS, sort_by_model
 from mmc_fast.kernels.spin.grid import FOR_HYPOTHESES, FOR_SPINS, Fineness, SpinGrid, lattice
 from mmc_fast.kernels.spin.hadrons import CANDIDATE_ROWS
 from mmc_fast.kernels.spin.legs import Scratch, tabulate
@@ -55,20 +54,16 @@ class SpinScanner:
             (math.log(each.mass), each.width / 2 / each.mass, each.parent == "vector") for each in settings.with_parents
         ]
         self._parents = np.array(parents, np.float32)
-        blocks = min(capacity // WIDTH + KINDS_OF_BLOCK, capacity)
-        self._inputs = np.empty((rows.ALL_ROWS, capacity + 16), np.float32)
-        self._blocks = workspace(blocks, rows.ALL_ROWS)
-        self._results = workspace(blocks, rows.HYPOTHESES + len(parents))
-        self._seats = np.empty(capacity, np.int32)
+        self.packed = PackedEvents(capacity, KINDS_OF_BLOCK, rows.ALL_ROWS, ROW_ORDERS, rows.HYPOTHESES + len(parents))
 
     def scan(self, events: Events, start: int, status: np.ndarray) -> None:
-        columns = input_columns(events) + [leg[row.name] for leg in (events.tau1, events.tau2) for row in DECAY_FIELDS]
-        columns += [events.event[row.name] for row in PRIMARY_VERTEX]
-        fill(self._inputs, columns, start, len(status))
-        modes = self._inputs[[LEG1 + DECAY_MODE, LEG2 + DECAY_MODE]]
-        validate(self._inputs, 0, float(self._settings.resolution_scale) ** 2, status)
-        photon_angle, next_seat = float(self._settings.photon_angle_resolution), np.zeros(KINDS_OF_BLOCK, np.int64)
-        used = deal(self._inputs, modes, photon_angle, status, self._blocks, self._seats, next_seat)
+        columns, packed = input_columns(events), self.packed
+        for leg in (events.tau1, events.tau2):  # the last two are the rows MODEL and TOLD_PI0S
+            columns += [*(leg[row.name] for row in DECAY_FIELDS), leg["decay_mode"], np.asarray(0)]
+        packed.fill([*columns, *(events.event[row.name] for row in PRIMARY_VERTEX)], start, len(status))
+        validate(packed.inputs, 0, float(self._settings.resolution_scale) ** 2, status)
+        sort_by_model(packed.inputs, float(self._settings.photon_angle_resolution), status, packed.slots)
+        used = packed.pack(status)
         if "spin" in self._settings.outputs:
             parent_mass = float(self._settings.parent_mass or 0)
             for blocks, grid, tables, results in self._tabulated(used, FOR_SPINS, parent_mass):
@@ -77,7 +72,7 @@ class SpinScanner:
         if len(self._parents):
             for blocks, grid, tables, results in self._tabulated(used, FOR_HYPOTHESES, 0.0):
                 weigh_parents(blocks, grid, self._parents, tables, results)
-        collect_flags(self._results, self._seats, status)
+        packed.add_flags(status)
 
     def _tabulated(
         self, used: int, fineness: Fineness, parent_mass: float
@@ -89,9 +84,7 @@ class SpinScanner:
         pools, cell = workspace(2, grid.candidates, CANDIDATE_ROWS, zeroed=False), workspace(max(grid.points), 8)
         scratch = Scratch(pools, np.zeros(2, np.int64), workspace(2, 2), cell)
         for first in range(0, used, at_once):
-            blocks, results = (each[first : min(first + at_once, used)] for each in (self._blocks, self._results))
+            chosen = slice(first, min(first + at_once, used))
+            blocks, results = self.packed.blocks[chosen], self.packed.results[chosen]
             tabulate(blocks, grid, points, parent_mass, scratch, tables, results)
             yield blocks, grid, tables, results
-
-    def result(self, row: int, swapped_row: int, column: np.ndarray) -> None:
-        collect(self._results, self._seats, row, swapped_row, column)

@@ -113,7 +113,7 @@ def _store(candidate: np.ndarray, visible: Four, current: Current, weight: Lanes
 @helper
 def _squares(block: np.ndarray, neutral: int) -> Lanes:
     """ΣpT² of its photons. If their number is not given, it is one."""
-    return load(block, neutral) * load(block, neutral) / clamp(load(block, neutral + rows.FOURTH), 1, 4)
+    return load(block, neutral) * load(block, neutral) / clamp(load(block, neutral + rows.PHOTONS), 1, 4)
 
 
 @helper

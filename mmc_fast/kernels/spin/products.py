@@ -8,13 +8,13 @@ import numpy as np
 from mmc_fast.constants import ELECTRON, LARGEST_ETA, LARGEST_PHI, MUON, PHOTON
 from mmc_fast.kernels.angles import delta_phi, delta_r2
 from mmc_fast.kernels.simd.jit import helper, kernel
-from mmc_fast.kernels.spin.rows import FOURTH, NEUTRAL1, PARTICLE_ROWS, TRACK1
+from mmc_fast.kernels.spin.rows import NEUTRAL1, PARTICLE_ROWS, PHOTONS, TRACK1, TRACK_CHARGE
 from mmc_fast.model.decays import PRODUCT_FIELDS
 
 NEUTRAL_IDS = (PHOTON, 111, 130, 221, 310, 311)  # with π⁰, K⁰ and η
 MOST_CLUSTERS = 12  # with more neutral products, the closest are merged at once
-PT, ETA, PHI = range(3)
-SQUARES = FOURTH  # of a cluster: its photons' ΣpT²
+PT, ETA, PHI, PDG_ID = range(4)  # the rows of the products
+SQUARES = 3  # a cluster has its photons' ΣpT² after its pT, η and φ
 
 
 def summarise(offsets: np.ndarray, contents: Sequence[np.ndarray]) -> np.ndarray:
@@ -46,7 +46,7 @@ def _fill(products: np.ndarray, start: int, end: int, clusters: np.ndarray, row:
     _clear(row)
     track_as_electron, tracks, count = _track_as_electron(products, start, end), 0, 0
     for i in range(start, end):
-        pt, eta, phi, pdg_id = products[PT, i], products[ETA, i], products[PHI, i], products[FOURTH, i]
+        pt, eta, phi, pdg_id = products[PT, i], products[ETA, i], products[PHI, i], products[PDG_ID, i]
         if not pt > 0:  # padding
             continue
         if not (abs(eta) <= LARGEST_ETA and abs(phi) <= LARGEST_PHI and abs(pdg_id) > 0):
@@ -56,7 +56,7 @@ def _fill(products: np.ndarray, start: int, end: int, clusters: np.ndarray, row:
                 return False
             first = PARTICLE_ROWS * tracks
             row[first + PT], row[first + ETA], row[first + PHI] = pt, eta, phi
-            row[first + FOURTH] = -math.copysign(1, pdg_id) if abs(pdg_id) <= MUON else math.copysign(1, pdg_id)
+            row[first + TRACK_CHARGE] = -math.copysign(1, pdg_id) if abs(pdg_id) <= MUON else math.copysign(1, pdg_id)
             tracks += 1
         else:
             if count == MOST_CLUSTERS:
@@ -70,7 +70,7 @@ def _fill(products: np.ndarray, start: int, end: int, clusters: np.ndarray, row:
         cluster = clusters[number if count == 1 or clusters[0, PT] >= clusters[1, PT] else 1 - number]
         first = NEUTRAL1 - TRACK1 + PARTICLE_ROWS * number
         row[first + PT], row[first + ETA], row[first + PHI] = cluster[PT], cluster[ETA], cluster[PHI]
-        row[first + FOURTH] = cluster[PT] * cluster[PT] / cluster[SQUARES]
+        row[first + PHOTONS] = cluster[PT] * cluster[PT] / cluster[SQUARES]
     return True
 
 
@@ -87,8 +87,8 @@ def _track_as_electron(products: np.ndarray, start: int, end: int) -> int:
     """Electrons come from a photon's conversion. But if the tracks are even in number, the hardest one is a track."""
     tracks, hardest, most = 0, -1, 0.0
     for i in range(start, end):
-        tracks += products[PT, i] > 0 and _is_track(products[FOURTH, i])
-        if abs(products[FOURTH, i]) == ELECTRON and products[PT, i] > most:
+        tracks += products[PT, i] > 0 and _is_track(products[PDG_ID, i])
+        if abs(products[PDG_ID, i]) == ELECTRON and products[PT, i] > most:
             hardest, most = i, products[PT, i]
     return hardest if tracks % 2 == 0 else -1
 
