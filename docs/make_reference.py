@@ -9,11 +9,11 @@ from pathlib import Path
 
 import mmc_fast
 from mmc_fast.cli.main import build_parser
-from mmc_fast.fitting.likelihood import ResolutionFit
 from mmc_fast.settings import OUTPUTS, SETTINGS
 
 PAGE = Path(__file__).with_name("reference.md")
 SECTION = re.compile(r"^(Args|Returns|Raises|Attributes):\n", re.MULTILINE)
+NEVER_CALLED = ("InputError", "InputWarning", "Report", "ResolutionFit", "Result", "Status")
 CONSTANTS = {
     "UNKNOWN_MASS": "As a hadronic leg's mass, it says that the mass was not measured, where `None` cannot be passed.",
     "__version__": "The release, as text.",
@@ -43,7 +43,7 @@ def describe(name: str, value: object) -> Iterator[str]:
     if name in CONSTANTS:
         yield CONSTANTS[name]
         return
-    if value not in (mmc_fast.Status, mmc_fast.InputError, ResolutionFit):
+    if name not in NEVER_CALLED:
         yield signature(name, value)
     yield from markdown(inspect.getdoc(value))
     if value is mmc_fast.Status:
@@ -89,7 +89,7 @@ def page() -> str:
     blocks = ["# Reference", "`python docs/make_reference.py` writes this page from the code.", "## Python"]
     for name in mmc_fast.__all__:
         blocks += describe(name, getattr(mmc_fast, name))
-    blocks += [*describe("ResolutionFit", ResolutionFit), "## Settings", settings()]
+    blocks += ["## Settings", settings()]
     blocks += ["## The command", "`mmc-fast --version` prints the release."]
     (commands,) = (action.choices for action in build_parser()._actions if isinstance(action.choices, dict))
     of_run: set[str] = set()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mmc_fast._version import __version__
 from mmc_fast.constants import UNKNOWN_MASS
-from mmc_fast.errors import InputError
+from mmc_fast.errors import InputError, InputWarning
 from mmc_fast.status import Status
 
 if TYPE_CHECKING:
@@ -13,17 +13,24 @@ if TYPE_CHECKING:
     from mmc_fast.arrays.nanoaod import taus_with_products
     from mmc_fast.arrays.pairing import choose_pair
     from mmc_fast.batch.interface import run
+    from mmc_fast.batch.report import Report
     from mmc_fast.fitting.interface import fit_resolution
+    from mmc_fast.fitting.likelihood import ResolutionFit
     from mmc_fast.loops.calculator import Calculator
     from mmc_fast.loops.rdataframe import define
     from mmc_fast.model.resolution import MetModel
     from mmc_fast.model.variations import Variation
+    from mmc_fast.result import Result
 
 __all__ = [
     "UNKNOWN_MASS",
     "Calculator",
     "InputError",
+    "InputWarning",
     "MetModel",
+    "Report",
+    "ResolutionFit",
+    "Result",
     "Status",
     "Variation",
     "__version__",
@@ -47,6 +54,9 @@ _HOMES = {
     "Calculator": "loops.calculator",
     "define": "loops.rdataframe",
     "fit_resolution": "fitting.interface",
+    "Result": "result",
+    "Report": "batch.report",
+    "ResolutionFit": "fitting.likelihood",
     "run": "batch.interface",
 }
 

@@ -1,4 +1,4 @@
-"""The errors that a user can cure."""
+"""The errors and warnings that a user can cure."""
 
 import difflib
 import importlib
@@ -12,6 +12,10 @@ class InputError(ValueError):
 
     def __init__(self, message: object = "") -> None:
         super().__init__(without_tokens(str(message)))
+
+
+class InputWarning(UserWarning):
+    """Input that is valid, but most likely a mistake, such as momenta in MeV. The results are given all the same."""
 
 
 def without_tokens(text: str) -> str:

@@ -161,7 +161,7 @@ def reconstruct(
             vertices, and to the resolutions above.
 
     Returns:
-        A dictionary of NumPy arrays. If any field is an awkward, masked or jagged array, it is an awkward array of
+        A `Result` with NumPy arrays. If any field is an awkward, masked or jagged array, it is an awkward array of
         records with the input's structure, and a missing input gives a missing result. An event with an invalid value
         or with no solution has a `mass` of NaN. Its `status` names the cause, and it also reports any value that was
         repaired: see `Status`.

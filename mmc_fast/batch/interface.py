@@ -125,11 +125,7 @@ def run(
         progress: A function that is called with the fraction of the work that is done.
 
     Returns:
-        A report. It has the number of `events`, the `seconds` that the run took, and the `compiling_seconds` among
-        those. `flags` counts the events with each status flag, and `variation_flags` does so for each variation and
-        shift. `notices` are notes on an output folder as a whole. `files` has an entry for each input, with its
-        `input`, `output`, `outcome`, `error` and `notices`. `failures` lists those that failed: one bad input among
-        several raises nothing.
+        A `Report`. One bad input among several raises nothing, so look at its `failures`.
 
     Raises:
         InputError: If the arguments have a mistake, or if the only input for an output file fails.

@@ -2,16 +2,19 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from mmc_fast.files.outputs import read_json
+from mmc_fast.messages import printable
+from mmc_fast.printing import Printable
 from mmc_fast.status import Status
 
 REPORT_FORMAT_VERSION = 1
+MOST_PRINTED = 5  # outputs, errors or notes
 BITS = {name: int(flag) for name, flag in Status.__members__.items()}
 
 
@@ -55,11 +58,17 @@ def _summed(*counts: dict[str, int]) -> dict[str, int]:
     return {name: sum(each.get(name, 0) for each in counts) for name in BITS}
 
 
-@dataclass
-class Report:
-    """`events`, `flags` and `variation_flags` count what this run processed, not what resuming skipped.
+@dataclass(repr=False)
+class Report(Printable):
+    """What a call of `run` did. Its counts leave out the inputs that resuming skipped.
 
-    `seconds` is the whole run's time, of which `compiling_seconds` went into compiling or loading the kernels.
+    Attributes:
+        events: How many events were processed.
+        flags, variation_flags: How many events have each status flag; and the same for each variation and shift.
+        seconds, compiling_seconds: The whole run's time, and how much of it went into compiling or loading the kernels.
+        files: An entry for each input, with its `input`, `output`, `outcome`, `error` and `notices`.
+        failures: Those of `files` that failed.
+        notices: Notes on an output folder as a whole.
     """
 
     files: list[FileReport]
@@ -84,7 +93,26 @@ class Report:
         names = dict.fromkeys(name for file in self.files for name in file.variation_flags)
         return {name: _summed(*(file.variation_flags.get(name, {}) for file in self.files)) for name in names}
 
+    def _title(self) -> str:
+        return f"mmc_fast.Report of {self.events:,} events in {self.seconds:.2f} s"
+
+    def _rows(self) -> Iterator[tuple[str, str]]:
+        outcomes = Counter(file.outcome for file in self.files)
+        yield "inputs", ", ".join(f"{count} {outcome}" for outcome, count in outcomes.items())
+        yield from ((name, f"{count:,} events") for name, count in self.flags.items() if count)
+        notices = [*self.notices, *(notice for file in self.files for notice in file.notices)]
+        for kind, texts in {
+            "output": [file.output for file in self.files if file.outcome != "failed"],
+            "error": [str(file.error) for file in self.failures],
+            "note": notices,
+        }.items():
+            distinct = list(dict.fromkeys(texts))
+            yield from ((kind, printable(text)) for text in distinct[:MOST_PRINTED])
+            if len(distinct) > MOST_PRINTED:
+                yield kind, f"and {len(distinct) - MOST_PRINTED:,} more"
+
     def to_json(self) -> str:
+        """Return the text of a report file."""
         summary = {"format_version": REPORT_FORMAT_VERSION, "events": self.events, "failures": len(self.failures)}
         counts = {"flags": self.flags, "variation_flags": self.variation_flags}
         return json.dumps(summary | counts | asdict(self), indent=1) + "\n"

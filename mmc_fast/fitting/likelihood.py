@@ -1,6 +1,6 @@
 """The summed likelihood of events for a trial resolution."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
@@ -14,6 +14,7 @@ from mmc_fast.model.assembly import InputColumns, assemble
 from mmc_fast.model.events import Columns, Events, Place
 from mmc_fast.model.objects import COVARIANCE
 from mmc_fast.model.resolution import MetModel, covariance
+from mmc_fast.printing import Printable
 from mmc_fast.settings import Settings
 from mmc_fast.status import Status
 
@@ -38,8 +39,8 @@ def jet_terms(has_sigma: bool, summed: Callable[[MetModel], dict[Place, AnyColum
     }
 
 
-@dataclass(frozen=True)
-class ResolutionFit:
+@dataclass(frozen=True, repr=False)
+class ResolutionFit(Printable):
     """What `fit_resolution` found.
 
     Attributes:
@@ -60,6 +61,13 @@ class ResolutionFit:
     def options(self) -> dict[str, Any]:
         """The keywords for `reconstruct` and `run`. A model with jet terms needs `jets=` beside them."""
         return {"met_sigma": MetModel(**self.values)} if self.kind == "model" else dict(self.values)
+
+    def _title(self) -> str:
+        return f"mmc_fast.ResolutionFit of the kind {self.kind!r}, to {self.events:,} events"
+
+    def _rows(self) -> Iterator[tuple[str, str]]:
+        yield from ((name, f"{value:.4g} ± {self.errors[name]:.2g}") for name, value in self.values.items())
+        yield "log_likelihood", f"{self.log_likelihood:.4f}"
 
     def __str__(self) -> str:
         return ", ".join(f"{name} = {value:.4g} ± {self.errors[name]:.2g}" for name, value in self.values.items())

@@ -88,7 +88,7 @@ def interface():
     signatures = {
         name: {each.name: [each.kind.name, repr(each.default)] for each in inspect.signature(value).parameters.values()}
         for name, value in functions.items()
-        if callable(value) and name not in ("InputError", "Status")
+        if callable(value) and name not in ("InputError", "InputWarning", "Result", "Status")
     }
     from mmc_fast.batch.report import FileReport, Report
     from mmc_fast.fitting.likelihood import ResolutionFit

@@ -9,6 +9,7 @@ from mmc_fast.arrays.calculation import OnFlatColumns
 from mmc_fast.errors import InputError
 from mmc_fast.model.assembly import InputColumns
 from mmc_fast.model.events import Column, Columns, Place
+from mmc_fast.result import Result
 
 Shape = tuple[int, ...]
 
@@ -21,9 +22,9 @@ def unequal_lengths(sizes: Mapping[Place, object]) -> InputError:
     return InputError(f"the fields have unequal lengths: {listing}. Apply the same selection to all of them")
 
 
-def calculate(function: OnFlatColumns, columns: Mapping[Place, np.ndarray]) -> dict[str, object]:
+def calculate(function: OnFlatColumns, columns: Mapping[Place, np.ndarray]) -> Result:
     given, shape = flatten(columns)
-    return {name: _restored(output, shape) for name, output in function(given).items()}
+    return Result({name: _restored(output, shape) for name, output in function(given).items()})
 
 
 def flatten(columns: Mapping[Place, np.ndarray]) -> tuple[InputColumns, Shape]:
