@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -95,7 +96,8 @@ def test_any_token_is_no_part_of_a_source(token, user, tree):
 )
 def test_a_cut_is_read_back(collection, subject, comparison, threshold, gap):
     text = gap.join([f"{collection}.{subject}" if collection else subject, comparison, repr(threshold)])
-    assert Cut.parse(text) == Cut(collection, subject, comparison, threshold)
+    cut = Cut.parse(text)  # a large whole number keeps all its digits
+    assert replace(cut, threshold=float(cut.threshold)) == Cut(collection, subject, comparison, threshold)
 
 
 @given(st.lists(st.sampled_from(["tau.", "pt", ">", "=", "1", ".", "e", "-", " ", "(", "&"]), max_size=6).map("".join))

@@ -15,6 +15,8 @@ import pyarrow.parquet as pq
 import pytest
 from support import HIGGS, ROOT, Z, higgs, python, read, scan, wait_for
 
+from mmc_fast.resources import CORE_VARIABLES
+
 pytestmark = pytest.mark.skipif(not os.environ.get("MMC_FAST_TEST_SLURM"), reason="MMC_FAST_TEST_SLURM is not set")
 
 # As on many sites, no plugin holds a job to its cores. The node claims four, whatever it has.
@@ -57,7 +59,8 @@ def slurm(tmp_path_factory):
     (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, **values))
     (folder / "munge.key").write_bytes(os.urandom(128))
     (folder / "munge.key").chmod(0o600)
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(("SLURM_", "SBATCH_"))}
+    inherited = ("SLURM_", "SBATCH_", *CORE_VARIABLES)  # starting a Dask worker sets one of those in this process
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(inherited)}
     environment |= {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": f"{os.environ['PATH']}:/usr/sbin"}
     files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
 
