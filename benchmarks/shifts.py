@@ -16,7 +16,6 @@ from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.calculations.request import Request
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.settings import Settings
 from mmc_fast.studies.benchmark.events import load_events
 from mmc_fast.studies.benchmark.timing import interleaved
 
@@ -39,7 +38,7 @@ def write_crown(path: Path, count: int) -> None:
 
 def scans(path: Path) -> np.ndarray:
     """The time for one of the run's chunks, once it is read, over that of `reconstruct` for as many events."""
-    config = RunConfig(Request.of(Settings()), InputOptions.of(channel="mt"), shifts=("*",))
+    config = RunConfig(Request.of({}), InputOptions.of(channel="mt"), shifts=("*",))
     with planned(config, Source(str(path)), "out.parquet") as plan:
         chunk = {name: plan.table.numbers(column) for name, column in next(plan.chunks()).items()}
         events = load_events().by_channel()["lep-had"].resized(len(chunk["met"]))

@@ -1,4 +1,4 @@
-"""Write reference.md from the docstrings and the command's parser. A test fails if it is out of date."""
+"""Write reference.md from the docstrings and the command's parser, and the stub. A test fails if one is out of date."""
 
 import argparse
 import inspect
@@ -99,4 +99,7 @@ def page() -> str:
 
 
 if __name__ == "__main__":
+    import make_stub
+
     PAGE.write_text(page(), "utf-8")
+    make_stub.STUB.write_text(make_stub.text(), "utf-8")

@@ -1,64 +1,31 @@
 """The mass of a τ pair by the Missing Mass Calculator (arXiv:1012.4686). Only the names below are public."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mmc_fast._version import __version__
 from mmc_fast.constants import UNKNOWN_MASS
 from mmc_fast.errors import InputError, InputWarning
 from mmc_fast.status import Status
 
-if TYPE_CHECKING:
-    from mmc_fast.arrays.interface import mass_distribution, reconstruct
-    from mmc_fast.arrays.nanoaod import taus_with_products
-    from mmc_fast.arrays.pairing import choose_pair
-    from mmc_fast.batch.interface import run
-    from mmc_fast.batch.report import Report
-    from mmc_fast.fitting.interface import fit_resolution
-    from mmc_fast.fitting.likelihood import ResolutionFit
-    from mmc_fast.loops.calculator import Calculator
-    from mmc_fast.loops.rdataframe import define
-    from mmc_fast.model.resolution import MetModel
-    from mmc_fast.model.variations import Variation
-    from mmc_fast.result import Result
-
-__all__ = [
-    "UNKNOWN_MASS",
-    "Calculator",
-    "InputError",
-    "InputWarning",
-    "MetModel",
-    "Report",
-    "ResolutionFit",
-    "Result",
-    "Status",
-    "Variation",
-    "__version__",
-    "choose_pair",
-    "define",
-    "fit_resolution",
-    "mass_distribution",
-    "reconstruct",
-    "run",
-    "taus_with_products",
-]
-
-# Imported on first use, so that `mmc-fast --help` does not wait for Numba.
+# Imported on first use, so that `mmc-fast --help` does not wait for Numba. Editors read `__init__.pyi`.
 _HOMES = {
     "reconstruct": "arrays.interface",
-    "mass_distribution": "arrays.interface",
-    "MetModel": "model.resolution",
-    "Variation": "model.variations",
+    "Result": "result",
+    "run": "batch.interface",
+    "Report": "batch.report",
     "choose_pair": "arrays.pairing",
     "taus_with_products": "arrays.nanoaod",
+    "mass_distribution": "arrays.interface",
+    "fit_resolution": "fitting.interface",
+    "ResolutionFit": "fitting.likelihood",
+    "MetModel": "model.resolution",
+    "Variation": "model.variations",
     "Calculator": "loops.calculator",
     "define": "loops.rdataframe",
-    "fit_resolution": "fitting.interface",
-    "Result": "result",
-    "Report": "batch.report",
-    "ResolutionFit": "fitting.likelihood",
-    "run": "batch.interface",
 }
+__all__ = list(_HOMES)
+__all__ += ["UNKNOWN_MASS", "InputError", "InputWarning", "Status", "__version__"]
 
 
 def __getattr__(name: str) -> Any:

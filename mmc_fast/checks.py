@@ -1,31 +1,12 @@
 """Checks of single arguments, whose errors name the cause and the cure."""
 
-import functools
-import inspect
 import numbers
 import re
-from collections.abc import Callable, Iterable
-from typing import ParamSpec, TypeVar
+from collections.abc import Iterable
 
 from mmc_fast.errors import InputError, nearest
 
-Arguments = ParamSpec("Arguments")
-Returned = TypeVar("Returned")
-
 MOST_THREADS = 1024
-
-
-def naming_unknown_keywords(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Let a misspelt keyword raise an InputError with the likely one, in place of Python's TypeError."""
-    known = inspect.signature(function).parameters
-
-    @functools.wraps(function)
-    def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
-        for name in keywords:
-            check_choice("option", name, known)
-        return function(*arguments, **keywords)
-
-    return checked
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:

@@ -1,15 +1,16 @@
-"""The table of settings. Their checks, the command's flags and the reference page follow from it."""
+"""The table of settings. A row gives a setting its checks, its keyword, its flag and its place in the manual."""
 
 import dataclasses
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias, TypedDict, Unpack, get_args
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, get_args
 
 from mmc_fast import constants
 from mmc_fast.checks import check_choice, check_number
 from mmc_fast.errors import InputError
+from mmc_fast.flag_values import assignments, names
 
 if TYPE_CHECKING:
     from mmc_fast.calibration import Calibration
@@ -76,7 +77,21 @@ def _hypothesis(name: str, value: object) -> Hypothesis | ParentHypothesis:
     return ParentHypothesis(name, mass, width, parent[0])
 
 
-def _groups(given: str | Iterable[str]) -> tuple[str, ...]:
+def _hypotheses_from_flags(texts: list[str]) -> dict[str, tuple[float | str, ...]]:
+    hypotheses: dict[str, tuple[float | str, ...]] = {}
+    for name, value in assignments(",".join(texts), "--hypothesis").items():
+        mass, _, rest = str(value).partition(":")
+        width, *parent = rest.split(":", 1)
+        try:
+            hypotheses[name] = (float(mass), float(width or 0), *parent)
+        except ValueError:
+            raise InputError(
+                f"cannot use --hypothesis {name}={value}; write NAME=MASS, NAME=MASS:WIDTH or NAME=MASS:WIDTH:PARENT"
+            ) from None
+    return hypotheses
+
+
+def _groups(given: OutputGroup | Iterable[OutputGroup]) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(dict.fromkeys(given))
 
 
@@ -84,6 +99,16 @@ def _calibration(given: "PathLike | Calibration") -> "Calibration":
     from mmc_fast.calibration import Calibration, load_calibration  # NumPy would slow down --help
 
     return given if isinstance(given, Calibration) else load_calibration(given)
+
+
+class Flag(NamedTuple):
+    """The flag of a setting that is more than one number or word."""
+
+    name: str
+    form: str  # of its value
+    help: str = ""  # beside the setting's own
+    options: Mapping[str, Any] = {}  # for argparse
+    parse: Callable[[Any], object] | None = None  # from what argparse gives to what the keyword takes
 
 
 class Setting(NamedTuple):
@@ -97,7 +122,9 @@ class Setting(NamedTuple):
     is_whole: bool = False
     unit: str = ""
     is_about_outputs: bool = False  # it chooses what to return, and not how to scan
-    convert: Callable[[Any], object] | None = None  # from what users may pass
+    convert: Callable[[Any], object] | None = None  # from what users may pass, which is its argument `given`
+    in_python: str = ""  # more help, for the keyword alone
+    flag: Flag | None = None
 
 
 def setting(default: object, help: str, **properties: Any) -> Any:
@@ -110,19 +137,32 @@ def rows_of(table: type) -> dict[str, Setting]:
 
 @dataclass(frozen=True)
 class MassSettings:
-    """The upper limits keep the slowest settings within a second an event, and memory within 50 MB a thread."""
+    """The settings of the mass. Their limits keep an event within a second, and memory within 50 MB a thread."""
 
-    method: str = setting("fast", "fast is for analysis, and paper is the scan as it was published", choices=METHODS)
+    heading: ClassVar[str] = "the method"  # of their flags
+
+    method: Method = setting("fast", "fast is for analysis, and paper is the scan as it was published", choices=METHODS)
     outputs: tuple[str, ...] = setting(
-        ("interval",), "which results to give beside the mass and the status", convert=_groups, is_about_outputs=True
+        ("interval",),
+        "which results to give beside the mass and the status",
+        convert=_groups,
+        is_about_outputs=True,
+        in_python=f"Choose from {', '.join(OUTPUTS)}. The manual's page on spins lists the fields that those need.",
+        flag=Flag(
+            "--outputs",
+            "NAME,...",
+            f"Choose from {', '.join(OUTPUTS)} (default: interval; '' for none)",
+            {"type": names, "action": "extend"},
+        ),
     )
-    estimator: str = setting(
+    estimator: Estimator = setting(
         "mode",
         "which point of an event's distribution is its mass; mode is the peak",
         choices=ESTIMATORS,
         is_about_outputs=True,
+        in_python='The others are "median", "mean", and "best" for the single point with the highest weight.',
     )
-    prior: str = setting(
+    prior: Prior = setting(
         "flat", "what to assume about how pairs are made; use collider to tell H from Z", method="fast", choices=PRIORS
     )
     hypotheses: tuple[Hypothesis | ParentHypothesis, ...] = setting(
@@ -131,6 +171,16 @@ class MassSettings:
         method="fast",
         convert=_hypotheses,
         is_about_outputs=True,
+        in_python='Write {"z": 91.19}, or (mass, natural width) in place of a mass. With (mass, width, "scalar" or'
+        ' "vector"), the likelihood also uses the inputs of "spin".',
+        flag=Flag(
+            "--hypothesis",
+            "NAME=MASS[:WIDTH[:PARENT]]",
+            "Write z=91.19, or z=91.19:2.5 to add a natural width. If you add the parent, scalar or vector, the decay"
+            " products and vertices are used too; repeatable",
+            {"action": "append"},
+            _hypotheses_from_flags,
+        ),
     )
     resolution_scale: float = setting(
         1.0, "a factor for the MET resolution, whether the file stores it or you state it", limits=(0, 100)
@@ -156,6 +206,7 @@ class MassSettings:
         unit="GeV",
         method="fast",
         limits=(2 * constants.TAU_MASS, 1e5),
+        in_python="Those momenta have the prefix `constrained_`.",
         is_about_outputs=True,
     )
     prompt_leg: int | None = setting(
@@ -163,6 +214,7 @@ class MassSettings:
         "the leg that is a lepton straight from the parent, with no neutrino",
         method="fast",
         choices=(1, 2),
+        in_python="It is 1 or 2, as for H→μτ.",
         limits=(1, 2),
         is_whole=True,
     )
@@ -171,6 +223,7 @@ class MassSettings:
         "a calibration from mmc-fast calibrate, in place of the built-in one",
         method="paper",
         convert=_calibration,
+        flag=Flag("--calibration", "FILE"),
     )
     leg_points: int = setting(
         44,
@@ -187,13 +240,15 @@ class MassSettings:
     )
 
 
-def _length(default: float, of: str) -> Any:
-    return setting(default, f"the resolution of {of}", method="fast", limits=(0, 1), unit="cm")
+def _length(default: float, of: str, remark: str = ", if the event has no errors of its own") -> Any:
+    return setting(default, f"the resolution of {of}{remark}", method="fast", limits=(0, 1), unit="cm")
 
 
 @dataclass(frozen=True)
 class SpinSettings:
     """The detector's resolutions. Those of lengths serve where an event has no errors of its own."""
+
+    heading: ClassVar[str] = "resolutions for spins and for hypotheses with a parent"
 
     photon_resolution: float = setting(
         constants.PHOTON_RESOLUTION, "the relative resolution of a photon's energy", method="fast", limits=(0, 0.5)
@@ -211,38 +266,14 @@ class SpinSettings:
         constants.VERTEX_RESOLUTION_ACROSS, "a decay vertex across the tau's flight"
     )
     vertex_resolution_along: float = _length(constants.VERTEX_RESOLUTION_ALONG, "a decay vertex along the tau's flight")
-    primary_vertex_resolution: float = _length(constants.PRIMARY_VERTEX_RESOLUTION, "the primary vertex")
-
-
-class SettingKeywords(TypedDict, total=False):
-    """The settings as users pass them, but for `method`. None stands for the default."""
-
-    outputs: OutputGroup | Iterable[OutputGroup] | None
-    estimator: Estimator | None
-    prior: Prior | None
-    hypotheses: Hypotheses | None
-    resolution_scale: float | None
-    precision: float | None
-    lepton_resolution: float | None
-    hadron_resolution: float | None
-    parent_mass: float | None
-    prompt_leg: int | None
-    calibration: "PathLike | Calibration | None"
-    leg_points: int | None
-    met_points: int | None
-    met_range: float | None
-    photon_resolution: float | None
-    photon_angle_resolution: float | None
-    impact_resolution_xy: float | None
-    impact_resolution_z: float | None
-    vertex_resolution_across: float | None
-    vertex_resolution_along: float | None
-    primary_vertex_resolution: float | None
+    primary_vertex_resolution: float = _length(
+        constants.PRIMARY_VERTEX_RESOLUTION, "the primary vertex", "; it adds to the other errors"
+    )
 
 
 @dataclass(frozen=True)
 class Settings(SpinSettings, MassSettings):
-    """The whole table: it inherits the rows of each calculation."""
+    """All settings of one call. This class inherits the rows of each calculation."""
 
     def __post_init__(self) -> None:
         for name, row in rows_of(type(self)).items():
@@ -278,7 +309,8 @@ class Settings(SpinSettings, MassSettings):
         return [each for each in self.hypotheses if isinstance(each, Hypothesis)]
 
     @classmethod
-    def of(cls, method: Method | None = None, **keywords: Unpack[SettingKeywords]) -> Self:
+    def of(cls, method: Method | None = None, **keywords: Any) -> Self:
+        """Return the settings for the keywords that a user passed. None stands for the default."""
         rows, values = rows_of(cls), Keywords()
         for name, value in {"method": method, **keywords}.items():
             if value is not None:
@@ -286,8 +318,9 @@ class Settings(SpinSettings, MassSettings):
         return cls(**values)
 
     def values(self, table: type) -> dict[str, object]:
-        """Those of one calculation's rows."""
+        """Return the values of one calculation's rows."""
         return {name: getattr(self, name) for name in rows_of(table)}
 
 
 SETTINGS = rows_of(Settings)
+TABLES: list[Any] = list(Settings.__bases__[::-1])  # one for each calculation

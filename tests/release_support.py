@@ -23,7 +23,13 @@ def assert_same_interface(then, now):
 
 
 def assert_same_arguments(then, now):
-    assert {each: now.get(each) for each in then} == then
+    """A default of None stood for the true one. `test_settings.py` checks that None is still taken."""
+    for name, (kind, default) in then.items():
+        assert (now[name][0], default in ("None", now[name][1]), "empty" in now[name][1]) == (
+            kind,
+            True,
+            "empty" in default,
+        ), name
     positional = [each for each, (kind, _) in then.items() if kind != "KEYWORD_ONLY"]
     assert list(now)[: len(positional)] == positional
     assert all("empty" not in default for each, (_, default) in now.items() if each not in then)

@@ -1,8 +1,7 @@
 """A small calculation of this test's own gets arrays, files, variations and coffea from its declaration alone."""
 
-import functools
 from dataclasses import dataclass
-from types import SimpleNamespace
+from typing import ClassVar
 
 import awkward as ak
 import numpy as np
@@ -15,11 +14,12 @@ from mmc_fast.calculations.declaration import Calculation, Output
 from mmc_fast.calculations.request import CALCULATIONS
 from mmc_fast.layouts.schema import builtin_layouts
 from mmc_fast.model.objects import CHARGE, Field, Summary
-from mmc_fast.settings import Settings, setting
+from mmc_fast.settings import TABLES, Settings, setting
 
 
 @dataclass(frozen=True)
 class ToySettings:
+    heading: ClassVar[str] = "the toy"
     stretch: float = setting(1.0, "multiplies the vertex's z", limits=(0, 10))
 
 
@@ -72,18 +72,12 @@ Z = np.linspace(-5, 5, COUNT, dtype="f4")
 
 
 @pytest.fixture(autouse=True)
-def with_setting(monkeypatch):
-    """Lists the toy. Calling it stands for the keyword that a real setting has in the public functions."""
-
-    def choose(**keywords):
-        for module in ("arrays.interface", "batch.interface", "loops.calculator"):
-            table = SimpleNamespace(of=functools.partial(WithToy.of, **keywords))
-            monkeypatch.setattr(f"mmc_fast.{module}.Settings", table)
-
-    choose()
-    CALCULATIONS.append(TOY)
-    yield choose
-    CALCULATIONS.remove(TOY)
+def listed(monkeypatch):
+    """The three lines that add a calculation to the package."""
+    monkeypatch.setattr("mmc_fast.calculations.request.Settings", WithToy)
+    TABLES.append(ToySettings), CALCULATIONS.append(TOY)
+    yield
+    TABLES.remove(ToySettings), CALCULATIONS.remove(TOY)
 
 
 def parts(tracks=TRACKS, **more):
@@ -91,10 +85,9 @@ def parts(tracks=TRACKS, **more):
     return tau1 | {"charge": -1}, tau2 | {"charge": 1, "track_pt": tracks}, met | more
 
 
-def test_awkward_arrays(with_setting):
+def test_awkward_arrays():
     plain = mmc_fast.reconstruct(*arguments(SAMPLE))
-    with_setting(stretch=2)
-    result = mmc_fast.reconstruct(*parts(origin_z=Z), outputs="toy")
+    result = mmc_fast.reconstruct(*parts(origin_z=Z), outputs="toy", stretch=2)
     assert result.fields == ["mass", "status", "toy"]
     assert result.mass.tolist() == plain["mass"].tolist()
     assert result.status.tolist() == (plain["status"] | TOO_MANY * int(Status.DECAY_MODE_REPAIRED)).tolist()
@@ -147,7 +140,7 @@ def test_the_mass_alone_touches_none_of_it():
     assert_same(result, mmc_fast.reconstruct(*arguments(SAMPLE)))
 
 
-def test_mistakes_are_named(with_setting):
+def test_mistakes_are_named():
     for given, message in (
         (arguments(SAMPLE), "tau1 has no field 'charge'"),
         (parts(Z), r"tau2.track_pt must hold one list"),
@@ -158,9 +151,8 @@ def test_mistakes_are_named(with_setting):
     with pytest.raises(InputError, match="only the mass and its outputs; for toy, pass arrays"):
         mmc_fast.Calculator(outputs="toy")
     for stretch, outputs, message in ((11, "toy", "stretch must be a number from 0"), (2, (), "without the output")):
-        with_setting(stretch=stretch)
         with pytest.raises(InputError, match=message):
-            mmc_fast.reconstruct(*parts(), outputs=outputs)
+            mmc_fast.reconstruct(*parts(), outputs=outputs, stretch=stretch)
 
 
 def native_layout(folder):
@@ -171,11 +163,10 @@ def native_layout(folder):
 
 
 @pytest.mark.parametrize("suffix", ["root", "parquet"])
-def test_files(command, tmp_path, with_setting, suffix):
+def test_files(command, tmp_path, suffix):
     more = {"q": np.ones(COUNT, "i4"), "tracks": 1000 * TRACKS, "z": 10 * Z, "z_up": 20 * Z}
     path = write(tmp_path / f"in.{suffix}", SAMPLE | more)
-    with_setting(stretch=3)
-    options = ["--outputs", "toy", "--vary", "up:scale2=2,met.vertex_z=z_up", "--chunk-size", 16]
+    options = ["--outputs", "toy", "--vary", "up:scale2=2,met.vertex_z=z_up", "--chunk-size", 16, "--stretch", 3]
     command("run", path, "-o", f"out.{suffix}", "--layout", native_layout(tmp_path), *options)
     found = read(tmp_path / f"out.{suffix}")
     expected = {"x": TRACK_SUMS, "y": -np.ones(COUNT), "z": 3 * Z, "x_up": 2 * TRACK_SUMS, "z_up": 6 * Z}

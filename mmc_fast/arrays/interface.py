@@ -1,8 +1,8 @@
 """The functions that give masses for arrays."""
 
 import numbers
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, overload
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from mmc_fast.arrays.backends import choice as backends
 from mmc_fast.arrays.calculation import OnFlatColumns
 from mmc_fast.arrays.gathering import gather
+from mmc_fast.calculations.keywords import with_settings
 from mmc_fast.calculations.request import Request
-from mmc_fast.calibration import Calibration
-from mmc_fast.checks import check_choice, check_number, check_threads, naming_unknown_keywords
+from mmc_fast.checks import check_choice, check_number, check_threads
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.containers import Fields
 from mmc_fast.inputs.warning import warn_if_implausible
@@ -21,95 +21,31 @@ from mmc_fast.model.assembly import assemble
 from mmc_fast.model.objects import LENGTH_UNITS
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.model.variations import Variation, check_variations
-from mmc_fast.settings import (
-    Estimator,
-    Hypotheses,
-    LengthUnit,
-    Method,
-    OutputGroup,
-    PathLike,
-    Prior,
-    SettingKeywords,
-    Settings,
-)
+from mmc_fast.result import Result
+from mmc_fast.settings import LengthUnit, MassSettings, Method, rows_of
 from mmc_fast.traps import without_traps
 
-if TYPE_CHECKING:
-    import awkward as ak
-
-NumpyFields: TypeAlias = Mapping[str, np.ndarray | float | None] | np.ndarray
 Jets: TypeAlias = Fields | list[Fields] | None
 
 MOST_BINS = 100_000
 
 
-class Options(SettingKeywords, total=False):
-    """The keywords of `reconstruct`, for its overloads."""
-
-    met_sigma: ArrayLike | MetModel | None
-    jets: Jets
-    variations: Mapping[str, Variation] | None
-    primary_vertex: Fields | None
-    length_units: LengthUnit
-
-
-@overload
-def reconstruct(
-    tau1: NumpyFields,
-    tau2: NumpyFields,
-    met: NumpyFields,
-    method: Method = "fast",
-    threads: int | None = None,
-    **options: Unpack[Options],
-) -> dict[str, Any]: ...
-
-
-@overload
-def reconstruct(
-    tau1: Fields,
-    tau2: Fields,
-    met: Fields,
-    method: Method = "fast",
-    threads: int | None = None,
-    **options: Unpack[Options],
-) -> Any: ...
-
-
+@with_settings()
 @without_traps()
 def reconstruct(
     tau1: Fields,
     tau2: Fields,
     met: Fields,
-    method: Method = "fast",
+    method: Method | None = "fast",
     threads: int | None = None,
     *,
     met_sigma: ArrayLike | MetModel | None = None,
     jets: Jets = None,
-    resolution_scale: float | None = None,
-    outputs: OutputGroup | Iterable[OutputGroup] | None = None,
-    estimator: Estimator | None = None,
     variations: Mapping[str, Variation] | None = None,
-    prior: Prior | None = None,
-    hypotheses: Hypotheses | None = None,
-    parent_mass: float | None = None,
-    prompt_leg: int | None = None,
-    precision: float | None = None,
-    lepton_resolution: float | None = None,
-    hadron_resolution: float | None = None,
-    calibration: PathLike | Calibration | None = None,
-    leg_points: int | None = None,
-    met_points: int | None = None,
-    met_range: float | None = None,
     primary_vertex: Fields | None = None,
     length_units: LengthUnit = "cm",
-    photon_resolution: float | None = None,
-    photon_angle_resolution: float | None = None,
-    impact_resolution_xy: float | None = None,
-    impact_resolution_z: float | None = None,
-    vertex_resolution_across: float | None = None,
-    vertex_resolution_along: float | None = None,
-    primary_vertex_resolution: float | None = None,
-) -> "dict[str, Any] | ak.Array":
+    **keywords: Any,
+) -> Result | Any:
     """Reconstruct the mass of each τ pair. All momenta and masses are in GeV.
 
     Args:
@@ -126,39 +62,11 @@ def reconstruct(
         met_sigma: The resolution of each MET component, or a `MetModel`. It replaces the covariance.
         jets: The `pt` and `phi` of the jets other than the legs, which a `MetModel` may need. Pass a jagged array, or
             a list with one entry for each jet.
-        resolution_scale: A factor for the MET resolution, whether that comes from the covariance or from `met_sigma`.
-        outputs: Which results to give beside `mass` and `status`. Choose from "interval" (the default), "estimators",
-            "kinematics", "goodness", "visible", "transverse", "collinear" and "spin". For "spin", each leg needs its
-            `charge` and the further fields that the manual's page on spins lists.
-        estimator: Which point of an event's distribution is its `mass`. It is "mode" (the peak, and the default),
-            "median", "mean", or "best" for the single point with the highest weight.
         variations: Maps names to `Variation` objects. All outputs are given again for each, with the suffix `_name`.
-        prior: What to assume about how pairs are made. The default is "flat"; use "collider" to tell H from Z.
-            Only "fast" takes it.
-        hypotheses: Maps names to masses, as in {"z": 91.19}, and adds `log_likelihood_at_NAME` for each. In place of a
-            mass you can give (mass, natural width). With (mass, width, "scalar" or "vector"), the likelihood also uses
-            the inputs of "spin". Only "fast" takes it.
-        parent_mass: The known mass of the parent. It adds the momenta that fit this mass, with the prefix
-            `constrained_`, and it sharpens the spins. Only "fast" takes it.
-        prompt_leg: 1 or 2, if that leg is an electron or muon with no neutrino, as in H→μτ. Only "fast" takes it.
-        precision: A factor from 0.5 to 32 for the number of points along each side of the grid. Only "fast" takes it.
-        lepton_resolution, hadron_resolution: The relative resolutions of a leg's visible pT, by default 0.03 and 0.10.
-            Only "fast" takes them.
-        calibration: A file from `mmc-fast calibrate`, in place of the built-in one. Only "paper" takes it.
-        leg_points, met_points, met_range: They set the size of the scan of "paper". It tries 0.8·`leg_points`² points
-            for both legs together. At each it tries `met_points` values of MET, within `met_range` times the
-            resolution.
         primary_vertex: Its `x`, `y` and `z`, which "spin" needs if the legs have decay vertices. If an event has a
             list of them, the first is taken.
         length_units: The unit of the impact parameters, the vertices and their errors: "cm", "mm", "um" or "m".
-        photon_resolution, photon_angle_resolution: The relative resolution of one photon's energy, and the resolution
-            of its direction in radians. Like those below, they serve "spin".
-        impact_resolution_xy, impact_resolution_z: The resolutions, in cm, of an impact parameter that has no
-            covariance.
-        vertex_resolution_across, vertex_resolution_along: The resolutions, in cm, of a decay vertex that has no
-            covariance.
-        primary_vertex_resolution: The resolution of the primary vertex, in cm. It is added to the errors of the decay
-            vertices, and to the resolutions above.
+        **keywords: The settings.
 
     Returns:
         A `Result` with NumPy arrays. If any field is an awkward, masked or jagged array, it is an awkward array of
@@ -170,49 +78,26 @@ def reconstruct(
         InputError: If a field is missing, if lengths differ, or if a setting is out of range or belongs to the other
             method. A single event's values never raise it. Input that looks mistaken, such as MeV, gives a warning.
     """
-    settings = Settings.of(
-        method, outputs=outputs, estimator=estimator, prior=prior, hypotheses=hypotheses,
-        resolution_scale=resolution_scale, precision=precision, lepton_resolution=lepton_resolution,
-        hadron_resolution=hadron_resolution, parent_mass=parent_mass, prompt_leg=prompt_leg, calibration=calibration,
-        leg_points=leg_points, met_points=met_points, met_range=met_range,
-        photon_resolution=photon_resolution, photon_angle_resolution=photon_angle_resolution,
-        impact_resolution_xy=impact_resolution_xy, impact_resolution_z=impact_resolution_z,
-        vertex_resolution_across=vertex_resolution_across, vertex_resolution_along=vertex_resolution_along,
-        primary_vertex_resolution=primary_vertex_resolution,
-    )  # fmt: skip
     check_variations(variations := variations or {})
     check_choice("length_units", length_units, LENGTH_UNITS)
-    request = Request.of(settings, variations)
+    request = Request.of(keywords | {"method": method}, variations)
     columns = gather((tau1, tau2, met), met_sigma, jets, variations, request.inputs, primary_vertex)
     threads = None if threads is None else check_threads(threads)
     return backends.calculate(OnFlatColumns(request, _model(met_sigma), threads, LENGTH_UNITS[length_units]), columns)
 
 
+@with_settings(rows_of(MassSettings))
 @without_traps()
-@naming_unknown_keywords
 def mass_distribution(
     tau1: Fields,
     tau2: Fields,
     met: Fields,
-    method: Method = "fast",
+    method: Method | None = "fast",
     *,
     bins: int | ArrayLike = 100,
     met_sigma: ArrayLike | MetModel | None = None,
     jets: Jets = None,
-    resolution_scale: float | None = None,
-    prior: Prior | None = None,
-    prompt_leg: int | None = None,
-    lepton_resolution: float | None = None,
-    hadron_resolution: float | None = None,
-    calibration: PathLike | Calibration | None = None,
-    leg_points: int | None = None,
-    met_points: int | None = None,
-    met_range: float | None = None,
-    outputs: OutputGroup | Iterable[OutputGroup] | None = None,
-    estimator: Estimator | None = None,
-    hypotheses: Hypotheses | None = None,
-    parent_mass: float | None = None,
-    precision: float | None = None,
+    **keywords: Any,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return one event's mass distribution (the paper's Figure 3), in the form that `numpy.histogram` uses.
 
@@ -228,13 +113,8 @@ def mass_distribution(
     Raises:
         InputError: If the event has no result.
     """
-    settings = Settings.of(
-        method, outputs=outputs, estimator=estimator, prior=prior, hypotheses=hypotheses,
-        resolution_scale=resolution_scale, precision=precision, lepton_resolution=lepton_resolution,
-        hadron_resolution=hadron_resolution, parent_mass=parent_mass, prompt_leg=prompt_leg, calibration=calibration,
-        leg_points=leg_points, met_points=met_points, met_range=met_range,
-    )  # fmt: skip
-    if len(Request.of(settings).calculations) > 1:
+    request = Request.of(keywords | {"method": method})
+    if len(request.calculations) > 1:
         raise InputError(
             "mass_distribution does not use decay products or vertices; drop the output 'spin' and the hypotheses'"
             " parents"
@@ -243,8 +123,8 @@ def mass_distribution(
     if given.count != 1:
         raise InputError(f"mass_distribution takes one event, but the fields have {given.count}; index them first")
     event, _ = assemble(given, _model(met_sigma))
-    warn_if_implausible(given, _model(met_sigma), settings.resolution_scale)
-    return distribution.mass_distribution(event, settings, _checked_bins(bins))
+    warn_if_implausible(given, _model(met_sigma), request.settings.resolution_scale)
+    return distribution.mass_distribution(event, request.settings, _checked_bins(bins))
 
 
 def _checked_bins(bins: int | ArrayLike) -> int | np.ndarray:

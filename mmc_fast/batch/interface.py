@@ -4,16 +4,16 @@ import os
 import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal
 
 from mmc_fast.batch.output.destination import Destination, choose_destination, names_a_folder
+from mmc_fast.batch.parallel.cluster import DaskClient
 from mmc_fast.batch.process_all import Progress, Run
 from mmc_fast.batch.report import Report, is_report
 from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.batch.shift_survey import with_surveyed_shifts
+from mmc_fast.calculations.keywords import with_settings
 from mmc_fast.calculations.request import Request
-from mmc_fast.calibration import Calibration
-from mmc_fast.checks import naming_unknown_keywords
 from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import write_text
 from mmc_fast.files.finding import find_sources
@@ -25,22 +25,14 @@ from mmc_fast.messages import note
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.model.variations import Variation
 from mmc_fast.settings import (
+    MIN_DELTA_R,
     Channel,
     Charge,
     Compression,
-    Estimator,
-    Hypotheses,
-    Method,
-    OutputGroup,
     PathLike,
-    Prior,
-    Settings,
 )
 from mmc_fast.status import Status
 from mmc_fast.traps import without_traps
-
-if TYPE_CHECKING:
-    import distributed
 
 LIKELY_CAUSES = {
     Status.NO_PAIR: "check --channel, the cuts and --charge",
@@ -53,8 +45,8 @@ LIKELY_CAUSES = {
 }
 
 
+@with_settings()
 @without_traps()
-@naming_unknown_keywords
 def run(
     inputs: PathLike | Iterable[PathLike],
     output: PathLike,
@@ -66,7 +58,7 @@ def run(
     report: PathLike | None = None,
     keep: str | Iterable[str] | None = None,
     keep_objects: bool = False,
-    prefix: str | None = None,
+    prefix: str | None = RunConfig.prefix,
     layout: PathLike | None = None,
     channel: Channel | None = None,
     units: Literal["GeV", "MeV"] | None = None,
@@ -75,44 +67,23 @@ def run(
     met_cov: str | None = None,
     met_sigma: float | MetModel | None = None,
     cuts: str | Iterable[str] | None = None,
-    charge: Charge | None = None,
-    min_delta_r: float | None = None,
+    charge: Charge | None = "opposite",
+    min_delta_r: float | None = MIN_DELTA_R,
     index: Sequence[str] | None = None,
-    method: Method | None = None,
-    resolution_scale: float | None = None,
-    outputs: OutputGroup | Iterable[OutputGroup] | None = None,
-    estimator: Estimator | None = None,
     variations: Mapping[str, Variation] | None = None,
     shifts: str | Iterable[str] | None = None,
-    prior: Prior | None = None,
-    hypotheses: Hypotheses | None = None,
-    parent_mass: float | None = None,
-    prompt_leg: int | None = None,
-    precision: float | None = None,
-    lepton_resolution: float | None = None,
-    hadron_resolution: float | None = None,
-    calibration: PathLike | Calibration | None = None,
-    leg_points: int | None = None,
-    met_points: int | None = None,
-    met_range: float | None = None,
-    photon_resolution: float | None = None,
-    photon_angle_resolution: float | None = None,
-    impact_resolution_xy: float | None = None,
-    impact_resolution_z: float | None = None,
-    vertex_resolution_across: float | None = None,
-    vertex_resolution_along: float | None = None,
-    primary_vertex_resolution: float | None = None,
     threads: int | None = None,
     chunk_size: int | None = None,
-    retries: int | None = None,
-    client: "distributed.Client | str | None" = None,
+    retries: int | None = RunConfig.retries,
+    client: DaskClient | str | None = None,
     progress: Progress | None = None,
+    **keywords: Any,
 ) -> Report:
     """Add masses to files, as `mmc-fast run` does.
 
     Each keyword does what the command's flag of that name does, and `cuts` stands for `--cut`. The keywords from
-    `method` to `primary_vertex_resolution` are those of `reconstruct`. `met_sigma` may be a `MetModel`, and
-    `variations` name columns where `reconstruct` would take arrays.
+    `method` on are the settings of `reconstruct`. `met_sigma` may be a `MetModel`, and `variations` name columns where
+    `reconstruct` would take arrays.
 
     Args:
         inputs: One or more ROOT, Parquet or CSV inputs. Each is a path, a glob, a URL, "file.root:tree", a Parquet
@@ -130,22 +101,12 @@ def run(
     Raises:
         InputError: If the arguments have a mistake, or if the only input for an output file fails.
     """
-    settings = Settings.of(
-        method, outputs=outputs, estimator=estimator, prior=prior, hypotheses=hypotheses,
-        resolution_scale=resolution_scale, precision=precision, lepton_resolution=lepton_resolution,
-        hadron_resolution=hadron_resolution, parent_mass=parent_mass, prompt_leg=prompt_leg, calibration=calibration,
-        leg_points=leg_points, met_points=met_points, met_range=met_range,
-        photon_resolution=photon_resolution, photon_angle_resolution=photon_angle_resolution,
-        impact_resolution_xy=impact_resolution_xy, impact_resolution_z=impact_resolution_z,
-        vertex_resolution_across=vertex_resolution_across, vertex_resolution_along=vertex_resolution_along,
-        primary_vertex_resolution=primary_vertex_resolution,
-    )  # fmt: skip
     reading = InputOptions.of(
         layout=layout, channel=channel, units=units, met=met, met_cov=met_cov, met_sigma=met_sigma, cuts=cuts,
         charge=charge, min_delta_r=min_delta_r, index=index, taus=taus, variations=variations,
     )  # fmt: skip
     config = RunConfig(
-        request=Request.of(settings, reading.variations),
+        request=Request.of(keywords, reading.variations),
         reading=reading,
         keep=(keep,) if isinstance(keep, str) and keep else tuple(keep or ()),
         keep_objects=keep_objects,
@@ -164,7 +125,7 @@ def run(
     if config.shifts:
         into_one_file = not names_a_folder(output) or any(source.matched for source in sources)
         config = with_surveyed_shifts(config, sources, into_one_file=into_one_file)
-    guard = Guard([*sources, *names, layout, calibration], overwrite=overwrite)
+    guard = Guard([*sources, *names, layout, keywords.get("calibration")], overwrite=overwrite)
     destination = choose_destination(config, guard, sources, output, format, report)
     try:
         with CompileClock() as clock:

@@ -4,13 +4,12 @@ import contextlib
 import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from mmc_fast.batch.input_plan import InputPlan
 from mmc_fast.batch.output.destination import OutputFile
 from mmc_fast.batch.output.merge import Disagreement, Outline, merge, tree_of
 from mmc_fast.batch.output.resume import is_finished
-from mmc_fast.batch.parallel.cluster import connected
+from mmc_fast.batch.parallel.cluster import DaskClient, connected
 from mmc_fast.batch.parallel.local import Local
 from mmc_fast.batch.parallel.scheduling import Schedule, Workers
 from mmc_fast.batch.parallel.worker_state import WorkerState
@@ -26,9 +25,6 @@ from mmc_fast.kernels.simd.jit import CompileClock
 from mmc_fast.messages import inform, note
 from mmc_fast.resources import allowance
 
-if TYPE_CHECKING:
-    from distributed import Client
-
 Progress = Callable[[float], object]
 
 MISFITS_BEFORE_STOPPING = 5
@@ -40,7 +36,7 @@ class Run:
         self._config, self._outputs, self._progress = config, outputs, progress
         self._described, self._told = set[str](), set[str]()
 
-    def execute(self, client: "Client | str | None") -> list[FileReport]:
+    def execute(self, client: DaskClient | str | None) -> list[FileReport]:
         """A report for each input, output by output."""
         tasks = [_tasks(output) for output in self._outputs]
         with contextlib.ExitStack() as stack:

@@ -15,7 +15,7 @@ from mmc_fast.model.assembly import InputColumns, assemble
 from mmc_fast.model.events import Columns, Events
 from mmc_fast.model.objects import Inputs
 from mmc_fast.model.resolution import MetModel
-from mmc_fast.settings import Settings, rows_of
+from mmc_fast.settings import Keywords, Settings, rows_of
 
 CALCULATIONS = [MASS, SPIN]
 WORTH_SELECTING = 0.9  # if more of the events change, picking them out costs more than scanning the rest
@@ -29,15 +29,16 @@ def inputs_of(*calculations: Calculation) -> Inputs:
 
 @dataclass(frozen=True)
 class Request:
-    """It can be sent to a worker."""
+    """The calculations, settings and variations of one call."""
 
     settings: Settings
     calculations: tuple[Calculation, ...]
     variations: tuple[str, ...]
 
     @classmethod
-    def of(cls, settings: Settings, variations: Iterable[str] = ()) -> "Request":
-        """The mass, and each other calculation that the settings ask for."""
+    def of(cls, keywords: Keywords, variations: Iterable[str] = ()) -> "Request":
+        """Return the mass, and each other calculation that these settings ask for."""
+        settings = Settings.of(**keywords)
         for output in settings.outputs:
             check_choice("output", output, (group for each in CALCULATIONS for group in each.groups))
         chosen = [each for each in CALCULATIONS if each is MASS or each.outputs(settings)]

@@ -1,52 +1,21 @@
 """The flags that several commands share. Each is named after the library's option, and is None unless given."""
 
 import argparse
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from mmc_fast.checks import check_choice
 from mmc_fast.errors import InputError
-from mmc_fast.settings import (
-    CHANNELS,
-    CHARGES,
-    OUTPUTS,
-    SETTINGS,
-    Keywords,
-    MassSettings,
-    Setting,
-    SpinSettings,
-    rows_of,
-)
+from mmc_fast.flag_values import assignments, names
+from mmc_fast.settings import CHANNELS, CHARGES, SETTINGS, TABLES, Keywords, MassSettings, Setting, rows_of
 
 if TYPE_CHECKING:
     from mmc_fast.files.guard import Guard
     from mmc_fast.loops.calculator import Calculator
 
 INPUT_OPTIONS = ("layout", "channel", "units", "met", "met_cov", "cuts", "charge", "min_delta_r", "index", "taus")
-HYPOTHESIS_FORM = "NAME=MASS[:WIDTH[:PARENT]]"
-OUTPUT_SETTINGS = [name for name, row in SETTINGS.items() if row.is_about_outputs]
-METHOD_SETTINGS = [name for name, row in rows_of(MassSettings).items() if not row.is_about_outputs]
-SPIN_SETTINGS = list(rows_of(SpinSettings))
-
-
-def names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
-
-
-def assignments(text: str, flag: str) -> Keywords:
-    """From "a=1,b=c" to {"a": 1.0, "b": "c"}."""
-    values: Keywords = {}
-    for item in names(text):
-        key, _, value = (part.strip() for part in item.partition("="))
-        if not (key and value) or key in values:
-            raise InputError(
-                f"cannot understand {item!r} in {flag}; write KEY=VALUE once for each key, with commas between"
-            )
-        try:
-            values[key] = float(value)
-        except ValueError:
-            values[key] = value
-    return values
+OF_THE_MASS = rows_of(MassSettings)
+OF_THE_SCAN = [name for name, row in OF_THE_MASS.items() if not row.is_about_outputs]
 
 
 def add_output_flags(parser: argparse.ArgumentParser, what: str, default: str | None = None) -> None:
@@ -117,25 +86,29 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_all_settings(parser: argparse.ArgumentParser, outputs: argparse._ArgumentGroup) -> None:
+    """Add each setting's flag: to `outputs` if it chooses what to return, and otherwise under its table's heading."""
+    for table in TABLES:
+        group = parser.add_argument_group(table.heading)
+        for name, row in rows_of(table).items():
+            _add_setting(outputs if row.is_about_outputs else group, name, row)
+
+
 def add_settings(group: argparse._ArgumentGroup, chosen: Iterable[str]) -> None:
     for name in chosen:
-        row, flag = SETTINGS[name], f"--{name.replace('_', '-')}"
-        if name == "outputs":
-            meaning = f"{row.help}; choose from {', '.join(OUTPUTS)} (default: interval; '' for none)"
-            group.add_argument(flag, type=names, action="extend", metavar="NAME,...", help=meaning)
-        elif name == "hypotheses":
-            meaning = (
-                f"{_help(row)}. Write z=91.19, or z=91.19:2.5 to add a natural width. If you add the parent, scalar or"
-                " vector, the decay products and vertices are used too; repeatable"
-            )
-            group.add_argument("--hypothesis", dest=name, action="append", metavar=HYPOTHESIS_FORM, help=meaning)
-        elif row.choices:
-            group.add_argument(flag, choices=row.choices, help=_help(row)).type = int if row.is_whole else None
-        elif row.limits:
-            kind, placeholder = (int, "N") if row.is_whole else (float, row.unit.upper() or "X")
-            group.add_argument(flag, type=kind, metavar=placeholder, help=_help(row))
-        else:
-            group.add_argument(flag, metavar="FILE", help=_help(row))
+        _add_setting(group, name, SETTINGS[name])
+
+
+def _add_setting(group: argparse._ArgumentGroup, name: str, row: Setting) -> None:
+    flag = f"--{name.replace('_', '-')}"
+    if row.flag:
+        meaning = ". ".join(filter(None, (_help(row), row.flag.help)))
+        group.add_argument(row.flag.name, dest=name, metavar=row.flag.form, help=meaning, **row.flag.options)
+    elif row.choices:
+        group.add_argument(flag, choices=row.choices, help=_help(row)).type = int if row.is_whole else None
+    else:
+        kind, placeholder = (int, "N") if row.is_whole else (float, row.unit.upper() or "X")
+        group.add_argument(flag, type=kind, metavar=placeholder, help=_help(row))
 
 
 def add_calculator_flags(parser: argparse.ArgumentParser) -> None:
@@ -145,9 +118,9 @@ def add_calculator_flags(parser: argparse.ArgumentParser) -> None:
         metavar="GEV",
         help="the resolution of each MET component; the covariance of each call is then ignored",
     )
-    add_settings(parser.add_argument_group("what to return"), OUTPUT_SETTINGS)
-    of_fast = [name for name in METHOD_SETTINGS if name != "method" and SETTINGS[name].method != "paper"]
-    add_settings(parser.add_argument_group("the method"), of_fast)
+    add_settings(parser.add_argument_group("what to return"), [name for name in OF_THE_MASS if name not in OF_THE_SCAN])
+    of_fast = [name for name in OF_THE_SCAN if name != "method" and SETTINGS[name].method != "paper"]
+    add_settings(parser.add_argument_group(MassSettings.heading), of_fast)
 
 
 def _help(row: Setting) -> str:
@@ -162,9 +135,12 @@ def _help(row: Setting) -> str:
 
 
 def given_settings(arguments: argparse.Namespace) -> Keywords:
-    given = {name: value for name in SETTINGS if (value := getattr(arguments, name, None)) is not None}
-    if "hypotheses" in given:
-        given["hypotheses"] = dict(_hypotheses(given["hypotheses"]))
+    """Return the keywords for the settings whose flags were given."""
+    given = {}
+    for table in TABLES:
+        for name, row in rows_of(table).items():
+            if (value := getattr(arguments, name, None)) is not None:
+                given[name] = row.flag.parse(value) if row.flag and row.flag.parse else value
     return given
 
 
@@ -172,18 +148,6 @@ def calculator(arguments: argparse.Namespace) -> "Calculator":
     from mmc_fast.loops.calculator import Calculator
 
     return Calculator(met_sigma=arguments.met_sigma, **given_settings(arguments))
-
-
-def _hypotheses(texts: list[str]) -> Iterator[tuple[str, tuple[float | str, ...]]]:
-    for name, value in assignments(",".join(texts), "--hypothesis").items():
-        mass, _, rest = str(value).partition(":")
-        width, *parent = rest.split(":", 1)
-        try:
-            yield name, (float(mass), float(width or 0), *parent)
-        except ValueError:
-            raise InputError(
-                f"cannot use --hypothesis {name}={value}; write NAME=MASS, NAME=MASS:WIDTH or NAME=MASS:WIDTH:PARENT"
-            ) from None
 
 
 def input_options(arguments: argparse.Namespace) -> Keywords:

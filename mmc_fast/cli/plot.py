@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--entry", type=int, metavar="N", help="draw the mass distribution of this one event; the first event is 0"
     )
     flags.add_input_flags(parser)
-    flags.add_settings(parser.add_argument_group("the method"), flags.METHOD_SETTINGS)
+    flags.add_settings(parser.add_argument_group("the method"), flags.OF_THE_SCAN)
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from mmc_fast.cli import flags
 from mmc_fast.cli.progress import progress_bar
+from mmc_fast.flag_values import names
 from mmc_fast.settings import COMPRESSIONS
 
 if TYPE_CHECKING:
@@ -30,7 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "a .root, .parquet or .csv file that gets all inputs, or a folder that gets one file for each"
     )
     group = parser.add_argument_group("what to write")
-    flags.add_settings(group, flags.OUTPUT_SETTINGS)
+    flags.add_input_flags(parser)
+    flags.add_all_settings(parser, group)
     group.add_argument(
         "--vary",
         action="append",
@@ -40,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--shifts",
-        type=flags.names,
+        type=names,
         action="extend",
         metavar="PATTERN",
         help="add the results for the systematic shifts in the file that match; '*' matches all; repeatable",
@@ -63,13 +65,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=COMPRESSIONS,
         help="how to compress the output (default: zlib for ROOT, zstd for Parquet)",
     )
-    flags.add_input_flags(parser)
-    flags.add_settings(parser.add_argument_group("the method"), flags.METHOD_SETTINGS)
-    group = parser.add_argument_group(
-        "resolutions for spins",
-        "They apply to --outputs spin and to hypotheses with a parent. Errors that the file stores are used first.",
-    )
-    flags.add_settings(group, flags.SPIN_SETTINGS)
     group = parser.add_argument_group("running")
     group.add_argument(
         "--threads",

@@ -1,10 +1,11 @@
 """The fit for arrays."""
 
-from typing import get_args
+from typing import Any, get_args
 
 from mmc_fast.arrays.backends import choice as backends
 from mmc_fast.arrays.gathering import gather
 from mmc_fast.arrays.interface import Jets
+from mmc_fast.calculations.keywords import with_settings
 from mmc_fast.checks import check_choice
 from mmc_fast.errors import InputError
 from mmc_fast.fitting.likelihood import Kind, Likelihood, ResolutionFit, jet_terms
@@ -17,6 +18,7 @@ from mmc_fast.settings import Settings
 from mmc_fast.traps import without_traps
 
 
+@with_settings(("prompt_leg", "lepton_resolution", "hadron_resolution"))
 @without_traps()
 def fit_resolution(
     tau1: Fields,
@@ -25,10 +27,8 @@ def fit_resolution(
     kind: Kind = "sigma",
     *,
     jets: Jets = None,
-    prompt_leg: int | None = None,
-    lepton_resolution: float | None = None,
-    hadron_resolution: float | None = None,
     threads: int | None = None,
+    **keywords: Any,
 ) -> ResolutionFit:
     """Find the MET resolution that makes these τ pairs most likely. It needs no truth, so it works on collisions.
 
@@ -48,9 +48,7 @@ def fit_resolution(
         InputError: If the events allow any resolution, however large. That happens if the covariance is zero or in the
             wrong unit.
     """
-    settings = Settings.of(
-        prompt_leg=prompt_leg, lepton_resolution=lepton_resolution, hadron_resolution=hadron_resolution
-    )
+    settings = Settings.of(**keywords)
     check_choice("kind", kind, get_args(Kind))
     if jets is not None and kind != "model":
         raise InputError('jets are used only by kind="model"; choose that kind, or drop jets')

@@ -2,12 +2,13 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, Literal, TypeAlias
 
+from mmc_fast.calculations.keywords import with_settings
 from mmc_fast.calculations.mass import MASS
 from mmc_fast.calculations.request import Request
-from mmc_fast.checks import check_number, naming_unknown_keywords
+from mmc_fast.checks import check_number
 from mmc_fast.constants import LARGEST_MOMENTUM, UNKNOWN_MASS
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.units import HIGHEST_MEDIAN
@@ -16,7 +17,7 @@ from mmc_fast.kernels.standalone import STATUS_WORD
 from mmc_fast.loops.entries import Setup, for_c, for_numba, for_python, result_class
 from mmc_fast.loops.plausibility import FirstEvents
 from mmc_fast.model.resolution import MetModel
-from mmc_fast.settings import Estimator, Hypotheses, OutputGroup, Prior, Settings
+from mmc_fast.settings import MassSettings, rows_of
 from mmc_fast.traps import without_traps
 
 _Parts: TypeAlias = tuple[Callable[..., tuple[Any, ...]], int, type[tuple[Any, ...]], FirstEvents]
@@ -34,30 +35,13 @@ class Calculator:
 
     _parts: _Parts | None = None  # what a call needs, once there has been one
 
+    @with_settings([name for name, row in rows_of(MassSettings).items() if row.method != "paper"])
     @without_traps()
-    @naming_unknown_keywords
     def __init__(
-        self,
-        *,
-        method: Literal["fast"] = "fast",
-        met_sigma: float | MetModel | None = None,
-        resolution_scale: float | None = None,
-        outputs: OutputGroup | Iterable[OutputGroup] | None = None,
-        estimator: Estimator | None = None,
-        prior: Prior | None = None,
-        hypotheses: Hypotheses | None = None,
-        parent_mass: float | None = None,
-        prompt_leg: int | None = None,
-        precision: float | None = None,
-        lepton_resolution: float | None = None,
-        hadron_resolution: float | None = None,
+        self, *, method: Literal["fast"] = "fast", met_sigma: float | MetModel | None = None, **keywords: Any
     ) -> None:
-        settings = Settings.of(
-            method, outputs=outputs, estimator=estimator, prior=prior, hypotheses=hypotheses, precision=precision,
-            resolution_scale=resolution_scale, lepton_resolution=lepton_resolution, hadron_resolution=hadron_resolution,
-            parent_mass=parent_mass, prompt_leg=prompt_leg,
-        )  # fmt: skip
-        if others := [each.name for each in Request.of(settings).calculations if each is not MASS]:
+        request = Request.of(keywords | {"method": method})
+        if others := [each.name for each in request.calculations if each is not MASS]:
             raise InputError(
                 f"a Calculator gives only the mass and its outputs; for {others[0]}, pass arrays to reconstruct"
             )
@@ -69,7 +53,7 @@ class Calculator:
             met_sigma = met_sigma.p0
         if met_sigma is not None:
             check_number("met_sigma", met_sigma, 0, LARGEST_MOMENTUM)
-        self._setup = Setup(settings, None if met_sigma is None else float(met_sigma))
+        self._setup = Setup(request.settings, None if met_sigma is None else float(met_sigma))
 
     # fmt: off
     def __call__(

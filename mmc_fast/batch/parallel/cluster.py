@@ -3,7 +3,7 @@
 import contextlib
 import threading
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Generic
+from typing import TYPE_CHECKING, Any, Generic, Protocol, cast
 
 from mmc_fast.batch.parallel.scheduling import Ticket
 from mmc_fast.batch.parallel.worker_state import Outcome, Work, WorkerState
@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 
 THREADS_TO_COME = 16  # a guess, for a cluster that has no workers yet and does not say how many it will have
 SECONDS_BETWEEN_LOOKS = 30.0
+
+
+class DaskClient(Protocol):
+    """A `distributed.Client`, described so that a signature can name it where Dask is not installed."""
+
+    def nthreads(self) -> Any: ...
 
 
 class Cluster:
@@ -77,10 +83,10 @@ def _call(opaque: _Opaque[Outcome], threads: int | None) -> Outcome:
 
 
 @contextlib.contextmanager
-def connected(scheduler: "Client | str", threads: int | None) -> Iterator[Cluster]:
+def connected(scheduler: DaskClient | str, threads: int | None) -> Iterator[Cluster]:
     """From a `distributed.Client`, or a scheduler's address."""
     with contextlib.ExitStack() as stack:
-        client = stack.enter_context(_client_at(scheduler)) if isinstance(scheduler, str) else scheduler
+        client = stack.enter_context(_client_at(scheduler)) if isinstance(scheduler, str) else cast("Client", scheduler)
         ended = threading.Event()
         stack.callback(ended.set)
         threading.Thread(target=_note_if_without_workers, args=(client, ended), daemon=True).start()
