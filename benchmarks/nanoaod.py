@@ -12,8 +12,9 @@ from inputs import add_sample_flags, needed_columns, resample, share_of_pairs
 import mmc_fast
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.binding import bind
+from mmc_fast.layouts.chunk_reader import ChunkReader
 from mmc_fast.layouts.detection import open_input
-from mmc_fast.layouts.mapping import Mapper
+from mmc_fast.layouts.mapping import map_chunk
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.model.assembly import assemble
 from mmc_fast.studies.benchmark.timing import interleaved
@@ -30,7 +31,7 @@ def pairs(path: Path, channel: str) -> None:
     with open_input(Source(str(path)), None) as table:
         binding = bind(table, InputOptions.of(channel=channel))
         chunks = list(table.chunks(binding.columns, CHUNK))
-        tasks = {"map": lambda: [assemble(Mapper(binding, table, chunk).given(), None) for chunk in chunks]}
+        tasks = {"map": lambda: [assemble(map_chunk(ChunkReader(binding, table, chunk)), None) for chunk in chunks]}
         show("choosing and mapping the pair, an event", 1e6 * interleaved(tasks, rounds(9))["map"] / EVENTS, "µs")
 
 

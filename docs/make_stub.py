@@ -7,12 +7,15 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import mmc_fast
+from mmc_fast.calculations.request import all_objects
+from mmc_fast.calculations.variation import adjustment_fields
 from mmc_fast.settings import TABLES, rows_of
 
 STUB = Path(__file__).parents[1] / "mmc_fast" / "__init__.pyi"
 HEADER = '''"""`python docs/make_reference.py` writes this file from the settings and the objects. Do not edit it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, Protocol, overload
 
 import numpy as np
@@ -31,7 +34,7 @@ AWKWARD = """class _Awkward(Protocol):
     @property
     def fields(self) -> list[str]: ...
 """
-WRITTEN_OUT = ("Calculator", "fit_resolution", "mass_distribution", "reconstruct", "run")
+WRITTEN_OUT = ("Calculator", "Variation", "fit_resolution", "mass_distribution", "reconstruct", "run")
 
 
 def written_types(source: Callable[..., object]) -> dict[str, str]:
@@ -49,7 +52,8 @@ def written_types(source: Callable[..., object]) -> dict[str, str]:
     }
 
 
-def setting_types() -> Iterator[tuple[str, str]]:
+def keyword_types() -> Iterator[tuple[str, str]]:
+    yield from ((name, "Fields | None") for name in all_objects())
     for table in TABLES:
         for name, row in rows_of(table).items():
             kind = written_types(row.convert)["given"] if row.convert else written_types(table)[name]
@@ -58,7 +62,7 @@ def setting_types() -> Iterator[tuple[str, str]]:
 
 def declaration(function: Callable[..., object], changed: dict[str, str] | None = None) -> str:
     """Return the function's signature, with the `changed` types or else with its docstring."""
-    types, lines = dict(setting_types()) | written_types(function) | (changed or {}), []
+    types, lines = dict(keyword_types()) | written_types(function) | (changed or {}), []
     for name, each in inspect.signature(function).parameters.items():
         if each.kind == each.KEYWORD_ONLY and "*," not in lines:
             lines.append("*,")
@@ -86,4 +90,9 @@ def text() -> str:
     blocks += map(declaration, (mmc_fast.mass_distribution, mmc_fast.fit_resolution, mmc_fast.run))
     members = f"{docstring(mmc_fast.Calculator)}\n\n{declaration(mmc_fast.Calculator.__init__)}"
     blocks.append(f"class Calculator(_Calculator):\n{textwrap.indent(members, '    ')}")
+    types = dict.fromkeys(adjustment_fields(), "ArrayLike | None") | dict.fromkeys(all_objects(), "object")
+    members = f"{docstring(mmc_fast.Variation)}\n\n" + "".join(
+        f"{name}: {kind} = None\n" for name, kind in types.items()
+    )
+    blocks.append(f"@dataclass(frozen=True, kw_only=True)\nclass Variation:\n{textwrap.indent(members, '    ')}")
     return "\n".join(blocks)

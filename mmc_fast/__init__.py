@@ -20,7 +20,7 @@ _HOMES = {
     "fit_resolution": "fitting.interface",
     "ResolutionFit": "fitting.likelihood",
     "MetModel": "model.resolution",
-    "Variation": "model.variations",
+    "Variation": "calculations.variation",
     "Calculator": "loops.calculator",
     "define": "loops.rdataframe",
 }

@@ -1,6 +1,7 @@
 """`python docs/make_reference.py` writes this file from the settings and the objects. Do not edit it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, Protocol, overload
 
 import numpy as np
@@ -20,7 +21,6 @@ from mmc_fast.arrays.pairing import choose_pair as choose_pair
 from mmc_fast.arrays.nanoaod import taus_with_products as taus_with_products
 from mmc_fast.fitting.likelihood import ResolutionFit as ResolutionFit
 from mmc_fast.model.resolution import MetModel as MetModel
-from mmc_fast.model.variations import Variation as Variation
 from mmc_fast.loops.rdataframe import define as define
 from mmc_fast.constants import UNKNOWN_MASS as UNKNOWN_MASS
 from mmc_fast.errors import InputError as InputError
@@ -45,8 +45,8 @@ def reconstruct(
     met_sigma: ArrayLike | MetModel | None = None,
     jets: Jets = None,
     variations: Mapping[str, Variation] | None = None,
-    primary_vertex: Fields | None = None,
     length_units: LengthUnit = 'cm',
+    primary_vertex: Fields | None = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
     prior: Prior | None = 'flat',
@@ -82,8 +82,8 @@ def reconstruct(
     met_sigma: ArrayLike | MetModel | None = None,
     jets: Jets = None,
     variations: Mapping[str, Variation] | None = None,
-    primary_vertex: Fields | None = None,
     length_units: LengthUnit = 'cm',
+    primary_vertex: Fields | None = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
     prior: Prior | None = 'flat',
@@ -119,8 +119,8 @@ def reconstruct(
     met_sigma: ArrayLike | MetModel | None = None,
     jets: Jets = None,
     variations: Mapping[str, Variation] | None = None,
-    primary_vertex: Fields | None = None,
     length_units: LengthUnit = 'cm',
+    primary_vertex: Fields | None = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
     prior: Prior | None = 'flat',
@@ -156,8 +156,8 @@ def reconstruct(
     met_sigma: ArrayLike | MetModel | None = None,
     jets: Jets = None,
     variations: Mapping[str, Variation] | None = None,
-    primary_vertex: Fields | None = None,
     length_units: LengthUnit = 'cm',
+    primary_vertex: Fields | None = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
     prior: Prior | None = 'flat',
@@ -422,3 +422,26 @@ class Calculator(_Calculator):
         prompt_leg: int | None = None,
     ) -> None:
         ...
+
+@dataclass(frozen=True, kw_only=True)
+class Variation:
+    """One systematic change of the inputs. Each number may also be an array with a value for each event.
+
+    For files, name columns in place of arrays: `Variation(scale2="tau_scale_up", met={"pt": "MET_pt_up"})`.
+
+    First, the fields that you give for an object, such as `tau1` or `met`, replace the nominal ones. They may be in any
+    coordinates, and a field that could have no effect is an error. Then MET is multiplied by `met_scale`, and moved by
+    `met_shift_x` and `met_shift_y`. Its resolution is multiplied by `resolution_scale`. Last, each leg's pT and mass
+    are multiplied by `scale1` or `scale2`, and MET loses the momentum that the leg gains.
+    """
+
+    scale1: ArrayLike | None = None
+    scale2: ArrayLike | None = None
+    met_scale: ArrayLike | None = None
+    met_shift_x: ArrayLike | None = None
+    met_shift_y: ArrayLike | None = None
+    resolution_scale: ArrayLike | None = None
+    tau1: object = None
+    tau2: object = None
+    met: object = None
+    primary_vertex: object = None

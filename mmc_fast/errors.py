@@ -2,7 +2,9 @@
 
 import difflib
 import importlib
+import inspect
 import re
+import warnings
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -16,6 +18,14 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that is valid, but most likely a mistake, such as momenta in MeV. The results are given all the same."""
+
+
+def warn(text: str) -> None:
+    """Give an `InputWarning`, which is shown at the line of the user's own code."""
+    modules = (frame.frame.f_globals.get("__name__") or "" for frame in inspect.stack(0))
+    ours = ("mmc_fast.", "awkward.", "contextlib")
+    level = next((i for i, name in enumerate(modules, 1) if not name.startswith(ours)), 1)
+    warnings.warn(text, InputWarning, stacklevel=level)
 
 
 def without_tokens(text: str) -> str:

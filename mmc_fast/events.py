@@ -2,6 +2,4 @@
 
 import sys
 
-import mmc_fast
-
-sys.modules["mmc_fast.events.resolution"] = sys.modules["mmc_fast.events.variations"] = mmc_fast
+sys.modules["mmc_fast.events.resolution"] = sys.modules["mmc_fast.events.variations"] = sys.modules["mmc_fast"]

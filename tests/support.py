@@ -1,6 +1,7 @@
 """Samples and shortcuts that the tests share."""
 
 import contextlib
+import dataclasses
 import functools
 import json
 import os
@@ -172,6 +173,25 @@ def nanoaod(sample, met=("MET",)):
         columns |= {f"{name}_cov{axes.upper()}": sample[f"met_cov_{axes}"] for axes in ("xx", "xy", "yy")}
         columns[f"{name}_sumEt"] = np.full(count, 400, "f4")
     return columns
+
+
+@contextlib.contextmanager
+def listed(calculation, settings, monkeypatch):
+    """As if the calculation stood in `CALCULATIONS`, and `settings` were the package's."""
+    from mmc_fast.calculations import request, variation
+    from mmc_fast.settings import TABLES
+
+    for name in mmc_fast.__all__:  # imported now, or their signatures would keep this calculation's keywords
+        getattr(mmc_fast, name)
+    request.CALCULATIONS.append(calculation), TABLES.append(calculation.settings)
+    fields = variation.variation_fields()  # the class made its own when it was imported
+    made = dataclasses.make_dataclass("Variation", [], bases=(variation.Variation, fields), frozen=True, kw_only=True)
+    monkeypatch.setattr(request, "Settings", settings)
+    monkeypatch.setattr(variation.Variation, "__init__", made.__init__)
+    try:
+        yield
+    finally:
+        request.CALCULATIONS.remove(calculation), TABLES.remove(calculation.settings)
 
 
 COMMAND = [sys.executable, "-m", "mmc_fast"]

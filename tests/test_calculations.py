@@ -1,20 +1,22 @@
-"""A small calculation of this test's own gets arrays, files, variations and coffea from its declaration alone."""
+"""A calculation of this test's own, with a setting and a list for each leg. test_objects.py has one with jets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import awkward as ak
 import numpy as np
 import pytest
-from support import arguments, assert_same, mutau, nanoaod, read, record, write
+from support import arguments, assert_same, listed, mutau, nanoaod, read, record, write
 
 import mmc_fast
 from mmc_fast import InputError, Status, Variation
 from mmc_fast.calculations.declaration import Calculation, Output
-from mmc_fast.calculations.request import CALCULATIONS
 from mmc_fast.layouts.schema import builtin_layouts
-from mmc_fast.model.objects import CHARGE, Field, Summary
-from mmc_fast.settings import TABLES, Settings, setting
+from mmc_fast.model.coordinates import PT, Coordinates
+from mmc_fast.model.decays import PRIMARY_VERTEX
+from mmc_fast.model.fields import Field
+from mmc_fast.model.objects import CHARGE, TAU1, TAU2, PhysicsObject, Summary
+from mmc_fast.settings import Settings, setting
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,11 @@ class WithToy(Settings, ToySettings):
 
 
 def toy(events, settings, threads):
-    tau = events.tau2
+    tau = events["tau2"]
     return {
         "toy_x": np.nan_to_num(tau["leading_sum"]),
-        "toy_y": events.tau1["charge"] * tau["charge"],
-        "toy_z": settings.stretch * events.event["vertex_z"],
+        "toy_y": events["tau1"]["charge"] * tau["charge"],
+        "toy_z": settings.stretch * np.nan_to_num(events["primary_vertex"]["z"], nan=7),
         "status": np.where(tau["track_count"] > 3, int(Status.DECAY_MODE_REPAIRED), 0),
     }
 
@@ -43,25 +45,15 @@ def summarise(offsets, contents):
     return np.array([[each[:3].sum() for each in lists], [len(each) for each in lists]], float)
 
 
-TRACKS_SUMMARY = Summary(
-    (Field("track_pt", "leg", "energy", default=np.nan, is_list=True),),
-    (Field("leading_sum", "leg", "energy", default=np.nan, scales=True), Field("track_count", "leg", default=0)),
-    summarise,
-    "track_owner",
-)
+TRACK_LIST = PhysicsObject("track", Coordinates(((PT,),)), summary=Summary(("leading_sum", "track_count"), summarise))
+OF_A_LEG = Field("leading_sum", "energy", default=np.nan, scales=True), Field("track_count", default=0), CHARGE
 TOY = Calculation(
     name="toy",
     groups=("toy",),
-    inputs=(
-        *TRACKS_SUMMARY.lists,
-        *TRACKS_SUMMARY.fields,
-        Field("vertex_z", "event", "length", ("origin_z",), default=7),
-        CHARGE,
-    ),
+    objects=(*(replace(leg, fields=OF_A_LEG, members=(TRACK_LIST,)) for leg in (TAU1, TAU2)), PRIMARY_VERTEX),
     settings=ToySettings,
     outputs=lambda settings: [Output("toy", ("x", "y", "z"))] if "toy" in settings.outputs else [],
     run=toy,
-    summaries=(TRACKS_SUMMARY,),
 )
 COUNT = 40
 SAMPLE = mutau(COUNT)
@@ -72,12 +64,9 @@ Z = np.linspace(-5, 5, COUNT, dtype="f4")
 
 
 @pytest.fixture(autouse=True)
-def listed(monkeypatch):
-    """The three lines that add a calculation to the package."""
-    monkeypatch.setattr("mmc_fast.calculations.request.Settings", WithToy)
-    TABLES.append(ToySettings), CALCULATIONS.append(TOY)
-    yield
-    TABLES.remove(ToySettings), CALCULATIONS.remove(TOY)
+def with_the_toy(monkeypatch):
+    with listed(TOY, WithToy, monkeypatch):
+        yield
 
 
 def parts(tracks=TRACKS, **more):
@@ -87,7 +76,7 @@ def parts(tracks=TRACKS, **more):
 
 def test_awkward_arrays():
     plain = mmc_fast.reconstruct(*arguments(SAMPLE))
-    result = mmc_fast.reconstruct(*parts(origin_z=Z), outputs="toy", stretch=2)
+    result = mmc_fast.reconstruct(*parts(pv_z=Z), outputs="toy", stretch=2)
     assert result.fields == ["mass", "status", "toy"]
     assert result.mass.tolist() == plain["mass"].tolist()
     assert result.status.tolist() == (plain["status"] | TOO_MANY * int(Status.DECAY_MODE_REPAIRED)).tolist()
@@ -105,11 +94,11 @@ def test_numpy_arrays_one_event_and_defaults():
 
 def test_what_is_missing_never_takes_the_mass_away():
     is_there = np.arange(COUNT) % 2 == 0
-    result = mmc_fast.reconstruct(*parts(ak.mask(TRACKS, is_there), vertex_z=ak.mask(Z, is_there)), outputs="toy")
+    result = mmc_fast.reconstruct(*parts(ak.mask(TRACKS, is_there), pv_z=ak.mask(Z, is_there)), outputs="toy")
     assert result.mass.tolist() == mmc_fast.reconstruct(*arguments(SAMPLE))["mass"].tolist()
     assert result.toy.x.tolist() == (TRACK_SUMS * is_there).tolist()
     assert (result.status & int(Status.DECAY_MODE_REPAIRED) > 0).tolist() == (TOO_MANY & is_there).tolist()
-    assert np.isnan(result.toy.z).tolist() == (~is_there).tolist()
+    assert (result.toy.z == 7).tolist() == (~is_there).tolist()
 
 
 @pytest.mark.parametrize("size", [0, 2, 4])
@@ -119,7 +108,7 @@ def test_lists_of_one_size(size):
 
 
 def test_lists_of_pairs():
-    tau1, tau2, met = parts(vertex_z=Z)
+    tau1, tau2, met = parts(pv_z=Z)
     legs = [ak.unflatten(ak.zip(leg, depth_limit=1), np.full(COUNT // 2, 2)) for leg in (tau1, tau2)]
     result = mmc_fast.reconstruct(*legs, {name: column[::2] for name, column in met.items()}, outputs="toy")
     assert ak.flatten(result.toy.x).tolist() == TRACK_SUMS.tolist()
@@ -127,8 +116,8 @@ def test_lists_of_pairs():
 
 
 def test_variations():
-    variations = {"up": Variation(scale2=2), "moved": Variation(tau2={"track_pt": TRACKS[:, :1]}, met={"origin_z": -Z})}
-    result = mmc_fast.reconstruct(*parts(origin_z=Z), outputs="toy", variations=variations)
+    variations = {"up": Variation(scale2=2), "moved": Variation(tau2={"track_pt": TRACKS[:, :1]}, met={"pv_z": -Z})}
+    result = mmc_fast.reconstruct(*parts(pv_z=Z), outputs="toy", variations=variations)
     assert (result.toy_up.x.tolist(), result.toy_up.z.tolist()) == ((2 * TRACK_SUMS).tolist(), Z.tolist())
     assert result.toy_moved.x.tolist() == ak.sum(TRACKS[:, :1], axis=1).tolist()
     assert result.toy_moved.z.tolist() == (-Z).tolist()
@@ -136,7 +125,7 @@ def test_variations():
 
 
 def test_the_mass_alone_touches_none_of_it():
-    result = mmc_fast.reconstruct(*parts("no numbers", vertex_z=[1, 2, 3]))
+    result = mmc_fast.reconstruct(*parts("no numbers", pv_z=[1, 2, 3]))
     assert_same(result, mmc_fast.reconstruct(*arguments(SAMPLE)))
 
 
@@ -144,7 +133,7 @@ def test_mistakes_are_named():
     for given, message in (
         (arguments(SAMPLE), "tau1 has no field 'charge'"),
         (parts(Z), r"tau2.track_pt must hold one list"),
-        (parts(vertex_z=TRACKS), r"event.vertex_z must hold one number"),
+        (parts(pv_z=np.ones((COUNT, 2))), r"primary_vertex.z must hold one number"),
     ):
         with pytest.raises(InputError, match=message):
             mmc_fast.reconstruct(*given, outputs="toy")
@@ -158,7 +147,7 @@ def test_mistakes_are_named():
 def native_layout(folder):
     text = builtin_layouts()["native"].text.replace('"tau1_charge?"', "-1")
     text = text.replace('"tau2_charge?"', '"q"\ntrack_pt = { column = "tracks", units = "MeV" }')
-    (folder / "toy.toml").write_text(text.replace("[event]", '[event]\nvertex_z = { column = "z", units = "mm" }'))
+    (folder / "toy.toml").write_text(text.replace('"pv_z?"', '{ column = "z", units = "mm" }'))
     return folder / "toy.toml"
 
 
@@ -166,7 +155,7 @@ def native_layout(folder):
 def test_files(command, tmp_path, suffix):
     more = {"q": np.ones(COUNT, "i4"), "tracks": 1000 * TRACKS, "z": 10 * Z, "z_up": 20 * Z}
     path = write(tmp_path / f"in.{suffix}", SAMPLE | more)
-    options = ["--outputs", "toy", "--vary", "up:scale2=2,met.vertex_z=z_up", "--chunk-size", 16, "--stretch", 3]
+    options = ["--outputs", "toy", "--vary", "up:scale2=2,met.pv_z=z_up", "--chunk-size", 16, "--stretch", 3]
     command("run", path, "-o", f"out.{suffix}", "--layout", native_layout(tmp_path), *options)
     found = read(tmp_path / f"out.{suffix}")
     expected = {"x": TRACK_SUMS, "y": -np.ones(COUNT), "z": 3 * Z, "x_up": 2 * TRACK_SUMS, "z_up": 6 * Z}
@@ -189,7 +178,7 @@ def test_the_list_of_the_candidate_that_was_chosen(command, tmp_path):
     lists = [[tracks, [1000.0]] if has else [] for tracks, has in zip(TRACKS.tolist(), has_tau, strict=True)]
     path = write(tmp_path / "in.parquet", columns | {"Tau_tracks": ak.Array(lists), "PV_z": Z})
     text = builtin_layouts()["nanoaod"].text.replace("[tau]", '[tau]\ntrack_pt = "Tau_tracks"')
-    (tmp_path / "toy.toml").write_text(text + '[event]\nvertex_z = "PV_z"\n')
+    (tmp_path / "toy.toml").write_text(text + '[primary_vertex]\nz = "PV_z"\n')
     command("run", path, "-o", "out.parquet", "--layout", "toy.toml", "--channel", "mt", "--outputs", "toy")
     found = read(tmp_path / "out.parquet")
     chosen = np.asarray(found["mmc_index2"]) == 0
@@ -210,7 +199,7 @@ def test_coffea_reads_its_branches_only_when_it_is_asked_for(tmp_path, mode):
         events = nanoevents.NanoEventsFactory.from_root({str(path): "Events"}, mode=mode, **options).events()
         tau = ak.firsts(events.Tau)
         tau = {field: tau[field] for field in ("pt", "eta", "phi", "mass", "decayMode", "charge")}
-        met = ak.with_field(events.MET, events.PV.z, "vertex_z")
+        met = ak.with_field(events.MET, events.PV.z, "pv_z")
         result = mmc_fast.reconstruct(ak.firsts(events.Muon), tau | {"track_pt": events.Track.pt}, met, outputs=outputs)
         if mode == "virtual":
             return result, {getattr(entry, "branch", entry) for entry in log}

@@ -45,4 +45,4 @@ def test_what_a_module_imports_at_its_top_is_declared():
             if isinstance(node, ast.Import | ast.ImportFrom):
                 imported.add((getattr(node, "module", None) or node.names[0].name).split(".")[0])
     others = imported - sys.stdlib_module_names - {re.split(r"\W", each)[0] for each in declared}
-    assert others == {"mmc_fast", "dask_awkward"}  # that module is loaded only for an array of dask-awkward
+    assert others == {"mmc_fast"}

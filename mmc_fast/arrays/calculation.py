@@ -1,43 +1,54 @@
-"""A request on flat columns, with the warnings and the vectors that arrays get."""
+"""Run a request on arrays of any kind. awkward is slow to import, so NumPy input does without it."""
 
-from dataclasses import dataclass
-from typing import TypeAlias
+import functools
+from collections.abc import Mapping
+from typing import Any
 
+from mmc_fast.arrays.backends import numpy
 from mmc_fast.calculations.request import Request
+from mmc_fast.inputs.containers import AnyColumn, is_awkward
 from mmc_fast.inputs.lengths import in_cm
-from mmc_fast.inputs.warning import warn_if_implausible
-from mmc_fast.model.assembly import InputColumns
-from mmc_fast.model.events import Column, Columns
+from mmc_fast.inputs.plausibility import Checks
+from mmc_fast.model.events import InputColumns, Place
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.resources import allowance
-from mmc_fast.traps import without_traps
-
-Results: TypeAlias = dict[str, Column | Columns]  # a vector is a dictionary of its components
 
 
-@dataclass(frozen=True)
-class OnFlatColumns:
-    """It can be sent to a worker."""
+def calculate(
+    request: Request,
+    model: MetModel | None,
+    threads: int | None,
+    length_unit: float,
+    columns: Mapping[Place, AnyColumn],
+) -> Any:
+    """Return the results, in the kind of container that the columns are. `length_unit` is theirs, in cm."""
+    function = functools.partial(_on_flat_columns, request, model, threads, length_unit)
+    if not any(map(is_awkward, columns.values())):
+        return numpy.calculate(function, columns)
+    from mmc_fast.arrays.backends import awkward
 
-    request: Request
-    met_model: MetModel | None
-    threads: int | None  # None is resolved where the work is done, which may be another machine
-    length_unit: float  # in cm
+    return awkward.calculate(function, columns, has_vectors=any(output.components for output in request.outputs))
 
-    @without_traps()
-    def __call__(self, given: InputColumns) -> Results:
-        given = given if self.length_unit == 1 else in_cm(given, self.request.inputs, self.length_unit)
-        warn_if_implausible(given, self.met_model, self.request.settings.resolution_scale)
-        return self._with_vectors(self.request.calculate(given, self.met_model, allowance(self.threads).threads))
 
-    def empty(self) -> Results:
-        return self._with_vectors(self.request.empty())
+def flatten(columns: Mapping[Place, AnyColumn]) -> InputColumns:
+    """Return the columns broadcast, without the missing values, and computed if they are lazy."""
+    if not any(map(is_awkward, columns.values())):
+        return numpy.flatten(columns)[0]
+    from mmc_fast.arrays.backends import awkward
 
-    def _with_vectors(self, columns: Columns) -> Results:
-        outputs = [output for output in self.request.outputs if output.components]
-        vectors = {
-            output.name + suffix: {each: columns.pop(f"{output.name}_{each}{suffix}") for each in output.components}
-            for suffix in self.request.suffixes
-            for output in outputs
-        }
-        return {**columns, **vectors}
+    return awkward.flatten(columns)
+
+
+def _on_flat_columns(
+    request: Request, model: MetModel | None, threads: int | None, length_unit: float, given: InputColumns
+) -> numpy.Results:
+    given = given if length_unit == 1 else in_cm(given, request.objects, length_unit)
+    Checks(model, request.settings.resolution_scale, request.objects).warn(given)
+    columns = request.calculate(given, model, allowance(threads).threads)  # the cores are those of the worker
+    vectors = {
+        output.name + suffix: {each: columns.pop(f"{output.name}_{each}{suffix}") for each in output.components}
+        for suffix in request.suffixes
+        for output in request.outputs
+        if output.components
+    }
+    return {**columns, **vectors}

@@ -1,65 +1,68 @@
 """From the arguments of `reconstruct` to columns, each with its place."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping
 
-from mmc_fast.arrays.extra_fields import extra_column
-from mmc_fast.inputs import resolve
-from mmc_fast.inputs.containers import AnyColumn, Container, Values, as_column, check_indexes, is_awkward
-from mmc_fast.inputs.redundant_coordinates import redundant_coordinates
-from mmc_fast.inputs.replacements import replacement
+import numpy as np
+
+from mmc_fast.calculations.variation import Variation
+from mmc_fast.errors import InputError, warn
+from mmc_fast.inputs.containers import AnyColumn, Container, Values, as_column, check_indexes, is_awkward, is_lazy
+from mmc_fast.inputs.replacements import resolve_variation, vertex_within_met
+from mmc_fast.inputs.resolve import optional_fields, resolve
 from mmc_fast.inputs.summaries import lists_to_summarise, summarised
-from mmc_fast.inputs.warning import warn
-from mmc_fast.model.events import HOLDERS, LEGS, Place, unused
-from mmc_fast.model.objects import COORDINATES, MASS_INPUTS, Inputs, held_by
+from mmc_fast.model.events import Place
+from mmc_fast.model.objects import JETS, MASS_OBJECTS, Objects, is_extra
 from mmc_fast.model.resolution import MetModel, jet_covariance
-from mmc_fast.model.variations import Variation, replaceable, replacements_of, shifts_of
 
 
 def gather(
-    sources: Sequence[object],
+    sources: Mapping[str, object],
     met_sigma: object,
     jets: object,
     variations: Mapping[str, Variation],
-    inputs: Inputs = MASS_INPUTS,
-    primary_vertex: object = None,
+    objects: Objects = MASS_OBJECTS,
 ) -> dict[Place, AnyColumn]:
-    """`sources` are the two legs and MET. Nothing is touched that `inputs` do not declare."""
-    holders = zip(HOLDERS, sources, strict=True)
-    given = {part: Container(part, source, held_by(part, inputs.accepted)) for part, source in holders}
-    found = [name for name in inputs.sufficient for leg in LEGS if given[leg].find(name) is not None]
-    inputs.check_sufficient(
-        found, "add those of them that you have. For NanoAOD v15, mmc_fast.taus_with_products gives the τs"
-    )
-    fields: dict[tuple[str, str], Values] = {}
-    for part, container in given.items():
-        usual = resolve.leg_fields(container) if part in LEGS else resolve.met_fields(container, met_sigma)
-        fields["", part] = usual | resolve.extra_fields(container, held_by(part, inputs.extra))
-    if primary_vertex is not None and "pv_x" in inputs.declared["event"]:
-        leg, met = (as_column(part, next(iter(fields["", part].values()))).ndim for part in ("tau1", "met"))
-        fields["", "met"] |= resolve.vertex_fields(primary_vertex, max(met, min(leg, 1)))
-    with_momenta = {("", part): container for part, container in given.items()}
+    """Return the columns of all objects and variations. `sources` has the argument for each object."""
+    containers = {name: Container(name, sources.get(name), each.accepted) for name, each in objects.items()}
+    lacks_vertex = "primary_vertex" in objects and sources.get("primary_vertex") is None
+    if lacks_vertex and (vertex := vertex_within_met(containers["met"])):
+        containers["primary_vertex"] = containers["primary_vertex"].like("met", dict.fromkeys("xyz", math.nan) | vertex)
+    given = {name: each for name, each in containers.items() if each.source is not None or name in MASS_OBJECTS}
+    for name in objects:
+        if name not in given and not objects[name].is_optional:
+            raise InputError(f"the outputs that you asked for need {name}; pass it as {name}=...")
+    values = resolve(objects, given, met_sigma)
     for name, variation in variations.items():
-        fields[name, "shift"] = dict(shifts_of(variation))
-        for part, source in replacements_of(variation).items():
-            varied = Container(f"{part} of the variation {name!r}", source, given[part].table)
-            usable = replaceable(part, fields["", part], inputs)
-            varied, fields[name, part] = replacement(varied, part, given[part], usable)
-            if varied.coordinates(COORDINATES[part]):
-                with_momenta[name, part] = varied
+        values |= resolve_variation(name, variation, objects, containers, values)
 
-    values = {Place(part, field, name): value for (name, part), each in fields.items() for field, value in each.items()}
-    groups = resolve.jets_fields(jets, met_sigma)
+    redundant = {place: values.pop(place) for place in list(values) if place.role == "redundant"}
+    groups = _jet_fields(jets, met_sigma)
     of_jets = {f"jets[{i}].{field}": value for i, group in enumerate(groups) for field, value in group.items()}
-    check_indexes({str(place): value for place, value in values.items()} | of_jets)
-    columns = _columns(values | _jet_sums(groups, met_sigma), inputs)
+    check_indexes({**values, **of_jets})
+    columns = _columns(values | _jet_sums(groups, met_sigma), objects)
     _warn_of_deeper_lists(columns)
-    for (name, part), container in with_momenta.items():
-        places = (Place(part, field, name) for field in fields[name, part])
-        redundant = redundant_coordinates(
-            container, {place.field: columns[place] for place in places if place in columns}
-        )
-        columns |= {Place(unused(part), spelling, name): column for spelling, column in redundant.items()}
+    for place, value in redundant.items():
+        in_use = [each for at, each in columns.items() if (at.object, at.variation) == (place.object, place.variation)]
+        if (column := _comparable(value, in_use)) is not None:
+            columns[place] = column
     return columns
+
+
+def _jet_fields(jets: object, model: object) -> list[Values]:
+    if jets is None:
+        if isinstance(model, MetModel) and model.has_jet_terms:
+            raise InputError("the MetModel has jet terms; pass the jets as jets=..., with the fields pt and phi")
+        return []
+    if not isinstance(model, MetModel):
+        raise InputError("jets are used only by a resolution model; pass met_sigma=MetModel(...) as well")
+    containers = [
+        Container("jets", each, JETS.accepted) for each in (jets if isinstance(jets, list | tuple) else [jets])
+    ]
+    groups = [{"pt": each.get("pt"), "phi": each.get("phi")} | optional_fields(each, ["sigma"]) for each in containers]
+    if not model.has_jet_terms and any("sigma" not in group for group in groups):
+        raise InputError("jets need a resolution: a field 'sigma', or the jet terms of the MetModel")
+    return groups
 
 
 def _jet_sums(groups: list[Values], model: object) -> dict[Place, AnyColumn]:
@@ -69,22 +72,38 @@ def _jet_sums(groups: list[Values], model: object) -> dict[Place, AnyColumn]:
     return {Place("jets", field): column for field, column in jet_covariance(columns, model).items()}
 
 
-def _columns(values: Mapping[Place, object], inputs: Inputs) -> dict[Place, AnyColumn]:
-    extra = {part: held_by(part, inputs.extra) for part in HOLDERS}
-    columns: dict[Place, AnyColumn] = {}
+def _columns(values: Mapping[Place, object], objects: Objects) -> dict[Place, AnyColumn]:
+    columns, axes = dict[Place, AnyColumn](), dict[str, int]()
     for place, value in values.items():
-        if row := extra.get(place.part, {}).get(place.field):
-            momentum = next(each for other, each in columns.items() if other.part == place.part)  # it comes first
-            place = inputs.place(*place)
-            columns[place] = extra_column(place, row, as_column(place, value, "biuf"), momentum.ndim)
+        if is_extra(place, objects):
+            columns[place] = _extra_column(place, as_column(place, value, "biuf"), objects, axes)
         else:
             columns[place] = as_column(place, value)
-    summaries, used = dict[Place, AnyColumn](), set()
-    for summary, first, lists in lists_to_summarise(inputs, columns.keys()):
-        found = summarised(summary, [columns[place] for place in lists])
+            axes.setdefault(place.object, columns[place].ndim)  # its momentum comes first
+    summaries, summarised_lists = dict[Place, AnyColumn](), set[Place]()
+    for member, first, lists in lists_to_summarise(objects, columns):
+        found = summarised(member, {field: columns[place] for field, place in lists.items()})
         summaries |= {first._replace(field=name): column for name, column in found.items()}
-        used.update(lists)
-    return {place: column for place, column in columns.items() if place not in used} | summaries
+        summarised_lists.update(lists.values())
+    return {place: each for place, each in columns.items() if place not in summarised_lists} | summaries
+
+
+def _extra_column(place: Place, column: AnyColumn, objects: Objects, axes_of: Mapping[str, int]) -> AnyColumn:
+    """Return a column that the mass does without. It never changes the result's shape, and a gap in it is NaN."""
+    axes = axes_of[place.object] if place.object in axes_of else max(axes_of["tau1"], axes_of["met"])
+    if is_awkward(column):
+        import awkward as ak
+
+        if not objects[place.object].is_particle and column.ndim > max(axes_of["met"], min(axes_of["tau1"], 1)):
+            first = ak.firsts(column, axis=column.ndim - 1)  # as NanoAOD has a list of primary vertices
+            column = np.asarray(np.nan) if first is None else first
+        column = ak.fill_none(column, np.nan, axis=-1) if is_awkward(column) else column
+    is_list = place.role != "adjustment" and objects[place.object].accepted[place.field].is_list
+    if is_list and not axes < column.ndim <= max(axes, 1) + 1:
+        raise InputError(f"{place} must hold one list of numbers for each particle; check its shape")
+    if not is_list and column.ndim > max(axes, 1):
+        raise InputError(f"{place} must hold one number for each particle, not a list; choose one of its entries")
+    return column
 
 
 def _warn_of_deeper_lists(columns: Mapping[Place, AnyColumn]) -> None:
@@ -95,3 +114,24 @@ def _warn_of_deeper_lists(columns: Mapping[Place, AnyColumn]) -> None:
                 f"{place} has a list where the pair has one value, so every output is repeated for each of its"
                 " entries; take it from the leg that was chosen, not from a whole collection"
             )
+
+
+def _comparable(value: object, in_use: list[AnyColumn]) -> "AnyColumn | None":
+    """Return a redundant coordinate as a column, if it can change neither the shape nor the kind of the result."""
+    other = max(in_use, key=lambda each: each.ndim)
+    try:
+        column = as_column("", value)
+    except InputError:
+        return None
+    if column.ndim == 0:
+        return column
+    if column.ndim != other.ndim or is_lazy(column) != is_lazy(other):
+        return None
+    if not is_awkward(column):
+        return column if column.shape == ((len(other),) if is_awkward(other) else other.shape) else None
+    import awkward as ak
+
+    if ak.fields(column) or not (is_lazy(column) or ak.backend(column) == "typetracer" or len(column) == len(other)):
+        return None
+    filled = ak.fill_none(column, np.nan)
+    return filled if is_awkward(other) else ak.to_numpy(filled)

@@ -7,20 +7,19 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmc_fast.arrays.backends import choice as backends
-from mmc_fast.arrays.calculation import OnFlatColumns
+from mmc_fast.arrays.calculation import calculate, flatten
 from mmc_fast.arrays.gathering import gather
 from mmc_fast.calculations.keywords import with_settings
-from mmc_fast.calculations.request import Request
+from mmc_fast.calculations.request import Request, all_objects
+from mmc_fast.calculations.variation import Variation, check_variations
 from mmc_fast.checks import check_choice, check_number, check_threads
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.containers import Fields
-from mmc_fast.inputs.warning import warn_if_implausible
+from mmc_fast.inputs.plausibility import Checks
 from mmc_fast.kernels import distribution
 from mmc_fast.model.assembly import assemble
-from mmc_fast.model.objects import LENGTH_UNITS
+from mmc_fast.model.fields import LENGTH_UNITS
 from mmc_fast.model.resolution import MetModel
-from mmc_fast.model.variations import Variation, check_variations
 from mmc_fast.result import Result
 from mmc_fast.settings import LengthUnit, MassSettings, Method, rows_of
 from mmc_fast.traps import without_traps
@@ -30,7 +29,7 @@ Jets: TypeAlias = Fields | list[Fields] | None
 MOST_BINS = 100_000
 
 
-@with_settings()
+@with_settings(object_type=Fields)
 @without_traps()
 def reconstruct(
     tau1: Fields,
@@ -42,7 +41,6 @@ def reconstruct(
     met_sigma: ArrayLike | MetModel | None = None,
     jets: Jets = None,
     variations: Mapping[str, Variation] | None = None,
-    primary_vertex: Fields | None = None,
     length_units: LengthUnit = "cm",
     **keywords: Any,
 ) -> Result | Any:
@@ -80,10 +78,11 @@ def reconstruct(
     """
     check_variations(variations := variations or {})
     check_choice("length_units", length_units, LENGTH_UNITS)
+    sources = {name: keywords.pop(name, None) for name in all_objects()} | {"tau1": tau1, "tau2": tau2, "met": met}
     request = Request.of(keywords | {"method": method}, variations)
-    columns = gather((tau1, tau2, met), met_sigma, jets, variations, request.inputs, primary_vertex)
+    columns = gather(sources, met_sigma, jets, variations, request.objects)
     threads = None if threads is None else check_threads(threads)
-    return backends.calculate(OnFlatColumns(request, _model(met_sigma), threads, LENGTH_UNITS[length_units]), columns)
+    return calculate(request, _model(met_sigma), threads, LENGTH_UNITS[length_units], columns)
 
 
 @with_settings(rows_of(MassSettings))
@@ -119,11 +118,11 @@ def mass_distribution(
             "mass_distribution does not use decay products or vertices; drop the output 'spin' and the hypotheses'"
             " parents"
         )
-    given = backends.flatten(gather((tau1, tau2, met), met_sigma, jets, {}))
+    given = flatten(gather({"tau1": tau1, "tau2": tau2, "met": met}, met_sigma, jets, {}))
     if given.count != 1:
         raise InputError(f"mass_distribution takes one event, but the fields have {given.count}; index them first")
-    event, _ = assemble(given, _model(met_sigma))
-    warn_if_implausible(given, _model(met_sigma), request.settings.resolution_scale)
+    event = assemble(given, _model(met_sigma))
+    Checks(_model(met_sigma), request.settings.resolution_scale).warn(given)
     return distribution.mass_distribution(event, request.settings, _checked_bins(bins))
 
 

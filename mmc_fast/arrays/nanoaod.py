@@ -4,7 +4,7 @@ import awkward as ak
 
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.containers import is_awkward
-from mmc_fast.inputs.lists import by_candidate
+from mmc_fast.model.lists import by_candidate
 
 PRODUCT_MEMBERS = ("pt", "eta", "phi", "pdgId")
 

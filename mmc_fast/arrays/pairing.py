@@ -1,19 +1,19 @@
 """The command's choice of the pair, for awkward arrays."""
 
 import functools
-from collections.abc import Callable
 
 import awkward as ak
 import numpy as np
 
 from mmc_fast.checks import check_choice, check_number
-from mmc_fast.errors import InputError
-from mmc_fast.inputs.containers import Container, is_awkward, is_lazy
-from mmc_fast.inputs.lists import Lists, lists_of
-from mmc_fast.inputs.warning import warn
-from mmc_fast.kernels.pairing import Candidates, choose_positions
+from mmc_fast.errors import InputError, warn
+from mmc_fast.inputs import lazy
+from mmc_fast.inputs.containers import Container, is_awkward
+from mmc_fast.kernels.pairing import Candidates, choose_positions, pick
+from mmc_fast.model.coordinates import POLAR
 from mmc_fast.model.events import Place
-from mmc_fast.model.objects import LEG_POLAR, MASS_INPUTS
+from mmc_fast.model.lists import Lists, lists_of
+from mmc_fast.model.objects import TAU1
 from mmc_fast.settings import CHARGES, MIN_DELTA_R, Charge
 from mmc_fast.traps import without_traps
 
@@ -40,20 +40,16 @@ def choose_pair(
     check_choice("charge", charge, CHARGES)
     check_number("min_delta_r", min_delta_r, 0, 10)
     columns = _columns("first", first, charge) | ({} if second is None else _columns("second", second, charge))
-    choose: Callable[..., ak.Array] = functools.partial(_positions, tuple(columns), charge, min_delta_r)
-    if is_lazy(first):
-        import dask_awkward
-
-        choose = functools.partial(dask_awkward.map_partitions, choose, label="mmc-fast-pair", output_divisions=1)
-    chosen = choose(*columns.values())
+    choose = functools.partial(_positions, tuple(columns), charge, min_delta_r)
+    chosen = lazy.apply(choose, *columns.values(), label="mmc-fast-pair")
     return ak.firsts(first[chosen["0"]]), ak.firsts((first if second is None else second)[chosen["1"]])
 
 
 def _columns(label: str, particles: ak.Array, charge: str) -> dict[Place, ak.Array]:
     if not is_awkward(particles) or particles.ndim != 2:
         raise InputError(f"{label} must be an awkward array with a list of particles for each event")
-    container = Container(label, particles, MASS_INPUTS.accepted["tau1"])
-    fields = {field: container.get(field) for field in LEG_POLAR}
+    container = Container(label, particles, TAU1.accepted)
+    fields = {field: container.get(field) for field in POLAR}
     if charge != "any":
         fields["charge"] = container.get("charge", 'add it, or pass charge="any"')
     if IS_NO_JET in container.names:
@@ -61,27 +57,23 @@ def _columns(label: str, particles: ak.Array, charge: str) -> dict[Place, ak.Arr
     return {Place(label, field): column for field, column in fields.items()}
 
 
-@without_traps()
 def _positions(places: tuple[Place, ...], charge: str, min_delta_r: float, *columns: ak.Array) -> ak.Array:
-    """A list of one pair of positions, or of none. Dask passes the columns one by one, so their places come apart."""
-    if tracing := ak.backend(columns[0]) == "typetracer":
-        columns = tuple(ak.typetracer.length_zero_if_typetracer(column) for column in columns)
+    """Return a list for each event, with one pair of positions or none."""
     if len(columns[0]) != len(columns[-1]):
         raise InputError(f"first has {len(columns[0])} events and second {len(columns[-1])}; select the same in both")
     kinds: dict[str, dict[str, Lists]] = {}
     for place, column in zip(places, columns, strict=True):
-        kinds.setdefault(place.part, {})[place.field] = lists_of(column)
+        kinds.setdefault(place.object, {})[place.field] = lists_of(column)
     first, second = kinds["first"], kinds.get("second")
     positions = choose_positions(_candidates(first), _candidates(second) if second else None, charge, min_delta_r)
     legs = zip((first, second or first), positions, strict=True)
-    if any((fields[IS_NO_JET].at(chosen) == 0).any() for fields, chosen in legs if IS_NO_JET in fields):
+    if any((pick(*fields[IS_NO_JET], chosen) == 0).any() for fields, chosen in legs if IS_NO_JET in fields):
         warn(
             "some of the chosen τs are plain jets that only a network calls τs. Their pt is the raw jet's, so their"
             f" masses are off; pass taus[taus.{IS_NO_JET}], or correct pt with ptCorrPNet and remove {IS_NO_JET}"
         )
     found = positions[0] >= 0
-    chosen = ak.unflatten(ak.zip(tuple(positions[:, found].astype(np.int64))), found.astype(np.int64))
-    return ak.Array(chosen.layout.to_typetracer(forget_length=True)) if tracing else chosen
+    return ak.unflatten(ak.zip(tuple(positions[:, found].astype(np.int64))), found.astype(np.int64))
 
 
 def _candidates(fields: dict[str, Lists]) -> Candidates:

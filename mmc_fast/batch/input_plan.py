@@ -5,7 +5,7 @@ import fnmatch
 import functools
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import awkward as ak
@@ -13,7 +13,7 @@ import numpy as np
 
 from mmc_fast.batch.parallel.cutting import segments_between
 from mmc_fast.batch.run_config import RunConfig
-from mmc_fast.batch.shifts import shifted_results
+from mmc_fast.calculations.changed_rows import Recalculation
 from mmc_fast.calculations.request import Request
 from mmc_fast.documents import Document
 from mmc_fast.errors import InputError, nearest
@@ -27,12 +27,13 @@ from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema, Table, sliced
 from mmc_fast.inputs.units import ROWS_EXAMINED
 from mmc_fast.layouts.binding import bind
+from mmc_fast.layouts.choosing import lost_pairs
+from mmc_fast.layouts.chunk_reader import ChunkReader
 from mmc_fast.layouts.detection import open_input
-from mmc_fast.layouts.first_rows import check_first_rows, check_numeric, first_rows
-from mmc_fast.layouts.mapping import Mapper
+from mmc_fast.layouts.first_rows import check_first_rows, first_rows
+from mmc_fast.layouts.mapping import map_chunk
 from mmc_fast.layouts.shifts import Shift, find_shifts, matching
-from mmc_fast.model.assembly import InputColumns
-from mmc_fast.model.events import Column, Columns
+from mmc_fast.model.events import Columns, InputColumns
 
 MOST_LISTED = 6
 
@@ -44,11 +45,11 @@ class InputPlan:
         self, config: RunConfig, table: Table, fingerprint: Document, final: str, counters: dict[str, str] | None = None
     ) -> None:
         self.config, self.table, self.fingerprint, self.rows = config, table, fingerprint, table.rows
-        self.binding = bind(table, config.reading, config.request.inputs)
+        self.binding = bind(table, config.reading, config.request.objects)
         self.layout_name = self.binding.layout.name
         self.description = self.binding.describe(table)
         self.remarks: list[str] = []  # on the columns; `notes` are on the events, and may grow with each chunk
-        self.losses = Counter[str]()  # see `Chooser.losses`; they are counted only until an event has a pair
+        self.losses = Counter[str]()  # see `lost_pairs`; they are counted only until an event has a pair
         self._counts_losses = True
         self.shifts = self._chosen_shifts() if config.shifts else []
         shifted = [name for shift in self.shifts for name in shift.stored]
@@ -60,8 +61,9 @@ class InputPlan:
         # All of a small file is read at this point, and not again.
         examined = [name for name in readable if name in ids or table.rows <= ROWS_EXAMINED]
         self._first = first_rows(table, self.binding, [*examined, *shifted])
-        check_numeric(table, self.binding, self._first, shifted)
-        self.notes = check_first_rows(table, self.binding, self._first, config.request.settings.resolution_scale)
+        self.notes = check_first_rows(
+            table, self.binding, self._first, config.request.settings.resolution_scale, self.shifts
+        )
         self._listed_ids = [name for name in readable if name in ids and _is_list_of_one(self._first[name])]
         holdable = {*writer_for(final).holdable(table, readable), *self._listed_ids}
         self._carried = [name for name in kept if name in holdable]
@@ -77,7 +79,7 @@ class InputPlan:
         empty = self._carry(carried.empty)
         if counters is None:
             counters = find_counters(table, empty) if writer_for(final).needs_counters else {}
-        self._no_positions = [np.empty(0)] * (2 if self.binding.layout.jagged else 0)
+        self._no_positions = dict.fromkeys(self.binding.chosen, np.empty(0))
         results = _empty_results(config, self._no_positions, [shift.suffix for shift in self.shifts])
         if clashes := sorted(results.keys() & {*empty, *counters.values()}):
             raise InputError(
@@ -152,30 +154,29 @@ class InputPlan:
         return carried
 
     def _results(self, chunk: Chunk, threads: int) -> Columns:
-        mapper = Mapper(self.binding, self.table, chunk)
-        given = mapper.given()
-        self.notes.add_chunk(mapper, given)
-        self._counts_losses = self._counts_losses and bool(given.positions) and not len(given.paired_rows())
+        given = map_chunk(reader := ChunkReader(self.binding, self.table, chunk))
+        self.notes.add_chunk(reader, given)
+        self._counts_losses = self._counts_losses and "tau1" in given.positions and not len(given.paired_rows())
         if self._counts_losses and not self.binding.index:
-            self.losses.update(mapper.chooser.losses())
+            self.losses.update(lost_pairs(reader))
         results = self._calculated(self.config.request, given, threads)
-        return results | self._shifted(chunk, results, threads) if self.shifts else results
+        return results | self._shifted(reader, results, threads) if self.shifts else results
 
     def _calculated(self, request: Request, given: InputColumns, threads: int) -> Columns:
-        positions = given.positions if self.binding.layout.jagged else ()
+        positions = {name: given.positions[name] for name in self.binding.chosen}
         return _named(self.config, request.calculate(given, self.binding.met_model, threads), positions)
 
-    def _shifted(self, chunk: Chunk, results: Columns, threads: int) -> Columns:
+    def _shifted(self, reader: ChunkReader, results: Columns, threads: int) -> Columns:
+        """Return each shift's results: those of a file in which the shifted columns replace the nominal ones."""
         binding, request = self.binding.nominal, replace(self.config.request, variations=())
 
-        def calculate(columns: dict[str, Numbers]) -> Columns:
-            return self._calculated(request, Mapper(binding, self.table, columns).given(), threads)
+        def calculate(columns: dict[str, Numbers], count: int) -> Columns:
+            return self._calculated(request, map_chunk(ChunkReader(binding, self.table, columns)), threads)
 
-        def read(name: str) -> Numbers:
-            return self.table.numbers(chunk[name], exact=True)
-
-        names = _named(self.config, request.empty(), self._no_positions)
-        return shifted_results(self.shifts, binding.columns, read, {name: results[name] for name in names}, calculate)
+        inputs = {name: reader.read(name, exact=True) for name in binding.columns}
+        nominal = {name: results[name] for name in _named(self.config, request.empty(), self._no_positions)}
+        changes = ((each.suffix, each.columns(lambda name: reader.read(name, exact=True))) for each in self.shifts)
+        return Recalculation(inputs, nominal, calculate, types_matter=True).results(changes)
 
 
 class BlankInputPlan:
@@ -188,17 +189,18 @@ class BlankInputPlan:
     def __init__(self, config: RunConfig, table: Table, fingerprint: Document, like: Schema | None) -> None:
         self.config, self.table, self.fingerprint = config, table, fingerprint
         self.remarks = ["an input has no columns and no events, as when a job selected nothing, so it adds no rows"]
-        results = _empty_results(config, (), config.common_shifts)
+        results = _empty_results(config, {}, config.common_shifts)
         self.schema = replace(like or Schema(results, ""), tree=table.tree or Schema.tree)
 
 
-def _named(config: RunConfig, results: Columns, positions: Iterable[Column]) -> Columns:
-    """The new columns of a file: the results, and the legs' positions if the pair was chosen from lists."""
-    indexes = {f"index{leg}": each.astype(np.int32) for leg, each in enumerate(positions, 1)}
+def _named(config: RunConfig, results: Columns, positions: Columns) -> Columns:
+    """Return the new columns of a file: the results, and the position of each object that was chosen from lists."""
+    names = {"tau1": "index1", "tau2": "index2"}
+    indexes = {names.get(name, f"index_{name}"): each.astype(np.int32) for name, each in positions.items()}
     return {config.prefix + name: column for name, column in (results | indexes).items()}
 
 
-def _empty_results(config: RunConfig, positions: Sequence[Column], shifts: Sequence[str]) -> Columns:
+def _empty_results(config: RunConfig, positions: Columns, shifts: Sequence[str]) -> Columns:
     """`shifts` are their suffixes."""
     results = _named(config, config.request.empty(), positions)
     nominal = _named(config, replace(config.request, variations=()).empty(), positions)

@@ -14,6 +14,7 @@ from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.batch.shift_survey import with_surveyed_shifts
 from mmc_fast.calculations.keywords import with_settings
 from mmc_fast.calculations.request import Request
+from mmc_fast.calculations.variation import Variation
 from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import write_text
 from mmc_fast.files.finding import find_sources
@@ -23,7 +24,6 @@ from mmc_fast.layouts.detection import default_tree
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.messages import note
 from mmc_fast.model.resolution import MetModel
-from mmc_fast.model.variations import Variation
 from mmc_fast.settings import (
     MIN_DELTA_R,
     Channel,

@@ -45,4 +45,4 @@ def with_surveyed_shifts(config: RunConfig, sources: Sequence[Source], *, into_o
 def _shifts_of(config: RunConfig, source: Source) -> list[Shift] | None:
     """None for an input without columns."""
     with open_input(source, config.reading.layout) as table, naming(source):
-        return None if table.is_blank else find_shifts(bind(table, config.reading, config.request.inputs), table.names)
+        return None if table.is_blank else find_shifts(bind(table, config.reading, config.request.objects), table.names)

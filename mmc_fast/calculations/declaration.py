@@ -9,7 +9,7 @@ import numpy as np
 
 from mmc_fast.kernels.outputs import ResultRow
 from mmc_fast.model.events import Columns, Events
-from mmc_fast.model.objects import Field, Summary
+from mmc_fast.model.objects import PhysicsObject
 from mmc_fast.settings import Settings
 
 
@@ -31,15 +31,15 @@ def outputs_of(table: Iterable[ResultRow]) -> list[Output]:
 
 @dataclass(frozen=True, eq=False)
 class Calculation:
-    """`run` takes events, settings and a number of threads, and returns the `columns` of its outputs.
+    """Something to calculate for each event. It runs if the settings give it any outputs.
 
-    It may also return a "status", whose bits are added to the event's. It runs if the settings give it any outputs.
+    `run` takes events, settings and a number of threads, and returns the `columns` of its outputs. It may also return a
+    "status", whose bits are added to the event's.
     """
 
     name: str
     groups: tuple[str, ...]  # its words of `outputs=`
-    inputs: tuple[Field, ...]
+    objects: tuple[PhysicsObject, ...]
     settings: type  # a dataclass of `setting` rows, from which `Settings` inherits
     outputs: Callable[[Settings], Sequence[Output]]
     run: Callable[[Events, Settings, int], Columns]
-    summaries: tuple[Summary, ...] = ()  # of the inputs that are lists

@@ -1,4 +1,4 @@
-"""Give a public function a keyword for each setting. `docs/make_stub.py` writes them out for editors and mypy."""
+"""Give a public function a keyword for each setting and object. `docs/make_stub.py` writes them out for editors."""
 
 import functools
 import inspect
@@ -6,30 +6,39 @@ import textwrap
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar, cast, get_type_hints
 
-from mmc_fast.calculations.request import CALCULATIONS
+from mmc_fast.calculations.request import CALCULATIONS, all_objects
 from mmc_fast.calibration import Calibration
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.settings import Setting, rows_of
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+PublicFunction = TypeVar("PublicFunction", bound=Callable[..., Any])
 
 
 class UnknownKeyword(InputError, TypeError):
     """A misspelt keyword, for which Python itself would raise a TypeError."""
 
 
-def with_settings(names: Collection[str] | None = None) -> Callable[[Function], Function]:
-    """Let a function take these settings, or all, in its `**keywords`, and show them in its signature."""
+def with_settings(
+    names: Collection[str] | None = None, *, object_type: Any = None
+) -> Callable[[PublicFunction], PublicFunction]:
+    """Let a function take these settings, or all, in its `**keywords`, and show them in its signature.
 
-    def decorate(function: Function) -> Function:
+    With `object_type`, it also takes a keyword of that type for each object.
+    """
+
+    def decorate(function: PublicFunction) -> PublicFunction:
         signature = inspect.signature(function)
         own = {name: each for name, each in signature.parameters.items() if each.kind != each.VAR_KEYWORD}
 
         def added() -> dict[str, inspect.Parameter]:
-            settings = (each for calculation in CALCULATIONS for each in _parameters(calculation.settings))
-            return {
-                each.name: each for each in settings if each.name not in own and each.name in (names or [each.name])
-            }
+            found = [
+                each
+                for one in CALCULATIONS
+                for each in _parameters(one.settings)
+                if each.name in (names or [each.name])
+            ]
+            objects = [_keyword(name, None, object_type) for name in all_objects() if object_type]
+            return {each.name: each for each in (*objects, *found) if each.name not in own}
 
         @functools.wraps(function)
         def checked(*arguments: object, **keywords: object) -> object:
@@ -43,7 +52,7 @@ def with_settings(names: Collection[str] | None = None) -> Callable[[Function], 
         checked.__annotations__ = annotations | {"return": signature.return_annotation}
         if function.__doc__:
             checked.__doc__ = _with_descriptions(function.__doc__, added())
-        return cast(Function, checked)
+        return cast(PublicFunction, checked)
 
     return decorate
 
@@ -61,16 +70,21 @@ def _parameters(table: type) -> list[inspect.Parameter]:
     types, parameters = get_type_hints(table, localns=late), []
     for name, row in rows_of(table).items():
         kind = get_type_hints(row.convert, localns=late)["given"] if row.convert else types[name]
-        default = None if row.default == () else row.default
-        parameters.append(
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind | None)
-        )
+        parameters.append(_keyword(name, None if row.default == () else row.default, kind))
     return parameters
+
+
+def _keyword(name: str, default: object, kind: Any) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind | None)
 
 
 def _with_descriptions(docstring: str, names: Collection[str]) -> str:
     rows = {name: row for calculation in CALCULATIONS for name, row in rows_of(calculation.settings).items()}
-    lines = (textwrap.fill(f"    {name}: {_description(rows[name])}", 116, subsequent_indent=8 * " ") for name in names)
+    lines = (
+        textwrap.fill(f"    {name}: {_description(rows[name])}", 116, subsequent_indent=8 * " ")
+        for name in names
+        if name in rows
+    )
     return inspect.cleandoc(docstring).replace("    **keywords: The settings.", "\n".join(lines))
 
 

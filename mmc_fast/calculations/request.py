@@ -6,25 +6,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmc_fast.calculations.changed_rows import Recalculation
 from mmc_fast.calculations.declaration import Calculation, Output
 from mmc_fast.calculations.mass import MASS
 from mmc_fast.calculations.spin import SPIN
 from mmc_fast.checks import check_choice
 from mmc_fast.errors import InputError
-from mmc_fast.model.assembly import InputColumns, assemble
-from mmc_fast.model.events import Columns, Events
-from mmc_fast.model.objects import Inputs
+from mmc_fast.model.assembly import assemble
+from mmc_fast.model.events import Column, Columns, Events, InputColumns
+from mmc_fast.model.objects import Objects, merged
 from mmc_fast.model.resolution import MetModel
+from mmc_fast.model.variations import varied
 from mmc_fast.settings import Keywords, Settings, rows_of
 
 CALCULATIONS = [MASS, SPIN]
-WORTH_SELECTING = 0.9  # if more of the events change, picking them out costs more than scanning the rest
 
 
 @functools.lru_cache  # bounded, since a worker gets new copies of them with each task
-def inputs_of(*calculations: Calculation) -> Inputs:
-    rows = [row for calculation in calculations for row in calculation.inputs]
-    return Inputs(rows, [summary for calculation in calculations for summary in calculation.summaries])
+def objects_of(*calculations: Calculation) -> Objects:
+    return merged(each for calculation in calculations for each in calculation.objects)
+
+
+def all_objects() -> Objects:
+    """Return the objects of all calculations. Layouts, variations and `reconstruct` know every one of them."""
+    return objects_of(*CALCULATIONS)
 
 
 @dataclass(frozen=True)
@@ -59,8 +64,8 @@ class Request:
             seen.add(name)
 
     @property
-    def inputs(self) -> Inputs:
-        return inputs_of(*self.calculations)
+    def objects(self) -> Objects:
+        return objects_of(*self.calculations)
 
     @functools.cached_property
     def outputs(self) -> list[Output]:
@@ -82,23 +87,25 @@ class Request:
         return {name + suffix: np.empty(0, dtype) for suffix in self.suffixes for name, dtype in types.items()}
 
     def calculate(self, given: InputColumns, model: MetModel | None, threads: int) -> Columns:
-        events, changes = assemble(given, model, self.inputs, self.variations)
+        """Return the results, and those of each variation."""
+        events = assemble(given, model, self.objects)
         nominal = self._run(events, threads)
-        results = dict(nominal)
-        for variation, change in changes.items():
-            varied = self._run_again(change(events), events, nominal, threads)
-            results |= {f"{name}_{variation}": column for name, column in varied.items()}
-        return results
+        if not self.variations:
+            return nominal
+        inputs = _by_key(events)
 
-    def _run_again(self, varied: Events, events: Events, nominal: Columns, threads: int) -> Columns:
-        """An event that the variation leaves unchanged keeps its nominal result."""
-        rows = events.rows_unlike(varied)
-        if len(rows) > WORTH_SELECTING * events.count:
-            return self._run(varied, threads)
-        results = {name: column.copy() for name, column in nominal.items()}
-        for name, column in self._run(varied.take(rows), threads).items():
-            results[name][rows] = column
-        return results
+        def run_again(columns: dict[tuple[str, str], Column], count: int) -> Columns:
+            objects = {
+                name: {field: columns[name, field] for field in fields} for name, fields in events.objects.items()
+            }
+            return self._run(Events(objects, count), threads)
+
+        def changed(variation: str) -> dict[tuple[str, str], Column]:
+            columns = _by_key(varied(events, given, variation, model, self.objects))
+            return {key: column for key, column in columns.items() if column is not inputs[key]}
+
+        changes = ((f"_{name}", changed(name)) for name in self.variations)
+        return nominal | Recalculation(inputs, nominal, run_again).results(changes)
 
     def _run(self, events: Events, threads: int) -> Columns:
         results: Columns = {}
@@ -110,6 +117,10 @@ class Request:
         return {
             name: _full(results[name], output.dtype, events.count) for output in self.outputs for name in output.columns
         }
+
+
+def _by_key(events: Events) -> dict[tuple[str, str], Column]:
+    return {(name, field): column for name, fields in events.objects.items() for field, column in fields.items()}
 
 
 def _full(column: np.ndarray, dtype: type[np.generic], count: int) -> np.ndarray:

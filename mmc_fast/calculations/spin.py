@@ -1,14 +1,17 @@
 """The τs' spins, and the likelihoods of hypotheses that name their parent. Their kernels are imported late."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mmc_fast.calculations.declaration import Calculation, Output, outputs_of
 from mmc_fast.kernels.spin.rows import chosen_outputs
-from mmc_fast.model.decays import DECAY_FIELDS, PRIMARY_VERTEX, PRODUCT_FIELDS, PRODUCT_LISTS
+from mmc_fast.model.coordinates import MOMENTUM
+from mmc_fast.model.decays import DECAY_FIELDS, NEUTRALS, PRIMARY_VERTEX, PRODUCT_FIELDS, TRACKS
 from mmc_fast.model.events import Columns, Events
-from mmc_fast.model.objects import MASS_FIELDS, Summary
+from mmc_fast.model.fields import Field
+from mmc_fast.model.objects import MET, TAU1, TAU2, PhysicsObject, Summary
 from mmc_fast.settings import Settings, SpinSettings
 
 
@@ -28,6 +31,15 @@ def _summarise(offsets: np.ndarray, contents: Sequence[np.ndarray]) -> np.ndarra
     return summarise(offsets, contents)
 
 
-PRODUCTS = Summary(PRODUCT_LISTS, PRODUCT_FIELDS, _summarise, "product_owner")
-INPUTS = (*MASS_FIELDS, *PRODUCT_LISTS, *DECAY_FIELDS, *PRIMARY_VERTEX)
-SPIN = Calculation("spin", ("spin",), INPUTS, SpinSettings, _outputs, _run, (PRODUCTS,))
+PRODUCTS = PhysicsObject(
+    "product",
+    MOMENTUM,
+    (Field("pdg_id", "", ("pdgId",)),),
+    summary=Summary(PRODUCT_FIELDS, _summarise),
+    suffices=True,
+    record="products",
+)
+LEGS = [
+    replace(leg, fields=(*leg.fields, *DECAY_FIELDS), members=(PRODUCTS, *TRACKS, *NEUTRALS)) for leg in (TAU1, TAU2)
+]
+SPIN = Calculation("spin", ("spin",), (*LEGS, MET, PRIMARY_VERTEX), SpinSettings, _outputs, _run)

@@ -166,9 +166,8 @@ def guard(arguments: argparse.Namespace, *inputs: object) -> "Guard":
 
 
 def parse_variations(texts: list[str]) -> Keywords:
-    from mmc_fast.model.events import HOLDERS
-    from mmc_fast.model.objects import SHIFT_FIELDS
-    from mmc_fast.model.variations import Variation
+    from mmc_fast.calculations.request import all_objects
+    from mmc_fast.calculations.variation import Variation, adjustment_fields
 
     variations = {}
     for text in texts:
@@ -181,10 +180,10 @@ def parse_variations(texts: list[str]) -> Keywords:
         keywords: Keywords = {}
         for key, value in assignments(changes, "--vary").items():
             label, _, field = key.partition(".")
-            if label in HOLDERS and field:
+            if label in all_objects() and field:
                 keywords.setdefault(label, {})[field] = value
             else:
-                check_choice("key of --vary", key, [*SHIFT_FIELDS, *(f"{each}.FIELD" for each in HOLDERS)])
+                check_choice("key of --vary", key, [*adjustment_fields(), *(f"{each}.FIELD" for each in all_objects())])
                 keywords[key] = value
         variations[name] = Variation(**keywords)
     return variations

@@ -13,13 +13,13 @@ from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Table
 from mmc_fast.fitting.likelihood import MOST_EVENTS, Kind, jet_terms
 from mmc_fast.layouts.binding import Binding, bind
+from mmc_fast.layouts.chunk_reader import ChunkReader
 from mmc_fast.layouts.detection import detect_layout, open_input
 from mmc_fast.layouts.first_rows import check_first_rows
-from mmc_fast.layouts.mapping import Mapper
+from mmc_fast.layouts.mapping import jet_sums, map_chunk
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.messages import note
-from mmc_fast.model.assembly import InputColumns
-from mmc_fast.model.events import Column, Place
+from mmc_fast.model.events import Column, InputColumns, Place
 from mmc_fast.model.resolution import MetModel
 
 ROWS_AT_ONCE = 50_000
@@ -85,11 +85,11 @@ def _bindings(table: Table, options: InputOptions, kind: Kind | None) -> dict[Tr
 
 
 def _pairs(binding: Binding, table: Table, chunk: Chunk) -> InputColumns:
-    mapper = Mapper(binding, table, chunk)
-    given = mapper.given()
-    columns = {place: column for place, column in given.columns.items() if place.part != "jets"}
-    has_sigma = all("sigma" in jets for jets in binding.jets)
-    columns |= jet_terms(has_sigma, lambda unit: mapper.jet_columns(given, unit))
+    given = map_chunk(reader := ChunkReader(binding, table, chunk))
+    columns = {place: column for place, column in given.columns.items() if place.object != "jets"}
+    of_jets = [place for place in binding.readings if place.object.startswith("jets.")]
+    has_sigma = all(place._replace(field="sigma") in of_jets for place in of_jets)
+    columns |= jet_terms(has_sigma, lambda unit: jet_sums(reader, given.positions, unit))
     rows = given.paired_rows()
     return InputColumns(
         {place: np.broadcast_to(column, given.count)[rows] for place, column in columns.items()}, len(rows)

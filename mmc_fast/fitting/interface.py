@@ -2,16 +2,16 @@
 
 from typing import Any, get_args
 
-from mmc_fast.arrays.backends import choice as backends
+from mmc_fast.arrays.calculation import flatten
 from mmc_fast.arrays.gathering import gather
 from mmc_fast.arrays.interface import Jets
 from mmc_fast.calculations.keywords import with_settings
 from mmc_fast.checks import check_choice
-from mmc_fast.errors import InputError
+from mmc_fast.errors import InputError, warn
 from mmc_fast.fitting.likelihood import Kind, Likelihood, ResolutionFit, jet_terms
 from mmc_fast.inputs.containers import Container, Fields
-from mmc_fast.inputs.warning import warn, warn_if_implausible
-from mmc_fast.model.objects import JET_FIELDS, MET_STAND_INS
+from mmc_fast.inputs.plausibility import Checks
+from mmc_fast.model.objects import JETS, MET
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.resources import allowance
 from mmc_fast.settings import Settings
@@ -52,14 +52,15 @@ def fit_resolution(
     check_choice("kind", kind, get_args(Kind))
     if jets is not None and kind != "model":
         raise InputError('jets are used only by kind="model"; choose that kind, or drop jets')
-    has_activity = kind == "model" and Container("met", met, MET_STAND_INS).find("sum_et") is not None
+    has_activity = kind == "model" and Container("met", met, MET.accepted).find("sum_et") is not None
     model = None if kind == "scale" else MetModel(1, 1 if has_activity else 0)
-    columns = gather((tau1, tau2, met), model, None, {})
+    sources = {"tau1": tau1, "tau2": tau2, "met": met}
+    columns = gather(sources, model, None, {})
     groups = [] if jets is None else jets if isinstance(jets, list | tuple) else [jets]
-    has_sigma = all(Container("jets", each, JET_FIELDS).find("sigma") is not None for each in groups)
-    columns |= jet_terms(has_sigma, lambda unit: gather((tau1, tau2, met), unit, groups, {}))
-    given = backends.flatten(columns)
-    warn_if_implausible(given, None, 1)
+    has_sigma = all(Container("jets", each, JETS.accepted).find("sigma") is not None for each in groups)
+    columns |= jet_terms(has_sigma, lambda unit: gather(sources, unit, groups, {}))
+    given = flatten(columns)
+    Checks(None).warn(given)
     likelihood = Likelihood(given, kind, settings, allowance(threads).threads)
     fit = likelihood.fit()
     for note in likelihood.notes:

@@ -10,8 +10,8 @@ from mmc_fast.errors import InputError
 from mmc_fast.fitting.maximum import maximise
 from mmc_fast.inputs.containers import AnyColumn
 from mmc_fast.kernels.engine import scan_events
-from mmc_fast.model.assembly import InputColumns, assemble
-from mmc_fast.model.events import Columns, Events, Place
+from mmc_fast.model.assembly import assemble
+from mmc_fast.model.events import Columns, Events, InputColumns, Place
 from mmc_fast.model.objects import COVARIANCE
 from mmc_fast.model.resolution import MetModel, covariance
 from mmc_fast.printing import Printable
@@ -35,7 +35,7 @@ def jet_terms(has_sigma: bool, summed: Callable[[MetModel], dict[Place, AnyColum
         Place(JET_PARTS[term], place.field): column
         for term, unit in ({OWN_JET_SIGMA: MetModel(0)} if has_sigma else JET_TERMS).items()
         for place, column in summed(unit).items()
-        if place.part == "jets"
+        if place.object == "jets"
     }
 
 
@@ -79,14 +79,14 @@ class Likelihood:
     def __init__(self, given: InputColumns, kind: Kind, settings: Settings, threads: int) -> None:
         self.kind, self._threads = kind, threads
         self._settings = replace(settings, outputs=("goodness",))
-        events, _ = assemble(given, None if kind == "scale" else MetModel(1, 1))
+        events = assemble(given, None if kind == "scale" else MetModel(1, 1))
         rows = self._usable(events)
         self.events = events.take(rows)
 
         def taken(place: Place) -> np.ndarray:
             return np.broadcast_to(given.columns[place], given.count)[rows]
 
-        self._activity = {place.field: taken(place) for place in given.columns if place == ("met", "sum_et", "")}
+        self._activity = {place.field: taken(place) for place in given.columns if place == Place("met", "sum_et")}
         terms = {term: part for term, part in JET_PARTS.items() if Place(part, "cov_xx") in given.columns}
         self._jets = {term: {name: taken(Place(part, name)) for name in COVARIANCE} for term, part in terms.items()}
         self._fakes = self._fake_log_likelihood()
@@ -95,7 +95,7 @@ class Likelihood:
 
     def _free_names(self) -> list[str]:
         """A term is fitted only if the events can tell it from the others."""
-        if self.kind == "scale" and not np.any(self.events.met["cov_xx"] + self.events.met["cov_yy"]):
+        if self.kind == "scale" and not np.any(self.events["met"]["cov_xx"] + self.events["met"]["cov_yy"]):
             raise InputError('the covariance is zero, so no factor can scale it; fit the kind "sigma" in its place')
         if self.kind != "model":
             return ["met_sigma" if self.kind == "sigma" else "resolution_scale"]
@@ -119,7 +119,7 @@ class Likelihood:
 
     def covariance(self, values: Mapping[str, float]) -> Columns:
         if self.kind == "scale":
-            return {name: self.events.met[name] * values["resolution_scale"] ** 2 for name in COVARIANCE}
+            return {name: self.events["met"][name] * values["resolution_scale"] ** 2 for name in COVARIANCE}
         weights = {term: 1.0 if term == OWN_JET_SIGMA else values.get(term, 0.0) ** 2 for term in self._jets}
         jets = {
             name: np.asarray(sum(weights[term] * self._jets[term][name] for term in weights)) for name in COVARIANCE
@@ -135,7 +135,7 @@ class Likelihood:
 
     def _summed(self, values: Mapping[str, float]) -> float:
         """Each event may be a fake, so that none can pull the fit far."""
-        events = replace(self.events, met=self.events.met | self.covariance(values))
+        events = Events(self.events.objects | {"met": self.events["met"] | self.covariance(values)}, self.events.count)
         genuine = scan_events(events, self._settings, self._threads)["log_likelihood"].astype(float)
         excess = np.exp(np.nan_to_num(genuine, nan=-np.inf) - self._fakes) - 1
         # The sum is concave in the fakes' share, so bisecting its slope finds the best.
@@ -166,7 +166,7 @@ class Likelihood:
 
     def _fake_log_likelihood(self) -> np.ndarray:
         """A fake's MET has nothing to do with its legs: a broad density, the same in all directions."""
-        met2 = np.square(self.events.met["x"], dtype=float) + np.square(self.events.met["y"], dtype=float)
+        met2 = np.square(self.events["met"]["x"], dtype=float) + np.square(self.events["met"]["y"], dtype=float)
         reach2 = FAKE_REACH**2 * max(np.median(met2), 1.0)
         return -np.log(np.pi * reach2 * (1 + met2 / reach2) ** 2)
 

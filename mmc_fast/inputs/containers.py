@@ -1,14 +1,16 @@
 """Find fields, by any of their spellings, in whatever container holds them."""
 
+import copy
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias
 
 import numpy as np
 
 from mmc_fast.errors import InputError, nearest
-from mmc_fast.model.objects import Field
+from mmc_fast.model.fields import Field
+from mmc_fast.model.objects import PhysicsObject
 
 if TYPE_CHECKING:
     import awkward as ak
@@ -53,6 +55,10 @@ def attribute(source: object, name: str) -> Any:
 
 
 class Container:
+    """Whatever a user passed for one object. `table` has the fields that it may hold."""
+
+    is_layout = False  # then its values stand for a file's columns
+
     def __init__(self, label: str, source: Any, table: Mapping[str, Field]) -> None:
         self.label, self.table = label, table
         self.source = vars(source) if isinstance(source, SimpleNamespace) else source
@@ -67,47 +73,63 @@ class Container:
             names = listed or attribute(attribute(source, "dtype"), "names") or ()
         self.names = [name for name in names if isinstance(name, str)]
 
-    def without(self, names: Collection[str]) -> "Container":
-        """Of a dictionary."""
-        return Container(self.label, {key: each for key, each in self.source.items() if key not in names}, self.table)
+    def like(self, label: str, source: Any, table: Mapping[str, Field] | None = None) -> "Container":
+        """Return a container of this kind for a variation of this object."""
+        return Container(label, source, table or self.table)
+
+    def without(self, names: Collection[str]) -> Self:
+        other = copy.copy(self)
+        other.names = [name for name in self.names if name not in names]
+        return other
 
     def spellings(self, field: str) -> tuple[str, ...]:
         return (field, *self.table[field].spellings) if field in self.table else (field,)
 
     def field_of(self, name: str) -> str:
-        spelt = ((field, each.partition(".")[0]) for field in self.table for each in self.spellings(field))
-        return next((field for field, spelling in spelt if spelling == name), name)
+        """Return the field that a name spells, or else the name."""
+        return next((field for field in self.table if name in self.spellings(field)), name)
 
     def stores(self, field: str) -> bool:
         return field in self.names or any(name in self.names for name in self.spellings(field))
 
+    def value(self, name: str) -> object:
+        """Return what is stored under one of `names`."""
+        return self.source[name]
+
     def find(self, field: str) -> object:
-        """The value, or None. What is not stored may be computed: a `vector` array has pt as a property."""
+        """Return the field's value, or None. What is not stored may be computed, as a `vector` array computes pt."""
         for name in self.spellings(field):
             if name in self.names:
-                return self.source[name]
-        paths = [name.split(".") for name in self.spellings(field) if "." in name]
-        if paths and paths[0][0] in self.names:
-            return self._member(paths[0][0], [member for _, member in paths])
-        computed = (attribute(self.source, name) for name in self.spellings(field))
+                return self.value(name)
+        computed = () if type(self.source) is dict else (attribute(self.source, name) for name in self.spellings(field))
         return next((each for each in computed if is_awkward(each) or not (each is None or callable(each))), None)
-
-    def _member(self, record: str, spellings: list[str]) -> object:
-        """Of a field that holds a list of records: jagged ones, or plain dictionaries for a single event."""
-        label, source = f"{self.label}.{record}", self.source[record]
-        table = {spellings[0]: Field(spellings[0], "leg", spellings=tuple(spellings[1:]))}
-        if isinstance(source, list | tuple):
-            return [Container(label, each, table).get(spellings[0]) for each in source]
-        return Container(label, source, table).get(spellings[0])
 
     def get(self, field: str, cure: str = "") -> object:
         if (value := self.find(field)) is None:
-            has = f"it has {', '.join(self.names[:30])}" if self.names else f"its type is {type(self.source).__name__}"
-            raise InputError(f"{self.label} has no field {field!r}{nearest(field, self.names)}; {cure or has}")
+            raise self.missing(field, cure)
         return value
 
-    def coordinates(self, choices: tuple[tuple[str, ...], ...]) -> tuple[str, ...] | None:
-        """The first set that is stored whole; failing that, the first that can be computed."""
+    def missing(self, field: str, cure: str) -> InputError:
+        has = f"it has {', '.join(self.names[:30])}" if self.names else f"its type is {type(self.source).__name__}"
+        return InputError(f"{self.label} has no field {field!r}{nearest(field, self.names)}; {cure or has}")
+
+    def sought(self, fields: Collection[str]) -> list[str]:
+        """Return the columns that a layout names for these fields."""
+        return []
+
+    def record(self, member: PhysicsObject) -> "Container | None":
+        """Return the field that holds a whole member. For a single event, that may be a plain list of dictionaries."""
+        if (name := member.record or member.name) not in self.names:
+            return None
+        label, source = f"{self.label}.{name}", self.source[name]
+        if isinstance(source, list | tuple):
+            entries = [Container(label, each, member.accepted) for each in source]
+            lists = {field: [each.find(field) for each in entries] for field in member.accepted}
+            source = {field: values for field, values in lists.items() if all(each is not None for each in values)}
+        return Container(label, source, member.accepted)
+
+    def coordinates(self, choices: Sequence[tuple[str, ...]]) -> tuple[str, ...] | None:
+        """Return the first system that is stored whole, or else the first that can be computed."""
         stored = (fields for fields in choices if all(map(self.stores, fields)))
         computed = (fields for fields in choices if all(self.find(field) is not None for field in fields))
         return next(stored, None) or next(computed, None)
@@ -152,7 +174,7 @@ def have_equal_values(one: object, other: object) -> bool:
         return False
 
 
-def check_indexes(values: Mapping[str, object]) -> None:
+def check_indexes(values: Mapping[Any, object]) -> None:
     """Rows are paired by their position, so pandas's labels for them must agree."""
     if pandas := sys.modules.get("pandas"):
         indexes = [(name, value.index) for name, value in values.items() if isinstance(value, pandas.Series)]

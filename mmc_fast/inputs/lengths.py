@@ -7,11 +7,10 @@ import numpy as np
 
 from mmc_fast.constants import TAU_DECAY_LENGTH, TAU_MASS
 from mmc_fast.inputs.units import Misfit, outside, typical_size
-from mmc_fast.model.assembly import InputColumns
 from mmc_fast.model.coordinates import without_sentinels
 from mmc_fast.model.decays import SYMMETRIC
-from mmc_fast.model.events import Columns
-from mmc_fast.model.objects import Inputs
+from mmc_fast.model.events import Columns, InputColumns
+from mmc_fast.model.objects import Objects
 
 # The limits of a median, in cm. A τ's impact parameter is about 0.005 at any energy, and a tracker's errors 0.002.
 IMPACT_LIMITS, ERROR_LIMITS = (5e-4, 0.022), (3e-4, 0.011)
@@ -20,24 +19,25 @@ ROWS_EXAMINED = 400  # of which a fifth have a vertex
 SAMPLE, ROOM_FOR_FEW = 20, 15.0  # fewer values than a sample scatter so much that the limits are wider
 
 
-def in_cm(given: InputColumns, inputs: Inputs, unit: float) -> InputColumns:
+def in_cm(given: InputColumns, objects: Objects, unit: float) -> InputColumns:
+    """Return the columns with their lengths in cm. `unit` is the one that they have, in cm."""
     columns = dict(given.columns)
     for place, column in given.columns.items():
-        row = inputs.flat.get(place.part, {}).get(place.field)
+        row = objects[place.object].accepted.get(place.field) if place.object in objects else None
         if row and row.dimension == "length":
             columns[place] = np.asarray(without_sentinels(column) * unit**row.power)
     return replace(given, columns=columns)
 
 
-def length_misfits(label: str, leg: Columns, event: Columns) -> Iterator[Misfit]:
-    leg, event = _thinned(leg), _thinned(event)
-    if (impact := _rows(leg, "ip")) is not None:
+def length_misfits(label: str, leg: Columns, primary_vertex: Columns) -> Iterator[Misfit]:
+    leg = _thinned(leg)
+    if (impact := _rows(leg, "ip_")) is not None:
         length = np.linalg.norm(impact, axis=-1)
         misfits = _misfit(f"the impact parameter of {label}", length, IMPACT_LIMITS)
         if not misfits and "ip_significance" in leg:  # the errors of fakes' tracks vary less than their distances
             misfits = _misfit(f"the impact parameter's error of {label}", length / leg["ip_significance"], ERROR_LIMITS)
         yield from misfits
-    vertex, primary, has_vertex = _rows(leg, "sv"), _rows(event, "pv"), leg.get("has_sv", 1) > 0
+    vertex, primary, has_vertex = _rows(leg, "sv_"), _rows(_thinned(primary_vertex), ""), leg.get("has_sv", 1) > 0
     if vertex is not None and primary is not None:
         path = np.linalg.norm(vertex - primary, axis=-1) * (has_vertex & vertex.any(axis=-1))
         mean = TAU_DECAY_LENGTH / TAU_MASS * leg["pt"] * np.cosh(leg["eta"])
@@ -49,14 +49,14 @@ def length_misfits(label: str, leg: Columns, event: Columns) -> Iterator[Misfit]
             yield from _misfit(f"the error from {name}_cov of {label}", errors, ERROR_LIMITS)
 
 
-def _thinned(part: Columns) -> Columns:
+def _thinned(fields: Columns) -> Columns:
     return {
-        name: column[:: 1 + len(column) // ROWS_EXAMINED] if column.ndim else column for name, column in part.items()
+        name: column[:: 1 + len(column) // ROWS_EXAMINED] if column.ndim else column for name, column in fields.items()
     }
 
 
-def _rows(part: Columns, name: str) -> np.ndarray | None:
-    columns = [part[f"{name}_{axis}"] for axis in "xyz" if f"{name}_{axis}" in part]
+def _rows(fields: Columns, prefix: str) -> np.ndarray | None:
+    columns = [fields[prefix + axis] for axis in "xyz" if prefix + axis in fields]
     return np.stack(np.broadcast_arrays(*columns), axis=-1).astype(float) if len(columns) == 3 else None
 
 

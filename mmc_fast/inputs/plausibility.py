@@ -1,20 +1,21 @@
 """Input that is valid event by event, but most likely a mistake, and would give a plausible wrong mass.
 
-Arrays, files and single events all ask here. A doubt never changes a result.
+Arrays, files and single events all ask here, for their variations and shifts too. A finding never changes a result.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mmc_fast.constants import MUON_MASS, TAU, TAU_MASS, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
+from mmc_fast.errors import warn
 from mmc_fast.inputs import units
 from mmc_fast.inputs.lengths import length_misfits
-from mmc_fast.model.assembly import InputColumns
-from mmc_fast.model.coordinates import to_cartesian, to_leg, to_met, without_sentinels
-from mmc_fast.model.events import LEGS, Columns, Place, unused
-from mmc_fast.model.objects import COVARIANCE, MASS_INPUTS
+from mmc_fast.model.assembly import in_declared_coordinates
+from mmc_fast.model.coordinates import to_cartesian, without_sentinels
+from mmc_fast.model.events import LEGS, Columns, InputColumns
+from mmc_fast.model.objects import COVARIANCE, MASS_OBJECTS, MET, TAU1, Objects, PhysicsObject
 from mmc_fast.model.resolution import MetModel
 
 MOST_LISTED = 6
@@ -32,66 +33,108 @@ class Finding(NamedTuple):
     cure_for_files: str
 
 
-def check_plausibility(given: InputColumns, model: MetModel | None, resolution_scale: float) -> list[Finding]:
-    """The columns of one part must be equally long, but need not be as long as another part's."""
-    thinned = {
-        place: column[:: column.size // units.ROWS_EXAMINED] if column.size >= 2 * units.ROWS_EXAMINED else column
-        for place, column in given.columns.items()
+class _Seen(NamedTuple):
+    """One object in one variation."""
+
+    kind: PhysicsObject
+    variation: str
+    suffix: str  # of its label
+    given: Columns
+    whole: Columns  # of a particle: in polar coordinates, and with the nominal fields that a variation leaves alone
+
+    @property
+    def label(self) -> str:
+        return ("MET" if self.kind.name == "met" else self.kind.name) + self.suffix
+
+
+class Checks(NamedTuple):
+    """The checks for one call or one input. `shifts` are the names of those variations that are a file's shifts."""
+
+    model: MetModel | None
+    resolution_scale: float = 1.0
+    objects: Objects = MASS_OBJECTS
+    shifts: Collection[str] = ()
+
+    def warn(self, given: InputColumns) -> None:
+        for finding in self.findings(given):
+            warn(f"{finding.problem}; {finding.cure_for_arrays}")
+
+    def findings(self, given: InputColumns) -> list[Finding]:
+        """Return the likely mistakes. One object's columns must be equally long, but need not be as another's."""
+        if any(each.size >= 2 * units.ROWS_EXAMINED for each in given.columns.values()):
+            steps = {place: each.size // units.ROWS_EXAMINED for place, each in given.columns.items()}
+            given = InputColumns(
+                {key: each[:: steps[key]] if steps[key] else each for key, each in given.columns.items()}, 0
+            )
+        with np.errstate(all="ignore"):
+            seen = self._seen(given)
+            findings = list(_units(given, seen, self))
+            for each in seen.values():
+                if each.kind.name in LEGS and "mass" in each.given and not findings:
+                    findings += _mass_of_a_tau(each.label, each.whole)
+                if each.kind.name in LEGS and not each.variation:
+                    findings += _leptons(each.label, each.whole, is_typed="pdg_id" in each.given)
+                if redundant := given.of(each.kind.name, each.variation, "redundant"):
+                    findings += _disagreement(each, redundant)
+            findings += _placeholders(given, seen)
+            if "primary_vertex" in self.objects:
+                findings += _lengths(given, seen)
+        return findings
+
+    def _seen(self, given: InputColumns) -> dict[tuple[str, str], _Seen]:
+        seen = dict[tuple[str, str], _Seen]()
+        for name, variation in sorted(dict.fromkeys(key[:2] for key in given.groups), key=lambda key: bool(key[1])):
+            if kind := self.objects.get(name):
+                fields = whole = given.of(name, variation)
+                if kind.is_particle:
+                    nominal = seen[name, ""].whole if variation else TAU1.defaults
+                    whole = nominal | fields | in_declared_coordinates(kind, fields, nominal)
+                suffix = (
+                    f" in the {'shift' if variation in self.shifts else 'variation'} {variation!r}" if variation else ""
+                )
+                seen[name, variation] = _Seen(kind, variation, suffix, fields, whole)
+        return seen
+
+
+def _units(given: InputColumns, seen: dict[tuple[str, str], _Seen], checks: Checks) -> Iterator[Finding]:
+    sizes = {
+        key: units.median_pt({"pt": each.whole["pt"]})
+        for key, each in seen.items()
+        if each.kind.is_particle and each.given
     }
-    parts = InputColumns(thinned, given.count).parts()
-    with np.errstate(all="ignore"):
-        legs = {("", part): to_leg(parts["", part]) for part in LEGS}
-        legs |= {key: to_leg(fields, legs["", key[1]]) for key, fields in parts.items() if key[0] and key[1] in LEGS}
-        findings = list(_units(parts, legs, model, resolution_scale))
-        for (variation, part), fields in list(parts.items()):
-            label, leg = _label(variation, part), legs.get((variation, part))
-            if leg and "mass" in fields and not findings:
-                findings += _mass_of_a_tau(label, leg)
-            if leg and not variation:
-                findings += _leptons(label, leg, is_typed="pdg_id" in fields)
-            if spare := parts.get((variation, unused(part))):
-                findings += _disagreement(label, _implied(fields, leg), spare)
-        findings += _placeholders(thinned)
-        if with_lengths := {key: leg for key, leg in legs.items() if leg.keys() & {"ip_x", "sv_x"}}:
-            findings += _lengths(with_lengths, parts)
-    return findings
-
-
-def _label(variation: str, part: str) -> str:
-    return ("MET" if part == "met" else part) + (f" in the variation {variation!r}" if variation else "")
-
-
-def _units(
-    parts: dict[tuple[str, str], Columns], legs: dict[tuple[str, str], Columns], model: MetModel | None, factor: float
-) -> Iterator[Finding]:
-    sizes = {key: units.leg_size(leg) for key, leg in legs.items()}
-    scale = units.plausible_scale(sizes["", part] for part in LEGS)
-    misfits = [each for key, leg in legs.items() for each in units.leg_misfits(_label(*key), leg, sizes[key], scale)]
-    for (variation, part), fields in parts.items():
-        if part == "met":
-            misfits += units.met_misfits(_label(variation, part), fields, scale, factor)
-        elif part == "shift":
-            misfits += units.shift_misfits(_label(variation, ""), fields, scale)
-        elif part.startswith("jets") and fields:
-            misfits += [each for each in units.jet_misfits(fields, scale) if each not in misfits]
-    if model:
-        misfits += units.model_misfits(model, parts.get(("", "jets"), {}), scale, factor)
+    scale, misfits = units.plausible_scale(sizes[leg, ""] for leg in LEGS), list[units.Misfit]()
+    for key, each in seen.items():
+        if key in sizes:
+            misfits += units.particle_misfits(each.label, each.whole, sizes[key], scale, is_leg=key[0] in LEGS)
+            for member in each.kind.members:
+                size = units.median_pt(each.given, f"{member.name}_")
+                misfits += units.member_misfits(f"{member.name} of {each.label}", size, sizes[key[0], ""])
+        elif key[0] == "met":
+            misfits += units.met_misfits(each.label, each.given, scale, checks.resolution_scale)
+            misfits += units.adjustment_misfits(each.suffix, given.of(*key, "adjustment"), scale)
+    for jets in (fields for (name, *_), fields in given.groups.items() if name.startswith("jets")):
+        misfits += [each for each in units.jet_misfits(jets, scale) if each not in misfits]
+    if checks.model:
+        misfits += units.model_misfits(checks.model, given.of("jets"), scale, checks.resolution_scale)
     if misfits:
         more = f", and so are {len(misfits) - MOST_LISTED} more" if len(misfits) > MOST_LISTED else ""
         yield Finding(
             ", ".join(misfit.subject for misfit in misfits),
             f"the units look wrong: for GeV, {', and '.join(map(str, misfits[:MOST_LISTED]))}{more}",
             "mmc_fast takes GeV throughout, so divide by 1000 what is in MeV (a covariance by 1000²), and nothing else",
-            '--units applies to all columns, and in a layout each part can have its own, as with units = "MeV" under'
+            '--units applies to all columns, and in a layout each table can have its own, as with units = "MeV" under'
             " [tau1]. A stated resolution is always in GeV",
         )
 
 
-def _lengths(legs: dict[tuple[str, str], Columns], parts: dict[tuple[str, str], Columns]) -> Iterator[Finding]:
-    event, misfits = parts["", "event"], list[units.Misfit]()
-    for (variation, part), leg in legs.items():
-        if not variation or any(name.startswith(("ip_", "sv_")) for name in parts[variation, part]):
-            misfits += length_misfits(_label(variation, part), leg, event | parts[variation, "event"])
+def _lengths(given: InputColumns, seen: dict[tuple[str, str], _Seen]) -> Iterator[Finding]:
+    primary, misfits = given.of("primary_vertex"), list[units.Misfit]()
+    for leg, variation in ((leg, variation) for variation in dict.fromkeys(key[1] for key in seen) for leg in LEGS):
+        each, moved = seen.get((leg, variation), seen[leg, ""]), seen.get(("primary_vertex", variation))
+        if moved or any(name.startswith(("ip_", "sv_")) for name in given.of(leg, variation)):
+            misfits += length_misfits(
+                leg + (moved or each).suffix, each.whole, primary | (moved.given if moved else {})
+            )
     if misfits:
         yield Finding(
             "lengths",
@@ -100,13 +143,13 @@ def _lengths(legs: dict[tuple[str, str], Columns], parts: dict[tuple[str, str], 
             'say what they are in, as with length_units = "mm" at the top of a layout. A decay vertex is a position, as'
             " the primary vertex is",
         )
-    vertices = (leg["sv_x"] * leg.get("has_sv", 1) for leg in legs.values() if "sv_x" in leg)
-    if "pv_x" not in event and any((abs(each) > 0).any() for each in vertices):
+    vertices = (each.whole["sv_x"] * each.whole.get("has_sv", 1) for each in seen.values() if "sv_x" in each.whole)
+    if not primary and any((abs(each) > 0).any() for each in vertices):
         yield Finding(
             "primary vertex",
             "the decay vertices are not used, as there is no primary vertex",
             "pass it as primary_vertex=, with x, y and z of 0 if the decay vertices are measured from it",
-            "name its columns in a layout, as pv_x, pv_y and pv_z under [event]",
+            "name its columns in a layout, as x, y and z under [primary_vertex]",
         )
 
 
@@ -146,10 +189,11 @@ def _holds_for_many_hadrons(leg: Columns, condition: np.ndarray) -> bool:
     return bool(np.count_nonzero(found) > min(hadrons / 2, max(FAKE_SHARE * hadrons, FEWEST_FAKES)))
 
 
-def _implied(fields: Columns, leg: Columns | None) -> dict[str, tuple[np.ndarray, np.ndarray | float]]:
-    """Each coordinate as the fields in use give it, and the size against which a difference counts."""
-    if leg is None:
-        met = to_met(dict.fromkeys(COVARIANCE, np.asarray(np.nan)) | fields)
+def _implied(each: _Seen) -> dict[str, tuple[np.ndarray, np.ndarray | float]]:
+    """Return each coordinate as the fields in use give it, and the size against which a difference counts."""
+    leg = each.whole
+    if not each.kind.is_particle:
+        met = dict.fromkeys(COVARIANCE, np.asarray(np.nan)) | each.given | in_declared_coordinates(MET, each.given, {})
         x, y = without_sentinels(met["x"]), without_sentinels(met["y"])
         pt = np.hypot(x, y)
         implied = {name: (met[name], met["cov_xx"] + met["cov_yy"]) for name in COVARIANCE}
@@ -162,11 +206,9 @@ def _implied(fields: Columns, leg: Columns | None) -> dict[str, tuple[np.ndarray
     return implied | angles | {"pt": (pt, pt), "energy": (energy, 2 * energy)}
 
 
-def _disagreement(
-    label: str, implied: dict[str, tuple[np.ndarray, np.ndarray | float]], spare: Columns
-) -> Iterator[Finding]:
-    table, names = MASS_INPUTS.accepted["tau1" if "eta" in implied else "met"], []
-    for name, column in spare.items():
+def _disagreement(seen: _Seen, redundant: Columns) -> Iterator[Finding]:
+    table, label, implied, names = seen.kind.accepted, seen.label, _implied(seen), []
+    for name, column in redundant.items():
         field = next(field for field in implied if name in (field, *table[field].spellings))
         expected, size = implied[field]
         difference = without_sentinels(column) - expected
@@ -183,14 +225,17 @@ def _disagreement(
         )
 
 
-def _placeholders(columns: dict[Place, np.ndarray]) -> Iterator[Finding]:
-    for place, column in columns.items():
-        if place.variation and place.field in MOMENTA and column.ndim:
+def _placeholders(given: InputColumns, seen: dict[tuple[str, str], _Seen]) -> Iterator[Finding]:
+    for place, column in given.columns.items():
+        if place.variation and place.field in MOMENTA and column.ndim and place.object != "primary_vertex":
+            name = (
+                f"{place._replace(variation='')}{seen[place.object, place.variation].suffix.replace(' in ', ' of ', 1)}"
+            )
             for value in PLACEHOLDERS:
                 if (column == value).any():
                     yield Finding(
                         "placeholder",
-                        f"{place} is exactly {value} in some events, which looks like a placeholder",
+                        f"{name} is exactly {value} in some events, which looks like a placeholder",
                         "put NaN in its place, so that those events are flagged",
                         f"add {value} to the layout's list of missing values, so that those events are flagged",
                     )

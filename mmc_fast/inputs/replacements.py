@@ -1,55 +1,126 @@
-"""Which fields of a variation's leg or MET replace the nominal ones. Each takes effect, or is an error."""
+"""The rules for which of a variation's fields replace the nominal ones. Each takes effect, or is an error."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from mmc_fast.errors import InputError
+from mmc_fast.calculations.variation import Variation, changes_of
+from mmc_fast.errors import InputError, nearest
+from mmc_fast.inputs import resolve
 from mmc_fast.inputs.containers import Container, Values, have_equal_values
-from mmc_fast.inputs.resolve import MATRIX_NAMES, mass_fields, matrix_fields, momentum_fields, optional_fields
-from mmc_fast.model.events import LEGS
-from mmc_fast.model.objects import COORDINATES, COVARIANCE
-from mmc_fast.model.variations import check_replacement
+from mmc_fast.inputs.resolve import MATRIX_NAMES, optional_fields
+from mmc_fast.model.events import Place
+from mmc_fast.model.fields import by_name
+from mmc_fast.model.objects import COVARIANCE, Objects, PhysicsObject
+
+RESOLUTION_FIELDS = (*COVARIANCE, "sum_et")
 
 
-def replacement(varied: Container, part: str, nominal: Container, usable: list[str]) -> tuple[Container, Values]:
-    """What counts of the container, and its fields in use.
+def resolve_variation(
+    name: str, variation: Variation, objects: Objects, containers: Mapping[str, Container], in_use: Collection[Place]
+) -> dict[Place, object]:
+    """Return the variation's values. `containers` and `in_use` are those of the nominal input."""
+    changes, values = changes_of(variation), dict[Place, object]()
+    for kind in objects.values():
+        rows = by_name(*kind.adjustments)
+        if given := {key: changes.pop(key) for key in rows if key in changes}:
+            found = containers[kind.name].like(f"the variation {name!r}", given, rows)
+            values |= {Place(kind.name, key, name, "adjustment"): found.find(key) for key in given}
+    label = f"of the variation {name!r}"
+    varied = {key: containers[key].like(f"{key} {label}", changes.pop(key)) for key in objects if key in changes}
+    if changes:
+        cure = "drop it, or ask for one that does"
+        raise InputError(f"{min(changes)} {label} would have no effect, as none of the outputs uses it; {cure}")
+    for kind, container in _with_vertex_apart(varied, objects, containers):
+        unused = [field for field in RESOLUTION_FIELDS if Place(kind.name, field) not in in_use]
+        usable = [field for field in kind.accepted if field not in unused]
+        container, fields = _replacement(kind, container, containers[kind.name], usable)
+        is_whole = container.coordinates(kind.systems)
+        redundant = resolve.redundant_coordinates(kind, container, fields) if is_whole else {}
+        values |= resolve.places(kind.name, name, fields, redundant)
+    return values
+
+
+def vertex_within_met(met: Container) -> Values:
+    """Return the primary vertex as release 3 also took it: as the fields pv_x, pv_y and pv_z of MET."""
+    found = {axis: met.source[f"pv_{axis}"] if f"pv_{axis}" in met.names else met.find(f"pv_{axis}") for axis in "xyz"}
+    return {axis: value for axis, value in found.items() if value is not None}
+
+
+def _with_vertex_apart(
+    varied: dict[str, Container], objects: Objects, nominal: Mapping[str, Container]
+) -> Iterator[tuple[PhysicsObject, Container]]:
+    for name, container in varied.items():
+        if name == "met" and "primary_vertex" in objects and (vertex := vertex_within_met(container)):
+            yield objects["primary_vertex"], nominal["primary_vertex"].like(container.label, vertex)
+            container = container.without([f"pv_{axis}" for axis in vertex])
+            if not (container.names or container.coordinates(objects[name].systems)):
+                continue
+        yield objects[name], container
+
+
+def _replacement(
+    kind: PhysicsObject, varied: Container, nominal: Container, usable: list[str]
+) -> tuple[Container, Values]:
+    """Return what counts of the container, and its fields in use.
 
     Of two dictionaries, only the entries that differ count. So `leg | {"pt": up}` varies pt and nothing else, whatever
     other coordinates the leg holds. If those entries make no sense alone, the dictionary stands for a whole object.
     """
-    if not (varied.names and isinstance(varied.source, Mapping) and isinstance(nominal.source, Mapping)):
-        return varied, _fields(varied, part, nominal, usable)
-    same = [name for name in varied.names if have_equal_values(varied.source[name], nominal.source.get(name, ...))]
+    are_dictionaries = isinstance(varied.source, Mapping) and isinstance(nominal.source, Mapping)
+    if varied.is_layout or not (varied.names and are_dictionaries):
+        return varied, _fields(kind, varied, nominal, usable)
+    shared = (name for name in varied.names if name in nominal.names)
+    same = [name for name in shared if have_equal_values(varied.source[name], nominal.source[name])]
     changed = varied.without(same)
     try:
-        return changed, _fields(changed, part, nominal, usable) if changed.source else {}
+        return changed, _fields(kind, changed, nominal, usable) if changed.names else {}
     except InputError:
-        coordinates = varied.coordinates(COORDINATES[part])
+        coordinates = varied.coordinates(kind.systems)
         if not (coordinates and any(map(changed.stores, usable))):
             raise
     whole = varied.without([name for name in same if varied.field_of(name) not in coordinates])
-    return whole, _fields(whole, part, nominal, usable)
+    return whole, _fields(kind, whole, nominal, usable)
 
 
-def _fields(varied: Container, part: str, nominal: Container, usable: list[str]) -> Values:
-    matrix = matrix_fields(varied) if "cov_xx" in usable else {}
-    if varied.coordinates(COORDINATES[part]):
-        momentum = {"mass", "energy"}.union(*COORDINATES[part])
-        fields = momentum_fields(varied, part) | optional_fields(varied, set(usable) - momentum)
-        fields |= mass_fields(varied) if part in LEGS else {}
-        others = [name for name in varied.names if varied.field_of(name) not in {*fields, *momentum}]
-        unused = [name for name in others if _was_meant(name, varied, nominal, usable)]
+def _fields(kind: PhysicsObject, varied: Container, nominal: Container, usable: list[str]) -> Values:
+    matrix = resolve.matrix_fields(varied) if "cov_xx" in usable else {}
+    fields = resolve.member_fields(kind, varied)
+    own = [field for field in usable if not any(field.startswith(f"{each.name}_") for each in kind.members)]
+    names = [name for name in varied.names if name not in [each.record or each.name for each in kind.members]]
+    if varied.coordinates(kind.systems):
+        others = [field for field in own if field not in kind.momentum_fields]
+        fields = resolve.momentum_fields(kind, varied) | optional_fields(varied, others) | fields
+        unused = [name for name in names if varied.field_of(name) not in {*fields, *kind.momentum_fields}]
+        unused = [name for name in unused if _was_meant(name, varied, nominal, usable)]
     else:
-        fields = optional_fields(varied, usable)
-        if part in LEGS and varied.stores("mass"):
-            fields |= mass_fields(varied)
-        unused = [name for name in varied.names if varied.field_of(name) not in fields]
+        fields |= optional_fields(varied, own)
+        fields |= resolve.mass_fields(kind, varied) if varied.stores("mass") else {}
+        unused = [name for name in names if varied.field_of(name) not in fields]
     unused = [varied.field_of(name) for name in unused if not (matrix and name in MATRIX_NAMES)]
-    check_replacement(varied.label, part, [*fields, *(COVARIANCE if matrix else ()), *unused], usable)
+    _check_replacement(kind, varied.label, [*fields, *(COVARIANCE if matrix else ()), *unused], usable)
     return fields | matrix
 
 
 def _was_meant(name: str, varied: Container, nominal: Container, usable: list[str]) -> bool:
-    """Whether a field of a whole object was given for an effect, or only came along, as a charge does."""
+    """Return whether a field of a whole object was given for an effect, or only came along, as a charge does."""
     if not isinstance(varied.source, Mapping):
         return any(name.lower() == each.lower() for field in usable for each in varied.spellings(field))
-    return name not in nominal.names or varied.field_of(name) in (*COVARIANCE, *MATRIX_NAMES, "sum_et")
+    return varied.is_layout or name not in nominal.names or varied.field_of(name) in (*RESOLUTION_FIELDS, *MATRIX_NAMES)
+
+
+def _check_replacement(kind: PhysicsObject, label: str, given: Collection[str], usable: list[str]) -> None:
+    listing = ", ".join(usable)
+    if not set(given) & set(usable):
+        hints = "".join(nearest(name, usable) for name in list(given)[:1])
+        raise InputError(f"{label} replaces none of the fields in use{hints}, which are {listing}")
+    for name in given:
+        if name not in usable:
+            why = "the resolution in use does not depend on it" if name in RESOLUTION_FIELDS else "it is unknown"
+            raise InputError(
+                f"{label} has the field {name!r}{nearest(name, usable)}, which would have no effect, as {why};"
+                f" drop it, or use one of {listing}"
+            )
+    choices: list[Sequence[Iterable[str]]] = [kind.systems, [["mass"], ["energy"]]]
+    choices += ([each.for_owner(dict.fromkeys(system)) for system in each.systems] for each in kind.members)
+    for alternatives in choices:
+        if len(both := [min(found) for each in alternatives if (found := set(each) & set(given))]) > 1:
+            raise InputError(f"{label} has both {' and '.join(both)}, and only one can take effect; drop one")

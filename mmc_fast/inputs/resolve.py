@@ -1,82 +1,140 @@
-"""Which fields of a user's leg, MET and jets are in use."""
+"""The rules for which of the given fields are in use. Arrays and files both follow them."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from mmc_fast.checks import check_number
 from mmc_fast.constants import ELECTRON, LARGEST_MOMENTUM, MUON, UNKNOWN_MASS
-from mmc_fast.errors import InputError
-from mmc_fast.inputs.containers import Container, Values, as_column, attribute, is_awkward
-from mmc_fast.inputs.warning import warn
+from mmc_fast.errors import InputError, warn
+from mmc_fast.inputs.containers import Container, Values, as_column, attribute
 from mmc_fast.model.assembly import NO_MASS
-from mmc_fast.model.objects import COORDINATES, COVARIANCE, JET_FIELDS, Field
+from mmc_fast.model.events import LEGS, Place
+from mmc_fast.model.fields import by_name
+from mmc_fast.model.objects import COVARIANCE, MASS_OBJECTS, Objects, PhysicsObject
 from mmc_fast.model.resolution import MetModel
 
 MATRIX_NAMES = ("cov", "covariance")
 TYPE_NAME = re.compile(r"pdg(id|code)?|pid|particle(id|type)|flav(ou?r)?|(leg)?type|kind")
 NO_COVARIANCE = "without a covariance, state a resolution, as in met_sigma=15.0; mmc_fast.fit_resolution finds it"
+ADD_PDG_ID = "add pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ"
 
 
-def momentum_fields(container: Container, part: str) -> Values:
-    choices = COORDINATES[part]
-    # If none is whole, the error is about the one that was most likely meant.
-    fields = container.coordinates(choices) or max(choices, key=lambda each: sum(map(container.stores, each)))
-    cure = "give x and y, or pt and phi" if part == "met" else ""
-    return {field: container.get(field, cure) for field in fields}
+def resolve(objects: Objects, containers: Mapping[str, Container], met_sigma: object) -> dict[Place, object]:
+    """Return the nominal value of each field that is in use. Nothing is touched that the objects do not declare."""
+    _check_sufficient([(objects[name], each) for name, each in containers.items() if name in LEGS])
+    values: dict[Place, object] = {}
+    for name, container in containers.items():
+        kind = objects[name]
+        fields = momentum_fields(kind, container)
+        if name in MASS_OBJECTS:
+            fields |= _type_fields(container, fields) if name in LEGS else _resolution_fields(container, met_sigma)
+        fields |= _extra_fields(kind, container) | member_fields(kind, container)
+        values |= places(name, "", fields, redundant_coordinates(kind, container, fields))
+    return values
 
 
-def leg_fields(leg: Container) -> Values:
-    fields = momentum_fields(leg, "tau1") | mass_fields(leg) | optional_fields(leg, ("pdg_id", "decay_mode"))
-    if "pdg_id" not in fields and "decay_mode" not in fields:
-        raise InputError(
-            f"{leg.label} has neither 'pdg_id' nor 'decay_mode', and a guess at its type would give a plausible wrong"
-            " mass; add pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ"
-        )
-    alike = [name for name in leg.names if TYPE_NAME.fullmatch(name.lower().replace("_", ""))]
-    if "pdg_id" not in fields and alike:
-        warn(
-            f"{leg.label} is taken as a hadronic τ, since it has a decay mode and its field {alike[0]!r} is not read;"
-            " add pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ"
-        )
-    pdg_id = as_column(f"{leg.label}.pdg_id", fields.get("pdg_id", 0))
-    # A column of ids may hold leptons alone. `assemble` finds out, since the column may be lazy.
-    may_be_leptons = pdg_id.ndim > 0 or abs(pdg_id) in (ELECTRON, MUON)
-    if not (may_be_leptons or "mass" in fields or "energy" in fields):
-        leg.get("mass", NO_MASS)
-    return fields
+def places(name: str, variation: str, fields: Values, redundant: Values) -> dict[Place, object]:
+    """Return one object's values by their places."""
+    in_use = {Place(name, field, variation): value for field, value in fields.items()}
+    return in_use | {Place(name, spelling, variation, "redundant"): value for spelling, value in redundant.items()}
 
 
-def mass_fields(leg: Container) -> Values:
-    """A mass that `vector` would compute from the energy is computed here, with care for its rounding."""
-    if leg.stores("mass"):
-        mass = leg.find("mass")
+def momentum_fields(kind: PhysicsObject, container: Container) -> Values:
+    """Return the object's coordinates in one system, and its mass or its energy."""
+    if kind.is_optional and container.is_layout:  # a file may lack it
+        return optional_fields(container, kind.systems[0])
+    # If no system is whole, the error is about the one that was most likely meant.
+    begun = (each for each in kind.systems if 2 * sum(map(container.stores, each)) >= len(each))
+    system = container.coordinates(kind.systems) or next(begun, kind.systems[0])
+    cure = "give x and y, or pt and phi" if kind.name == "met" else ""
+    return {field: container.get(field, cure) for field in system} | mass_fields(kind, container)
+
+
+def mass_fields(kind: PhysicsObject, container: Container) -> Values:
+    """Return the mass or else the energy. `vector` would compute a mass without care for the energy's rounding."""
+    if "mass" not in kind.accepted:
+        return {}
+    if container.stores("mass"):
+        mass = container.find("mass")
         return {"mass": UNKNOWN_MASS if mass is None else mass}
-    has_energy = leg.stores("energy") or "t" in leg.names or hasattr(attribute(leg.source, "temporal"), "t")
+    has_energy = (
+        container.stores("energy") or "t" in container.names or hasattr(attribute(container.source, "temporal"), "t")
+    )
     for field in ("energy", "mass") if has_energy else ("mass", "energy"):
-        if (value := leg.find(field)) is not None:
+        if (value := container.find(field)) is not None:
             return {field: value}
     return {}
 
 
 def optional_fields(container: Container, fields: Collection[str]) -> Values:
-    return {field: value for field in sorted(fields) if (value := container.find(field)) is not None}
+    """Return those of the fields that the container has."""
+    return {field: value for field in fields if (value := container.find(field)) is not None}
 
 
-def matrix_fields(met: Container) -> Values:
-    """The covariance, if it is given as 2×2 matrices."""
-    matrix = None if met.stores("cov_xx") else next(iter(optional_fields(met, MATRIX_NAMES).values()), None)
-    if matrix is None:
-        return {}
-    matrix = as_column(f"{met.label}.cov", matrix)
-    if matrix.ndim < 2 or (isinstance(matrix, np.ndarray) and matrix.shape[-2:] != (2, 2)):
-        raise InputError(f"{met.label}.cov must be a 2×2 matrix, or one for each event; or give cov_xx, cov_xy, cov_yy")
-    return {f"cov_{a}{b}": matrix[..., i, j] for i, a in enumerate("xy") for j, b in enumerate("xy")}
+def _extra_fields(kind: PhysicsObject, container: Container) -> Values:
+    """Return the fields that no rule of their own covers."""
+    covered = MASS_OBJECTS[kind.name].accepted if kind.name in MASS_OBJECTS else kind.momentum_fields
+    rows, cure = [row for row in kind.fields if row.name not in covered], "the outputs that you asked for need it"
+    required = {row.name: container.get(row.name, cure) for row in rows if row.default is None}
+    return required | optional_fields(container, [row.name for row in rows if row.default is not None])
 
 
-def met_fields(met: Container, met_sigma: object) -> Values:
-    return momentum_fields(met, "met") | _resolution_fields(met, met_sigma)
+def member_fields(kind: PhysicsObject, container: Container) -> Values:
+    """Return the fields of the object's own particles. Each is a record, or has fields such as track1_pt."""
+    fields = Values()
+    for member in kind.members:
+        own = member.from_owner(optional_fields(container, member.for_owner(member.accepted)))
+        if record := container.record(member):
+            own = momentum_fields(member, record) | optional_fields(record, by_name(*member.fields)) | own
+        system = max(member.systems, key=lambda each: len(own.keys() & each))
+        fields |= member.for_owner({key: own[key] for key in own if key in system or key not in member.momentum_fields})
+    return fields
+
+
+def _check_sufficient(legs: list[tuple[PhysicsObject, Container]]) -> None:
+    """Raise if the legs declare fields of which one must be given, and have neither such a field nor a member."""
+    names = [row.name for kind, _ in legs[:1] for row in kind.fields if row.suffices]
+    if names and not any(optional_fields(each, names) or member_fields(kind, each) for kind, each in legs):
+        names = [*(f"{member.name}_pt" for member in legs[0][0].members if member.suffices), *names]
+        sought = ", ".join(dict.fromkeys(column for _, each in legs for column in each.sought(names)))
+        cure = f"the layout looks for {sought}" if sought else "name their columns in a layout, as nanoaod-v15 does"
+        if not legs[0][1].is_layout:
+            cure = "add those of them that you have. For NanoAOD v15, mmc_fast.taus_with_products gives the τs"
+        raise InputError(
+            f"the outputs that you asked for need at least one of {', '.join(names)}, and neither leg has any; {cure}"
+        )
+
+
+def _type_fields(leg: Container, momentum: Values) -> Values:
+    """Return the leg's PDG id and decay mode, and make sure that a hadronic leg has a mass."""
+    fields = optional_fields(leg, ("decay_mode", "pdg_id"))
+    if not fields:
+        raise InputError(
+            f"{leg.label} has neither 'pdg_id' nor 'decay_mode', and a guess at its type would give a plausible wrong"
+            f" mass; {ADD_PDG_ID}"
+        )
+    if "pdg_id" not in fields and (
+        alike := [name for name in leg.names if TYPE_NAME.fullmatch(name.lower().replace("_", ""))]
+    ):
+        warn(
+            f"{leg.label} is taken as a hadronic τ, since it has a decay mode and its field {alike[0]!r} is not read;"
+            f" {ADD_PDG_ID}"
+        )
+    if momentum.keys().isdisjoint({"mass", "energy"}):
+        if leg.is_layout:
+            may_be_leptons = is_lepton(leg.source["pdg_id"])
+        else:  # a column of ids may hold leptons alone; `assemble` finds out, since the column may be lazy
+            pdg_id = as_column(f"{leg.label}.pdg_id", fields.get("pdg_id", 0))
+            may_be_leptons = pdg_id.ndim > 0 or is_lepton(pdg_id)
+        if not may_be_leptons:
+            leg.get("mass", NO_MASS)
+    return fields
+
+
+def is_lepton(pdg_id: object) -> bool:
+    return pdg_id in (ELECTRON, -ELECTRON, MUON, -MUON)
 
 
 def _resolution_fields(met: Container, met_sigma: object) -> Values:
@@ -89,35 +147,23 @@ def _resolution_fields(met: Container, met_sigma: object) -> Values:
     return {"sigma": met_sigma}
 
 
-def jets_fields(jets: object, model: object) -> list[Values]:
-    if jets is None:
-        if isinstance(model, MetModel) and model.has_jet_terms:
-            raise InputError("the MetModel has jet terms; pass the jets as jets=..., with the fields pt and phi")
-        return []
-    if not isinstance(model, MetModel):
-        raise InputError("jets are used only by a resolution model; pass met_sigma=MetModel(...) as well")
-    containers = [Container("jets", each, JET_FIELDS) for each in (jets if isinstance(jets, list | tuple) else [jets])]
-    groups = [{"pt": each.get("pt"), "phi": each.get("phi")} | optional_fields(each, ["sigma"]) for each in containers]
-    if not model.has_jet_terms and any("sigma" not in group for group in groups):
-        raise InputError("jets need a resolution: a field 'sigma', or the jet terms of the MetModel")
-    return groups
+def matrix_fields(met: Container) -> Values:
+    """Return the covariance, if it is given as 2×2 matrices."""
+    matrix = None if met.stores("cov_xx") else next(iter(optional_fields(met, MATRIX_NAMES).values()), None)
+    if matrix is None:
+        return {}
+    matrix = as_column(f"{met.label}.cov", matrix)
+    if matrix.ndim < 2 or (isinstance(matrix, np.ndarray) and matrix.shape[-2:] != (2, 2)):
+        raise InputError(f"{met.label}.cov must be a 2×2 matrix, or one for each event; or give cov_xx, cov_xy, cov_yy")
+    return {f"cov_{a}{b}": matrix[..., i, j] for i, a in enumerate("xy") for j, b in enumerate("xy")}
 
 
-def extra_fields(container: Container, rows: dict[str, Field]) -> Values:
-    cure = "the outputs that you asked for need it"
-    required = {name: container.get(name, cure) for name, row in rows.items() if row.default is None}
-    return required | optional_fields(container, rows.keys() - required.keys())
-
-
-def vertex_fields(source: object, event_axes: int) -> Values:
-    """Of the primary vertex. If an event has a list of them, as in NanoAOD, the first is taken."""
-    vertex, fields = Container("primary_vertex", source, {}), Values()
-    for axis in "xyz":
-        column = as_column(f"primary_vertex.{axis}", vertex.get(axis))
-        if is_awkward(column) and column.ndim > event_axes:
-            import awkward as ak
-
-            first = ak.firsts(column, axis=column.ndim - 1)
-            column = np.asarray(np.nan) if first is None else first
-        fields[f"pv_{axis}"] = column
-    return fields
+def redundant_coordinates(kind: PhysicsObject, container: Container, in_use: Values) -> Values:
+    """Return the coordinates that the container holds beside those in use, by its own names for them."""
+    if in_use.keys() >= set(container.names) or len(kind.systems) == 1:
+        return {}
+    fields = [*kind.systems[0], *kind.systems[1], *{"energy"} & kind.accepted.keys(), *(in_use.keys() & COVARIANCE)]
+    if kind.is_particle and not container.stores("px"):
+        fields.remove("py")  # a lone y is the rapidity
+    names = {field: [name for name in container.spellings(field) if name in container.names] for field in fields}
+    return {name: container.value(name) for field in fields for name in names[field][field in in_use :]}

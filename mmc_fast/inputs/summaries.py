@@ -1,74 +1,85 @@
-"""Turn the lists that a calculation declares into the numbers of its `Summary`."""
+"""Turn a member that is a list of particles into the numbers of its `Summary`."""
 
 import functools
-from collections.abc import Collection, Iterator, Sequence
-from typing import TYPE_CHECKING
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.containers import AnyColumn, is_awkward, is_lazy
-from mmc_fast.model.events import Place
-from mmc_fast.model.objects import Inputs, Summary
-from mmc_fast.traps import without_traps
-
-if TYPE_CHECKING:
-    import awkward as ak
+from mmc_fast.model.assembly import in_declared_coordinates
+from mmc_fast.model.events import Columns, Place
+from mmc_fast.model.objects import Objects, PhysicsObject
 
 
-def lists_to_summarise(inputs: Inputs, places: Collection[Place]) -> Iterator[tuple[Summary, Place, list[Place]]]:
-    """For each leg and variation that has lists: one of its places, and all the lists that are in effect there."""
-    for summary in inputs.summaries:
-        names = [row.name for row in summary.lists]
-        for first in {place._replace(field=names[0]): None for place in places if place.field in names}:
-            own = [first._replace(field=name) for name in names]
-            lists = [place if place in places else place._replace(variation="") for place in own]
-            if absent := [place for place in lists if place not in places]:
-                raise InputError(f"{absent[0]} is missing, but the lists {', '.join(names)} go together; add it")
-            if doubled := [row.name for row in summary.fields if first._replace(field=row.name) in places]:
-                raise InputError(f"{first} and {doubled[0]} describe the same particles; give only one of them")
-            yield summary, first, lists
+def lists_to_summarise(
+    objects: Objects, places: Collection[Place]
+) -> Iterator[tuple[PhysicsObject, Place, dict[str, Place]]]:
+    """Yield each member that is a list, in each variation that has it, with one of its places and those of all."""
+    for name, member in ((name, each) for name, kind in objects.items() for each in kind.members if each.summary):
+        by_variation = defaultdict[str, dict[str, Place]](dict)
+        for place in places:
+            if place.object == name:
+                by_variation[place.variation][place.field] = place
+        for fields in by_variation.values():
+            if own := member.from_owner(fields):
+                first, lists = next(iter(own.values())), member.from_owner(by_variation.get("", {})) | own
+                system = next(
+                    each for given in (own, lists, member.declared) for each in member.systems if given.keys() & each
+                )
+                needed = [*system, *(row.name for row in member.fields)]
+                if absent := [field for field in needed if field not in lists]:
+                    missing = first._replace(field=f"{member.name}_{absent[0]}")
+                    raise InputError(
+                        f"{missing} is missing, but the lists {_listing(member, needed)} go together; add it"
+                    )
+                if member.summary and (doubled := fields.keys() & member.summary.fields):
+                    raise InputError(f"{first} and {min(doubled)} describe the same particles; give only one of them")
+                yield member, first, {field: lists[field] for field in needed}
 
 
-def summarised(summary: Summary, lists: Sequence[AnyColumn]) -> dict[str, AnyColumn]:
-    """The summary's fields, with one number in place of each innermost list."""
+def summarised(member: PhysicsObject, named_lists: Mapping[str, AnyColumn]) -> dict[str, AnyColumn]:
+    """Return the fields of the member's summary, with one number in place of each innermost list."""
+    names, lists = tuple(named_lists), list(named_lists.values())
     if all(each.ndim == 1 and not is_lazy(each) for each in lists):  # of a single event
         lists = [np.asarray(each) for each in lists]
-    if not any(map(is_awkward, lists)):
-        if len({each.shape for each in lists}) > 1:
-            raise _unequal(summary)
-        *shape, length = lists[0].shape
-        found = summary.run(length * np.arange(np.prod(shape, dtype=int) + 1), [each.ravel() for each in lists])
-        return {row.name: column.reshape(shape) for row, column in zip(summary.fields, found, strict=True)}
-    if any(map(is_lazy, lists)):
-        import dask_awkward
+    if any(map(is_awkward, lists)):
+        from mmc_fast.inputs import lazy
 
-        task = functools.partial(_records, summary)
-        records = dask_awkward.map_partitions(task, *lists, label="mmc-fast-summary", output_divisions=1)
-    else:
-        records = _records(summary, *lists)
-    return {row.name: records[row.name] for row in summary.fields}
+        records = lazy.apply(functools.partial(_records, member, names), *lists, label="mmc-fast-summary")
+        return {name: records[name] for name in records.fields}
+    if len({each.shape for each in lists}) > 1:
+        raise _unequal(member, names)
+    *shape, length = lists[0].shape
+    found = _summary(member, names, length * np.arange(math.prod(shape) + 1), [each.ravel() for each in lists])
+    return {name: column.reshape(shape) for name, column in found.items()}
 
 
-@without_traps()
-def _records(summary: Summary, *lists: AnyColumn) -> "ak.Array":
+def _summary(member: PhysicsObject, names: Sequence[str], offsets: np.ndarray, contents: list[np.ndarray]) -> Columns:
+    assert member.summary
+    fields = dict(zip(names, contents, strict=True))
+    with np.errstate(all="ignore"):
+        fields |= in_declared_coordinates(member, fields, {})
+    found = member.summary.run(offsets, [fields[name] for name in member.declared])
+    return dict(zip(member.summary.fields, found, strict=True))
+
+
+def _records(member: PhysicsObject, names: Sequence[str], *lists: AnyColumn) -> AnyColumn:
     import awkward as ak
 
-    from mmc_fast.inputs.lists import lists_of
+    from mmc_fast.model.lists import lists_of
 
     def at_each_level(layouts: Sequence[ak.contents.Content], **_: object) -> ak.contents.Content | None:
         layouts = [layouts] if isinstance(layouts, ak.contents.Content) else layouts
         if not all(layout.is_list and layout.purelist_depth == 2 for layout in layouts):
             return None
-        if tracing := ak.backend(*layouts) == "typetracer":
-            layouts = [ak.typetracer.length_zero_if_typetracer(layout, highlevel=False) for layout in layouts]
         plain = [lists_of(ak.Array(layout)) for layout in layouts]
         if any(not np.array_equal(each.offsets, plain[0].offsets) for each in plain):
-            raise _unequal(summary)
-        found = summary.run(plain[0].offsets, [each.content for each in plain])
-        contents = [ak.contents.NumpyArray(np.ascontiguousarray(column)) for column in found]
-        records = ak.contents.RecordArray(contents, [row.name for row in summary.fields])
-        return records.to_typetracer(forget_length=True) if tracing else records
+            raise _unequal(member, names)
+        found = _summary(member, names, plain[0].offsets, [each.content for each in plain])
+        return ak.to_layout(ak.zip({name: np.ascontiguousarray(column) for name, column in found.items()}))
 
     # A missing list is an empty one.
     arrays = [ak.fill_none(ak.from_regular(each, axis=-1), [], axis=each.ndim - 2) for each in lists]
@@ -77,9 +88,12 @@ def _records(summary: Summary, *lists: AnyColumn) -> "ak.Array":
     except InputError:
         raise
     except ValueError as error:
-        raise _unequal(summary) from error
+        raise _unequal(member, names) from error
 
 
-def _unequal(summary: Summary) -> InputError:
-    names = ", ".join(row.name for row in summary.lists)
-    return InputError(f"the lists {names} differ in length; take all of them from one collection")
+def _listing(member: PhysicsObject, names: Sequence[str]) -> str:
+    return ", ".join(f"{member.name}_{name}" for name in names)
+
+
+def _unequal(member: PhysicsObject, names: Sequence[str]) -> InputError:
+    return InputError(f"the lists {_listing(member, names)} differ in length; take all of them from one collection")

@@ -1,4 +1,4 @@
-"""Tell MeV from GeV by the size of each part's values. A factor 1000 takes any real sample outside these limits.
+"""Tell MeV from GeV by the size of each object's values. A factor 1000 takes any real sample outside these limits.
 
 A `scale` may be NaN. Python's `min` and `max` then return their first argument.
 """
@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.constants import SENTINELS, TAU
+from mmc_fast.model.coordinates import MET_CARTESIAN
 from mmc_fast.model.events import Columns
-from mmc_fast.model.objects import MET_CARTESIAN
 from mmc_fast.model.resolution import MetModel
 
 ROWS_EXAMINED = 2000
@@ -24,7 +24,7 @@ LOWEST_MET = 0.5
 LOWEST_SIGMA, HIGHEST_SIGMA = 0.1, 250.0  # zero is a perfect detector
 LOWEST_ACTIVITY, HIGHEST_ACTIVITY = 5.0, 20_000.0  # of ΣE_T, and of the jets' summed pT
 HIGHEST_MASS, HIGHEST_ETA, HIGHEST_P1 = 100.0, 6.0, 5.0
-LARGEST_RATIO = 100.0  # between the sizes of two parts of the same events
+LARGEST_RATIO = 100.0  # between the sizes of two objects of the same events
 
 
 class Misfit(NamedTuple):
@@ -62,24 +62,32 @@ def met_size(met: Columns) -> float:
     return _largest(_median(met[name]) for name in (*MET_CARTESIAN, "pt") if name in met)
 
 
-def leg_size(leg: Columns) -> float:
-    return _median(leg["pt"])
+def median_pt(fields: Columns, prefix: str = "") -> float:
+    """Return the typical pT of a particle, or of the member whose fields start with the prefix."""
+    return _largest(_median(fields[prefix + name]) for name in ("pt", "px") if prefix + name in fields)
 
 
 def plausible_scale(leg_sizes: Iterable[float]) -> float:
-    """The harder leg's pT, against which the other parts are judged. A leg in the wrong unit does not count."""
+    """The harder leg's pT, against which the other objects are judged. A leg in the wrong unit does not count."""
     return _largest(size for size in leg_sizes if LOWEST_MEDIAN <= size <= HIGHEST_MEDIAN)
 
 
-def leg_misfits(label: str, leg: Columns, size: float, scale: float) -> Iterator[Misfit]:
-    lowest = max(LOWEST_MEDIAN, scale / LARGEST_RATIO) if _is_sample(leg["pt"]) else LOWEST_MEDIAN
+def particle_misfits(label: str, fields: Columns, size: float, scale: float, *, is_leg: bool) -> Iterator[Misfit]:
+    lowest = max(LOWEST_MEDIAN, scale / LARGEST_RATIO) if _is_sample(fields["pt"]) else LOWEST_MEDIAN
     if misfits := outside(f"the pT of {label}", size, lowest, HIGHEST_MEDIAN):
         yield from misfits
-    elif np.count_nonzero(abs(leg["eta"]) > HIGHEST_ETA):  # if only pz is in MeV, the leg points along the beam
-        yield from outside(f"the η or pz of {label}", _median(leg["eta"]), 0, HIGHEST_ETA)
-    if np.count_nonzero(abs(leg["mass"]) > HIGHEST_MASS):
-        hadron_masses = np.where(abs(leg["pdg_id"]) == TAU, leg["mass"], np.nan)
-        yield from outside(f"the mass of {label}", _median(hadron_masses), 0, HIGHEST_MASS)
+    elif np.count_nonzero(abs(fields["eta"]) > HIGHEST_ETA):  # if only pz is in MeV, the particle points along the beam
+        yield from outside(f"the η or pz of {label}", _median(fields["eta"]), 0, HIGHEST_ETA)
+    if np.count_nonzero(abs(fields["mass"]) > HIGHEST_MASS):
+        hadron_masses = np.where(abs(fields["pdg_id"]) == TAU, fields["mass"], np.nan)
+        yield from outside(
+            f"the mass of {label}", _median(hadron_masses), 0, max(HIGHEST_MASS, 0 if is_leg else 3 * size)
+        )
+
+
+def member_misfits(label: str, size: float, owner_size: float) -> list[Misfit]:
+    """Return the misfit of a particle's track or the like, whose pT is a share of the particle's own."""
+    return outside(f"the pT of {label}", size, owner_size / 700, 10 * owner_size)
 
 
 def met_misfits(label: str, met: Columns, scale: float, resolution_scale: float) -> Iterator[Misfit]:
@@ -110,10 +118,10 @@ def jet_misfits(jets: Columns, scale: float) -> list[Misfit]:
     return _activity("the jets' summed pT", jets["pt"], scale)
 
 
-def shift_misfits(suffix: str, shifts: Columns, scale: float) -> Iterator[Misfit]:
+def adjustment_misfits(suffix: str, adjustments: Columns, scale: float) -> Iterator[Misfit]:
     for name in ("met_shift_x", "met_shift_y"):
-        if name in shifts:
-            yield from outside(name + suffix, _median(shifts[name]), 0, _highest_sigma(scale))
+        if name in adjustments:
+            yield from outside(name + suffix, _median(adjustments[name]), 0, _highest_sigma(scale))
 
 
 def _activity(subject: str, column: np.ndarray, scale: float) -> list[Misfit]:

@@ -11,8 +11,9 @@ import numpy as np
 
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import WIDTH, Lanes, Mask, load
-from mmc_fast.model.objects import LEG_FIELDS, MET_FIELDS
+from mmc_fast.model import objects
 
+LEG_FIELDS, MET_FIELDS = objects.TAU1.declared, objects.MET.declared
 LEG1, LEG2, MET = 0, len(LEG_FIELDS), 2 * len(LEG_FIELDS)
 BLOCK_ROWS = MET + len(MET_FIELDS)
 POSITION = BLOCK_ROWS  # of leg 1 in its list, and negative if there is no pair; it is not packed

@@ -1,4 +1,4 @@
-"""Choose one pair in each event from lists of candidates, in memory that does not grow with the number of pairs."""
+"""Choose a pair or one particle from each event's candidates, in memory that does not grow with their number."""
 
 from typing import NamedTuple
 
@@ -36,6 +36,22 @@ def choose_positions(first: Candidates, second: Candidates | None, charge: str, 
         sign = {"opposite": -1, "same": 1, "any": 0}[charge]
         _choose(one, two, second is None, sign, kind.type(min_delta_r), positions)
     return positions
+
+
+def highest_ranked(offsets: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """Return the position of the highest rank in each list. A NaN is never chosen, and a tie goes to the first."""
+    positions = np.empty(len(offsets) - 1, np.int32)
+    _highest(_read_only(offsets, np.int64), _read_only(ranks, np.float64), positions)
+    return positions
+
+
+@kernel
+def _highest(offsets: np.ndarray, ranks: np.ndarray, positions: np.ndarray) -> None:
+    for event in range(len(positions)):
+        best, positions[event] = -np.inf, NO_CANDIDATE
+        for i in range(offsets[event], offsets[event + 1]):
+            if ranks[i] > best:
+                best, positions[event] = ranks[i], i - offsets[event]
 
 
 def pick(offsets: np.ndarray, content: np.ndarray, positions: np.ndarray) -> np.ndarray:

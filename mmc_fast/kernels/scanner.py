@@ -5,7 +5,7 @@ import numpy as np
 from mmc_fast.calibration import default_calibration
 from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels import outputs as out
-from mmc_fast.kernels.blocks import workspace
+from mmc_fast.kernels.blocks import LEG_FIELDS, MET_FIELDS, workspace
 from mmc_fast.kernels.channels import KINDS_OF_BLOCK, ROW_ORDERS, sort_by_channel
 from mmc_fast.kernels.pack_blocks import PackedEvents
 from mmc_fast.kernels.paper import scan as paper
@@ -13,7 +13,6 @@ from mmc_fast.kernels.paper.probability import tabulate
 from mmc_fast.kernels.program import Program, conclude, scan_fast
 from mmc_fast.kernels.validation import validate
 from mmc_fast.model.events import Column, Events
-from mmc_fast.model.objects import LEG_FIELDS, MET_FIELDS
 from mmc_fast.settings import Settings
 
 BINS_AT_ONCE = 4096  # of all blocks together: their distributions stay in the core's cache until estimated
@@ -58,6 +57,6 @@ class Scanner:
 
 def input_columns(events: Events) -> list[Column]:
     """One for each row of the input."""
-    columns = [leg[name] for leg in (events.tau1, events.tau2) for name in LEG_FIELDS]
-    columns += [events.met[name] for name in MET_FIELDS]
-    return [*columns, events.positions[0] if events.positions else np.asarray(0)]
+    columns = [leg[name] for leg in (events["tau1"], events["tau2"]) for name in LEG_FIELDS]
+    columns += [events["met"][name] for name in MET_FIELDS]
+    return [*columns, events["tau1"]["position"]]

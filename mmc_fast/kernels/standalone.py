@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.kernels import blocks as rows
+from mmc_fast.kernels.blocks import LEG_FIELDS, MET_FIELDS
 from mmc_fast.kernels.channels import KINDS_OF_BLOCK, ROW_ORDERS, slot_of
 from mmc_fast.kernels.outputs import FLAGS, chosen_outputs, result_rows
 from mmc_fast.kernels.pack_blocks import NO_RESULT, copy_event
@@ -18,7 +19,6 @@ from mmc_fast.kernels.simd.jit import either_way, helper
 from mmc_fast.kernels.simd.lanes import WIDTH, store
 from mmc_fast.kernels.simd.stack import Pointer, array_at, on_stack
 from mmc_fast.kernels.validation import validate
-from mmc_fast.model.objects import LEG_FIELDS, MET_FIELDS
 from mmc_fast.settings import Settings
 
 LEG_ARGUMENTS = {"pt": rows.PT, "eta": rows.ETA, "phi": rows.PHI, "mass": rows.MASS, "pdg_id": rows.PDG_ID}

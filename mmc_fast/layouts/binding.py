@@ -1,30 +1,26 @@
 """Settle, before any work, which columns of one table a run needs, or say what is missing."""
 
+import functools
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import cast
 
 from mmc_fast.errors import InputError
 from mmc_fast.files.table import Table
+from mmc_fast.inputs.replacements import resolve_variation
+from mmc_fast.inputs.resolve import optional_fields, resolve
 from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.detection import detect_layout
-from mmc_fast.layouts.names import ColumnNames
+from mmc_fast.layouts.layout import Layout, Note, Section
+from mmc_fast.layouts.names import ColumnNames, family
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.layouts.parts import (
-    PARTICLES,
-    bind_cuts,
-    bind_extra,
-    bind_legs,
-    bind_met,
-    family,
-    mets_of,
-    with_other_taus,
-)
-from mmc_fast.layouts.schema import Entries, Layout, Note, momentum_column
-from mmc_fast.model.events import HOLDERS, LEGS, Place
-from mmc_fast.model.objects import COORDINATES, COVARIANCE, MASS_INPUTS, SHIFT_FIELDS, Field, Inputs
+from mmc_fast.layouts.section_fields import Reading, SectionFields
+from mmc_fast.layouts.sections import fields_of, section_for, with_other_taus
+from mmc_fast.model.events import LEGS, Place
+from mmc_fast.model.fields import Field
+from mmc_fast.model.objects import JETS, MASS_OBJECTS, Objects
 from mmc_fast.model.resolution import MetModel
-from mmc_fast.model.variations import Variation, check_replacement, replaceable, replacements_of, shifts_of
 
 
 @dataclass(frozen=True)
@@ -33,186 +29,164 @@ class Binding:
 
     layout: Layout
     options: InputOptions
-    inputs: Inputs
-    labels: tuple[str, ...]  # of each leg's table in the layout
-    legs: tuple[Entries, ...]
-    cuts: tuple[tuple[Cut, ...], ...]  # for each leg
-    index: tuple[str, ...]
-    met_name: str
-    met: Entries
+    objects: Objects
+    sections: dict[str, Section]  # of each object
     met_model: MetModel | None
-    event: Entries
-    jets: tuple[Entries, ...]
-    varied: dict[Place, str | float]
-    negated: frozenset[Place]  # those of `varied` whose column has a minus before it
-    redundant: dict[Place, str]  # a vector's second set of coordinates, which only the first rows' check reads
-    notes: tuple[Note, ...]  # those of the layout that wait for an event to pass their cut
+    readings: dict[Place, Reading]
+    redundant: dict[Place, Reading]  # a vector's second set of coordinates, which only the first rows' check reads
+    cuts: dict[str, tuple[Cut, ...]]  # of each object. Leg 1 also has those on the whole event.
+    index: tuple[str, ...]
     ids: tuple[str, ...]
-    notices: tuple[str, ...]
+    notices: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()  # those of the layout that wait for an event to pass their cut
+
+    @property
+    def met_name(self) -> str:
+        return self.sections["met"].label
 
     def describe(self, table: Table) -> str:
         tree = f"tree {table.tree}, " if table.tree else ""
         met = f", MET {self.met_name}" if len(self.layout.mets) > 1 else ""
         return f"{tree}layout {self.layout.name} ({'given' if self.options.layout else 'detected'}){met}"
 
-    @property
-    def sources(self) -> dict[Place, str | float]:
-        """The column or constant for each field of the events and their variations."""
-        parts = zip((*HOLDERS, "event"), (*self.legs, self.met, self.event), strict=True)
-        nominal = {Place(part, key): source for part, fields in parts for key, source in fields.items()}
-        no_fields = ({"charge"} - self.inputs.declared["tau1"].keys()) | {each.owner for each in self.inputs.summaries}
-        return {place: source for place, source in nominal.items() if place.field not in no_fields} | self.varied
-
-    @property
+    @functools.cached_property
     def nominal(self) -> "Binding":
-        """With only what the nominal result depends on."""
-        return replace(self, varied={}, negated=frozenset(), notes=())
+        """The binding with only what the nominal result depends on."""
+        readings = {place: each for place, each in self.readings.items() if not place.variation}
+        return replace(self, readings=readings, notes=())
 
     @property
-    def list_columns(self) -> set[str]:
-        """Those of fields that are lists, and of their owners."""
-        owners = {str(leg[each.owner]) for leg in self.legs for each in self.inputs.summaries if each.owner in leg}
-        return owners | {str(source) for place, source in self.sources.items() if self.row(place).is_list}
+    def chosen(self) -> list[str]:
+        """The objects that are chosen from lists."""
+        return [name for name, section in self.sections.items() if section.is_collection]
 
-    def row(self, place: Place) -> Field:
-        return (SHIFT_FIELDS if place.part == "shift" else self.inputs.accepted[place.part])[place.field]
-
-    def factor(self, place: Place) -> float:
-        """To GeV or cm. A variation's column has the unit of what it replaces or shifts."""
-        return -self._unit(place) if place in self.negated else self._unit(place)
-
-    def _unit(self, place: Place) -> float:
-        if place.part in LEGS:
-            return self.layout.factor(self.labels[LEGS.index(place.part)], self.row(place))
-        met = (self.options.met_cov if place.field in COVARIANCE else None) or self.met_name
-        return self.layout.factor("event" if place.part == "event" else f"met.{met}", self.row(place))
-
-    @property
+    @functools.cached_property
     def columns(self) -> list[str]:
-        named = [source for fields in (*self.legs, self.met, self.event, *self.jets) for source in fields.values()]
-        named += [*self.varied.values(), *(note.when.subject for note in self.notes if note.when)]
-        named += [cut.subject for cuts in self.cuts for cut in cuts if cut.subject not in KINEMATIC]
+        cuts = [*itertools.chain(*self.cuts.values()), *(note.when for note in self.notes if note.when)]
+        named = [each.source for each in self.readings.values()]
+        named += [cut.subject for cut in cuts if cut.subject not in KINEMATIC]
         return list(dict.fromkeys(name for name in (*named, *self.index) if isinstance(name, str)))
 
+    def momentum_column(self, name: str) -> str:
+        """Return the column of the first component of an object's momentum."""
+        return str(next(each.source for place, each in self.readings.items() if place.object == name))
 
-def bind(table: Table, options: InputOptions, inputs: Inputs = MASS_INPUTS) -> Binding:
+
+def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -> Binding:
     layout = options.layout or detect_layout(table)
     layout = replace(layout, units=options.units or layout.units)
     layout = with_other_taus(layout, options.taus) if options.taus else layout
-    columns, notices = ColumnNames(table), list[str]()
-    model = options.met_sigma or (None if options.met_cov else layout.resolution)
-    met_name = options.met or next((name for name in mets_of(layout, columns)), next(iter(layout.mets)))
-    labels = tuple(PARTICLES[letter][0] for letter in options.channel) if layout.jagged and options.channel else LEGS
-    problems = []  # both parts are tried, so that one message names all the flags that are missing
-    try:
-        legs = bind_legs(layout, labels, options, inputs, columns, notices)
-    except InputError as error:
-        problems.append(str(error))
-    try:
-        met = bind_met(layout, met_name, options, columns, model)
-        met |= bind_extra("met", layout.mets[met_name], inputs.extra["met"], columns)
-        event = bind_extra("event", layout.event, inputs.extra["event"], columns)
-    except InputError as error:
-        problems.append(str(error))
+    columns, model = ColumnNames(table), options.met_sigma or (None if options.met_cov else layout.resolution)
+    sections, containers, values = dict[str, Section](), dict[str, SectionFields](), dict[Place, object]()
+    notices, problems = list[str](), []
+    for names in (LEGS, [name for name in objects if name not in LEGS]):  # so that one message names all missing flags
+        try:
+            sections |= {name: section_for(objects[name], layout, options, columns, notices) for name in names}
+            containers |= {name: fields_of(objects[name], sections[name], layout, columns) for name in names}
+            values |= resolve(objects, {name: containers[name] for name in names}, model)
+            for name in names:
+                values |= _auxiliary(containers[name], options, values)
+        except InputError as error:
+            problems.append(str(error))
     if problems:
         raise InputError(f"with the layout {layout.name}, {'. Also, '.join(problems)}")
-    varied, negated = dict[Place, str | float](), set[Place]()
     for name, variation in options.variations.items():
-        sources, minus = _variation(name, variation, dict(zip(HOLDERS, (*legs, met), strict=True)), inputs, columns)
-        varied, negated = varied | sources, negated | minus
-    uses_jets = model is not None and (model.has_jet_terms or any("sigma" in jets for jets in layout.jets))
-    if uses_jets and not layout.jets:
-        raise InputError(f"the MET model has jet terms, but the layout {layout.name} has no [jets]; add them")
+        values |= resolve_variation(name, variation, objects, containers, values)
+    readings = cast(dict[Place, Reading], values | (_jets(layout, model, columns) if model else {}))
     binding = Binding(
         layout=layout,
         options=options,
-        inputs=inputs,
-        labels=labels,
-        legs=legs,
-        cuts=bind_cuts(layout, labels, legs, options, columns) if not options.index else ((), ()),
-        index=tuple(columns.get(name, "--index", "correct the name") for name in options.index),
-        met_name=met_name,
-        met=met,
+        objects=objects,
+        sections=sections,
         met_model=model,
-        event=event,
-        jets=tuple(columns.bind("jets", jets) for jets in layout.jets if uses_jets),
-        varied=varied,
-        negated=frozenset(negated),
-        redundant=_spares(layout, labels, met_name, (*legs, met), columns),
-        notes=(),
+        readings={place: each for place, each in readings.items() if place.role != "redundant"},
+        redundant={place: each for place, each in readings.items() if place.role == "redundant"},
+        cuts=_cuts(sections, options, columns),
+        index=tuple(columns.get(name, "--index", "correct the name") for name in options.index),
         ids=columns.ids(layout.ids),
-        notices=(*notices, *_borrowed_columns(layout, legs, varied)),
     )
-    return _with_notes(binding, columns)
-
-
-def _with_notes(binding: Binding, columns: ColumnNames) -> Binding:
-    read = set(binding.columns)
-    notes = [note for note in binding.layout.notes if read.issuperset(map(columns.find, note.using))]
+    notes = [note for note in layout.notes if set(binding.columns).issuperset(map(columns.find, note.using))]
     waiting = [
         replace(note, when=replace(note.when, subject=subject))
         for note in notes
         if note.when and (subject := columns.find(note.when.subject))
     ]
-    notices = (*binding.notices, *(note.text for note in notes if not note.when))
-    return replace(binding, notes=tuple(waiting), notices=notices)
+    notices += [*_borrowed_columns(binding), *(note.text for note in notes if not note.when)]
+    return replace(binding, notes=tuple(waiting), notices=tuple(notices))
 
 
-def _spares(
-    layout: Layout, labels: tuple[str, ...], met_name: str, bound: tuple[Entries, ...], columns: ColumnNames
-) -> dict[Place, str]:
-    written = (*(layout.legs[label] for label in labels), layout.mets[met_name])
+def _auxiliary(fields: SectionFields, options: InputOptions, in_use: dict[Place, object]) -> dict[Place, object]:
+    """Return the readings that serve to choose the object from its lists, and to find its members' lists."""
+    kind, section, found = fields.kind, fields.section, {"rank_by": fields.find("rank_by")}
+    if section.is_collection and kind.name in LEGS and not options.index and options.charge != "any":
+        found["charge"] = fields.find("charge")
+        if not found["charge"]:
+            raise InputError(f"[{section.label}] has no charge; add it, or add --charge any")
+    for member in kind.members:
+        key, own = f"{member.name}_owner", member.for_owner(member.accepted)
+        if key in section.entries and any(Place(kind.name, field) in in_use for field in own):
+            owners = fields.columns.get(str(section.entries[key]), f"{key} of {section.label}")
+            found[key] = Reading(owners, Field(key, is_list=True))
+    return {Place(kind.name, key, role="auxiliary"): reading for key, reading in found.items() if reading}
+
+
+def _jets(layout: Layout, model: MetModel, columns: ColumnNames) -> dict[Place, object]:
+    """Return the readings of the jets that the model sums. Each section is an object "jets.NUMBER"."""
+    if not (model.has_jet_terms or any("sigma" in jets.entries for jets in layout.jets)):
+        return {}
+    if not layout.jets:
+        raise InputError(f"the MET model has jet terms, but the layout {layout.name} has no [jets]; add them")
     return {
-        Place(part, field): column
-        for part, fields, in_use in zip(HOLDERS, written, bound, strict=True)
-        if "p4" in fields and part not in layout.elements
-        for field, column in columns.members(str(fields["p4"]).removesuffix("?"), part).items()
-        if field not in in_use and any(field in names for names in COORDINATES[part])
+        Place(f"jets.{number}", key, role="auxiliary"): reading
+        for number, jets in enumerate(layout.jets)
+        for key, reading in optional_fields(fields_of(JETS, jets, layout, columns), JETS.accepted).items()
     }
 
 
-def _borrowed_columns(layout: Layout, legs: tuple[Entries, ...], varied: dict[Place, str | float]) -> Iterator[str]:
-    """Lists of another collection may be just as long as the leg's, so their names are compared too."""
-    collections = {family(momentum_column(each)) for each in (*layout.legs.values(), *layout.jets)}
-    for place, source in varied.items():
-        leg = leg_of(place)
-        if not isinstance(source, str) or (leg is None and not layout.jagged):
+def _cuts(sections: dict[str, Section], options: InputOptions, columns: ColumnNames) -> dict[str, tuple[Cut, ...]]:
+    def applies(cut: Cut, name: str) -> bool:
+        section = sections[name]
+        if cut.collection or cut.subject in KINEMATIC:
+            return section.is_collection and (cut.collection == section.label if cut.collection else name in LEGS)
+        # Lists belong to the collections whose columns start as they do, and single numbers to the whole event.
+        if name in LEGS and not columns.holds_lists(cut.subject):
+            return True
+        return section.is_collection and family(cut.subject) == family(section.momentum_column)
+
+    def bound(cut: Cut) -> Cut:
+        cure = f"use a column, or one of {', '.join(KINEMATIC)}"
+        return cut if cut.subject in KINEMATIC else replace(cut, subject=columns.get(cut.subject, "a cut", cure))
+
+    cuts = list(map(bound, options.cuts))
+    unused = [cut for cut in cuts if not any(applies(cut, name) for name in sections)]
+    if not sections["tau1"].is_collection and (unused or options.index or replace(options, cuts=()).chooses_pairs):
+        raise InputError(
+            "the pair is already chosen, so --charge, --min-delta-r and --index do not apply, and --cut takes only"
+            " columns with one number for each event"
+        )
+    if unused:
+        labels = dict.fromkeys(f"{each.label}." for each in sections.values() if each.is_collection)
+        raise InputError(f"the cut on {unused[0].subject} applies to neither leg; start it with {' or '.join(labels)}")
+    found = {name: [*each.select, *(cut for cut in cuts if applies(cut, name))] for name, each in sections.items()}
+    return {name: () if options.index and name in LEGS else tuple(map(bound, each)) for name, each in found.items()}
+
+
+def _borrowed_columns(binding: Binding) -> Iterator[str]:
+    """Yield a notice for a variation's column that is named like another object's. Its lists may be just as long."""
+    layout, readings = binding.layout, binding.readings
+    collections = {family(each.momentum_column) for each in (*layout.legs.values(), *layout.jets)}
+    for place, (source, *_) in readings.items():
+        if not (place.variation and isinstance(source, str)):
             continue
-        own = "MET" if leg is None else momentum_column(legs[leg])
+        own = binding.momentum_column(place.object) if binding.objects[place.object].is_particle else "MET"
         if layout.jagged:
             is_borrowed = family(source) in collections - {family(own)}
         else:
-            mine, other = (legs[number].get(place.field) for number in (leg or 0, 1 - (leg or 0)))
-            is_borrowed = isinstance(other, str) and source.startswith(other) and not source.startswith(str(mine))
+            nominal = {leg: str(readings[at].source) for leg in LEGS if (at := Place(leg, place.field)) in readings}
+            named_like = [leg for leg, column in nominal.items() if source.startswith(column)]
+            is_borrowed = place.object in LEGS and bool(named_like) and place.object not in named_like
         if is_borrowed:
             yield (
                 f"{place} is read from {source}, which by its name belongs to another object than {own};"
                 " check the variation: tau1 is the first letter of --channel, and tau2 the second"
             )
-
-
-def leg_of(place: Place) -> int | None:
-    """The number of the leg, from 0, that a field describes or scales."""
-    return LEGS.index(place.part) if place.part in LEGS else {"scale1": 0, "scale2": 1}.get(place.field)
-
-
-def _variation(
-    name: str, variation: Variation, nominal: dict[str, Entries], inputs: Inputs, columns: ColumnNames
-) -> tuple[dict[Place, str | float], set[Place]]:
-    """Its sources, and the places of those with a minus."""
-    label, sources, negated = f"the variation {name}", dict[Place, str | float](), set[Place]()
-    shifts = cast(Entries, shifts_of(variation))  # as `InputOptions` has checked
-    for part, written in ({"shift": shifts} | replacements_of(variation)).items():
-        minus = {key for key, source in written.items() if _is_negated(source, columns)}
-        if "p4" in minus:
-            raise InputError(f"p4 of {label} cannot take a minus; name its components")
-        bound = columns.bind(label, dict(written) | {key: str(written[key])[1:].strip() for key in minus}, part)
-        if part != "shift":
-            check_replacement(f"{part} of {label}", part, bound, replaceable(part, nominal[part], inputs))
-        sources |= {inputs.place(part, key, name): source for key, source in bound.items()}
-        negated |= {inputs.place(part, key, name) for key in minus}
-    return sources, negated
-
-
-def _is_negated(source: str | float, columns: ColumnNames) -> bool:
-    return isinstance(source, str) and source.startswith("-") and columns.find(source) is None

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmc_fast.calculations.request import all_objects
 from mmc_fast.errors import InputError
 
 COMPARISONS = {
@@ -17,17 +18,12 @@ COMPARISONS = {
     ">": operator.gt,
     "<": operator.lt,
 }
-COLLECTIONS = ("electron", "muon", "tau")
 KINEMATIC = ("pt", "eta", "abs_eta")
 
-_COLLECTION = rf"(?:({'|'.join(COLLECTIONS)})\.)?"
-_NAME = rf"{_COLLECTION}([A-Za-z_][\w.]*)"
-_MASKED = rf"{_NAME}\s*&\s*(0[xX][\da-fA-F]{{1,16}}|\d{{1,19}})"
+_MASK = r"0[xX][\da-fA-F]{1,16}|\d{1,19}"
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 # A cut is a quantity and a comparison. Without the comparison, the quantity must not be zero.
 PATTERN = re.compile(rf"([^<>=!]+)(?:({'|'.join(COMPARISONS)})\s*({_NUMBER}|[Tt]rue|[Ff]alse)\s*)?")
-PLAIN, MASKED = re.compile(_NAME), re.compile(_MASKED)
-ABSOLUTE = re.compile(rf"{_COLLECTION}f?abs\s*\(\s*{_NAME}\s*\)")
 
 
 @dataclass(frozen=True)
@@ -44,12 +40,16 @@ class Cut:
         if isinstance(text, str) and (match := PATTERN.fullmatch(text)):
             quantity, comparison, number = match[1].strip(), match[2], (match[3] or "0").lower()
             test = comparison or ">", _threshold({"true": "1", "false": "0"}.get(number, number))
-            if (found := PLAIN.fullmatch(quantity)) and (comparison or found[2] not in KINEMATIC):
+            labels = "|".join(label for each in all_objects().values() for label in each.collections)
+            name = (collection := rf"(?:({labels})\.)?") + r"([A-Za-z_][\w.]*)"
+            if (found := re.fullmatch(name, quantity)) and (comparison or found[2] not in KINEMATIC):
                 return cls(found[1], found[2], *test, is_absolute=not comparison)
-            if (found := ABSOLUTE.fullmatch(quantity)) and not (found[1] and found[2]):
+            if (found := re.fullmatch(rf"{collection}f?abs\s*\(\s*{name}\s*\)", quantity)) and not (
+                found[1] and found[2]
+            ):
                 return cls(found[1] or found[2], found[3], *test, is_absolute=True)
             is_bracketed = quantity.startswith("(") and quantity.endswith(")")
-            found = MASKED.fullmatch(quantity[1:-1].strip() if is_bracketed else quantity)
+            found = re.fullmatch(rf"{name}\s*&\s*({_MASK})", quantity[1:-1].strip() if is_bracketed else quantity)
             if found and found[2] not in KINEMATIC:
                 return cls(found[1], found[2], *test, mask=int(found[3], 16 if "x" in found[3].lower() else 10))
         raise InputError(

@@ -6,7 +6,8 @@ from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.formats import open_table
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Table, TreeSummary
-from mmc_fast.layouts.schema import Layout, builtin_layouts, momentum_column
+from mmc_fast.layouts.layout import Layout
+from mmc_fast.layouts.schema import builtin_layouts
 
 PHYSLITE_MARK = "AnalysisTauJetsAuxDyn."
 PHYSLITE_MESSAGE = (
@@ -20,7 +21,7 @@ def _absent(layout: Layout, columns: Iterable[str], *, ignore_case: bool = False
     fold = str.lower if ignore_case else str
     present = set(map(fold, columns))
     # A user's layout seldom says how to detect it.
-    marks = layout.detect or [(momentum_column(leg),) for leg in layout.legs.values()]
+    marks = layout.detect or [(leg.momentum_column,) for leg in layout.legs.values()]
     if not layout.detect:  # the name may be that of a split object
         present |= {name[:end] for name in present for end, letter in enumerate(name) if letter == "."}
     return [group[0] for group in marks if not present.intersection(map(fold, group))]

@@ -1,6 +1,7 @@
 """Catch, from a table's first rows, the mistakes that would otherwise give plausible nonsense."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import awkward as ak
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from mmc_fast.errors import InputError
 from mmc_fast.files.columns import Chunk, to_awkward, type_of
 from mmc_fast.files.table import Table
-from mmc_fast.inputs.plausibility import Finding, check_plausibility
+from mmc_fast.inputs.plausibility import Finding
 from mmc_fast.inputs.units import (
     FEWEST_FOR_A_MEDIAN,
     HIGHEST_MEDIAN,
@@ -20,60 +21,55 @@ from mmc_fast.inputs.units import (
     typical_size,
 )
 from mmc_fast.layouts.binding import Binding
-from mmc_fast.layouts.mapping import Mapper
-from mmc_fast.layouts.schema import UNITS
-from mmc_fast.model.assembly import InputColumns
-from mmc_fast.model.events import LEGS
-
-FEWEST_LATER_PAIRS = 100  # a run has many chunks, and a few odd events in one of them mean nothing
-
-
-class Notes:
-    """What a user should know of one input's events. Each kind of doubt is told once."""
-
-    def __init__(self, binding: Binding, resolution_scale: float) -> None:
-        self._model, self._resolution_scale = binding.met_model, resolution_scale
-        self.by_kind = {text: text for text in binding.notices}
-
-    @property
-    def texts(self) -> list[str]:
-        return list(self.by_kind.values())
-
-    def add_chunk(self, mapper: Mapper, given: InputColumns, fewest_pairs: int = FEWEST_LATER_PAIRS) -> None:
-        self.by_kind |= {text: text for text in mapper.notes(given)}
-        rows = given.paired_rows()
-        if len(rows) >= fewest_pairs:
-            self.add_findings(given.take(rows[:: max(len(rows) // ROWS_EXAMINED, 1)]))
-
-    def add_findings(self, given: InputColumns) -> list[Finding]:
-        findings = check_plausibility(given, self._model, self._resolution_scale)
-        for finding in findings:
-            self.by_kind.setdefault(finding.kind, f"{finding.problem}; {finding.cure_for_files}")
-        return findings
+from mmc_fast.layouts.chunk_reader import ChunkReader
+from mmc_fast.layouts.layout import UNITS
+from mmc_fast.layouts.mapping import map_chunk
+from mmc_fast.layouts.notes import FEWEST_LATER_PAIRS, Notes
+from mmc_fast.layouts.shifts import Shift
+from mmc_fast.model.events import LEGS, InputColumns
 
 
 def first_rows(table: Table, binding: Binding, more: Iterable[str] = ()) -> Chunk:
-    names = [*binding.columns, *binding.redundant.values(), *more]
+    names = [*binding.columns, *(str(each.source) for each in binding.redundant.values()), *more]
     return next(table.chunks(names, ROWS_EXAMINED, range(ROWS_EXAMINED)))
 
 
-def check_first_rows(table: Table, binding: Binding, chunk: Chunk | None = None, resolution_scale: float = 1) -> Notes:
+def check_first_rows(
+    table: Table,
+    binding: Binding,
+    chunk: Chunk | None = None,
+    resolution_scale: float = 1,
+    shifts: Sequence[Shift] = (),
+) -> Notes:
     """Raise for a wrong type, or a unit that cannot be right. `chunk` is the `first_rows`, if they were read."""
     chunk = chunk or first_rows(table, binding)
-    check_numeric(table, binding, chunk, binding.columns)
-    mapper, notes = Mapper(binding, table, chunk), Notes(binding, resolution_scale)
-    numeric = {place: chunk[name] for place, name in binding.redundant.items() if type_of(chunk[name]).is_numeric}
-    given = mapper.given()
-    candidates = mapper.before_the_choice(given, {place: table.numbers(column) for place, column in numeric.items()})
+    _check_numeric(table, binding, chunk, [*binding.columns, *(name for shift in shifts for name in shift.stored)])
+    numeric = {at: each for at, each in binding.redundant.items() if type_of(chunk[str(each.source)]).is_numeric}
+    reader = ChunkReader(replace(binding, readings=binding.readings | numeric), table, chunk)
+    given, notes = map_chunk(reader), Notes(binding, resolution_scale, shifts)
+    candidates = _before_the_choice(reader, given)
     if findings := notes.add_findings(candidates):
         _check_units(binding, candidates, findings[0])
-    has_lengths = any(binding.row(place).dimension == "length" for place in binding.sources)
-    notes.add_chunk(mapper, given, 1 if has_lengths else FEWEST_LATER_PAIRS)  # those are judged for pairs alone
+    # Lengths and shifts are judged for the pairs alone, however few those are.
+    has_lengths = any(each.row.dimension == "length" for each in binding.readings.values())
+    notes.add_chunk(reader, given, 1 if has_lengths or shifts else FEWEST_LATER_PAIRS)
     return notes
 
 
-def check_numeric(table: Table, binding: Binding, chunk: Chunk, names: Iterable[str]) -> None:
-    of_lists = tuple(binding.list_columns)  # and their shifts, whose names start alike
+def _before_the_choice(reader: ChunkReader, given: InputColumns) -> InputColumns:
+    """Return the columns with all candidates of each object, since the wrong unit may let none pass the cuts."""
+    columns, chosen = dict(given.columns), reader.binding.chosen
+    with np.errstate(all="ignore"):
+        for place in given.columns.keys() & reader.readings.keys():
+            if reader.binding.layout.jagged and reader.readings[place].row.dimension == "length":
+                del columns[place]  # a fake's lengths say little, so those are judged for the pairs alone
+            elif place.object in chosen:
+                columns[place] = reader.of_candidates(place)
+    return InputColumns(columns, given.count)
+
+
+def _check_numeric(table: Table, binding: Binding, chunk: Chunk, names: Iterable[str]) -> None:
+    of_lists = tuple(str(each.source) for each in binding.readings.values() if each.row.is_list)  # shifts start alike
     for name in names:
         kind = type_of(chunk[name])
         if not kind.is_text and (not kind.is_numeric or len(kind.lists) > (2 if name.startswith(of_lists) else 1)):
@@ -96,12 +92,12 @@ def _check_text(name: str, cells: ak.Array, numbers: np.ndarray) -> None:
 
 
 def _check_units(binding: Binding, given: InputColumns, finding: Finding) -> None:
-    parts = given.parts()
-    legs = typical_size(parts["", leg]["pt" if "pt" in parts["", leg] else "px"] for leg in LEGS)
-    met = met_size(parts["", "met"])
+    legs = typical_size(given.of(leg)["pt" if "pt" in given.of(leg) else "px"] for leg in LEGS)
+    met, layout = met_size(given.of("met")), binding.layout
+    sections = (*layout.sections.values(), *layout.mets.values(), *layout.jets)
     # --units is the cure only if MET is wrong in the same way as the legs.
-    if UNITS.keys().isdisjoint(binding.layout.own_units.values()):
-        median = f"the legs' median pT is {legs:.5g} GeV if the unit is {binding.layout.units}"
+    if UNITS.keys().isdisjoint(unit for each in sections for unit in each.units.values()):
+        median = f"the legs' median pT is {legs:.5g} GeV if the unit is {layout.units}"
         if legs > HIGHEST_MEDIAN and not met < legs / LARGEST_RATIO:
             raise InputError(f"{median}; for a file in MeV, add --units MeV")
         if legs < LOWEST_MEDIAN and not met > max(legs * LARGEST_RATIO, LOWEST_MET):

@@ -1,21 +1,23 @@
 """The user's choices about reading an input."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
+from mmc_fast.calculations.variation import Variation, adjustment_fields, changes_of, check_variations
 from mmc_fast.checks import check_choice, check_number
 from mmc_fast.errors import InputError
 from mmc_fast.layouts.cuts import Cut
-from mmc_fast.layouts.schema import UNITS, Layout, load_layout
+from mmc_fast.layouts.layout import UNITS, Layout
+from mmc_fast.layouts.schema import load_layout
 from mmc_fast.model.resolution import MetModel
-from mmc_fast.model.variations import Variation, check_variations, replacements_of, shifts_of
-from mmc_fast.settings import CHANNELS, CHARGES, MIN_DELTA_R, PathLike
+from mmc_fast.settings import CHANNELS, CHARGES, MIN_DELTA_R
 
 
 @dataclass(frozen=True)
 class InputOptions:
-    """See `mmc_fast.run` for what each means."""
+    """The keywords of `mmc_fast.run` that say how to read an input."""
 
     layout: Layout | None = None
     channel: str | None = None
@@ -52,43 +54,23 @@ class InputOptions:
         return bool(self.cuts) or (self.charge, self.min_delta_r) != (InputOptions.charge, InputOptions.min_delta_r)
 
     @classmethod
-    def of(
-        cls,
-        *,
-        layout: PathLike | Layout | None = None,
-        channel: str | None = None,
-        units: str | None = None,
-        met: str | None = None,
-        met_cov: str | None = None,
-        met_sigma: float | MetModel | None = None,
-        cuts: str | Iterable[str] | None = None,
-        charge: str | None = None,
-        min_delta_r: float | None = None,
-        index: Iterable[str] | None = None,
-        taus: str | None = None,
-        variations: Mapping[str, Variation] | None = None,
-    ) -> "InputOptions":
-        """As users give them. None stands for the default."""
-        if met_sigma is not None and not isinstance(met_sigma, MetModel):
-            met_sigma = MetModel(check_number("met_sigma", met_sigma, 0, 1000))
-        return cls(
-            layout=load_layout(layout) if isinstance(layout, str | os.PathLike) else layout,
-            channel=channel,
-            units=units,
-            met=met,
-            met_cov=met_cov,
-            met_sigma=met_sigma,
-            cuts=() if cuts is None else tuple(map(Cut.parse, [cuts] if isinstance(cuts, str) else cuts)),
-            charge=cls.charge if charge is None else charge,
-            min_delta_r=cls.min_delta_r if min_delta_r is None else min_delta_r,
-            index=() if index is None else tuple(index),
-            taus=taus,
-            variations=variations or {},
-        )
+    def of(cls, **keywords: Any) -> "InputOptions":
+        """Return the options for the keywords that a user passed. None stands for the default."""
+        given = {name: value for name, value in keywords.items() if value is not None}
+        if isinstance(given.get("layout"), str | os.PathLike):
+            given["layout"] = load_layout(given["layout"])
+        if "met_sigma" in given and not isinstance(given["met_sigma"], MetModel):
+            given["met_sigma"] = MetModel(check_number("met_sigma", given["met_sigma"], 0, 1000))
+        cuts = given.get("cuts", ())
+        given["cuts"] = tuple(map(Cut.parse, [cuts] if isinstance(cuts, str) else cuts))
+        given["index"] = tuple(given.get("index", ()))
+        return cls(**given)
 
 
 def _names_columns(variation: Variation) -> bool:
-    return all(isinstance(shift, str | int | float) for shift in shifts_of(variation).values()) and all(
-        isinstance(each, Mapping) and all(isinstance(value, str) for value in each.values())
-        for each in replacements_of(variation).values()
+    return all(
+        isinstance(value, str | int | float)
+        if name in adjustment_fields()
+        else isinstance(value, Mapping) and all(isinstance(each, str) for each in value.values())
+        for name, value in changes_of(variation).items()
     )

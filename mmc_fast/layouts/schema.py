@@ -4,24 +4,25 @@ import functools
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from importlib import resources
 from typing import Any
 
-from mmc_fast.calculations.request import CALCULATIONS, inputs_of
+from mmc_fast.calculations.request import all_objects
 from mmc_fast.checks import check_choice, check_number
 from mmc_fast.documents import Document, parse_toml, read_document
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.faults import reading
 from mmc_fast.files.text import decode
-from mmc_fast.layouts.cuts import COLLECTIONS, Cut
+from mmc_fast.layouts.cuts import Cut
+from mmc_fast.layouts.layout import UNITS, Entries, Layout, Note, Section, ShiftNaming
 from mmc_fast.model.events import LEGS
-from mmc_fast.model.objects import COORDINATES, JET_FIELDS, LENGTH_UNITS, Field
+from mmc_fast.model.fields import LENGTH_UNITS, Field
+from mmc_fast.model.objects import JETS, LEG_COLLECTIONS, PhysicsObject
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.settings import PathLike
 
 VERSION = 1
-UNITS = {"GeV": 1.0, "MeV": 1e-3}
 DECAY_MODE_CODINGS = ("cms", "prongs")
 USUAL_IDS = (
     *("run", "runNumber", "luminosityBlock", "lumi", "lumiBlock", "channelNumber"),
@@ -29,86 +30,8 @@ USUAL_IDS = (
 )
 PDG_IDS, DECAY_MODES = (11, 13, 15, -11, -13, -15), range(-1, 15)
 CODED_KEYS = ("pdg_id", "decay_mode")
-TOP_KEYS = (
-    "version",
-    "description",
-    "tree",
-    "detect",
-    "units",
-    "length_units",
-    "ids",
-    "missing",
-    "decay_mode_coding",
-    "resolution",
-    "met",
-    "event",
-    "jets",
-    "notes",
-    "shifts",
-)
-
-# A constant, or a column's name. That may be several with "|" between, and ends in "?" if it may be absent.
-Entries = dict[str, str | float]
-
-
-def momentum_column(fields: Entries) -> str:
-    """The column of a leg's or MET's first momentum component, which every checked layout has."""
-    return str(next(fields[key] for key in ("pt", "px", "x", "p4") if key in fields))
-
-
-@dataclass(frozen=True)
-class Note:
-    """What the user is told if a run reads all the columns of `using`, and an event's pair passes `when`."""
-
-    using: tuple[str, ...]
-    when: Cut | None
-    text: str
-
-
-@dataclass(frozen=True)
-class ShiftNaming:
-    """A shifted column's name is the nominal one's, the separator and the shift's."""
-
-    separator: str
-    nominal: str  # what stands in place of the shift in the nominal column's name, if anything does
-    endings: tuple[str, ...]  # a shift's name has one of them, if any are given
-    added_to_met: dict[str, dict[str, tuple[str, ...]]]  # by MET and shift: the columns that are added to x and y
-
-
-@dataclass(frozen=True)
-class Layout:
-    name: str
-    text: str
-    description: str
-    tree: str | None
-    detect: tuple[tuple[str, ...], ...]  # a file must have one column of each group
-    units: str
-    length_units: str
-    own_units: dict[tuple[str, str], str]  # by a table's label and a key, which is "" for the whole table
-    ids: tuple[str, ...]
-    missing: tuple[float, ...]
-    decay_mode_coding: str
-    legs: dict[str, Entries]  # tau1 and tau2, or collections to choose them from
-    codes: dict[tuple[str, str], dict[int, int]]  # for a leg's label and field: from the file's codes to ours
-    select: dict[str, tuple[Cut, ...]]
-    elements: dict[str, int]  # for tau1 or tau2, if its columns are lists: its position in them
-    mets: dict[str, Entries]  # the default is the first that the file does not lack
-    event: Entries
-    jets: tuple[Entries, ...]
-    resolution: MetModel | None
-    notes: tuple[Note, ...]
-    shifts: ShiftNaming | None
-
-    def factor(self, label: str, row: Field) -> float:
-        """To GeV or cm, for a field of the table whose label is a leg's, "met.NAME", "event" or "jets.NUMBER"."""
-        own = self.own_units.get((label, row.name))
-        if row.dimension == "length":
-            return LENGTH_UNITS[own or self.length_units] ** row.power
-        return UNITS[own or self.own_units.get((label, "")) or self.units] ** row.power if row.dimension else 1.0
-
-    @property
-    def jagged(self) -> bool:
-        return "tau1" not in self.legs
+TOP_KEYS = ("version", "description", "tree", "detect", "units", "length_units", "ids", "missing", "decay_mode_coding")
+OTHER_TABLES = ("resolution", "jets", "notes", "shifts")
 
 
 @functools.cache
@@ -138,9 +61,9 @@ def parse_layout(text: str, name: str) -> Layout:
 
 
 def _layout(content: Document, text: str, name: str) -> Layout:
-    inputs = inputs_of(*CALCULATIONS)  # one layout serves all of them
-    of_legs, of_met, of_event = (inputs.accepted[part] for part in ("tau1", "met", "event"))
-    _check_keys("the top level", content, (*TOP_KEYS, *LEGS, *COLLECTIONS))
+    objects = all_objects()  # one layout serves all calculations
+    kinds = {label: each for each in objects.values() for label in (each.name, *each.collections)}
+    _check_keys("the top level", content, (*TOP_KEYS, *OTHER_TABLES, *kinds, "event"))
     if (version := _typed(content, "version", int, None)) != VERSION:
         other = f"its version is {version}, and this release reads version {VERSION}; upgrade mmc_fast"
         raise InputError(f"it states no version; add version = {VERSION}" if version is None else other)
@@ -149,41 +72,23 @@ def _layout(content: Document, text: str, name: str) -> Layout:
     check_choice("length_units", length_units := _typed(content, "length_units", str, "cm"), LENGTH_UNITS)
     check_choice("decay_mode_coding", coding, DECAY_MODE_CODINGS)
 
-    legs = {label: dict(_typed(content, label, dict, {})) for label in (*LEGS, *COLLECTIONS) if label in content}
-    if not legs or (set(legs) & set(LEGS) and set(legs) != set(LEGS)):
+    tables = {label: _typed(content, label, dict, {}) for label in kinds if label in content and label != "met"}
+    legs = tables.keys() & {*LEGS, *LEG_COLLECTIONS}
+    if not legs or (legs & set(LEGS) and legs != set(LEGS)):
         raise InputError("give both [tau1] and [tau2], or else any of [electron], [muon] and [tau] to choose them from")
-    select, elements, codes, own_units = {}, {}, {}, dict[tuple[str, str], str]()
-    for label, leg in legs.items():
-        own_units |= _take_units(label, leg, of_legs)
-        if label in COLLECTIONS:
-            select[label] = tuple(map(Cut.parse, _listed(leg, "select", str, ())))
-            leg.pop("select", None)
-        elif "element" in leg:
-            elements[label] = int(check_number(f"element of [{label}]", leg.pop("element"), 0, 1000, whole=True))
-        for key in CODED_KEYS:
-            if isinstance(leg.get(key), dict):
-                leg[key], codes[label, key] = _coded(f"{key} of [{label}]", leg[key])
-        known = {"p4", *of_legs}
-        if label in COLLECTIONS:  # its name gives its type
-            known = known - {"pdg_id"} | {summary.owner for summary in inputs.summaries}
-        _check_fields(label, leg, known, *COORDINATES["tau1"])
-        if "mass" in leg and "energy" in leg:
-            raise InputError(f"[{label}] has both mass and energy; keep one")
+    if event := _typed(content, "event", dict, {}):  # release 3 had the primary vertex there
+        _check_keys("[event]", event, ("pv_x", "pv_y", "pv_z", "units"))
+        if "primary_vertex" in tables:
+            raise InputError("[event] and [primary_vertex] both describe the primary vertex; keep the second")
+        tables["primary_vertex"] = {key.removeprefix("pv_"): value for key, value in event.items()}
+    sections = {label: _section(label, table, kinds[label]) for label, table in tables.items()}
 
     met = _typed(content, "met", dict, {})
     are_several = met and all(isinstance(each, dict) and "column" not in each for each in met.values())
-    mets = met if are_several else {"met": met}
-    for met_name, each in mets.items():
-        own_units |= _take_units(f"met.{met_name}", each, of_met)
-        _check_fields("met", each, ("p4", *of_met), *COORDINATES["met"][::-1])
-    event = dict(_typed(content, "event", dict, {}))
-    own_units |= _take_units("event", event, of_event)
-    _check_fields("event", event, of_event)
+    mets = {
+        name: _section("met", each, objects["met"]) for name, each in (met if are_several else {"met": met}).items()
+    }
     jets = (content["jets"],) if isinstance(content.get("jets"), dict) else _listed(content, "jets", dict, ())
-    for number, each in enumerate(jets):
-        own_units |= _take_units(f"jets.{number}", each, JET_FIELDS)
-        _check_fields("jets", each, JET_FIELDS, ("pt", "phi"))
-
     return Layout(
         name=name,
         text=text,
@@ -192,21 +97,43 @@ def _layout(content: Document, text: str, name: str) -> Layout:
         detect=_marks(content),
         units=units,
         length_units=length_units,
-        own_units=own_units,
         ids=_listed(content, "ids", str, tuple(f"{each}?" for each in USUAL_IDS)),
         missing=tuple(_number("missing", each) for each in _listed(content, "missing", int | float, ())),
         decay_mode_coding=coding,
-        legs=legs,
-        codes=codes,
-        select=select,
-        elements=elements,
+        sections=sections,
         mets=mets,
-        event=event,
-        jets=jets,
+        jets=tuple(map(_jets, jets)),
         resolution=met_model(_typed(content, "resolution", dict, {})) if "resolution" in content else None,
         notes=tuple(map(_note, _listed(content, "notes", dict, ()))),
         shifts=_shifts(_typed(content, "shifts", dict, {}), mets) if "shifts" in content else None,
     )
+
+
+def _section(label: str, table: Document, kind: PhysicsObject) -> Section:
+    table, is_collection = dict(table), label in kind.collections
+    units, codes, select, element = _take_units(table, kind.accepted), {}, tuple[Cut, ...](), None
+    known = {"p4", *kind.accepted, *(f"{member.name}_p4" for member in kind.members)}
+    if is_collection:
+        select = tuple(map(Cut.parse, _listed(table, "select", str, ())))
+        table.pop("select", None)
+        known |= {f"{member.name}_owner" for member in kind.members if member.summary}
+        known = known - {"pdg_id"} if kind.name in LEGS else known | {"rank_by"}  # a leg's collection gives its type
+    elif "element" in table and kind.is_particle:
+        element = int(check_number(f"element of [{label}]", table.pop("element"), 0, 1000, whole=True))
+    for key in CODED_KEYS:
+        if isinstance(table.get(key), dict):
+            table[key], codes[key] = _coded(f"{key} of [{label}]", table[key])
+    systems = [] if kind.is_optional else sorted(kind.systems, key=lambda names: "pt" not in names)
+    _check_entries(label, table, known, systems and [*systems, ("p4",)])
+    if "mass" in table and "energy" in table:
+        raise InputError(f"[{label}] has both mass and energy; keep one")
+    return Section(label, table, units, codes, element, is_collection, select)
+
+
+def _jets(table: Document) -> Section:
+    units = _take_units(table, JETS.accepted)
+    _check_entries("jets", table, JETS.accepted, [("pt", "phi")])
+    return Section("jets", table, units)
 
 
 def met_model(coefficients: Document) -> MetModel:
@@ -217,8 +144,8 @@ def met_model(coefficients: Document) -> MetModel:
     return MetModel(**{"p0" if key == "sigma" else key: value for key, value in coefficients.items()})
 
 
-def _take_units(label: str, table: Document, fields: Mapping[str, Field]) -> dict[tuple[str, str], str]:
-    """Remove them from the table: its key `units`, and those of a field given as { column = ..., units = ... }."""
+def _take_units(table: Document, fields: Mapping[str, Field]) -> dict[str, str]:
+    """Take the units out of the table: its key `units`, and those of a field like { column = ..., units = ... }."""
     units = {"": table.pop("units")} if "units" in table else {}
     for key, value in table.items():
         if isinstance(value, dict) and key in fields and fields[key].dimension:
@@ -227,16 +154,16 @@ def _take_units(label: str, table: Document, fields: Mapping[str, Field]) -> dic
             table[key], units[key] = value["column"], value["units"]
     for key, unit in units.items():
         check_choice("units", unit, LENGTH_UNITS if key and fields[key].dimension == "length" else UNITS)
-    return {(label, key): unit for key, unit in units.items()}
+    return units
 
 
-def _shifts(table: Document, mets: Mapping[str, Entries]) -> ShiftNaming:
+def _shifts(table: Document, mets: Mapping[str, Section]) -> ShiftNaming:
     _check_keys("[shifts]", table, ("separator", "nominal", "endings", "added_to_met"))
     separator, endings = _typed(table, "separator", str, ""), _listed(table, "endings", str, ())
     if not (separator or endings):
         raise InputError('[shifts] needs a separator, such as "__", or endings, such as ["Up", "Down"]')
     added, by_met = {}, _typed(table, "added_to_met", dict, {})
-    _check_keys("added_to_met", by_met, [name for name, fields in mets.items() if "pt" in fields])
+    _check_keys("added_to_met", by_met, [name for name, each in mets.items() if "pt" in each.entries])
     for met in by_met:
         shifts = _typed(by_met, met, dict, {})
         added[met] = {name: _listed(shifts, name, str, ()) for name in shifts}
@@ -290,7 +217,7 @@ def _check_keys(where: str, table: Document, known: Iterable[str]) -> None:
             )
 
 
-def _check_fields(label: str, table: Entries, known: Iterable[str], *coordinates: tuple[str, ...]) -> None:
+def _check_entries(label: str, table: Entries, known: Iterable[str], coordinates: list[tuple[str, ...]]) -> None:
     _check_keys(f"[{label}]", table, known)
     for key, value in table.items():
         if isinstance(value, bool) or not isinstance(value, str | int | float):
@@ -299,7 +226,6 @@ def _check_fields(label: str, table: Entries, known: Iterable[str], *coordinates
             raise InputError(f"{key} of [{label}] is empty; name its column")
         if not isinstance(value, str):
             _number(f"{key} of [{label}]", value)
-    coordinates = (*coordinates, ("p4",)) if "p4" in known else coordinates
     used = [names for names in coordinates if set(names) & set(table)]
     if coordinates and (len(used) != 1 or not all(isinstance(table.get(name), str) for name in used[0])):
         raise InputError(f"[{label}] needs columns for {' or else '.join(', '.join(names) for names in coordinates)}")

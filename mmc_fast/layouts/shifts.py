@@ -9,12 +9,17 @@ import numpy as np
 from mmc_fast.errors import InputError
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.layouts.binding import Binding
-from mmc_fast.layouts.schema import ShiftNaming
+from mmc_fast.layouts.layout import ShiftNaming
+from mmc_fast.layouts.section_fields import Reading
 from mmc_fast.model.coordinates import without_sentinels
+from mmc_fast.model.events import Place
+from mmc_fast.model.objects import MET
 
 
 @dataclass(frozen=True)
 class Shift:
+    """A systematic change that a file stores, as further columns beside the nominal ones."""
+
     suffix: str  # of its outputs
     replacements: dict[str, str] = field(default_factory=dict)  # from a nominal column to the shifted one
     # Or else MET's pT and φ, and the columns that are added to its x and y, with a minus if they are subtracted.
@@ -33,8 +38,20 @@ class Shift:
     def changed(self) -> list[str]:
         return [*self.replacements, *self.met]
 
+    def readings(self, binding: Binding) -> dict[Place, Reading]:
+        """Return the columns that it changes as those of a variation, so that they can be checked like those."""
+        found = {
+            place._replace(variation=self.name): reading._replace(source=self.replacements[str(reading.source)])
+            for place, reading in binding.nominal.readings.items()
+            if reading.source in self.replacements and not place.role
+        }
+        for row, name in zip((row for row in MET.adjustments if row.dimension), self.added, strict=False):
+            factor = binding.layout.factor(binding.sections["met"], row)
+            found[Place("met", row.name, self.name, "adjustment")] = Reading(name.removeprefix("-"), row, factor)
+        return found
+
     def columns(self, read: Callable[[str], Numbers]) -> dict[str, Numbers]:
-        """What stands in place of the nominal columns."""
+        """Return what stands in place of each nominal column that it changes."""
         if not self.added:
             return {nominal: read(shifted) for nominal, shifted in self.replacements.items()}
         pt, phi = map(read, self.met)
@@ -64,7 +81,9 @@ def find_shifts(binding: Binding, names: Collection[str]) -> list[Shift]:
                 found.setdefault(shift, {})[column] = name
     separator = naming.separator or "_"
     shifts = {name: Shift(separator + name, replacements) for name, replacements in found.items()}
-    met = tuple(str(binding.met.get(key)) for key in ("pt", "phi"))
+    met = tuple(
+        str(binding.readings[place].source) for key in ("pt", "phi") if (place := Place("met", key)) in binding.readings
+    )
     for name, added in naming.added_to_met.get(binding.met_name, {}).items():
         if name not in shifts and present >= {*met, *(each.removeprefix("-") for each in added)}:
             shifts[name] = Shift(separator + name, met=met, added=added)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from mmc_fast.constants import UNKNOWN_MASS
-from mmc_fast.inputs.plausibility import check_plausibility
-from mmc_fast.inputs.warning import warn
+from mmc_fast.errors import warn
+from mmc_fast.inputs.plausibility import Checks
 from mmc_fast.kernels.standalone import LEG_ARGUMENTS
 from mmc_fast.loops.entries import Setup
-from mmc_fast.model.assembly import InputColumns
-from mmc_fast.model.events import LEGS, Place
-from mmc_fast.model.objects import COVARIANCE, MET_CARTESIAN
+from mmc_fast.model.coordinates import MET_CARTESIAN
+from mmc_fast.model.events import LEGS, InputColumns, Place
+from mmc_fast.model.objects import COVARIANCE
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.traps import without_traps
 
@@ -44,8 +44,8 @@ class FirstEvents:
         if self._setup.met_sigma is not None:
             columns = {place: column for place, column in columns.items() if place.field not in COVARIANCE}
             model = MetModel(self._setup.met_sigma)
-        for finding in check_plausibility(
-            InputColumns(columns, len(events)), model, self._setup.settings.resolution_scale
+        for finding in Checks(model, self._setup.settings.resolution_scale).findings(
+            InputColumns(columns, len(events))
         ):
             if finding.kind not in self._told:
                 self._told.add(finding.kind)

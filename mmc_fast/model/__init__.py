@@ -1,1 +1,1 @@
-"""The one event model. Containers and files each convert into it once, and kernels know nothing else."""
+"""The one event model. Arrays and files each convert into it, and kernels know nothing else."""

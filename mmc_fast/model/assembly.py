@@ -1,74 +1,62 @@
-"""From flat columns in GeV, wherever they came from, to events and their variations."""
-
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+"""From the columns that were given, wherever they came from, to events."""
 
 import numpy as np
 
 from mmc_fast.constants import TAU
 from mmc_fast.errors import InputError
-from mmc_fast.model.coordinates import to_leg, to_met
-from mmc_fast.model.events import LEGS, Column, Columns, Events, Place
-from mmc_fast.model.objects import MASS_INPUTS, MET_POLAR, Inputs
+from mmc_fast.model.coordinates import mass_from_energy, without_sentinels
+from mmc_fast.model.events import LEGS, Column, Columns, Events, InputColumns
+from mmc_fast.model.fields import Field
+from mmc_fast.model.objects import MASS_OBJECTS, Objects, PhysicsObject
 from mmc_fast.model.resolution import MetModel, covariance
-from mmc_fast.model.variations import Change
 
 NO_MASS = "give it or an energy; if it was not measured, pass mass=None"
 
 
-@dataclass(frozen=True)
-class InputColumns:
-    """Flat columns in GeV, in whatever coordinates they came."""
-
-    columns: Mapping[Place, Column]
-    count: int
-    positions: tuple[Column, ...] = ()
-
-    def paired_rows(self) -> np.ndarray:
-        """The events that have a pair."""
-        return np.flatnonzero(self.positions[0] >= 0) if self.positions else np.arange(self.count)
-
-    def take(self, rows: np.ndarray) -> "InputColumns":
-        return InputColumns(
-            {place: each[rows] if each.ndim else each for place, each in self.columns.items()}, len(rows)
-        )
-
-    def parts(self) -> dict[tuple[str, str], Columns]:
-        """The fields by variation and part. Any other key gives none."""
-        parts: dict[tuple[str, str], Columns] = defaultdict(dict)
-        for place, column in self.columns.items():
-            parts[place.variation, place.part][place.field] = column
-        return parts
-
-
-def assemble(
-    given: InputColumns, model: MetModel | None, inputs: Inputs = MASS_INPUTS, variations: Iterable[str] = ()
-) -> tuple[Events, dict[str, Change]]:
-    parts = given.parts()
+def assemble(given: InputColumns, model: MetModel | None, objects: Objects = MASS_OBJECTS) -> Events:
+    """Return the nominal events."""
     for leg in LEGS:
-        if parts["", leg].keys().isdisjoint({"mass", "energy"}) and (abs(parts["", leg]["pdg_id"]) == TAU).any():
+        if given.of(leg).keys().isdisjoint({"mass", "energy"}) and (abs(given.of(leg)["pdg_id"]) == TAU).any():
             raise InputError(f"{leg} has no field 'mass', which its hadronic τs need; {NO_MASS}")
-
-    def met_fields(variation: str) -> Columns:
-        met = parts[variation, "met"]
-        # If only pt is varied, the given φ is more exact than one worked out from x and y. So is pt, if only φ is.
-        if met.keys() & MET_POLAR:
-            met = {name: column for name, column in parts["", "met"].items() if name in MET_POLAR} | met
-        if variation and "sum_et" not in met:
-            return met | covariance(met, {}, None)
-        return met | covariance(met, parts["", "jets"], model)
-
-    def declared(part: str, fields: Columns) -> Columns:
-        rows = inputs.flat[part]
-        return {name: fields[name] if name in fields else np.asarray(row.default) for name, row in rows.items()}
-
     with np.errstate(all="ignore"):
-        tau1, tau2 = (declared(leg, to_leg(parts["", leg])) for leg in LEGS)
-        met, event = declared("met", to_met(met_fields(""))), declared("event", parts["", "event"])
-        scaling = tuple(name for name, row in inputs.flat["tau1"].items() if row.scales)
-        changes = {}
-        for name in variations:
-            legs = parts[name, "tau1"], parts[name, "tau2"]
-            changes[name] = Change(*legs, met_fields(name), parts[name, "event"], parts[name, "shift"], scaling)
-        return Events(tau1, tau2, met, event, given.count, given.positions), changes
+        fields = {name: given.of(name) for name in objects}
+        fields["met"] = fields["met"] | covariance(fields["met"], given.of("jets"), model)
+        events = Events(
+            {name: converted(each, fields[name], each.defaults) for name, each in objects.items()}, given.count
+        )
+    events["tau1"]["position"] = given.positions.get("tau1", np.asarray(0))
+    return events
+
+
+def converted(kind: PhysicsObject, given: Columns, nominal: Columns) -> Columns:
+    """Return the nominal fields with the given ones in their place, as a calculation takes them.
+
+    The mass's kernels flag a placeholder or a value out of range. For any other object, it becomes NaN here.
+    """
+    if kind.name not in MASS_OBJECTS:
+        given = {name: valid(kind.accepted[name], column) for name, column in given.items()}
+    fields = given | in_declared_coordinates(kind, given, nominal)
+    if kind.name not in MASS_OBJECTS and "px" in given:
+        fields |= {name: valid(kind.accepted[name], fields[name]) for name in kind.systems[0]}
+    return nominal | {name: np.asarray(column) for name, column in fields.items() if name in kind.declared}
+
+
+def in_declared_coordinates(kind: PhysicsObject, given: Columns, nominal: Columns) -> Columns:
+    """Return the declared fields that follow from given ones which stand in for them, for members too."""
+    if given.keys() <= kind.declared.keys():
+        return {}
+    found = kind.coordinates.convert(given, nominal | given) if kind.coordinates.convert else {}
+    if "energy" in given and "mass" not in given:
+        fields = nominal | given | found
+        found["mass"] = mass_from_energy(given["energy"], fields["pt"], fields["eta"])
+    for member in kind.members:
+        if not member.summary:
+            own_nominal = dict.fromkeys(member.declared, np.asarray(np.nan)) | member.from_owner(nominal)
+            found |= member.for_owner(in_declared_coordinates(member, member.from_owner(given), own_nominal))
+    return found
+
+
+def valid(row: Field, column: Column) -> Column:
+    """Return the column with NaN for a sentinel, and for a value beyond the field's limits."""
+    column = without_sentinels(column) if row.has_sentinel else column
+    return np.where((column >= row.limits[0]) & (column <= row.limits[1]), column, np.nan) if row.limits else column

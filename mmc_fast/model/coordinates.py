@@ -1,57 +1,83 @@
-"""From fields in any coordinates to those that the kernels take. All are flat, and in GeV."""
+"""The coordinates in which a momentum or a position may be given, and how they convert."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from mmc_fast.constants import LARGEST_PHI, SENTINELS
+from mmc_fast.constants import LARGEST_ETA, LARGEST_MOMENTUM, LARGEST_PHI, SENTINELS, SMALLEST_MOMENTUM
 from mmc_fast.model.events import Column, Columns
-from mmc_fast.model.objects import LEG_CARTESIAN, LEG_FIELDS, LEG_STAND_INS, MET_STAND_INS
+from mmc_fast.model.fields import Field
 
 FLOAT32_DIGITS = 9  # the most that a float32 takes as text
-LEG_DEFAULTS = {name: np.asarray(row.default) for name, row in LEG_FIELDS.items() if row.default is not None}
+POLAR, CARTESIAN = ("pt", "eta", "phi"), ("px", "py", "pz")
+MET_POLAR, MET_CARTESIAN = ("pt", "phi"), ("x", "y")
 
 
-def to_leg(given: Columns, nominal: Columns | None = None) -> Columns:
-    """What is not given is the nominal leg's, or else the default."""
-    fields = (nominal or LEG_DEFAULTS) | given
-    if given.keys() & LEG_CARTESIAN:
-        is_whole = given.keys() >= set(LEG_CARTESIAN)
-        fields |= to_polar(given if is_whole else to_cartesian(fields) | given)
-    if "energy" in given and "mass" not in given:
-        fields["mass"] = _mass(given["energy"], fields["pt"], fields["eta"])
-    return {name: np.asarray(column) for name, column in fields.items() if name not in LEG_STAND_INS}
+class Coordinates(NamedTuple):
+    """The systems in which one kind of vector may be given. A calculation gets the first.
+
+    `convert` takes the given fields, and those together with the nominal ones. It returns the first system's fields,
+    unless nothing needs converting.
+    """
+
+    systems: tuple[tuple[Field, ...], ...]
+    convert: Callable[[Columns, Columns], Columns] | None = None
 
 
-def to_met(given: Columns, nominal: Columns | None = None) -> Columns:
-    """What is not given is the nominal MET's."""
-    fields = (nominal or {}) | given
-    if "pt" in given or "phi" in given:
-        pt, phi = given.get("pt"), given.get("phi")
-        if pt is None or phi is None:
-            x, y = without_sentinels(fields["x"]), without_sentinels(fields["y"])
-            pt, phi = np.hypot(x, y) if pt is None else pt, np.arctan2(y, x) if phi is None else phi
-        pt = np.where((pt >= 0) & (abs(phi) <= LARGEST_PHI), pt, np.nan)
-        fields |= {"x": pt * np.cos(phi), "y": pt * np.sin(phi)}
-    return {name: np.asarray(column) for name, column in fields.items() if name not in MET_STAND_INS}
+def _momentum(given: Columns, fields: Columns) -> Columns:
+    if given.keys().isdisjoint(CARTESIAN):
+        return {}
+    return to_polar(given if given.keys() >= set(CARTESIAN) else to_cartesian(fields) | given)
 
 
-def without_sentinels(component: Column) -> Column:
-    """Before arithmetic on a momentum's component would hide them."""
-    return np.where(np.isin(component, SENTINELS), np.nan, component)
+def _transverse_momentum(given: Columns, fields: Columns) -> Columns:
+    if given.keys().isdisjoint(MET_POLAR):
+        return {}
+    pt, phi = given.get("pt"), given.get("phi")
+    if pt is None or phi is None:
+        x, y = without_sentinels(fields["x"]), without_sentinels(fields["y"])
+        pt, phi = np.hypot(x, y) if pt is None else pt, np.arctan2(y, x) if phi is None else phi
+    pt = np.where((pt >= 0) & (abs(phi) <= LARGEST_PHI), pt, np.nan)
+    return {"x": pt * np.cos(phi), "y": pt * np.sin(phi)}
+
+
+def _component(name: str, *spellings: str) -> Field:
+    return Field(name, "energy", spellings, is_component=True)
+
+
+PT = Field("pt", "energy", ("fPt", "fRho"), limits=(SMALLEST_MOMENTUM, LARGEST_MOMENTUM), scales=True)
+ETA = Field("eta", "", ("fEta",), limits=(-LARGEST_ETA, LARGEST_ETA))
+PHI = Field("phi", "", ("fPhi",), limits=(-LARGEST_PHI, LARGEST_PHI))
+MOMENTUM = Coordinates(
+    ((PT, ETA, PHI), (_component("px", "x", "fX"), _component("py", "y", "fY"), _component("pz", "z", "fZ"))), _momentum
+)
+TRANSVERSE_MOMENTUM = Coordinates(
+    ((_component("x", "px", "fX"), _component("y", "py", "fY")), (Field("pt", "energy", ("fPt", "fRho", "fR")), PHI)),
+    _transverse_momentum,
+)
+POSITION = Coordinates((tuple(Field(x, "length", (f"f{x.upper()}",), math.nan, is_component=True) for x in "xyz"),))
+
+
+def without_sentinels(column: Column) -> Column:
+    """Return the column with NaN for −999 and −9999, which arithmetic on it would hide."""
+    return np.where(np.logical_or(*(column == np.float32(each) for each in SENTINELS)), np.nan, column)
 
 
 def to_polar(fields: Columns) -> Columns:
-    px, py, pz = (without_sentinels(np.asarray(fields[name], float)) for name in LEG_CARTESIAN)
+    px, py, pz = (without_sentinels(np.asarray(fields[name], float)) for name in CARTESIAN)
     pt = np.hypot(px, py)
     return {"pt": pt, "eta": np.arcsinh(pz / pt), "phi": np.arctan2(py, px)}
 
 
-def to_cartesian(leg: Columns) -> Columns:
-    pt, eta, phi = (np.asarray(column, float) for column in (leg["pt"], leg["eta"], leg["phi"]))
+def to_cartesian(fields: Columns) -> Columns:
+    pt, eta, phi = (np.asarray(fields[name], float) for name in POLAR)
     return {"px": pt * np.cos(phi), "py": pt * np.sin(phi), "pz": pt * np.sinh(eta)}
 
 
-def _mass(energy: Column, pt: Column, eta: Column) -> Column:
-    """Zero where E² − p² is within its rounding, so that the mass counts as not measured."""
+def mass_from_energy(energy: Column, pt: Column, eta: Column) -> Column:
+    """Return the mass. It is zero where E² − p² is within its rounding, so that it counts as not measured."""
     energy, eta = np.asarray(energy, float), np.asarray(eta, float)
     mass2 = energy**2 - (pt * np.cosh(eta)) ** 2
     # E, pT and η are each rounded, and so were the steps that gave E.
@@ -63,7 +89,7 @@ def _mass(energy: Column, pt: Column, eta: Column) -> Column:
 
 
 def _was_float32(energy: Column) -> Column:
-    """Its type does not tell: it may have been widened since, turned from MeV to GeV, or printed."""
+    """Return whether each value was once a float32, even if it was widened, turned from MeV to GeV, or printed."""
     exact_forms = (energy.astype(np.float32), (1e3 * energy).astype(np.float32).astype(float) / 1e3)
     last_digit = 10 ** (np.ceil(np.log10(abs(energy))) - FLOAT32_DIGITS)
     printed = np.rint(energy / last_digit) * last_digit

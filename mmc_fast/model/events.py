@@ -1,64 +1,78 @@
-"""Events: flat columns in GeV and cm, by part and field."""
+"""Events as flat columns in GeV and cm: as they were given, and as the calculations take them."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+import functools
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 Column: TypeAlias = np.ndarray  # a number for each event, or a 0-dimensional one that serves for all
 Columns: TypeAlias = dict[str, Column]
+# An adjustment is a variation's factor or offset. A redundant column is only compared with those in use. An auxiliary
+# one serves to read the others, as a charge serves to choose the pair.
+Role: TypeAlias = Literal["", "adjustment", "redundant", "auxiliary"]
 
 LEGS = ("tau1", "tau2")
-HOLDERS = (*LEGS, "met")  # the arguments in which users pass fields
-
-
-@dataclass(frozen=True)
-class Events:
-    """Each part has a column for every field that the chosen calculations declare."""
-
-    tau1: Columns  # the visible decay products of a τ
-    tau2: Columns
-    met: Columns
-    event: Columns  # what belongs to the event as a whole
-    count: int
-    positions: tuple[Column, ...] = ()  # of each leg in its list, if the pair was chosen from lists
-
-    def take(self, rows: np.ndarray) -> "Events":
-        def taken(part: Columns) -> Columns:
-            return {name: column[rows] if column.ndim else column for name, column in part.items()}
-
-        positions = tuple(each[rows] for each in self.positions)
-        return Events(taken(self.tau1), taken(self.tau2), taken(self.met), taken(self.event), len(rows), positions)
-
-    def rows_unlike(self, other: "Events") -> np.ndarray:
-        changed = np.zeros(self.count, bool)
-        for part in (*HOLDERS, "event"):
-            for name, column in getattr(self, part).items():
-                if column is not (theirs := getattr(other, part)[name]):
-                    changed |= differ(column, theirs)
-                    if changed.all():
-                        return np.arange(self.count)
-        return np.flatnonzero(changed)
-
-
-def differ(one: Column, other: Column) -> np.ndarray:
-    """NaN equals NaN here."""
-    unequal = one != other
-    return unequal & ((one == one) | (other == other)) if one.dtype.kind == "f" else unequal
-
-
-def unused(part: str) -> str:
-    """The part for a leg's or MET's second set of coordinates, which is only compared with the first."""
-    return f"unused {part}"
 
 
 class Place(NamedTuple):
-    """What a given column is. `part` is one of `Events`, "jets" (their sums), "shift", or `unused`."""
+    """What a column stands for. `object` is the name of a `PhysicsObject`, or "jets" for the sums of a `MetModel`."""
 
-    part: str
+    object: str
     field: str
     variation: str = ""
+    role: Role = ""
 
     def __str__(self) -> str:
-        name = self.field if self.part == "shift" else f"{self.part}.{self.field}"
+        name = self.field if self.role == "adjustment" else f"{self.object}.{self.field}"
         return f"{name} of the variation {self.variation!r}" if self.variation else name
+
+
+@dataclass(frozen=True)
+class InputColumns:
+    """The columns that were given, in whatever coordinates they came."""
+
+    columns: Mapping[Place, Column]
+    count: int
+    positions: Columns = field(default_factory=dict)  # of each object in its list, if it was chosen from one
+
+    @functools.cached_property
+    def groups(self) -> dict[tuple[str, str, Role], Columns]:
+        """The columns by their object, variation and role."""
+        groups = defaultdict[tuple[str, str, Role], Columns](dict)
+        for (name, field_name, variation, role), column in self.columns.items():
+            groups[name, variation, role][field_name] = column
+        return dict(groups)
+
+    def of(self, name: str, variation: str = "", role: Role = "") -> Columns:
+        """Return the fields that were given for one object, which may be none."""
+        return self.groups.get((name, variation, role), {})
+
+    def paired_rows(self) -> np.ndarray:
+        """Return the numbers of the events that have a pair."""
+        return np.flatnonzero(self.positions["tau1"] >= 0) if "tau1" in self.positions else np.arange(self.count)
+
+    def take(self, rows: np.ndarray) -> "InputColumns":
+        columns = {place: each[rows] if each.ndim else each for place, each in self.columns.items()}
+        return InputColumns(columns, len(rows))
+
+
+class Events:
+    """A column for every declared field of every object, as in `events["tau1"]["pt"]`.
+
+    Leg 1 also has a "position", which is negative for an event without a pair.
+    """
+
+    def __init__(self, objects: dict[str, Columns], count: int) -> None:
+        self.objects, self.count = objects, count
+
+    def __getitem__(self, name: str) -> Columns:
+        return self.objects[name]
+
+    def take(self, rows: np.ndarray) -> "Events":
+        def taken(fields: Columns) -> Columns:
+            return {name: column[rows] if column.ndim else column for name, column in fields.items()}
+
+        return Events({name: taken(fields) for name, fields in self.objects.items()}, len(rows))

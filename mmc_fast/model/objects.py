@@ -1,135 +1,164 @@
-"""The rows with which a calculation declares its inputs, and those of the mass."""
+"""How a calculation declares the objects that it takes, and the three that the mass takes."""
 
-from collections.abc import Callable, Collection, Sequence
-from typing import Literal, NamedTuple
+import functools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from mmc_fast.constants import TAU, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
-from mmc_fast.errors import InputError
-from mmc_fast.model.events import LEGS, Place
+from mmc_fast.constants import LARGEST_FACTOR, LARGEST_MOMENTUM, TAU, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
+from mmc_fast.model.coordinates import ETA, MOMENTUM, PHI, PT, TRANSVERSE_MOMENTUM, Coordinates
+from mmc_fast.model.events import Place
+from mmc_fast.model.fields import Field, by_name
 
-LENGTH_UNITS = {"cm": 1.0, "mm": 0.1, "um": 1e-4, "m": 100.0}
-
-
-class Field(NamedTuple):
-    name: str
-    part: Literal["leg", "met", "event", "jets", "shift"]
-    dimension: Literal["energy", "length", ""] = ""  # in GeV, in cm, or none
-    spellings: tuple[str, ...] = ()  # beside its name
-    default: float | None = None  # without one, it must be given
-    power: int = 1  # of its dimension
-    is_list: bool = False  # a `Summary` turns it into numbers
-    scales: bool = False  # with its leg's energy scale
-    has_sentinel: bool = True  # if not, a file's mark for "missing" is an ordinary value here
-    is_component: bool = False  # of a momentum: it has either sign, so only its exact value marks a sentinel
-    suffices: bool = False  # of the fields that are marked so, one at least must be given
+Value = TypeVar("Value")
 
 
 class Summary(NamedTuple):
-    """How the lists of one collection, such as a τ's products, come down to a few numbers before any is flattened.
+    """How a list of particles, such as a τ's products, comes down to a few fields of the object that has it.
 
-    `run` takes the lists' offsets and the content of each. It returns a matrix with a row for each of `fields`.
+    `run` takes the lists' offsets, and the content of each declared field. It returns a row for each of `fields`.
     """
 
-    lists: tuple[Field, ...]
-    fields: tuple[Field, ...]  # users may give these in place of the lists
+    fields: tuple[str, ...]  # users may give these in place of the lists
     run: Callable[[np.ndarray, Sequence[np.ndarray]], np.ndarray]
-    owner: str  # the key of a layout for the position of each entry's candidate, if the lists are the whole event's
 
 
-def _table(*rows: Field) -> dict[str, Field]:
-    return {row.name: row for row in rows}
+@dataclass(frozen=True, eq=False)
+class PhysicsObject:
+    """Something in an event that has a momentum or a position. Its name is its keyword, and its table in a layout."""
+
+    name: str
+    coordinates: Coordinates
+    fields: tuple[Field, ...] = ()  # beside the coordinates
+    stand_ins: tuple[Field, ...] = ()  # users may give them, but a calculation does not get them
+    adjustments: tuple[Field, ...] = ()  # its numbers in a `Variation`; for a momentum, that is its energy scale
+    collections: tuple[str, ...] = ()  # the tables of a layout from whose lists it may be chosen
+    members: tuple["PhysicsObject", ...] = ()  # its own particles, whose fields it holds as MEMBER_FIELD
+    summary: Summary | None = None  # of a member that is a list of particles
+    suffices: bool = False  # of a member: as for a `Field`
+    record: str = ""  # of a member: the field that may hold all of it, if that is not its name
+
+    @functools.cached_property
+    def systems(self) -> list[tuple[str, ...]]:
+        """The names in each of its systems of coordinates."""
+        return [tuple(field.name for field in system) for system in self.coordinates.systems]
+
+    @functools.cached_property
+    def momentum_fields(self) -> set[str]:
+        """The names of all coordinates, with the mass and the energy if it has those."""
+        return ({"mass", "energy"} & self.accepted.keys()).union(*self.systems)
+
+    @functools.cached_property
+    def declared(self) -> dict[str, Field]:
+        """The fields that a calculation gets."""
+        of_members = (row for each in self.members if not each.summary for row in each._as_member(each.declared))
+        return by_name(*self.coordinates.systems[0], *self.fields, *of_members)
+
+    @functools.cached_property
+    def accepted(self) -> dict[str, Field]:
+        """The fields that a user may give."""
+        coordinates = (row for system in self.coordinates.systems for row in system)
+        of_members = (row for each in self.members for row in each._as_member(each.accepted))
+        return by_name(*coordinates, *self.fields, *self.stand_ins, *of_members)
+
+    @functools.cached_property
+    def defaults(self) -> dict[str, np.ndarray]:
+        return {name: np.asarray(row.default) for name, row in self.declared.items() if row.default is not None}
+
+    @property
+    def is_particle(self) -> bool:
+        """Whether an event may have several like it. Of a list of METs or vertices, the first is meant."""
+        return self.coordinates == MOMENTUM
+
+    @property
+    def is_optional(self) -> bool:
+        return self.defaults.keys() == self.declared.keys()
+
+    def _as_member(self, fields: Mapping[str, Field]) -> list[Field]:
+        changes = {"spellings": (), "default": math.nan, "is_list": bool(self.summary)}
+        return [row._replace(name=f"{self.name}_{name}", **changes) for name, row in fields.items()]  # type: ignore[arg-type]
+
+    def from_owner(self, fields: Mapping[str, Value]) -> dict[str, Value]:
+        """Return this member's share of its owner's fields, by their short names."""
+        return {name: fields[key] for name in self.accepted if (key := f"{self.name}_{name}") in fields}
+
+    def for_owner(self, fields: Mapping[str, Value]) -> dict[str, Value]:
+        """Return this member's fields by the names that they have in its owner."""
+        return {f"{self.name}_{name}": value for name, value in fields.items()}
 
 
-# What the mass's kernels take.
-LEG_FIELDS = _table(
-    Field("pt", "leg", "energy", ("fPt", "fRho"), scales=True),
-    Field("eta", "leg", "", ("fEta",)),
-    Field("phi", "leg", "", ("fPhi",)),
-    Field("mass", "leg", "energy", ("fM",), default=UNKNOWN_MASS, scales=True),
-    Field("pdg_id", "leg", "", ("pdgId", "pdgID", "pdgid"), default=TAU),
-    Field("decay_mode", "leg", "", ("decayMode",), default=UNKNOWN_DECAY_MODE),
+Objects: TypeAlias = dict[str, PhysicsObject]
+
+
+def merged(objects: Iterable[PhysicsObject]) -> Objects:
+    """Return the objects by name. One that several calculations declare gets the fields and members of all."""
+    found: Objects = {}
+    for each in objects:
+        if first := found.get(each.name):
+            fields, members = by_name(*first.fields, *each.fields), merged((*first.members, *each.members))
+            each = replace(first, fields=tuple(fields.values()), members=tuple(members.values()))
+        found[each.name] = each
+    return found
+
+
+def _factor(name: str) -> Field:
+    return Field(name, default=1, limits=(0, LARGEST_FACTOR))
+
+
+def _offset(name: str) -> Field:
+    return Field(name, "energy", default=0, limits=(-LARGEST_MOMENTUM, LARGEST_MOMENTUM), is_component=True)
+
+
+def particle(
+    name: str, *fields: Field, mass: float = 0.0, scale: str = "", collections: tuple[str, ...] = ()
+) -> PhysicsObject:
+    """Declare an object with a four-momentum, such as a jet.
+
+    Args:
+        fields: What it has beside its momentum and its mass.
+        mass: The mass that it has if neither a mass nor an energy is given.
+        scale: The keyword of its energy scale in a `Variation`. The default is scale_NAME.
+        collections: The tables of a layout from whose lists it may be chosen.
+    """
+    own_mass = Field("mass", "energy", ("fM",), mass, limits=(-0.5, LARGEST_MOMENTUM), scales=True)  # rounded below 0
+    energy = Field("energy", "energy", ("E", "e", "fE", "fT"), limits=(0, math.inf))
+    return PhysicsObject(
+        name, MOMENTUM, (own_mass, *fields), (energy,), (_factor(scale or f"scale_{name}"),), collections
+    )
+
+
+LEG_COLLECTIONS = ("electron", "muon", "tau")
+LEG_TYPE = (
+    Field("pdg_id", "", ("pdgId", "pdgID", "pdgid"), TAU),
+    Field("decay_mode", "", ("decayMode",), UNKNOWN_DECAY_MODE),
 )
-MET_FIELDS = _table(
-    Field("x", "met", "energy", ("px", "fX"), is_component=True),
-    Field("y", "met", "energy", ("py", "fY"), is_component=True),
-    Field("cov_xx", "met", "energy", ("covXX", "CovXX"), power=2),
-    Field("cov_xy", "met", "energy", ("covXY", "CovXY"), power=2, has_sentinel=False),
-    Field("cov_yy", "met", "energy", ("covYY", "CovYY"), power=2),
+TAU1, TAU2 = (
+    particle(f"tau{leg}", *LEG_TYPE, mass=UNKNOWN_MASS, scale=f"scale{leg}", collections=LEG_COLLECTIONS)
+    for leg in (1, 2)
 )
+CHARGE = Field("charge", has_sentinel=False)
 
-# What users may give in place of some of those. `conversion.py` and `resolution.py` turn them into those.
-LEG_STAND_INS = _table(
-    Field("px", "leg", "energy", ("x", "fX"), is_component=True),
-    Field("py", "leg", "energy", ("y", "fY"), is_component=True),
-    Field("pz", "leg", "energy", ("z", "fZ"), is_component=True),
-    Field("energy", "leg", "energy", ("E", "e", "fE", "fT")),
-)
-MET_STAND_INS = _table(
-    Field("pt", "met", "energy", ("fPt", "fRho", "fR")),
-    Field("phi", "met", "", ("fPhi",)),
-    Field("sum_et", "met", "energy", ("sumEt",)),
-)
-CHARGE = Field("charge", "leg", has_sentinel=False)  # read to choose the pair, or if a calculation declares it
-JET_FIELDS = {name: LEG_FIELDS[name] for name in ("pt", "eta", "phi")} | _table(Field("sigma", "jets", "energy"))
-SHIFT_FIELDS = _table(
-    Field("scale1", "shift", default=1),
-    Field("scale2", "shift", default=1),
-    Field("met_scale", "shift", default=1),
-    Field("met_shift_x", "shift", "energy", default=0, is_component=True),
-    Field("met_shift_y", "shift", "energy", default=0, is_component=True),
-    Field("resolution_scale", "shift", default=1),
-)
-
-LEG_POLAR, LEG_CARTESIAN = ("pt", "eta", "phi"), ("px", "py", "pz")
-MET_POLAR, MET_CARTESIAN = ("pt", "phi"), ("x", "y")
-COORDINATES = {
-    "tau1": (LEG_POLAR, LEG_CARTESIAN),
-    "tau2": (LEG_POLAR, LEG_CARTESIAN),
-    "met": (MET_CARTESIAN, MET_POLAR),
-}
 COVARIANCE = ("cov_xx", "cov_xy", "cov_yy")
-# These are read by rules of their own, as one can stand for another. All other fields are read alike.
-_OWN_RULES = {"leg": (*LEG_POLAR, "mass", "pdg_id", "decay_mode"), "met": (*MET_CARTESIAN, *COVARIANCE)}
+MET = PhysicsObject(
+    "met",
+    TRANSVERSE_MOMENTUM,
+    fields=(
+        Field("cov_xx", "energy", ("covXX", "CovXX"), power=2),
+        Field("cov_xy", "energy", ("covXY", "CovXY"), power=2, has_sentinel=False),
+        Field("cov_yy", "energy", ("covYY", "CovYY"), power=2),
+    ),
+    stand_ins=(Field("sum_et", "energy", ("sumEt",)),),
+    adjustments=(_factor("met_scale"), _offset("met_shift_x"), _offset("met_shift_y"), _factor("resolution_scale")),
+)
+MASS_OBJECTS = merged((TAU1, TAU2, MET))
+JETS = PhysicsObject("jets", Coordinates(((PT, PHI),)), (ETA, Field("sigma", "energy")))  # those that a `MetModel` sums
 
 
-class Inputs:
-    """The fields that some calculations declare, in tables by part and name."""
-
-    def __init__(self, rows: Sequence[Field], summaries: Sequence[Summary] = ()) -> None:
-        self.summaries = summaries
-        self.sufficient = [row.name for row in rows if row.suffices]
-        kinds = {**dict.fromkeys(LEGS, "leg"), "met": "met", "event": "event"}
-        self.declared = {part: _table(*(row for row in rows if row.part == kind)) for part, kind in kinds.items()}
-        # The columns of `Events`.
-        self.flat = {
-            part: {name: row for name, row in table.items() if not row.is_list} for part, table in self.declared.items()
-        }
-        # Those beyond a momentum, a type and a covariance.
-        self.extra = {
-            part: {name: row for name, row in table.items() if name not in _OWN_RULES.get(row.part, ())}
-            for part, table in self.declared.items()
-        }
-        # What users may name.
-        self.accepted = self.declared | {leg: _table(CHARGE) | self.declared[leg] | LEG_STAND_INS for leg in LEGS}
-        self.accepted["met"] = self.declared["met"] | MET_STAND_INS
-
-    def place(self, holder: str, field: str, variation: str = "") -> Place:
-        return Place("event" if holder == "met" and field in self.declared["event"] else holder, field, variation)
-
-    def check_sufficient(self, given: Collection[str], cure: str) -> None:
-        if self.sufficient and not set(self.sufficient) & set(given):
-            raise InputError(
-                f"the outputs that you asked for need at least one of {', '.join(self.sufficient)}, and neither leg has"
-                f" any; {cure}"
-            )
-
-
-def held_by(holder: str, tables: dict[str, dict[str, Field]]) -> dict[str, Field]:
-    """The fields of one argument of `reconstruct` or `Variation`. The event's come with MET's."""
-    return tables["met"] | tables["event"] if holder == "met" else tables[holder]
-
-
-MASS_FIELDS = (*LEG_FIELDS.values(), *MET_FIELDS.values())
-MASS_INPUTS = Inputs(MASS_FIELDS)
+def is_extra(place: Place, objects: Objects) -> bool:
+    """Return whether the mass does without this column, so that a gap in it must not take an event's mass away."""
+    if place.object not in MASS_OBJECTS:
+        return place.object in objects
+    return place.field in objects[place.object].accepted and place.field not in MASS_OBJECTS[place.object].accepted

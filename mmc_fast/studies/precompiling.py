@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from mmc_fast.calculations.spin import PRODUCTS
 from mmc_fast.errors import InputError
 from mmc_fast.kernels.outputs import GROUPS
-from mmc_fast.kernels.pairing import Candidates, choose_positions, pick
+from mmc_fast.kernels.pairing import Candidates, choose_positions, highest_ranked, pick
 from mmc_fast.kernels.simd import cache
 from mmc_fast.kernels.spin.products import summarise
 from mmc_fast.loops.calculator import Calculator, setup_of
 from mmc_fast.loops.entries import for_c, for_python
-from mmc_fast.model.decays import PRODUCT_LISTS
 from mmc_fast.studies.benchmark.events import SPIN_OPTIONS, load_events
 
 CURE = "set NUMBA_CACHE_DIR to a folder that you can write to"
@@ -41,5 +41,6 @@ def _use_lists() -> None:
     for offset_type, precision in itertools.product((np.int32, np.uint32, np.int64), (np.float32, np.float64)):
         offsets, values = np.arange(2, dtype=offset_type), np.ones(1, precision)
         pick(offsets, values, np.zeros(1, np.int32))
+        highest_ranked(offsets, values)
         choose_positions(Candidates(offsets, values, values, values, values, values > 0), None, "any", 0.0)
-    summarise(np.arange(2), [np.ones(1) for _ in PRODUCT_LISTS])
+    summarise(np.arange(2), [np.ones(1) for _ in PRODUCTS.declared])

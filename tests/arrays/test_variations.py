@@ -164,3 +164,11 @@ def test_a_dictionary_means_the_same_whether_its_entries_are_copies_or_not():
         result = reconstruct(tau1, tau2, met, variations=variations)
         np.testing.assert_array_equal(result["mass_copied"], result["mass_shared"])
         np.testing.assert_allclose(result["mass_copied"], expected, rtol=1e-5)
+
+
+def test_an_awkward_column_replaces_a_field_that_a_dictionary_spells_otherwise():
+    sample = higgs(20)
+    tau1, tau2, met = arguments(sample)
+    up = Variation(met={"px": ak.Array(met["x"] + 5)})
+    found = reconstruct(tau1, tau2, met, variations={"up": up}).mass_up
+    np.testing.assert_array_equal(found, reconstruct(tau1, tau2, met | {"x": met["x"] + 5}).mass)

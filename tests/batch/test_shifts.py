@@ -195,3 +195,32 @@ def test_unreadable_and_blank_inputs_among_them(command, tmp_path):
     assert len(read(tmp_path / "one.root")["mmc_mass__jesUp"]) == COUNT
     assert "2 done, 0 skipped, 1 failed" in command(*run[:1], "broken.root", *run[1:], "-o", "apart/", code=1).out
     assert "--channel" in command("run", paths[1], "--shifts", "*", "-o", "o.root", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("pt_2__tesUp", lambda pt: 1000 * pt, "the pT of tau2 in the shift 'tesUp' is too large"),
+        ("met__jesUp", lambda met: met / 1000, "MET in the shift 'jesUp' is too small"),
+        ("mass_2__odd", lambda mass: 0 * mass + 1.777, "tau2 in the shift 'odd' has the τ's own mass"),
+        (
+            "met__jer",
+            lambda met: np.where(np.arange(len(met)) == 2500, 9999, met),
+            "met.pt of the shift 'jer' is exactly",
+        ),
+    ],
+)
+def test_a_shift_gets_the_checks_of_a_variation(tmp_path, name, change, message):
+    columns = {key: np.resize(column, 3000) for key, column in crown().items()}
+    path = write(tmp_path / "in.root", columns | {name: change(columns[name.split("__")[0]])}, "ntuple")
+    options = {"channel": "mt", "chunk_size": 1000, "overwrite": True}
+    assert not mmc_fast.run(path, tmp_path / "out.root", **options).files[0].notices
+    (notice,) = mmc_fast.run(path, tmp_path / "out.root", shifts="*", **options).files[0].notices
+    assert message in notice
+
+
+def test_a_shift_of_candidates_is_checked_even_if_no_pair_survives_it(tmp_path):
+    columns = nanoaod(SAMPLE)
+    path = write(tmp_path / "in.root", columns | {"Tau_ptDown": columns["Tau_pt"] / 1000})
+    report = mmc_fast.run(path, tmp_path / "out.root", channel="mt", cuts="pt>20", shifts="*")
+    assert "the pT of tau2 in the shift 'Down' is too small" in report.files[0].notices[0]

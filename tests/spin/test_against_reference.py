@@ -13,7 +13,6 @@ from mmc_fast.kernels.spin import rows
 from mmc_fast.kernels.spin.flight import describe_flight, flight_likelihood
 from mmc_fast.kernels.spin.grid import FOR_SPINS, SpinGrid
 from mmc_fast.kernels.spin.vectors import along_axes, describe_frame, load3
-from mmc_fast.model.decays import DECAY_FIELDS
 from mmc_fast.settings import Settings
 
 special = pytest.importorskip("scipy.special")
@@ -179,7 +178,7 @@ def flight_of_the_kernel(block, grid, results):
 @pytest.mark.parametrize("stem", ["sv", "ip"])
 def test_a_flight_whose_errors_point_anywhere(stem):
     """In the samples, a vertex's errors lie along its τ, which hides most of the covariance."""
-    random, grid, names = np.random.default_rng(5), SpinGrid.of(Settings(), FOR_SPINS), [f.name for f in DECAY_FIELDS]
+    random, grid, names = np.random.default_rng(5), SpinGrid.of(Settings(), FOR_SPINS), rows.DECAY_NAMES
     for _ in range(200):
         leg = {"pt": 40, "eta": random.uniform(-2, 2), "phi": random.uniform(-3, 3), "decay_mode": 10 * (stem == "sv")}
         axis, origin = unit(momentum(40, leg["eta"], leg["phi"], 0.0)[0, :3]), random.normal(0, 0.1, 3)

@@ -113,7 +113,7 @@ def test_higgsdna(command, tmp_path):
     products = lists(sample)
     offsets = np.append(0, np.cumsum(ak.num(products["pt"])))
     parts = summarise(offsets, [ak.to_numpy(ak.flatten(each)) for each in products.values()])
-    parts = {row.name: column for row, column in zip(PRODUCT_FIELDS, parts, strict=True)}
+    parts = dict(zip(PRODUCT_FIELDS, parts, strict=True))
     columns = dict(zip(("met_pt", "met_phi"), polar_met(sample), strict=True))
     columns |= {f"met_cov{axes.upper()}": sample[f"met_cov_{axes}"] for axes in ("xx", "xy", "yy")}
     columns |= {f"PVBS_{axis}": sample[f"pv_{axis}"] for axis in "xyz"}

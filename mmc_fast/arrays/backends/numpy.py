@@ -1,17 +1,16 @@
 """NumPy arrays and scalars."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from mmc_fast.arrays.calculation import OnFlatColumns
 from mmc_fast.errors import InputError
-from mmc_fast.model.assembly import InputColumns
-from mmc_fast.model.events import Column, Columns, Place
+from mmc_fast.model.events import Column, Columns, InputColumns, Place
 from mmc_fast.result import Result
 
 Shape = tuple[int, ...]
+Results = dict[str, Column | Columns]  # a vector is a dictionary of its components
 
 
 def unequal_lengths(sizes: Mapping[Place, object]) -> InputError:
@@ -22,7 +21,7 @@ def unequal_lengths(sizes: Mapping[Place, object]) -> InputError:
     return InputError(f"the fields have unequal lengths: {listing}. Apply the same selection to all of them")
 
 
-def calculate(function: OnFlatColumns, columns: Mapping[Place, np.ndarray]) -> Result:
+def calculate(function: Callable[[InputColumns], Results], columns: Mapping[Place, np.ndarray]) -> Result:
     given, shape = flatten(columns)
     return Result({name: _restored(output, shape) for name, output in function(given).items()})
 

@@ -18,7 +18,6 @@ from mmc_fast.kernels.spin.legs import Scratch, tabulate
 from mmc_fast.kernels.spin.pair import average, weigh_parents
 from mmc_fast.kernels.spin.planes import angle_between_planes
 from mmc_fast.kernels.validation import validate
-from mmc_fast.model.decays import DECAY_FIELDS, PRIMARY_VERTEX
 from mmc_fast.model.events import Columns, Events
 from mmc_fast.settings import Settings
 from mmc_fast.status import Status
@@ -58,9 +57,9 @@ class SpinScanner:
 
     def scan(self, events: Events, start: int, status: np.ndarray) -> None:
         columns, packed = input_columns(events), self.packed
-        for leg in (events.tau1, events.tau2):  # the last two are the rows MODEL and TOLD_PI0S
-            columns += [*(leg[row.name] for row in DECAY_FIELDS), leg["decay_mode"], np.asarray(0)]
-        packed.fill([*columns, *(events.event[row.name] for row in PRIMARY_VERTEX)], start, len(status))
+        for leg in (events["tau1"], events["tau2"]):  # the last two are the rows MODEL and TOLD_PI0S
+            columns += [*(leg[name] for name in rows.DECAY_NAMES), leg["decay_mode"], np.asarray(0)]
+        packed.fill([*columns, *(events["primary_vertex"][axis] for axis in "xyz")], start, len(status))
         validate(packed.inputs, 0, float(self._settings.resolution_scale) ** 2, status)
         sort_by_model(packed.inputs, float(self._settings.photon_angle_resolution), status, packed.slots)
         used = packed.pack(status)

@@ -2,22 +2,23 @@
 
 from mmc_fast.kernels.blocks import INPUT_ROWS
 from mmc_fast.kernels.outputs import FOUR_VECTOR, ResultRow, hypothesis_rows
-from mmc_fast.model.decays import DECAY_FIELDS, NEUTRALS, PRIMARY_VERTEX, TRACKS
+from mmc_fast.model.decays import DECAY_FIELDS, NEUTRALS, PRIMARY_VERTEX, PRODUCT_FIELDS, TRACKS
 from mmc_fast.settings import Settings
 
-DECAY_ROWS = len(DECAY_FIELDS) + 2  # with MODEL and TOLD_PI0S
+DECAY_NAMES = [*(row.name for row in DECAY_FIELDS), *PRODUCT_FIELDS]
+DECAY_ROWS = len(DECAY_NAMES) + 2  # with MODEL and TOLD_PI0S
 DECAY1, DECAY2 = INPUT_ROWS, INPUT_ROWS + DECAY_ROWS
 PRIMARY = DECAY2 + DECAY_ROWS
-ALL_ROWS = PRIMARY + len(PRIMARY_VERTEX)
+ALL_ROWS = PRIMARY + len(PRIMARY_VERTEX.declared)
 
 # Within a leg's decay. A particle has four rows: pT, η, φ, and its charge or its number of photons.
-_place = [row.name for row in DECAY_FIELDS].index
+_place = DECAY_NAMES.index
 CHARGE, FINE_MODE, IP_SIGNIFICANCE, HAS_SV = map(_place, ("charge", "fine_decay_mode", "ip_significance", "has_sv"))
-TRACK1, TRACK2, TRACK3, NEUTRAL1, NEUTRAL2 = (_place(f"{name}_pt") for name in (*TRACKS, *NEUTRALS))
+TRACK1, TRACK2, TRACK3, NEUTRAL1, NEUTRAL2 = (_place(f"{each.name}_pt") for each in (*TRACKS, *NEUTRALS))
 IP, IP_COVARIANCE, SV, SV_COVARIANCE = map(_place, ("ip_x", "ip_cov_xx", "sv_x", "sv_cov_xx"))
 PARTICLE_ROWS, TRACK_CHARGE, PHOTONS = 4, 3, 3
 
-MODEL = len(DECAY_FIELDS)  # of the leg's decay. It holds the leg's decay mode until the model is chosen.
+MODEL = len(DECAY_NAMES)  # of the leg's decay. It holds the leg's decay mode until the model is chosen.
 TOLD_PI0S = MODEL + 1  # of one prong with neutrals: how many π⁰s its decay mode says, whatever its photons do
 LEPTON, ONE_PION, RHO, TWO_PI0, THREE_PRONG, OTHER = range(6)
 MODELS = OTHER + 1

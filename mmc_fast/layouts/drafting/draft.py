@@ -8,13 +8,13 @@ import numpy as np
 
 from mmc_fast.constants import TAU
 from mmc_fast.files.table import Table
-from mmc_fast.layouts.cuts import COLLECTIONS
 from mmc_fast.layouts.drafting import evidence, guessing
 from mmc_fast.layouts.drafting.guessing import Group
 from mmc_fast.layouts.names import ColumnNames
 from mmc_fast.layouts.schema import DECAY_MODES, PDG_IDS
+from mmc_fast.model.coordinates import CARTESIAN, MET_CARTESIAN, MET_POLAR, POLAR
 from mmc_fast.model.events import LEGS
-from mmc_fast.model.objects import LEG_CARTESIAN, LEG_POLAR, MET_CARTESIAN, MET_POLAR
+from mmc_fast.model.objects import LEG_COLLECTIONS, MET, TAU1
 
 CHOOSE = "# CHOOSE:"
 COLUMNS_LISTED = 300
@@ -23,7 +23,7 @@ COLUMNS_LISTED = 300
 def draft_layout(table: Table) -> str:
     stems = dict.fromkeys(name.partition(".")[0] for name in table.names if "." in name)
     names = ColumnNames(table)
-    vectors = [stem for stem in stems if guessing.is_measured(stem) and _is_flat(names, names.vector(stem, "met"))]
+    vectors = [stem for stem in stems if guessing.is_measured(stem) and _is_flat(names, names.vector(stem, MET))]
     plain = [name for name in table.names if guessing.is_measured(name) and name.partition(".")[0] not in vectors]
     groups = guessing.particles([name for name in plain if not guessing.is_met(name)])
     particles = [each for each in groups if _is_flat(names, evidence.columns_of(table, each))]
@@ -33,7 +33,7 @@ def draft_layout(table: Table) -> str:
         words = tuple(guessing.words_of(stem.removesuffix("p4")))
         if guessing.is_met(stem):
             mets.append(Group(("".join(words),), {"p4": [stem]}))
-        elif names.vector(stem, "tau1"):
+        elif names.vector(stem, TAU1):
             particles.append(Group(words, {"p4": [stem]} | guessing.fields_beside(plain, words)))
 
     used, body = _source_of_legs(table, particles, listed)
@@ -55,7 +55,7 @@ def _source_of_legs(table: Table, particles: list[Group], listed: list[Group]) -
         pairs = [each for each in pairs if each.looks_like_a_leg] or not_jets
         if len(pairs) == 1:
             return pairs, _legs_in_one_list(table, pairs[0])
-        collections = {name: [each for each in listed if _collection(each) == name] for name in COLLECTIONS}
+        collections = {name: [each for each in listed if _collection(each) == name] for name in LEG_COLLECTIONS}
         if any(collections.values()):
             return [each for found in collections.values() for each in found], _collections(collections)
     return legs[:2], _legs(table, legs)
@@ -88,7 +88,7 @@ def _assignments(group: Group, keys: tuple[str, ...]) -> list[str]:
 
 
 def _momentum(leg: Group, needs_mass: bool = True) -> list[str]:
-    momentum = LEG_POLAR if leg.fields.keys() >= set(LEG_POLAR) else LEG_CARTESIAN
+    momentum = POLAR if leg.fields.keys() >= set(POLAR) else CARTESIAN
     lines = _assignments(
         leg, ("p4",) if "p4" in leg.fields else (*momentum, "mass" if "mass" in leg.fields else "energy")
     )
@@ -142,7 +142,7 @@ def _legs(table: Table, legs: list[Group]) -> list[str]:
         ]
     lines = ["", f"{CHOOSE} the two legs. Lists of particles go under [electron], [muon] and [tau] instead."]
     for label in LEGS:
-        lines += [f"[{label}]", *(f'{key} = ""' for key in (*LEG_POLAR, "mass"))]
+        lines += [f"[{label}]", *(f'{key} = ""' for key in (*POLAR, "mass"))]
     for leg in legs:
         lines += ["", "# A candidate:", *(f"# {line}" for line in _leg(table, leg, None))]
     return lines

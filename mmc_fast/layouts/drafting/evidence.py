@@ -9,6 +9,7 @@ from mmc_fast.files.table import Table
 from mmc_fast.inputs.units import HIGHEST_MEDIAN, ROWS_EXAMINED, typical_size
 from mmc_fast.layouts.drafting.guessing import Group
 from mmc_fast.layouts.names import ColumnNames
+from mmc_fast.model.objects import TAU1
 
 MOST_CODES = 12
 SURE_SHARE = 0.9  # of a code's masses, which must fit one kind of particle
@@ -28,7 +29,7 @@ def first_values(table: Table, name: str) -> np.ndarray:
 def columns_of(table: Table, group: Group) -> dict[str, str]:
     """The likeliest for each field."""
     own = {key: columns[0] for key, columns in group.fields.items() if key != "p4"}
-    members = ColumnNames(table).vector(group.fields["p4"][0], "tau1") if "p4" in group.fields else {}
+    members = ColumnNames(table).vector(group.fields["p4"][0], TAU1) if "p4" in group.fields else {}
     return own | {key: str(column) for key, column in members.items()}
 
 

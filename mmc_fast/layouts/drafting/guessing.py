@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
-from mmc_fast.model.objects import LEG_CARTESIAN, LEG_POLAR
+from mmc_fast.model.coordinates import CARTESIAN, POLAR
 
 # What a column holds, as a pattern for the words that say so. The other words of its name say of which object.
 QUANTITIES = {
@@ -72,7 +72,7 @@ def particles(names: list[str]) -> list[Group]:
     whole = {
         words: fields
         for words, fields in _by_object(names).items()
-        if fields.keys() >= set(LEG_POLAR) or fields.keys() >= set(LEG_CARTESIAN)
+        if fields.keys() >= set(POLAR) or fields.keys() >= set(CARTESIAN)
     }
     shared = list(itertools.takewhile(lambda each: len(set(each)) == 1, zip(*whole, strict=False)))
     prefix = {each[0] for each in shared if len(whole) > 1} - LEG_WORDS

@@ -8,13 +8,14 @@ import numpy as np
 
 from mmc_fast.arrays.interface import reconstruct
 from mmc_fast.calculations.mass import MASS
-from mmc_fast.calculations.request import inputs_of
+from mmc_fast.calculations.request import objects_of
 from mmc_fast.calculations.spin import SPIN
 from mmc_fast.errors import InputError
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.loading import read_events
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.model.events import Columns, Events
+from mmc_fast.model.objects import MASS_OBJECTS
 from mmc_fast.studies.channels import rows_by_decays
 
 # H(125) at the LHC, all channels: see data/README.md
@@ -34,27 +35,28 @@ class Workload:
     @property
     def parts(self) -> dict[str, Columns]:
         """The arguments of `reconstruct`."""
-        return {name: getattr(self.events, name) for name in ("tau1", "tau2", "met")}
+        return {name: self.events[name] for name in MASS_OBJECTS}
 
     def run(self, **options: Any) -> dict[str, Any]:
-        tau1, tau2, met = self.parts.values()
-        return reconstruct(tau1, tau2, met | self.events.event, **options)
+        arguments: dict[str, Any] = self.events.objects | options
+        return reconstruct(**arguments)
 
     def resized(self, count: int) -> "Workload":
         """Drawn at random, so that a branch predictor cannot learn their order."""
         return Workload(self.events.take(np.random.default_rng(0).integers(len(self), size=count)))
 
     def by_channel(self) -> dict[str, "Workload"]:
-        found = rows_by_decays(self.events.tau1["pdg_id"], self.events.tau2["pdg_id"], len(self))
+        found = rows_by_decays(self.events["tau1"]["pdg_id"], self.events["tau2"]["pdg_id"], len(self))
         return {name: Workload(self.events.take(rows)) for name, rows in found.items() if len(rows)}
 
 
 def load_events(source: Source | None = None, *, with_decays: bool = False, **options: Any) -> Workload:
-    inputs = inputs_of(MASS, SPIN) if with_decays else inputs_of(MASS)
+    objects = objects_of(MASS, SPIN) if with_decays else objects_of(MASS)
     with resources.as_file(BUILT_IN_DECAYS if with_decays else BUILT_IN) as built_in:
-        events = read_events(source or Source(str(built_in)), InputOptions.of(**options), 0, MOST_READ, inputs)
+        events = read_events(source or Source(str(built_in)), InputOptions.of(**options), 0, MOST_READ, objects)
     # An event without a pair is not scanned, and would flatter the rate.
-    paired = np.flatnonzero((events.tau1["pt"] > 0) & (events.tau2["pt"] > 0))
+    paired = np.flatnonzero((events["tau1"]["pt"] > 0) & (events["tau2"]["pt"] > 0))
     if not len(paired):
         raise InputError(f"the first events of {source} hold no pair to time; loosen the cuts")
+    del events["tau1"]["position"]
     return Workload(events.take(paired))

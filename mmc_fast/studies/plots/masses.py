@@ -140,9 +140,9 @@ def overlay(sources: list[Source], chosen: list[str] | None, look: Look) -> "Fig
 
 def one_event(source: Source, entry: int, reading: Keywords, method: Keywords, look: Look) -> "Figure":
     events = read_events(source, InputOptions.of(**reading), entry, 1)
-    if events.positions and events.positions[0][0] == NO_CANDIDATE:
+    if (events["tau1"]["position"] == NO_CANDIDATE).any():
         raise InputError(f"entry {entry} of {source} has no pair; choose another entry, or loosen the cuts")
-    arguments = events.tau1, events.tau2, events.met
+    arguments = events["tau1"], events["tau2"], events["met"]
     probabilities, edges = mass_distribution(
         *arguments,
         bins=np.linspace(look.limits[0], look.limits[1], look.bins + 1) if look.limits else look.bins,

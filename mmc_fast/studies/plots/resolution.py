@@ -38,8 +38,8 @@ def figure(fits: Mapping[str, tuple[Likelihood, ResolutionFit]], best: str) -> "
 
 def _pulls_across(likelihood: Likelihood, fit: ResolutionFit) -> np.ndarray:
     events, cov = likelihood.events, likelihood.covariance(fit.values)
-    axis = np.angle(np.exp(2j * events.tau1["phi"]) + np.exp(2j * events.tau2["phi"])) / 2
+    axis = np.angle(np.exp(2j * events["tau1"]["phi"]) + np.exp(2j * events["tau2"]["phi"])) / 2
     x, y = -np.sin(axis), np.cos(axis)
     variance = cov["cov_xx"] * x * x + 2 * cov["cov_xy"] * x * y + cov["cov_yy"] * y * y
-    pulls = (events.met["x"] * x + events.met["y"] * y) / np.sqrt(np.maximum(variance, 1e-6))
-    return pulls[abs(np.sin(events.tau1["phi"] - events.tau2["phi"])) < WIDEST_ANGLE]
+    pulls = (events["met"]["x"] * x + events["met"]["y"] * y) / np.sqrt(np.maximum(variance, 1e-6))
+    return pulls[abs(np.sin(events["tau1"]["phi"] - events["tau2"]["phi"])) < WIDEST_ANGLE]

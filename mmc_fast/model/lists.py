@@ -5,8 +5,6 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 
-from mmc_fast.kernels.pairing import pick
-
 
 class Lists(NamedTuple):
     """Those of event i are content[offsets[i] : offsets[i + 1]]."""
@@ -14,9 +12,11 @@ class Lists(NamedTuple):
     offsets: np.ndarray
     content: np.ndarray
 
-    def at(self, positions: np.ndarray) -> np.ndarray:
-        """One value from each list; NaN where the list has no such position."""
-        return pick(self.offsets, self.content, positions)
+
+def has_plain_lists(array: object) -> bool:
+    """Return whether it has a list of numbers for each event, with no room for a missing list or number."""
+    kind = array.type.content if isinstance(array, ak.Array) else None
+    return isinstance(kind, ak.types.ListType) and isinstance(kind.content, ak.types.NumpyType)
 
 
 def lists_of(array: ak.Array) -> Lists:
@@ -28,6 +28,11 @@ def lists_of(array: ak.Array) -> Lists:
         return Lists(offsets, ak.to_numpy(layout.content)[: offsets[-1]])
     filled = ak.fill_none(ak.fill_none(ak.from_regular(layout), [], axis=0), np.nan, axis=1)
     return Lists(np.append(0, np.cumsum(ak.to_numpy(ak.num(filled)))), ak.to_numpy(ak.flatten(filled)))
+
+
+def concatenated(arrays: list[ak.Array]) -> ak.Array:
+    """Return the arrays' rows in one, with its lists laid out as a file has them, which is fastest to read."""
+    return ak.to_packed(ak.concatenate(arrays) if len(arrays) > 1 else arrays[0])
 
 
 def by_candidate(candidates: ak.Array, owners: ak.Array, entries: ak.Array) -> ak.Array:
