@@ -398,7 +398,7 @@ def run(
     """
 
 class Calculator(_Calculator):
-    """Reconstructs one event in each call, with the method "fast". Make it once, outside your loop.
+    """A function that reconstructs one event in each call, with the method "fast". Make it once, outside your loop.
 
     It takes the settings of `reconstruct`, but `met_sigma` must be one number. For a MET model or a systematic
     variation, work out each event's numbers in your loop. Several threads may call it, and it can be pickled. The first

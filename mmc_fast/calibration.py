@@ -19,7 +19,10 @@ VARIABLES = ("pt", "p")
 
 @dataclass(frozen=True)
 class Calibration:
-    """`coefficients[decay][parameter]` holds p₀ to p₄ of `momentum_dependence`, in DECAYS and PARAMETERS order."""
+    """The fitted P(ΔR, p) of the method "paper".
+
+    `coefficients[decay][parameter]` holds p₀ to p₄ of `momentum_dependence`, in DECAYS and PARAMETERS order.
+    """
 
     variable: str
     momentum_range: tuple[float, float]
@@ -51,7 +54,7 @@ class Calibration:
 def momentum_dependence(
     x: float | np.ndarray, p0: float, p1: float, p2: float, p3: float, p4: float
 ) -> float | np.ndarray:
-    """The paper's form (Section 3.1)."""
+    """Return a parameter of P(ΔR, p) at these momenta, in the paper's form (Section 3.1)."""
     return p0 / (x + p1 * x**2) + p2 + p3 * x + p4 * x**2
 
 
@@ -71,7 +74,10 @@ def landau(x: np.ndarray) -> np.ndarray:
 
 @functools.cache
 def _landau_knots() -> tuple[np.ndarray, np.ndarray]:
-    """The defining integral, (1/π)∫exp(−t·ln t − x·t)·sin(πt) dt. SciPy has it, but would be a heavy dependency."""
+    """Return Landau's density at some points, to interpolate between.
+
+    The defining integral, (1/π)∫exp(−t·ln t − x·t)·sin(πt) dt. SciPy has it, but would be a heavy dependency.
+    """
     knots = np.linspace(np.arcsinh(-3.0), np.arcsinh(1e5), 1000)
     log_t = np.linspace(-25, 4.5, 1500)
     t = np.exp(log_t)

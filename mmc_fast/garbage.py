@@ -1,4 +1,4 @@
-"""Python looks for garbage whenever many objects were made. Where none of them is garbage, that time is lost."""
+"""Keep Python from looking for garbage where many objects are made and none of them is garbage."""
 
 import contextlib
 import gc
@@ -17,5 +17,5 @@ def no_garbage_collection() -> Iterator[None]:
 
 
 def collect_rarely() -> None:
-    """For a process of our own: importing and compiling make objects by the million."""
+    """Collect garbage rarely in a process of our own, since importing and compiling make objects by the million."""
     gc.set_threshold(50_000)

@@ -10,10 +10,10 @@ def inform(text: str) -> None:
 
 
 def note(text: str) -> None:
-    """Of something that the user may have to act on."""
+    """Tell the user of something that they may have to act on."""
     logger.warning("%s", printable(text))
 
 
 def printable(text: str) -> str:
-    """A file's name may hold bytes that are not UTF-8, which Python keeps in a form that cannot be encoded."""
+    """Return the text in a form that can be encoded. A file's name may hold bytes that are not UTF-8."""
     return text.encode(errors="surrogateescape").decode(errors="backslashreplace")

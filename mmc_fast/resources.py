@@ -51,7 +51,7 @@ def resident_bytes() -> int:
 
 
 def _limit(text: str) -> float:
-    """A positive whole number. Anything else, such as "max", −1 or 0, sets no limit."""
+    """Return the text's positive whole number. Anything else, such as "max", −1 or 0, sets no limit."""
     return int(text) if text.strip().isdecimal() and int(text) > 0 else math.inf
 
 
@@ -74,7 +74,7 @@ def _slurm_tasks() -> int:
 
 
 def _slurm_cores() -> float:
-    """Slurm sets no affinity unless a site's plugin does, and names a task's cores only if the job asked by task."""
+    """Return a task's cores. Slurm sets no affinity by itself, and names them only if the job asked by task."""
     return min(_variable("SLURM_CPUS_PER_TASK"), max(_variable("SLURM_CPUS_ON_NODE") / _slurm_tasks(), 1))
 
 

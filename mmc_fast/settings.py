@@ -44,7 +44,7 @@ class Hypothesis(NamedTuple):
 
 
 class ParentHypothesis(NamedTuple):
-    """Its likelihood uses the decays, the vertices and the spin correlation."""
+    """A hypothesis with a parent, whose likelihood uses the decays, the vertices and the spin correlation."""
 
     name: str
     mass: float
@@ -112,7 +112,7 @@ class Flag(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """A row of the table."""
+    """One row of the table of settings."""
 
     default: object
     help: str

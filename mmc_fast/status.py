@@ -30,7 +30,7 @@ class Status(enum.IntFlag):
 
     @property
     def dtype(self) -> Any:
-        """That of the `status` output. Without it, awkward refuses `status & flag`."""
+        """The type of the `status` output. Without it, awkward refuses `status & flag`."""
         import numpy as np
 
         return np.dtype(np.uint32)

@@ -1,4 +1,4 @@
-"""An experiment's job may have floating-point traps on, or another rounding. Neither holds while our Python code runs.
+"""Hold off the floating-point traps and the rounding mode of an experiment's job while our Python code runs.
 
 NaN marks a bad event here, and NumPy, Arrow and the compiler all compute with it. `kernels/simd/traps.py` does the same
 for compiled code that is called without Python.
@@ -21,7 +21,7 @@ def _c_library() -> ctypes.CDLL:
 
 @contextlib.contextmanager
 def without_traps() -> Iterator[None]:
-    """A block or a decorator. Threads that start within it inherit the setting, and the caller's comes back whole."""
+    """Hold traps off for a block or a function. Its threads inherit that, and the caller's setting comes back."""
     saved = (ctypes.c_uint64 * (ENVIRONMENT_BYTES // 8))()
     _c_library().feholdexcept(saved)
     _c_library().fesetround(TO_NEAREST)

@@ -39,7 +39,10 @@ MOST_LISTED = 6
 
 
 class InputPlan:
-    """`final` is the name of the file in which the results end. `counters` are those of its lists, if known."""
+    """How one input is read, calculated and written.
+
+    `final` is the name of the file in which the results end. `counters` are those of its lists, if known.
+    """
 
     def __init__(
         self, config: RunConfig, table: Table, fingerprint: Document, final: str, counters: dict[str, str] | None = None
@@ -180,7 +183,7 @@ class InputPlan:
 
 
 class BlankInputPlan:
-    """For an input without columns or rows. Its output has the columns of `like`, or else only the results'."""
+    """The plan for an input without columns or rows. Its output has the columns of `like`, or only the results'."""
 
     layout_name = ""
     description = None
@@ -201,7 +204,7 @@ def _named(config: RunConfig, results: Columns, positions: Columns) -> Columns:
 
 
 def _empty_results(config: RunConfig, positions: Columns, shifts: Sequence[str]) -> Columns:
-    """`shifts` are their suffixes."""
+    """Return the new columns with no rows. `shifts` are the shifts' suffixes."""
     results = _named(config, config.request.empty(), positions)
     nominal = _named(config, replace(config.request, variations=()).empty(), positions)
     if clashes := {suffix.lstrip("_") for suffix in shifts} & set(config.request.variations):

@@ -37,7 +37,7 @@ class Run:
         self._described, self._told = set[str](), set[str]()
 
     def execute(self, client: DaskClient | str | None) -> list[FileReport]:
-        """A report for each input, output by output."""
+        """Process all inputs, and return a report for each, output by output."""
         tasks = [_tasks(output) for output in self._outputs]
         with contextlib.ExitStack() as stack:
             worker = stack.enter_context(WorkerState(allowance(self._config.threads).threads))
@@ -73,7 +73,10 @@ class Run:
         return [reports[task] for group in tasks for task in group]
 
     def _try_first(self, tasks: list[FileTask], worker: WorkerState) -> dict[FileTask, InputPlan]:
-        """Stop at once for a missing flag, but not for one odd input. The first that fits stays open."""
+        """Return the plan of the first input that fits.
+
+        Stop at once for a missing flag, but not for one odd input. The first that fits stays open.
+        """
         misfits, failures = [], 0
         for task in tasks:
             try:

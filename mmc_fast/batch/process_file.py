@@ -53,7 +53,7 @@ class FileTask:
 
 
 class Split(NamedTuple):
-    """In place of a result: do these ranges of rows apart."""
+    """The answer for an input whose ranges of rows should be done apart."""
 
     pieces: list[range]
     counters: dict[str, str]  # finding them may take a pass over all rows
@@ -61,7 +61,7 @@ class Split(NamedTuple):
 
 
 def process(config: RunConfig, task: FileTask, worker: WorkerState) -> FileReport | Split:
-    """A failure is reported, not raised."""
+    """Write one input's output, or say how to split it. A failure is reported, not raised."""
 
     def attempt() -> FileReport | Split:
         if config.resume and is_finished(task.target.path, config, [task.source], in_folder=task.in_folder):
@@ -134,7 +134,7 @@ def output_schema(config: RunConfig, task: FileTask, plan: InputPlan | BlankInpu
 def calculate(
     plan: InputPlan, rows: range | None, worker: WorkerState, report: FileReport, write: Callable[[Chunk], None]
 ) -> None:
-    """The rows of a piece, or all. They are counted in `report`."""
+    """Calculate and write the rows of a piece, or all, and count them in `report`."""
     status = f"{plan.config.prefix}status"
     suffixes = {name: f"_{name}" for name in plan.config.reading.variations}
     suffixes |= {shift.name: shift.suffix for shift in plan.shifts}

@@ -41,7 +41,7 @@ class FileReport:
         self.add(FileReport("", "", events=len(status), flags=_count_flags(status), variation_flags=flags))
 
     def add(self, other: "FileReport") -> None:
-        """Add its counts."""
+        """Add another report's counts to this one's."""
         self.events += other.events
         self.flags = _summed(self.flags, other.flags)
         self.pairs_lost = dict(Counter(self.pairs_lost) + Counter(other.pairs_lost))

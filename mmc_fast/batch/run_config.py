@@ -23,7 +23,7 @@ MOST_RETRIES = 10
 
 @dataclass(frozen=True)
 class RunConfig:
-    """See `mmc_fast.run` for what each means."""
+    """The keywords of one call of `mmc_fast.run`, checked."""
 
     request: Request
     reading: InputOptions
@@ -58,7 +58,7 @@ class RunConfig:
         return self.chunk_size or min(USUAL_CHUNK, max(VALUES_IN_A_CHUNK // max(width, 1), 1))
 
     def record(self, fingerprints: list[Document], layout_name: str) -> str:
-        """Two outputs with equal records have equal columns."""
+        """Return the record that an output carries. Two outputs with equal records have equal columns."""
         layout, calibration = self.reading.layout, self.request.settings.calibration
         digest = calibration and hashlib.sha256(calibration.to_text().encode()).hexdigest()
         return json.dumps(

@@ -16,7 +16,10 @@ MOST_LISTED = 10
 
 
 def with_surveyed_shifts(config: RunConfig, sources: Sequence[Source], *, into_one_file: bool) -> RunConfig:
-    """Each pattern must match in some input. Inputs that share an output must all get the same columns."""
+    """Return the configuration with the shifts that every output must have.
+
+    Each pattern must match in some input. Inputs that share an output must all get the same columns.
+    """
     found, is_any_read, misfits = dict[str, Shift](), False, 0
     for source in sources:
         try:
@@ -43,6 +46,6 @@ def with_surveyed_shifts(config: RunConfig, sources: Sequence[Source], *, into_o
 
 
 def _shifts_of(config: RunConfig, source: Source) -> list[Shift] | None:
-    """None for an input without columns."""
+    """Return the shifts that an input stores, or None if it has no columns."""
     with open_input(source, config.reading.layout) as table, naming(source):
         return None if table.is_blank else find_shifts(bind(table, config.reading, config.request.objects), table.names)

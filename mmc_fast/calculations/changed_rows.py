@@ -13,7 +13,7 @@ WORTH_SELECTING = 0.9  # if more of the rows change, picking them out costs more
 
 
 class Recalculation(Generic[InputName]):
-    """`calculate` takes `inputs` and their number of rows, and gave the `nominal` results from them.
+    """The results of changed inputs. `calculate` takes `inputs` and a number of rows, and gave `nominal`.
 
     An input is a NumPy column or scalar, or an awkward array. With `types_matter`, another type is a change.
     """

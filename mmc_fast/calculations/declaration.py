@@ -24,7 +24,7 @@ class Output(NamedTuple):
 
 
 def outputs_of(table: Iterable[ResultRow]) -> list[Output]:
-    """From a kernel's rows of results."""
+    """Return the outputs that a kernel's rows of results make up."""
     by_name = itertools.groupby(table, lambda row: row.vector or row.name)
     return [Output(name, tuple(row.component for row in rows if row.vector)) for name, rows in by_name]
 

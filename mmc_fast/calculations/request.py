@@ -76,7 +76,7 @@ class Request:
         return ["", *(f"_{name}" for name in self.variations)]
 
     def setting_values(self) -> dict[str, object]:
-        """Only those of the chosen calculations, so that a new calculation leaves the records of old outputs valid."""
+        """Return the settings of the chosen calculations alone, so that a new one leaves old records valid."""
         return {
             name: value for each in self.calculations for name, value in self.settings.values(each.settings).items()
         }
@@ -124,5 +124,5 @@ def _by_key(events: Events) -> dict[tuple[str, str], Column]:
 
 
 def _full(column: np.ndarray, dtype: type[np.generic], count: int) -> np.ndarray:
-    """If all its inputs were scalars, a calculation may have returned one."""
+    """Return a result as a whole column. If all its inputs were scalars, a calculation may have returned one."""
     return np.ascontiguousarray(column, dtype) if np.ndim(column) else np.full(count, column, dtype)

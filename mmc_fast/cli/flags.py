@@ -158,7 +158,7 @@ def input_options(arguments: argparse.Namespace) -> Keywords:
 
 
 def guard(arguments: argparse.Namespace, *inputs: object) -> "Guard":
-    """For a command's outputs. It protects the files that these flags name too."""
+    """Return the guard for a command's outputs. It also protects the files that the flags name."""
     from mmc_fast.files.guard import Guard
 
     named = [getattr(arguments, name, None) for name in ("layout", "calibration")]

@@ -76,7 +76,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def program() -> int:
-    """`main`, in a process of its own."""
+    """Run `main` as a process of its own."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores at start-up
     stop_on_signals()
     collect_rarely()

@@ -12,7 +12,7 @@ LOOK = "{percentage:3.0f}% |{bar}| {elapsed}<{remaining}"
 
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Callable[[float], object]]:
-    """Yields a function to call with the fraction that is done."""
+    """Yield a function to call with the fraction that is done."""
     if not sys.stderr.isatty():
         yield lambda fraction: check_stopped()
         return

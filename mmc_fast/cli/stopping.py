@@ -13,7 +13,7 @@ def stop_on_signals() -> None:
 
 
 def check_stopped() -> None:
-    """Python drops an exception that is raised in a destructor or in a callback from C, so it is raised again."""
+    """Raise again if a signal came. Python drops an exception from a destructor or a callback from C."""
     if _stopped.is_set():
         raise KeyboardInterrupt
 

@@ -22,7 +22,7 @@ def unfinished_path(path: Path) -> Path:
 
 @contextlib.contextmanager
 def reserved(path: Path) -> Iterator[Path]:
-    """An `unfinished_path`. Until the block ends, no other run removes that file, or those named after it."""
+    """Yield an `unfinished_path`. Until the block ends, no other run removes that file, or those named after it."""
     temporary = unfinished_path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     with locked(temporary.with_suffix(".lock")):
@@ -35,7 +35,7 @@ def reserved(path: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def whole_file(target: Target, is_ours: Callable[[], bool] = lambda: False) -> Iterator[Path]:
-    """Yields a temporary path, which becomes the target if the block ends well, and is removed if not.
+    """Yield a temporary path, which becomes the target if the block ends well, and is removed if not.
 
     `is_ours` says whether a file that appeared in the meantime may be replaced, as when Dask repeats a task.
     """

@@ -105,7 +105,7 @@ def to_arrow(column: StoredColumn) -> "pa.Array":
 
 
 def type_of(column: StoredColumn) -> ColumnType:
-    """The same for equal types from different readers."""
+    """Return the column's type, which is the same for equal types from different readers."""
     if isinstance(column, np.ndarray):
         return ColumnType(column.shape[1:], column.dtype.name)
     try:
@@ -137,7 +137,7 @@ def _described(kind: ak.types.Type) -> ColumnType:
 
 
 def allows_gaps(array: ak.Array) -> bool:
-    """At any level of its lists."""
+    """Return whether the array's type allows a missing value at any level of its lists."""
     layout = array.layout
     while not layout.is_option and (layout.is_list or layout.is_indexed):
         layout = layout.content

@@ -40,7 +40,7 @@ def with_own_counters(lists: list[str], counters: dict[str, str], taken: Collect
 
 
 def _guess(table: Table, name: str) -> str | None:
-    """By NanoAOD's convention."""
+    """Return the counter that a list would have by NanoAOD's convention."""
     for guess in (f"n{name}", f"n{name.split('_')[0]}"):
         if guess in table.columns and table.can_read(guess):
             kind = type_of(table.empty([guess])[guess])

@@ -19,7 +19,7 @@ ARROW_PARSERS = ("pyarrow.parquet", "pyarrow._parquet", "pyarrow._csv")
 
 
 class FileError(InputError):
-    """A file cannot be read or written."""
+    """The error for a file that cannot be read or written."""
 
 
 class PassingError(FileError):
@@ -27,7 +27,7 @@ class PassingError(FileError):
 
 
 class Damage(Exception):
-    """A reader of ours found that the file contradicts itself."""
+    """The error for a file that one of our readers found to contradict itself."""
 
 
 def hidden(text: str, secrets: Sequence[str]) -> str:
@@ -58,7 +58,7 @@ def reading(name: str, *, remote: bool = False, secrets: Sequence[str] = ()) -> 
 
 
 def _explained(error: Exception, name: str, remote: bool, secrets: Sequence[str]) -> FileError | None:
-    """None if nothing points to the file or to its server."""
+    """Return the error as one that names the file's fault; None if nothing points to the file or its server."""
     cause = error.__cause__ or error  # fsspec reports every failed request as a missing file
     text, summary, status = f"{error} {cause}", _summary(cause, secrets), getattr(cause, "status", None)
     kind = FileError
@@ -91,7 +91,7 @@ def _explained(error: Exception, name: str, remote: bool, secrets: Sequence[str]
 
 
 def means_damage(error: BaseException) -> bool:
-    """Parsers raise all kinds of errors for bad bytes, so it matters who raised it."""
+    """Return whether the error means a damaged file. Parsers raise all kinds, so it matters who raised it."""
     library = _library(error)
     if library.startswith(ARROW_PARSERS):
         return isinstance(error, OSError | ValueError)

@@ -109,7 +109,10 @@ def _remote_files(text: str) -> list[Source]:
 
 
 def _with_tree_after_query(source: Source) -> Source:
-    """A token may hold a colon too, so what follows the last one is a tree only if the file has such a tree."""
+    """Return the source with the tree that follows its URL's query, if one does.
+
+    A token may hold a colon too, so what follows the last one is a tree only if the file has such a tree.
+    """
     if source.tree or not (match := TREE_AFTER_QUERY.fullmatch(source.url or "")):
         return source
     try:
@@ -140,12 +143,12 @@ def _trees(source: Source) -> list[Source]:
 
 
 def plain_tree(tree: str) -> str:
-    """Cycles of one tree are the same events, saved at different moments."""
+    """Return a tree's name without its cycle. Cycles of one tree are the same events, saved at different moments."""
     return "/".join(filter(None, tree.partition(";")[0].split("/")))
 
 
 def file_keys(source: Source) -> list[Hashable]:
-    """One for each of its files, and the same under each spelling."""
+    """Return a key for each of the source's files, which is the same under each spelling."""
     return [re.sub("/+", "/", source.path)] if source.remote else list(map(identity, source.files()))
 
 

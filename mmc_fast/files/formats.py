@@ -46,7 +46,7 @@ def open_table(source: Source, choose_tree: ChooseTree = _ask_for_a_tree) -> Tab
 
 
 def list_trees(source: Source) -> list[str]:
-    """Without opening any. Only a ROOT file has them."""
+    """Return the names of a file's trees, without opening any. Only a ROOT file has them."""
     with source.reading():
         if _magic(source) != ROOT_MAGIC:
             return []
@@ -57,7 +57,7 @@ def list_trees(source: Source) -> list[str]:
 
 
 def stored_record(source: Source) -> str | None:
-    """As `Table.record`, but without opening a tree, which takes far longer."""
+    """Return a file's record without opening a tree, which takes far longer."""
     with source.reading():
         if _magic(source) == ROOT_MAGIC:
             from mmc_fast.files.root import reader

@@ -29,7 +29,9 @@ def resolved(path: PathLike) -> Path:
 
 
 class Guard:
-    """An output never replaces an input, by any of its names, and replaces another file only when told to.
+    """The check that every output's path must pass.
+
+    An output never replaces an input, by any of its names, and replaces another file only when told to.
 
     `inputs` is all that the command reads: layouts, calibrations and lists too.
     """
@@ -43,7 +45,7 @@ class Guard:
         self._claimed: set[Path] = set()
 
     def claim(self, path: PathLike, ours: Callable[[Path], bool] = lambda path: False) -> Target:
-        """`ours` recognises a file of the command's own making, which it may replace unasked."""
+        """Return the target for a path. `ours` recognises a file of the command's own, which it may replace unasked."""
         path = resolved(path)
         if path in self._claimed:
             raise InputError(f"{path} would be written twice; give each output a name of its own")

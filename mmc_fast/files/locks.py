@@ -49,13 +49,16 @@ def is_abandoned(lock: Path, files: list[Path]) -> bool:
 
 
 def _is_free_by_its_own_lock(path: Path) -> bool:
-    """A run of 0.2.0 locks the file itself, open for reading. Where that cannot be done, it proves nothing."""
+    """Return whether the file itself can be locked.
+
+    A run of 0.2.0 locks the file itself, open for reading. Where that cannot be done, it proves nothing.
+    """
     with open(path, "rb") as file:
         return bool(_try_lock(file.fileno()))
 
 
 def _try_lock(descriptor: int) -> bool | None:
-    """None if there are no locks here."""
+    """Try to lock the file, and return whether that worked; None if there are no locks here."""
     try:
         import fcntl
 

@@ -50,7 +50,7 @@ def create_table(target: Target, schema: Schema, name: str | None = None) -> Ite
 
 
 def encoder_for(name: str, schema: Schema) -> Encode[object]:
-    """What it makes of a chunk can be appended by the writer of a table of this name, in any process."""
+    """Return the encoder whose chunks the writer of a table of this name can append, in any process."""
     return writer_for(name).encoder(_for_the_name(name, schema))
 
 
@@ -59,7 +59,7 @@ def _for_the_name(name: str, schema: Schema) -> Schema:
 
 
 def read_record(path: Path) -> Document | None:
-    """None unless the file is whole, and we wrote it."""
+    """Return an output's record; None unless the file is whole, and we wrote it."""
     try:
         with open_table(Source(str(path)), min) as table:
             return _parsed(table.record())
@@ -68,7 +68,7 @@ def read_record(path: Path) -> Document | None:
 
 
 def peek_record(path: Path) -> Document | None:
-    """As `read_record`, but quicker, and less sure that the file is whole."""
+    """Return an output's record more quickly than `read_record`, and less sure that the file is whole."""
     try:
         return _parsed(stored_record(Source(str(path))))
     except InputError:
@@ -98,7 +98,7 @@ def is_damaged_output(path: Path, *, named_by_us: bool) -> bool:
 
 
 def read_json(path: Path) -> Document:
-    """Empty for anything but a JSON object."""
+    """Return the file's JSON object, or an empty one for any other content."""
     try:
         content = parse_json(path.read_bytes())
     except (OSError, ValueError):

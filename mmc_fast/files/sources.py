@@ -115,12 +115,12 @@ class Source:
 
 
 def content_of(fingerprint: Document) -> list[object]:
-    """The part that does not depend on the input's spelling."""
+    """Return the part of a fingerprint that does not depend on the input's spelling."""
     return [fingerprint.get(key) for key in ("bytes", "modified_ns", "ends")]
 
 
 def identity(path: str | os.PathLike[str]) -> tuple[int, int] | str:
-    """Equal for all names of one file: links of both kinds, and detours through other folders."""
+    """Return a key that is equal for all names of one file: links of both kinds, and detours through other folders."""
     try:
         info = os.stat(os.path.realpath(path))
     except (OSError, ValueError):
@@ -133,5 +133,5 @@ def _is_data(name: str) -> bool:
 
 
 def _natural_order(path: str) -> list[str]:
-    """part-2 before part-10."""
+    """Return a key that sorts part-2 before part-10."""
     return [piece.zfill(30) if piece.isdecimal() else piece for piece in re.split(r"(\d+)", path)]

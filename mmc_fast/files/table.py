@@ -24,7 +24,7 @@ PLAIN_WAY_NOTICE = (
 
 
 def record_path(path: Path) -> Path:
-    """CSV has no place for the record, so it goes into a file beside it."""
+    """Return the path of the file that holds a CSV file's record, for which CSV has no place."""
     return path.with_name(f"{path.name}.json")
 
 
@@ -81,7 +81,7 @@ class Table(abc.ABC):
 
     @property
     def is_blank(self) -> bool:
-        """A job that selected no event may leave a tree without even branches."""
+        """Whether it has no columns and no rows, as a job that selected no event may leave a tree."""
         return not self.columns and not self.rows
 
     def edges(self, names: Sequence[str]) -> list[int]:
@@ -115,7 +115,7 @@ class Table(abc.ABC):
         return []
 
     def chunks(self, names: Sequence[str], size: int, rows: range | None = None, threads: int = 1) -> Iterator[Chunk]:
-        """These rows, or all. With no rows, one empty chunk still gives the types. `threads` may decompress them."""
+        """Yield these rows, or all. With no rows, one empty chunk gives the types. `threads` may decompress them."""
         rows = range(self.rows) if rows is None else range(self.rows)[rows.start : rows.stop]
         if not rows:
             yield self.empty(names)
@@ -145,7 +145,7 @@ class Table(abc.ABC):
 
 
 def sliced(chunk: Chunk, size: int, rows: range) -> Iterator[Chunk]:
-    """Those of the rows that the chunk has, `size` at a time."""
+    """Yield those of the rows that the chunk has, `size` at a time."""
     stop = min(rows.stop, len(next(iter(chunk.values()))))
     for start in range(max(rows.start, 0), stop, size):
         yield {name: column[start : min(start + size, stop)] for name, column in chunk.items()}
@@ -167,7 +167,7 @@ class Schema:
 
     @classmethod
     def of_table(cls, table: Table, names: Sequence[str]) -> Self:
-        """For carrying these columns over as they are."""
+        """Return the schema for carrying these columns over as they are."""
         nullable = frozenset(filter(table.nullable, names))
         return cls(table.empty(names), "", table.tree or cls.tree, nullable=nullable, metadata_from=table.arrow_schema)
 
@@ -177,7 +177,7 @@ Encode: TypeAlias = Callable[[Chunk], Encoded]
 
 
 class Writer(abc.ABC, Generic[Encoded]):
-    """A chunk is first encoded, which takes the time and needs no file. So any process can do that."""
+    """The writer of one format. A chunk is first encoded, which needs no file, so any process can do that."""
 
     compressions: ClassVar[Mapping[str, object]] = {}  # the first is the default
     needs_counters = False
@@ -213,7 +213,7 @@ class Writer(abc.ABC, Generic[Encoded]):
 
     @classmethod
     def holdable(cls, table: Table, names: Sequence[str]) -> list[str]:
-        """Those of the table's columns that can be read, and written in this format."""
+        """Return those of the table's columns that can be read, and written in this format."""
         empty = table.empty(list(filter(table.can_read, names)))
         return [name for name, column in empty.items() if cls.can_hold(column)]
 

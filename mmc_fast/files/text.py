@@ -33,7 +33,7 @@ def not_unicode(name: str, detail: str) -> FileError:
 
 
 def decode(content: bytes, name: str, *, whole: bool = True, errors: str = "strict") -> str:
-    """With `whole` off, the content may end in the middle of a character."""
+    """Return the content as text. With `whole` off, it may end in the middle of a character."""
     try:
         return codecs.getincrementaldecoder(encoding_of(content))(errors).decode(content, whole)
     except UnicodeError as error:

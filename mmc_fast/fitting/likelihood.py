@@ -74,7 +74,10 @@ class ResolutionFit(Printable):
 
 
 class Likelihood:
-    """`given` has the covariance for "scale". For "model" it may have ΣE_T, and the jets' sums for each term."""
+    """The log-likelihood of events, as a function of the resolution's parameters.
+
+    `given` has the covariance for "scale". For "model" it may have ΣE_T, and the jets' sums for each term.
+    """
 
     def __init__(self, given: InputColumns, kind: Kind, settings: Settings, threads: int) -> None:
         self.kind, self._threads = kind, threads
@@ -94,7 +97,7 @@ class Likelihood:
         self.notes: list[str] = []
 
     def _free_names(self) -> list[str]:
-        """A term is fitted only if the events can tell it from the others."""
+        """Return the names of the terms to fit: those that the events can tell from the others."""
         if self.kind == "scale" and not np.any(self.events["met"]["cov_xx"] + self.events["met"]["cov_yy"]):
             raise InputError('the covariance is zero, so no factor can scale it; fit the kind "sigma" in its place')
         if self.kind != "model":
@@ -134,7 +137,7 @@ class Likelihood:
         return self._known[key]
 
     def _summed(self, values: Mapping[str, float]) -> float:
-        """Each event may be a fake, so that none can pull the fit far."""
+        """Return the events' summed log-likelihood. Each may be a fake, so that none can pull the fit far."""
         events = Events(self.events.objects | {"met": self.events["met"] | self.covariance(values)}, self.events.count)
         genuine = scan_events(events, self._settings, self._threads)["log_likelihood"].astype(float)
         excess = np.exp(np.nan_to_num(genuine, nan=-np.inf) - self._fakes) - 1
@@ -146,14 +149,14 @@ class Likelihood:
         return float((self._fakes + np.log1p((1 - share) * excess)).sum())
 
     def fit(self) -> ResolutionFit:
-        """It adds to `notes` what the user should know of the result."""
+        """Return the fit, and add to `notes` what the user should know of it."""
         values, errors = maximise(self, self._free_names())
         if len(values) == 1 and not any(value > errors[name] for name, value in values.items()):
             self.notes.append("the fitted resolution is at its limit, zero; are these events at generator level?")
         return ResolutionFit(self.kind, values, errors, self.events.count, self(values) / self.events.count)
 
     def _usable(self, events: Events) -> np.ndarray:
-        """Evenly spread over the events, as their order may mean something."""
+        """Return the rows to fit. They are spread evenly over the events, whose order may mean something."""
         rows = np.arange(events.count)[:: max(events.count // (20 * MOST_EVENTS), 1)]
         status = scan_events(events.take(rows), self._settings, self._threads)["status"]
         rows = rows[status & int(Status.NO_RESULT | Status.LEGS_OVERLAP) == 0]
@@ -165,7 +168,7 @@ class Likelihood:
         return rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_EVENTS)).astype(int)]
 
     def _fake_log_likelihood(self) -> np.ndarray:
-        """A fake's MET has nothing to do with its legs: a broad density, the same in all directions."""
+        """Return each event's log-likelihood as a fake, whose MET is broad and has nothing to do with its legs."""
         met2 = np.square(self.events["met"]["x"], dtype=float) + np.square(self.events["met"]["y"], dtype=float)
         reach2 = FAKE_REACH**2 * max(np.median(met2), 1.0)
         return -np.log(np.pi * reach2 * (1 + met2 / reach2) ** 2)

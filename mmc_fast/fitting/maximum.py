@@ -24,7 +24,7 @@ GROWTH = 1.4  # of an error that proves too small
 def maximise(
     likelihood: Callable[[Mapping[str, float]], float], names: list[str]
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """The values and their errors."""
+    """Return the values at which the function is largest, and their errors."""
     minuit = _minuit(likelihood, {name: PARAMETERS[name][0] for name in names})
     minuit.migrad().hesse()
     if not _has_converged(minuit):
@@ -58,7 +58,7 @@ def _has_converged(minuit: Minuit) -> bool:
 def _error(
     likelihood: Callable[[Mapping[str, float]], float], values: dict[str, float], best: float, name: str, error: float
 ) -> float:
-    """Minuit's error comes from the curvature alone. It grows here until the likelihood has truly fallen that far."""
+    """Return Minuit's error, which is from the curvature alone, grown until the likelihood truly falls that far."""
 
     def profile(value: float) -> float:
         others = {other: max(values[other], 0.01 * PARAMETERS[other][0]) for other in values if other != name}

@@ -39,7 +39,7 @@ def is_lazy(value: object) -> bool:
 
 
 def is_awkward(value: object) -> bool:
-    """Eager or lazy. Input that is all NumPy never pays for importing awkward."""
+    """Return whether it is an awkward array, eager or lazy, without paying for importing awkward."""
     return is_lazy(value) or ("awkward" in sys.modules and isinstance(value, sys.modules["awkward"].Array))
 
 
@@ -136,7 +136,7 @@ class Container:
 
 
 def as_column(name: object, value: Any, kinds: str = "iuf") -> AnyColumn:
-    """A numeric NumPy array, which is 0-dimensional for a scalar, or an awkward array."""
+    """Return the value as a numeric NumPy array, which is 0-dimensional for a scalar, or as an awkward array."""
     if (type(value) is np.ndarray and value.dtype.kind in kinds) or is_awkward(value):
         return value
     if _is_polars(value, "Series") and value.dtype.is_nested():
@@ -159,7 +159,7 @@ def as_column(name: object, value: Any, kinds: str = "iuf") -> AnyColumn:
 
 
 def have_equal_values(one: object, other: object) -> bool:
-    """Arrays that hold no values yet are equal if they come from the same steps."""
+    """Return whether two columns are equal. Those with no values yet are if they come from the same steps."""
     if one is other:
         return True
     if is_lazy(one) or is_lazy(other):
@@ -175,7 +175,7 @@ def have_equal_values(one: object, other: object) -> bool:
 
 
 def check_indexes(values: Mapping[Any, object]) -> None:
-    """Rows are paired by their position, so pandas's labels for them must agree."""
+    """Raise if pandas's labels for the rows disagree, since rows are paired by their position."""
     if pandas := sys.modules.get("pandas"):
         indexes = [(name, value.index) for name, value in values.items() if isinstance(value, pandas.Series)]
         for name, index in indexes[1:]:

@@ -61,7 +61,7 @@ def _rows(fields: Columns, prefix: str) -> np.ndarray | None:
 
 
 def _middle_error(leg: Columns, name: str) -> np.ndarray:
-    """Of three principal errors, the middle one is across the τ, whatever the one along it is."""
+    """Return the middle one of three principal errors, which is across the τ whatever the one along it is."""
     elements = np.broadcast_arrays(*(leg[f"{name}_cov_{axes}"] for axes in SYMMETRIC))
     matrices = np.zeros((*elements[0].shape, 3, 3))
     for (i, j), element in zip(SYMMETRIC.values(), elements, strict=True):

@@ -164,7 +164,7 @@ def _mass_of_a_tau(label: str, leg: Columns) -> Iterator[Finding]:
 
 
 def _leptons(label: str, leg: Columns, *, is_typed: bool) -> Iterator[Finding]:
-    """Several frameworks give an electron the decay mode −1 and a muon −2, where ours says that it is unknown."""
+    """Yield a finding for leptons taken as hadrons. Some frameworks mark them by the decay modes −1 and −2."""
     mass, mode = leg["mass"], leg["decay_mode"]
     suspects, is_unmarked = abs(mass - MUON_MASS) < 0.002, False
     if np.count_nonzero(is_unclassified := mode < 0):

@@ -43,7 +43,7 @@ def typical_size(columns: Iterable[np.ndarray], sentinels: Sequence[float] = ())
 
 
 def _median(column: np.ndarray) -> float:
-    """As `typical_size`, but from a few values if it can: every call for arrays takes several of these."""
+    """Return the `typical_size`, from a few values if they suffice: every call for arrays takes several of these."""
     values = column.ravel()
     sizes = _usable_sizes(values[:: 1 + len(values) // FEW_VALUES])
     return _lower_median(_usable_sizes(values) if len(sizes) < FEW_VALUES / 2 < len(values) else sizes)
@@ -91,7 +91,7 @@ def member_misfits(label: str, size: float, owner_size: float) -> list[Misfit]:
 
 
 def met_misfits(label: str, met: Columns, scale: float, resolution_scale: float) -> Iterator[Misfit]:
-    """`met` has the fields as they were given."""
+    """Yield what is too large or too small in MET's fields, as they were given."""
     is_sample = any(_is_sample(met[name]) for name in (*MET_CARTESIAN, "pt") if name in met)
     lowest = min(LOWEST_MET, scale / (200 if is_sample else 500))
     highest = min(HIGHEST_MEDIAN, max(30 * scale, 1000)) if is_sample else HIGHEST_MEDIAN
@@ -106,7 +106,7 @@ def met_misfits(label: str, met: Columns, scale: float, resolution_scale: float)
 
 
 def model_misfits(model: MetModel, jets: Columns, scale: float, resolution_scale: float) -> Iterator[Misfit]:
-    """`jets` has their sums under the model."""
+    """Yield what is too large or too small in a MET model. `jets` has their sums under the model."""
     is_alone = not (model.p1 or jets)
     subject = "met_sigma" if is_alone else "p0 of the MET model"
     yield from outside(subject, model.p0 * resolution_scale, LOWEST_SIGMA if is_alone else 0, _highest_sigma(scale))

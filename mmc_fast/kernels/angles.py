@@ -12,7 +12,7 @@ Angle = TypeVar("Angle", float, np.ndarray)
 
 @either_way
 def delta_phi(phi1: Angle, phi2: Angle) -> Angle:
-    """The short way round."""
+    """Return φ₁ − φ₂, the short way round."""
     turns = (phi1 - phi2) * (1 / math.tau)
     return math.tau * (turns - np.rint(turns))
 

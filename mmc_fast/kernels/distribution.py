@@ -33,6 +33,6 @@ def mass_distribution(event: Events, settings: Settings, bins: int | np.ndarray)
     if isinstance(bins, int):
         low, high = np.interp(SHOWN, below, log_masses)
         bins = np.linspace(np.exp(low - 2 * blur - 0.01), np.exp(high + 2 * blur + 0.01), bins + 1)
-    shifted = np.log(np.maximum(bins, 1e-9))[:, None] + blur * BLUR_NODES
-    cumulative = np.average(np.interp(shifted, log_masses, below, 0, 1), axis=1, weights=np.exp(-0.5 * BLUR_NODES**2))
+    blurred = np.log(np.maximum(bins, 1e-9))[:, None] + blur * BLUR_NODES
+    cumulative = np.average(np.interp(blurred, log_masses, below, 0, 1), axis=1, weights=np.exp(-0.5 * BLUR_NODES**2))
     return np.diff(cumulative), bins

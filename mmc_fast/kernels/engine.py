@@ -30,7 +30,7 @@ def scan_events(events: Events, settings: Settings, threads: int) -> Columns:
 def scan_in_chunks(
     events: Events, outputs: list[ResultRow], make_scanner: Callable[[int], ScansChunks], chunk: int, threads: int
 ) -> Columns:
-    """Each thread makes one scanner, for as many events as a chunk has."""
+    """Return these outputs and the status. Each thread makes one scanner, for as many events as a chunk has."""
     size, columns = min(chunk, events.count), {output.name: np.empty(events.count, np.float32) for output in outputs}
     columns["status"] = np.empty(events.count, np.uint32)
 

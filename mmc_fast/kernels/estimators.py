@@ -55,7 +55,7 @@ def estimate(distributions: np.ndarray, search: PeakSearch, with_quantiles: bool
 
 @kernel
 def estimate_further(distributions: np.ndarray, wanted: Wanted, results: np.ndarray) -> None:
-    """What few runs need, after `estimate`."""
+    """Fill the estimators that few runs need, after `estimate`."""
     for index in range(len(distributions)):
         distribution, result = distributions[index], results[index]
         log_masses, failed = distribution[rows.LOG_MASS], 0 * load(result, out.MODE)

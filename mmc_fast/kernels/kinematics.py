@@ -42,7 +42,7 @@ def parent_mass(leg: LegLanes) -> Lanes:
 
 @helper
 def pair_mass2(massless: Lanes, p1: Lanes, m1: Lanes, p2: Lanes, m2: Lanes) -> Lanes:
-    """`massless` is 2·(p₁p₂ − p⃗₁·p⃗₂). The rest is m₁² + m₂² + 2·(E₁E₂ − p₁p₂)."""
+    """Return the pair's M²: `massless`, which is 2·(p₁p₂ − p⃗₁·p⃗₂), and m₁² + m₂² + 2·(E₁E₂ − p₁p₂)."""
     ratio1, ratio2 = m1 * m1 / (p1 * p1), m2 * m2 / (p2 * p2)
     excess = ratio1 + ratio2 + ratio1 * ratio2
     return massless + m1 * m1 + m2 * m2 + 2 * p1 * p2 * excess / (1 + sqrt(1 + excess))
@@ -69,7 +69,7 @@ def momenta(blocks: np.ndarray, z_row: int, first_row: int, results: np.ndarray)
 
 @helper
 def _store_leg(result: np.ndarray, tau_row: int, nu_row: int, leg: LegLanes, p: Lanes, z: Lanes) -> Lanes:
-    """Returns the neutrinos' momentum over the visible one."""
+    """Store one leg's τ and neutrinos, and return the neutrinos' momentum over the visible one."""
     heavy, light = parent_mass(leg), leg.mass
     # No decay gives z below 1 or above m_τ²/m_vis². There the fit has found the visible momentum mismeasured.
     rescaling = clamp(1, z * (light / heavy) * (light / heavy), z)

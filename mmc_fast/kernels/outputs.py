@@ -63,7 +63,7 @@ GROUPS = tuple(dict.fromkeys(row.group for row in TABLE if row.group not in ("",
 
 
 def chosen_outputs(settings: Settings) -> list[ResultRow]:
-    """All but `status`, which is no float, and stands second among the columns."""
+    """Return the outputs that the settings ask for, but `status`, which is no float and stands second."""
     groups = (*settings.outputs, "parent_mass") if settings.parent_mass else settings.outputs
     return [*_of_groups(settings.estimator, groups), *hypothesis_rows(settings.without_parents, HYPOTHESES)]
 
@@ -82,7 +82,7 @@ def _of_groups(estimator: str, groups: tuple[str, ...]) -> list[ResultRow]:
 
 
 def result_rows(settings: Settings) -> int:
-    """How many a block needs."""
+    """Return how many rows of results a block needs."""
     return 1 + max(MOMENTA - 1, *(output.row for output in chosen_outputs(settings)))
 
 

@@ -11,7 +11,7 @@ from mmc_fast.kernels.simd.jit import kernel
 
 
 class Candidates(NamedTuple):
-    """Those of event i are offsets[i] to offsets[i + 1]."""
+    """The particles to choose from. Those of event i are offsets[i] to offsets[i + 1]."""
 
     offsets: np.ndarray
     pt: np.ndarray

@@ -88,7 +88,7 @@ def scan_fast(
 
 @either_way
 def conclude(program: Program, blocks: np.ndarray, distributions: np.ndarray, results: np.ndarray) -> None:
-    """From either method's distributions."""
+    """Fill the blocks' results from either method's distributions."""
     estimate(distributions, program.search, program.wanted.quantiles, results)
     _if(program.steps.extra, estimate_further, distributions, program.wanted, results)
     _if(program.steps.chi2, met_chi2, blocks, results)

@@ -19,7 +19,7 @@ BINS_AT_ONCE = 4096  # of all blocks together: their distributions stay in the c
 
 
 class Scanner:
-    """Scans up to `capacity` events at a time."""
+    """One thread's scan of the mass, for up to `capacity` events at a time."""
 
     def __init__(self, settings: Settings, capacity: int) -> None:
         self._program, self._is_fast = Program.of(settings), settings.method == "fast"
@@ -56,7 +56,7 @@ class Scanner:
 
 
 def input_columns(events: Events) -> list[Column]:
-    """One for each row of the input."""
+    """Return a column for each row of the input."""
     columns = [leg[name] for leg in (events["tau1"], events["tau2"]) for name in LEG_FIELDS]
     columns += [events["met"][name] for name in MET_FIELDS]
     return [*columns, events["tau1"]["position"]]

@@ -47,7 +47,7 @@ FRAME_BYTES = 22_000  # for what the compiler itself keeps on the stack: 6 to 18
 
 
 class Frozen(NamedTuple):
-    """Everything but the events. It is frozen into an entry point's code."""
+    """All that a scan needs but the events. It is frozen into an entry point's code."""
 
     program: Program
     variance: float  # in place of the covariance; negative for none
@@ -61,7 +61,7 @@ class Frozen(NamedTuple):
         return cls(Program.of(settings), variance, result_rows(settings), wanted)
 
     def stack_bytes(self) -> int:
-        """What `scan_columns` needs at most."""
+        """Return how much stack `scan_columns` needs at most."""
         rows_of_lanes = KINDS_OF_BLOCK * rows.BLOCK_ROWS + rows.PLANES * self.program.grid.rows + self.result_rows
         return FRAME_BYTES + 4 * (WIDTH * rows_of_lanes + (rows.INPUT_ROWS + 1) * BATCH)
 
@@ -78,7 +78,7 @@ class Memory(NamedTuple):
 
 @either_way
 def scan_columns(frozen: Frozen, count: int, columns: Pointer, records: np.ndarray) -> None:
-    """`columns` holds a pointer for each of the ARGUMENTS. `records` is flat."""
+    """Fill the flat `records` for the events in `columns`, which holds a pointer for each of the ARGUMENTS."""
     program, words = frozen.program, len(frozen.rows) + 1
     inputs, status = on_stack((rows.INPUT_ROWS, min(count, BATCH)), np.float32), on_stack((BATCH,), np.uint32)
     memory = Memory(
@@ -145,7 +145,7 @@ def _fill(frozen: Frozen, columns: Pointer, start: int, size: int, inputs: np.nd
 
 @either_way
 def _scan_block(frozen: Frozen, memory: Memory, channel: int, alone: bool, records: np.ndarray) -> None:
-    """Scan it, write its events' records, and empty it."""
+    """Scan a channel's block, write its events' records, and empty it."""
     block, result, words = memory.blocks[channel], memory.result[0], len(frozen.rows) + 1
     for row in range(rows.BLOCK_ROWS if alone else 0):
         store(block, row, block[row, 0])

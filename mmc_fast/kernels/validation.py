@@ -24,7 +24,7 @@ from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.status import Status
 
 MOST_NEGATIVE_MASS = -5.0  # rounding in E² − p² gives small negative masses; below this it is a sentinel
-LIGHTEST_HADRON = 0.1  # a pion, with room for an energy-scale shift
+LIGHTEST_HADRON = 0.1  # a pion, with room for an energy scale
 HEAVIEST_HADRON = TAU_MASS - 1e-4  # the τ's own mass, however it was rounded, leaves nothing for the neutrino
 COVARIANCE_ROUNDING = 1e-5  # a singular matrix stays valid after rounding to float32
 OVERLAP = 0.02  # ΔR within which two legs are most likely one particle, listed twice

@@ -1,1 +1,1 @@
-"""Which column is which: from a table's columns to two legs and MET."""
+"""Which column is which: from a table's columns to the fields of objects."""

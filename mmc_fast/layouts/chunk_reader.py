@@ -25,7 +25,7 @@ UNLISTED_CODE = -2  # no valid PDG id or decay mode, so that the event is flagge
 
 
 class ChunkReader:
-    """`readings` are those of the binding, with the fields of a summary in place of a member's lists."""
+    """One chunk's fields. `readings` are the binding's, with a summary's fields in place of a member's lists."""
 
     def __init__(self, binding: Binding, table: Table, chunk: Chunk) -> None:
         self.binding, self._table, self._chunk = binding, table, chunk

@@ -44,7 +44,7 @@ class Note:
 
 @dataclass(frozen=True)
 class ShiftNaming:
-    """A shifted column's name is the nominal one's, the separator and the shift's."""
+    """How a file names a shifted column: by the nominal one's name, the separator and the shift's name."""
 
     separator: str
     nominal: str  # what stands in place of the shift in the nominal column's name, if anything does

@@ -137,7 +137,7 @@ def _jets(table: Document) -> Section:
 
 
 def met_model(coefficients: Document) -> MetModel:
-    """From names and numbers, where `sigma` is another name for p0."""
+    """Return the model with these coefficients, where `sigma` is another name for p0."""
     _check_keys("the MET resolution", coefficients, ("sigma", *(field.name for field in fields(MetModel))))
     if ("sigma" in coefficients) == ("p0" in coefficients):
         raise InputError("the MET resolution needs either sigma or p0")

@@ -69,7 +69,7 @@ class Shift:
 
 
 def find_shifts(binding: Binding, names: Collection[str]) -> list[Shift]:
-    """All that change a column of the nominal result, in the order of their names."""
+    """Return the shifts that change a column of the nominal result, in the order of their names."""
     if not (naming := binding.layout.shifts):
         raise InputError(
             f"the layout {binding.layout.name} does not say how shifts are named; add [shifts] to a layout"
@@ -91,7 +91,7 @@ def find_shifts(binding: Binding, names: Collection[str]) -> list[Shift]:
 
 
 def _stem(column: str, naming: ShiftNaming) -> str | None:
-    """What the names of its shifted columns start with."""
+    """Return what the names of a column's shifted columns start with."""
     if not naming.nominal:
         return column + naming.separator
     return column.removesuffix(naming.nominal) if column.endswith(naming.separator + naming.nominal) else None
@@ -104,7 +104,7 @@ def _shift_in(name: str, column: str, naming: ShiftNaming) -> str:
 
 
 def _has_a_closer_column(name: str, column: str, naming: ShiftNaming, present: set[str]) -> bool:
-    """Tau_ptCorrUp is a shift of Tau_ptCorr, if there is such a column, and not of Tau_pt."""
+    """Return whether the name belongs to another column, as Tau_ptCorrUp does to Tau_ptCorr and not Tau_pt."""
     ends = range(len(_stem(column, naming) or "") + 1, len(name))
     starts = (name[:end] for end in ends if name.startswith(naming.separator, end))
     return any((start + naming.separator + naming.nominal if naming.nominal else start) in present for start in starts)

@@ -26,7 +26,7 @@ LARGEST_VARIANCE, LARGEST_MET2 = 1000.0**2, HIGHEST_MEDIAN**2  # beyond these, a
 
 
 class Calculator:
-    """Reconstructs one event in each call, with the method "fast". Make it once, outside your loop.
+    """A function that reconstructs one event in each call, with the method "fast". Make it once, outside your loop.
 
     It takes the settings of `reconstruct`, but `met_sigma` must be one number. For a MET model or a systematic
     variation, work out each event's numbers in your loop. Several threads may call it, and it can be pickled. The first
@@ -96,7 +96,7 @@ class Calculator:
 
     @functools.cached_property
     def compiled(self) -> Callable[..., Any]:
-        """The same function, to call from `@numba.njit` code.
+        """This calculator as a function to call from `@numba.njit` code.
 
         It takes all fifteen numbers, and `mmc_fast.UNKNOWN_MASS` for a hadronic mass that was not measured.
         Numba does not cache a function that calls it, and says so if you ask for `cache=True`.

@@ -13,7 +13,7 @@ ARGUMENT_TYPES = {name: "int32_t" if name.startswith("pdg_id") else "float" for 
 
 
 def symbol(name: str, setup: Setup) -> str:
-    """It holds the settings' digest, so that a header never links with an object of another export."""
+    """Return the entry point's name. It holds the settings' digest, so a header never links with another export."""
     return f"{name}_events_{setup.digest}"
 
 
@@ -93,7 +93,7 @@ static inline {name}_result {name}_event(
 
 
 def _listed(form: str, indent: int = 4) -> str:
-    """A line for each leg, and one for MET."""
+    """Return the arguments as text, with a line for each leg and one for MET."""
     items = [form.format(type=kind, name=name) for name, kind in ARGUMENT_TYPES.items()]
     return ",\n".join(" " * indent + ", ".join(items[start : start + 5]) for start in range(0, len(items), 5))
 

@@ -61,7 +61,9 @@ def _restore_result(names: tuple[str, ...], values: Record) -> Record:
 
 @functools.cache
 def for_c(setup: Setup, *, inspectable: bool = False) -> CFunction:
-    """void f(size_t count, const void *const columns[15], record *results); the PDG ids are int, the rest float.
+    """Return the entry point that C calls.
+
+    void f(size_t count, const void *const columns[15], record *results); the PDG ids are int, the rest float.
 
     It comes from the disk if it can, but Numba shows the LLVM code only of what it has just compiled.
     """
@@ -79,7 +81,10 @@ def for_c(setup: Setup, *, inspectable: bool = False) -> CFunction:
 
 @functools.cache
 def for_python(words: int) -> Callable[..., Record]:
-    """It takes the address of a `for_c` first, and returns a plain tuple, which Numba hands to Python quickly."""
+    """Return the entry point that Python calls.
+
+    It takes the address of a `for_c` first, and returns a plain tuple, which Numba hands to Python quickly.
+    """
     template = _zeros(words)
 
     # fmt: off
@@ -99,7 +104,7 @@ def for_python(words: int) -> Callable[..., Record]:
 
 @functools.cache
 def for_numba(setup: Setup) -> Callable[..., Any]:
-    """It returns a named tuple.
+    """Return the entry point that a user's compiled code calls, which gives a named tuple.
 
     It reaches the kernels through ctypes, so Numba refuses to cache a function that calls it. Such a cache would hold
     these settings, and Numba would not notice when they change.

@@ -20,7 +20,7 @@ FROM_LIBM = ("feholdexcept", "fesetround", "fesetenv")
 
 
 def export(setup: Setup, guard: Guard, folder: PathLike, name: str, cpu: str | None) -> tuple[str, str]:
-    """Returns the paths of the header and the object file."""
+    """Write the header and the object file, and return their paths."""
     if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
         raise InputError(f"the name {name!r} must start with a letter, and hold only letters, digits and _")
     declared, compiled = (guard.claim(resolved(folder) / f"{name}.{suffix}") for suffix in "ho")
@@ -48,7 +48,10 @@ def _machine(cpu: str) -> llvm.TargetMachine:
 
 
 def _check_cpu(cpu: str) -> None:
-    """LLVM aborts the process for a name that it does not know, and lists the names only as it prints its help."""
+    """Raise for a processor that LLVM does not know.
+
+    LLVM aborts the process for a name that it does not know, and lists the names only as it prints its help.
+    """
     code = "from llvmlite import binding as b; b.initialize_native_target();"
     code += "b.Target.from_default_triple().create_target_machine('help')"
     listing = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False).stderr
@@ -58,7 +61,10 @@ def _check_cpu(cpu: str) -> None:
 
 
 def _module(setup: Setup, name: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
-    """With all else hidden, the optimiser sees that nothing can raise, and drops Numba's ways back into Python."""
+    """Return the entry point's code as an optimised module.
+
+    With all else hidden, the optimiser sees that nothing can raise, and drops Numba's ways back into Python.
+    """
     entry = for_c(setup, inspectable=True)
     module = llvm.parse_assembly(entry.inspect_llvm())
     for value in (*module.functions, *module.global_variables):

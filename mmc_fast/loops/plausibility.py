@@ -20,7 +20,10 @@ MOST_LOOKS = 1000  # at single events, each of which takes as long as a few hund
 
 
 class FirstEvents:
-    """The first events are judged together, since one alone may have any MET. A later one is, if it is very hard."""
+    """The events that a calculator checks for likely mistakes.
+
+    The first events are judged together, since one alone may have any MET. A later one is, if it is very hard.
+    """
 
     def __init__(self, setup: Setup) -> None:
         self.is_sampling = True

@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Lists(NamedTuple):
-    """Those of event i are content[offsets[i] : offsets[i + 1]]."""
+    """A list of numbers for each event. Those of event i are content[offsets[i] : offsets[i + 1]]."""
 
     offsets: np.ndarray
     content: np.ndarray
@@ -20,7 +20,7 @@ def has_plain_lists(array: object) -> bool:
 
 
 def lists_of(array: ak.Array) -> Lists:
-    """A missing list is empty, and a missing number NaN."""
+    """Return an array's lists as offsets and content. A missing list is empty, and a missing number NaN."""
     layout = ak.materialize(array, highlevel=False)
     is_plain = isinstance(layout, ak.contents.ListOffsetArray) and layout.content.is_numpy and layout.offsets[0] == 0
     if is_plain:  # as it comes from a file
@@ -36,7 +36,7 @@ def concatenated(arrays: list[ak.Array]) -> ak.Array:
 
 
 def by_candidate(candidates: ak.Array, owners: ak.Array, entries: ak.Array) -> ak.Array:
-    """From one list for each event to one for each candidate. `owners` has the position of each entry's candidate."""
+    """Return a list for each candidate, from one for each event. `owners` has each entry's candidate."""
     owned = ak.zip([owners, entries], depth_limit=2)
     positions, each = ak.unzip(ak.cartesian([ak.local_index(candidates, axis=1), owned], nested=True))
     return each["1"][each["0"] == positions]

@@ -38,12 +38,12 @@ class MetModel:
 
     @property
     def has_jet_terms(self) -> bool:
-        """Whether it needs the jets."""
+        """Whether the model needs the jets."""
         return bool(self.jet_noise or self.jet_stochastic or self.jet_constant)
 
 
 def jet_covariance(groups: list[JetColumns], model: MetModel) -> JetColumns:
-    """Summed over NumPy or awkward columns, each of one jet an event or of a list of them; and their summed "pt".
+    """Return the jets' summed covariance and "pt". Each group has columns of one jet an event, or of lists.
 
     A jet whose pT is missing, NaN or a sentinel is absent. A sentinel in another of its fields gives NaN.
     """
@@ -70,7 +70,7 @@ def jet_covariance(groups: list[JetColumns], model: MetModel) -> JetColumns:
 
 
 def covariance(met: Columns, jets: Columns, model: MetModel | None) -> Columns:
-    """A negative σ or ΣE_T, or a matrix that is not symmetric, gives NaN, so that the event is flagged."""
+    """Return MET's covariance. A negative σ or ΣE_T, or an asymmetric matrix, gives NaN, so the event is flagged."""
     if model is None and "sigma" not in met:
         own = {name: met[name] for name in COVARIANCE if name in met}
         if "cov_yx" in met:

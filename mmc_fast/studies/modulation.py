@@ -14,7 +14,7 @@ class Modulation(NamedTuple):
     moment: complex = 0j  # −Σ weight·exp(iφ), whose phase is twice the mixing angle
 
     def including(self, phi: np.ndarray, weight: np.ndarray) -> "Modulation":
-        """An event without an angle counts, but has no weight."""
+        """Return the sums with these events added. An event without an angle counts, but has no weight."""
         exists = np.isfinite(phi) & np.isfinite(weight)
         events, phi, weight = self.events + len(phi), phi[exists].astype(float), weight[exists].astype(float)
         moment = self.moment - np.sum(weight * np.exp(1j * phi))
@@ -31,7 +31,7 @@ class Modulation(NamedTuple):
 
     @property
     def size(self) -> float:
-        """Over what the weights promise."""
+        """The modulation's size, over what the weights promise."""
         return 2 * abs(self.moment) / self.squares
 
     @property

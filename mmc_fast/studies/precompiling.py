@@ -19,7 +19,7 @@ CURE = "set NUMBA_CACHE_DIR to a folder that you can write to"
 
 
 def fill_cache(calculator: Calculator) -> Path:
-    """Returns the folder."""
+    """Compile all kernels, and return the folder that holds them."""
     folder = cache.writable_folder()
     if folder is None:
         raise InputError(f"there is no place for the compiled kernels; {CURE}")
@@ -37,7 +37,7 @@ def fill_cache(calculator: Calculator) -> Path:
 
 
 def _use_lists() -> None:
-    """In each type that awkward has for offsets, and in both precisions."""
+    """Run the kernels for lists, in each type that awkward has for offsets and in both precisions."""
     for offset_type, precision in itertools.product((np.int32, np.uint32, np.int64), (np.float32, np.float64)):
         offsets, values = np.arange(2, dtype=offset_type), np.ones(1, precision)
         pick(offsets, values, np.zeros(1, np.int32))

@@ -44,7 +44,7 @@ def flatten(columns: Mapping[Place, AnyColumn]) -> InputColumns:
 
 
 def _arrays(columns: Mapping[Place, AnyColumn]) -> dict[Place, ak.Array]:
-    """All but the scalars, ready to broadcast."""
+    """Return all columns but the scalars as awkward arrays that are ready to broadcast."""
     arrays = {place: ak.Array(column) for place, column in columns.items() if column.ndim}
     if len({array.ndim for array in arrays.values()}) > 1:
         # An event's MET goes with that event's pairs, and awkward broadcasts so only into lists of varying length.

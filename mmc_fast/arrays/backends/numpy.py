@@ -36,7 +36,7 @@ def flatten(columns: Mapping[Place, np.ndarray]) -> tuple[InputColumns, Shape]:
 
 
 def _broadcast(columns: Mapping[Place, np.ndarray]) -> dict[Place, np.ndarray]:
-    """Scalars stay as they are."""
+    """Return the columns in one shape. Scalars stay as they are."""
     axes = max(column.ndim for column in columns.values())
     widest = _common_shape(*(column.shape for column in columns.values() if column.ndim == axes))
     aligned = {place: _aligned(place, column, widest or ()) for place, column in columns.items()}
@@ -53,7 +53,7 @@ def _common_shape(*shapes: Shape) -> Shape | None:
 
 
 def _aligned(place: Place, column: np.ndarray, widest: Shape) -> np.ndarray:
-    """With legs shaped (event, pair), MET has a value for each event. NumPy alone would match it with the pairs."""
+    """Return MET's column shaped to go with the events of (event, pair). NumPy would match it with the pairs."""
     if column.ndim >= len(widest) or column.size == 1:
         return column
     by_event = column.reshape(column.shape + (1,) * (len(widest) - column.ndim))

@@ -140,12 +140,15 @@ def _claim(config: RunConfig, guard: Guard, path: Path, sources: list[Source], *
 
 
 def part_format(final_name: str) -> str:
-    """CSV would not give the types back."""
+    """Return the format of a merged output's parts. CSV would not give the types back."""
     return "root" if format_of(final_name) == "root" else "parquet"
 
 
 def output_name(source: Source, file_format: str) -> str:
-    """It depends on this input alone, so that no list of inputs, and no other job, can make two names clash."""
+    """Return the name of an input's output in a folder.
+
+    It depends on this input alone, so that no list of inputs, and no other job, can make two names clash.
+    """
     stem = re.sub(r"\.\w+(\.gz)?$", "", source.file_name) + (f"-{source.tree}" if source.matched else "")
     stem = re.sub(r"[^\w.+-]", "_", stem, flags=re.ASCII).lstrip(".")
     digest = hashlib.sha256(os.fsencode(str(source.absolute()))).hexdigest()[:12]

@@ -27,7 +27,10 @@ OUTPUT_NAME = re.compile(r".*-[0-9a-f]{12}\.(root|parquet|csv)")
 
 
 class Contents(NamedTuple):
-    """Of one output. The layout's text, if one was given, decides the tree of an input that names none."""
+    """What one output was made from.
+
+    A layout's text, if one was given, decides the tree of an input that names none.
+    """
 
     sources: list[Source]
     layout: str | None
@@ -41,7 +44,10 @@ class Folder:
         self._default_tree = functools.cache(_default_tree)
 
     def with_earlier_names(self, groups: Groups) -> Groups:
-        """An input that has an output here under another spelling keeps that output, and gets no second one."""
+        """Return the inputs of each output, under the names that earlier runs gave them.
+
+        An input that has an output here under another spelling keeps that output, and gets no second one.
+        """
         unfinished = defaultdict(list)  # by the file's name
         for source in (source for path, group in groups.items() if not path.exists() for source in group):
             unfinished[source.file_name].append(source)
@@ -63,7 +69,7 @@ class Folder:
         return renamed
 
     def notices(self) -> Iterator[str]:
-        """What is wrong with the folder as a whole, now. Another run may have written to it meanwhile."""
+        """Yield what is wrong with the folder as a whole, now. Another run may have written to it meanwhile."""
         records, ours = self._records(), _settings(json.loads(self._config.record([], "")))
         differing = {
             path: [key for key, value in _settings(record).items() if ours.get(key, value) != value]
@@ -97,7 +103,7 @@ class Folder:
         return Contents([self._input(each, by_name) for each in record["inputs"]], record["input_options"]["layout"])
 
     def _input(self, fingerprint: Document, by_name: dict[str, list[Source]]) -> Source:
-        """The input that a record describes. If it has moved, or is on a server, it may be one of these."""
+        """Return the input that a record describes. If it has moved, or is on a server, it may be one of these."""
         path, tree = split_tree(fingerprint["source"])
         source = Source.at(fingerprint.get("real_path", path), tree)
         for other in () if os.path.exists(source.path) else by_name.get(source.file_name, ()):
@@ -119,7 +125,7 @@ def _default_tree(source: Source, layout: str | None) -> str:
 
 
 def _keys(output: Path, sources: list[Source]) -> set[Hashable]:
-    """Outputs of different formats are never read together."""
+    """Return a key for each file whose events an output holds. Outputs of different formats never share one."""
     return {(output.suffix, key) for source in sources for key in file_keys(source)}
 
 
@@ -132,5 +138,5 @@ def _by_file(held: dict[Path, Contents]) -> dict[Hashable, list[Path]]:
 
 
 def _settings(record: Document) -> Document:
-    """Those that decide the columns."""
+    """Return the settings in a record that decide the columns."""
     return record["settings"] | record["input_options"] | {"keep": record["keep"], "prefix": record["prefix"]}

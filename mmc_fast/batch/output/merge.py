@@ -24,7 +24,7 @@ OTHER_ORDERS = "the inputs differ in the categories of these ordered columns, so
 
 
 class Disagreement(InputError):
-    """Two inputs cannot go into one table."""
+    """The error for two inputs that cannot go into one table."""
 
 
 class Outline(NamedTuple):
@@ -56,7 +56,7 @@ class _Part(NamedTuple):
 
 
 def _without_blanks(parts: list[_Part]) -> list[_Part]:
-    """An input without columns had no layout, and has no say in the output's columns unless all are so."""
+    """Return the parts whose inputs had columns, or the first if none had. The others have no say in the output's."""
     return [part for part in parts if part.record["layout"]] or parts[:1]
 
 
@@ -66,7 +66,7 @@ def tree_of(source: Source) -> str | None:
 
 
 def merge(config: RunConfig, parts: Sequence[tuple[Source, Path]], target: Target, worker: WorkerState) -> list[str]:
-    """Returns notices."""
+    """Join the parts into the target, and return notices."""
     described = [_describe(config, source, path, target) for source, path in parts]
     _check_versions(described)
     unmatched = _without_blanks([part for part in described if not tree_of(part.source)])
@@ -113,7 +113,7 @@ def _describe(config: RunConfig, source: Source, path: Path, target: Target) -> 
 
 
 def _own_record(config: RunConfig, part: Table, target: Target) -> Document:
-    """Where the file system has no locks, only this stands between two runs into one file."""
+    """Return a part's record, or raise if another run made it. Without locks, nothing else keeps two runs apart."""
     record: Document = json.loads(part.record() or "{}")
     if record != json.loads(config.record(record.get("inputs", []), record.get("layout", ""))):
         raise InputError(f"another run, with other settings, is writing {target.path}; wait for it, then run again")
@@ -121,7 +121,7 @@ def _own_record(config: RunConfig, part: Table, target: Target) -> Document:
 
 
 def _common_schema(parts: list[_Part]) -> Schema:
-    """Lists share a counter only if they do so in every part."""
+    """Return the schema that holds all parts. Lists share a counter only if they do so in every part."""
     first = parts[0].schema
     counters = {name for part in parts for name in part.schema.counters.values()}
     dropped = {name for name in counters if any(name not in part.schema.empty for part in parts)}

@@ -10,13 +10,13 @@ from mmc_fast.files.sources import Source, content_of
 
 
 def is_output(path: Path, *, named_by_us: bool) -> bool:
-    """Whether a run wrote it, with whatever settings."""
+    """Return whether a run wrote the file, with whatever settings."""
     record = read_record(path)
     return "inputs" in record if record else is_damaged_output(path, named_by_us=named_by_us)
 
 
 def is_finished(path: Path, config: RunConfig, sources: list[Source], *, in_folder: bool) -> bool:
-    """Whether it is whole, and what this run makes of these inputs. Their trees need not be opened for that.
+    """Return whether the file is whole, and is what this run makes of these inputs. No tree is opened for that.
 
     An output in a folder was found by its inputs, so those may have been spelt otherwise.
     """

@@ -26,7 +26,10 @@ class DaskClient(Protocol):
 
 
 class Cluster:
-    """Dask runs a lost worker's tasks again elsewhere. Workers must see the same paths as the client."""
+    """The workers of a Dask cluster.
+
+    Dask runs a lost worker's tasks again elsewhere. Workers must see the same paths as the client.
+    """
 
     is_remote = True
 
@@ -37,7 +40,7 @@ class Cluster:
 
     @property
     def count(self) -> int:
-        """A batch system starts its workers late, and one by one."""
+        """The threads that the cluster has or plans to have, since a batch system starts its workers late."""
         present = list(self._client.nthreads().values())
         planned = len(getattr(self._client.cluster, "plan", ()))
         return max(sum(present), planned * max(present, default=1)) or THREADS_TO_COME
@@ -57,7 +60,7 @@ class Cluster:
         return self._running.pop(future), result
 
     def expect(self, work_left: float) -> None:
-        """The cluster's size is its owner's choice."""
+        """Do nothing, since the cluster's size is its owner's choice."""
 
     def call(self, work: Work[Outcome]) -> Outcome:
         result: Outcome = self._submit(work).result()
@@ -71,7 +74,7 @@ class Cluster:
 
 
 class _Opaque(Generic[Outcome]):
-    """Dask takes dataclasses and tuples apart in search of its own objects, and would log them."""
+    """Work that Dask leaves whole. It would take dataclasses and tuples apart, and log them."""
 
     def __init__(self, work: Work[Outcome]) -> None:
         self.work = work
@@ -84,7 +87,7 @@ def _call(opaque: _Opaque[Outcome], threads: int | None) -> Outcome:
 
 @contextlib.contextmanager
 def connected(scheduler: DaskClient | str, threads: int | None) -> Iterator[Cluster]:
-    """From a `distributed.Client`, or a scheduler's address."""
+    """Yield the workers of a `distributed.Client`, or of the scheduler at an address."""
     with contextlib.ExitStack() as stack:
         client = stack.enter_context(_client_at(scheduler)) if isinstance(scheduler, str) else cast("Client", scheduler)
         ended = threading.Event()
@@ -102,7 +105,10 @@ def _client_at(address: str) -> "Client":
 
 
 def _note_if_without_workers(client: "Client", ended: threading.Event) -> None:
-    """Dask waits for workers without a word, also after it has given up on one that was slow to restart."""
+    """Tell the user once if the cluster has no workers.
+
+    Dask waits for workers without a word, also after it has given up on one that was slow to restart.
+    """
     with contextlib.suppress(Exception):  # the run itself reports a lost scheduler
         while not ended.wait(SECONDS_BETWEEN_LOOKS):
             if not client.nthreads():

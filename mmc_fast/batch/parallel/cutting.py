@@ -16,12 +16,12 @@ class Sharing(NamedTuple):
 
 
 def segments_between(edges: Sequence[int], chunk_size: int) -> list[range]:
-    """Each is read by itself. It is one chunk of whole blocks, or one block that is larger than a chunk."""
+    """Return the ranges that are read one at a time: a chunk of whole blocks, or one block larger than a chunk."""
     return _joined(itertools.starmap(range, itertools.pairwise(edges)), lambda start: chunk_size)
 
 
 def cut_into_pieces(segments: list[range], chunk_size: int, sharing: Sharing) -> list[range]:
-    """Fewer than two mean that the input is better done whole."""
+    """Return the rows of each piece. Fewer than two pieces mean that the input is better done whole."""
     rows, wanted = segments[-1].stop, PIECES_FOR_A_WORKER * sharing.workers
     if sharing.is_remote:
         if rows < 2 * chunk_size:

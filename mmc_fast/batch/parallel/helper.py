@@ -21,7 +21,10 @@ ENVIRONMENT = {
 
 
 class _WithoutPandas:
-    """Arrow would import it only to see that no column comes from it, which takes a third of a helper's start-up."""
+    """An import hook that hides pandas from a helper.
+
+    Arrow would import it only to see that no column comes from it, which takes a third of a helper's start-up.
+    """
 
     def find_spec(self, name: str, path: object, target: object = None) -> None:
         if name == "pandas":

@@ -50,7 +50,7 @@ class Piece(NamedTuple):
 
 @contextlib.contextmanager
 def room_for_pieces(target: Path) -> Iterator[Path]:
-    """Pieces are named after this path. Other runs leave them alone until the block ends, and then they are removed."""
+    """Yield the path after which pieces are named. Other runs leave those alone, and the block's end removes them."""
     with contextlib.ExitStack() as stack:
         with writing(str(target)):
             stem = stack.enter_context(reserved(target))
@@ -73,7 +73,7 @@ def _plan(config: RunConfig, task: FileTask, split: Split, worker: WorkerState) 
 def make_piece(
     config: RunConfig, task: FileTask, split: Split, rows: range, stem: Path, worker: WorkerState
 ) -> Piece | FileReport:
-    """A failure is reported, not raised."""
+    """Calculate and encode some rows of an input. A failure is reported, not raised."""
 
     def attempt() -> Piece:
         report, path, chunks = task.report(), unfinished_path(stem), list[Stored]()
@@ -104,7 +104,7 @@ def _load(stored: Stored, file: BinaryIO) -> object:
 
 
 class Joiner:
-    """It is given all pieces in their order. The last one completes the output."""
+    """The writer of one output from its pieces. It is given them in their order, and the last completes the output."""
 
     def __init__(self, config: RunConfig, task: FileTask, split: Split) -> None:
         self._config, self._task, self._split = config, task, split
@@ -115,7 +115,7 @@ class Joiner:
 
     @without_traps()
     def add(self, piece: Piece | FileReport, worker: WorkerState) -> None:
-        """After a failure, the pieces that are left are passed over."""
+        """Append the next piece. After a failure, the pieces that are left are passed over."""
         self._left -= 1
         if self.report.outcome == "failed":
             return
@@ -150,7 +150,7 @@ class Joiner:
             conclude(config, task, _plan(config, task, split, worker), self._writer, self.report, self._notes)
 
     def tidy_after(self, piece: Piece) -> None:
-        """This waits for the disk, so another thread should do it while the next pieces are added."""
+        """Remove a piece that was added, and start saving the output. It waits for the disk, so give it a thread."""
         piece.path.unlink(missing_ok=True)
         if self._writer is not None:
             start_saving(self._writer.path)

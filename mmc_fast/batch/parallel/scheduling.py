@@ -25,7 +25,7 @@ UNKNOWN_BYTES = 1_000_000_000  # a guess, for a remote file
 
 
 class Ticket(NamedTuple):
-    """It names some work. Lower ones go first."""
+    """The name of some work. Lower ones go first."""
 
     task: int
     piece: int = WHOLE
@@ -40,13 +40,13 @@ class Workers(Protocol):
     def submit(self, ticket: Ticket, work: Work[object]) -> None: ...
 
     def next_finished(self, advance: Callable[[Ticket | None, float], None]) -> tuple[Ticket, object]:
-        """Some work's result, or its exception. Meanwhile `advance` hears how far this process is with its own."""
+        """Return some work's result or exception. Meanwhile `advance` hears how far this process is with its own."""
 
     def expect(self, work_left: float) -> None:
         """Hear how much is left to do, in units of what was done so far."""
 
     def call(self, work: Work[Outcome]) -> Outcome:
-        """Do this at once."""
+        """Do this work at once, and return its result."""
 
     def stop(self) -> None:
         """Drop all that is unfinished."""
@@ -77,7 +77,7 @@ class Schedule:
         self._done = self._skipped = 0.0
 
     def reports(self) -> Generator[tuple[int, FileReport]]:
-        """With their tasks' numbers, as they come."""
+        """Yield each task's number and report, as they come."""
         with self._rooms, contextlib.ExitStack() as stack:
             stack.callback(self._workers.stop)  # before the rooms are cleared, or a worker could leave a piece behind
             for number, task in enumerate(self._tasks):
@@ -112,7 +112,7 @@ class Schedule:
                 return ticket.task, report
 
     def _hand_out(self, number: int, split: Split) -> FileReport | None:
-        """Returns a report if that fails."""
+        """Submit the pieces of an input. Return a report if that fails."""
         task, room = self._tasks[number], self._rooms.enter_context(contextlib.ExitStack())
         try:
             stem = room.enter_context(room_for_pieces(task.target.path))
@@ -129,7 +129,7 @@ class Schedule:
         return None
 
     def _take(self, ticket: Ticket, piece: Piece | FileReport) -> FileReport | None:
-        """Returns the input's report once its output is written."""
+        """Take in a finished piece. Return the input's report once its output is written."""
         state, count = self._split_inputs[ticket.task], len(self._split_inputs[ticket.task].split.pieces)
         state.finished[ticket.piece] = piece
         if self._workers.is_remote:  # events must not pass through the client, so a worker joins them at the end
@@ -154,7 +154,10 @@ class Schedule:
 
 
 def _prepared(tasks: list[FileTask], sizes: list[int], workers: Workers) -> Iterator[FileTask]:
-    """An input may be split if it is much of the work: on a cluster of all, and here of what is left at its turn."""
+    """Yield the tasks, each with the share of the workers that it may keep busy.
+
+    An input may be split if it is much of the work: on a cluster of all, and here of what is left at its turn.
+    """
     count, total = workers.count, sum(sizes)
     for task, size in zip(tasks, sizes, strict=True):
         sharing = Sharing(count * size / total, workers.is_remote)
@@ -166,7 +169,7 @@ def _prepared(tasks: list[FileTask], sizes: list[int], workers: Workers) -> Iter
 
 
 def _size(source: Source) -> int:
-    """It stands for the work, until the input is opened."""
+    """Return the input's size in bytes, which stands for its work until it is opened."""
     try:
         return UNKNOWN_BYTES if source.remote else OPENING_BYTES + sum(map(os.path.getsize, source.files()))
     except OSError:  # that comes again in its turn, and is then reported

@@ -17,7 +17,7 @@ LARGE_BLOCK = 32_000_000  # bytes; glibc learns from none above 32 MiB
 
 
 class WorkerState:
-    """The input that was opened last stays open, since its next piece is likely to follow."""
+    """One process's threads and open input. The last input stays open, since its next piece is likely to follow."""
 
     def __init__(self, threads: int) -> None:
         self.threads = threads

@@ -50,7 +50,7 @@ def find_dialect(start: str, name: str, *, whole: bool) -> Dialect:
 
 
 def _cells_that_fit(rows: list[list[str]]) -> int:
-    """Those of the header, and of the rows as wide as it: another delimiter may well stand in a cell of text."""
+    """Count the cells of the header and of the rows as wide as it. Another delimiter may stand in a text."""
     return sum(len(row) for row in rows if len(row) == len(rows[0]))
 
 
@@ -77,7 +77,7 @@ def too_long(name: str) -> FileError:
 
 
 def check_rows(text: IO[str], dialect: Dialect, name: str) -> None:
-    """Arrow lets a quote that never closes swallow the rows below it. Python's strict reader does not."""
+    """Raise for a quote that never closes, which Arrow would let swallow the rows below it."""
     _allow_long_cells()
     start = length = 0  # the line after which the present row starts, and that row's length so far
 

@@ -31,7 +31,7 @@ class ColumnSurvey:
         return self._first_word if 2 * self._words < self.rows else None
 
     def add(self, text: pa.Array, cells: pa.Array) -> None:
-        """`cells` is `text` with numbers spelt as Arrow parses them."""
+        """Take in a block of the column. `cells` is `text` with numbers spelt as Arrow parses them."""
         words = pc.indices_nonzero(pc.invert(pc.match_substring_regex(cells, NUMBER)))
         if len(words) and self._first_word is None:
             self._first_word = (self.rows + words[0].as_py() + 1, text[words[0].as_py()].as_py())

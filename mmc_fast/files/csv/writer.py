@@ -63,7 +63,7 @@ def _lines(schema: Schema, chunk: Chunk) -> Lines:
 
 
 def _as_text(cells: pa.Array) -> tuple[pa.Array, bool]:
-    """Also returns whether any cell looked like a formula."""
+    """Return the column as it is written, and whether any cell looked like a formula."""
     cells = cells.cast(pa.string())
     risky = pc.and_not(pc.match_substring_regex(cells, FORMULA), pc.match_substring_regex(cells, NUMBER))
     return pc.if_else(risky, pc.binary_join_element_wise("'", cells, ""), cells), bool(pc.any(risky).as_py())

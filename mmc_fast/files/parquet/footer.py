@@ -35,12 +35,12 @@ def list_start(data: bytes, start: int) -> tuple[int, int, int]:
 
 
 def list_header(length: int) -> bytes:
-    """For a list of structs."""
+    """Return the bytes that start a list of structs."""
     return bytes([16 * min(length, LONG_LIST) + STRUCT, *(_varint_bytes(length) if length >= LONG_LIST else ())])
 
 
 def read_number(data: bytes, start: int) -> int:
-    """The lowest bit is the sign. None of ours is negative."""
+    """Return the integer at this place. Its lowest bit is the sign, and none of ours is negative."""
     return _varint(data, start)[0] >> 1
 
 

@@ -145,7 +145,7 @@ def _batches(file: _File, groups: list[int], names: list[str], size: int, thread
 
 
 def _whole_groups(file: _File, groups: list[int], names: list[str]) -> Generator[Chunk]:
-    """A few columns at a time, since Arrow keeps buffers for all that it reads together."""
+    """Yield each row group, read a few columns at a time, since Arrow keeps buffers for all that it reads together."""
     with _opened(file.stored, file.metadata) as opened:
         for group in groups:
             shares = (names[start : start + WIDE] for start in range(0, len(names), WIDE))
@@ -162,7 +162,10 @@ def _opened(stored: ReopenedFile, metadata: pq.FileMetaData | None = None) -> It
 
 
 def _partitions(source: Source) -> list[dict[str, pa.Scalar]]:
-    """Arrow's own discovery refuses a file that also stores the column, unless it has the type that Arrow guessed."""
+    """Return, for each file, the columns that its folders' names give.
+
+    Arrow's own discovery refuses a file that also stores the column, unless it has the type that Arrow guessed.
+    """
     if not source.is_folder:
         return [{}]
     folders = (PurePath(path).relative_to(source.path).parts[:-1] for path in source.files())
@@ -178,7 +181,7 @@ def _partitions(source: Source) -> list[dict[str, pa.Scalar]]:
 
 
 def _plain_field(field: pa.Field) -> pa.Field:
-    """Without awkward's extension types, which add nothing to the values and hold only for a whole table."""
+    """Return the field without awkward's extension types, which hold only for a whole table."""
     kind = field.type
     if getattr(kind, "extension_name", None) == "awkward":
         kind = kind.storage_type

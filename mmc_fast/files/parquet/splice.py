@@ -50,14 +50,14 @@ class SplicedFile:
         stream.write(MAGIC)
 
     def append(self, group: RowGroup) -> None:
-        description, shift = group.description.to_pybytes(), self._stream.tell() - len(MAGIC)
+        description, moved_by = group.description.to_pybytes(), self._stream.tell() - len(MAGIC)
         values = []
         for place in group.places:
             if place.name == "ordinal":
                 values.append(min(len(self._descriptions), LARGEST_ORDINAL))
             else:
                 offset = footer.read_number(description, place.start)
-                values.append(offset + shift if offset else 0)  # 0 stands for none
+                values.append(offset + moved_by if offset else 0)  # 0 stands for none
         self._descriptions.append(_replaced(description, group.places, list(map(footer.number, values))))
         self._rows += group.rows
         self._stream.write(group.pages)

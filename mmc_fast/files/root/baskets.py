@@ -25,7 +25,7 @@ class Basket(NamedTuple):
 
 
 def compressed(values: np.ndarray, compression: Compression) -> Basket:
-    """`values` are flat and big-endian."""
+    """Return a basket of these values, which must be flat and big-endian."""
     blocks = []
 
     def record(block: bytes) -> np.ndarray:
@@ -38,14 +38,14 @@ def compressed(values: np.ndarray, compression: Compression) -> Basket:
 
 
 class Replay:
-    """For one branch, which must be given `compression`."""
+    """What makes uproot write one branch's compressed baskets. The branch must be given `compression`."""
 
     def __init__(self, dtype: np.dtype, compression: Compression) -> None:
         self._dtype, self.unused = dtype, deque[np.ndarray]()
         self.compression = _answering(compression, lambda block: self.unused.popleft())
 
     def prepare(self, basket: Basket) -> np.ndarray | ak.Array:
-        """Returns what to give to uproot."""
+        """Return the values to give to uproot for this basket."""
         self.unused.extend(basket.blocks)
         return _zeros(basket.rows, self._dtype) if basket.values is None else basket.values
 

@@ -30,7 +30,7 @@ COUNTED = 0x40000000  # marks a count of bytes
 
 
 class PackedVectors(NamedTuple):
-    """Each vector is a count of bytes, a version, a checksum and its coordinates."""
+    """The reading of vectors that are not split. Each is a count of bytes, a version, a checksum and coordinates."""
 
     dtype: np.dtype
     in_lists: bool

@@ -140,7 +140,7 @@ def _can_replay(compression: str) -> bool:
 
 
 def _flat_types(schema: Schema) -> dict[str, np.dtype]:
-    """Of the columns that the encoder compresses. uproot looks at the values of all others, and so of counters."""
+    """Return the types of the columns that the encoder compresses. uproot looks at the values of all others."""
     if _compression(schema) is None or not RootWriter.compresses_apart(schema):
         return {}
     counters = set(schema.counters.values())
@@ -167,7 +167,7 @@ def _is_key(wanted: str) -> Callable[[str], bool]:
 
 
 def _retype_counters(tree: uproot.WritableTree, types: dict[str, np.dtype | None]) -> None:
-    """uproot makes every counter int32 and has no option for it, but NanoAOD's were uint32 for years."""
+    """Give counters these types. uproot makes every one int32, but NanoAOD's were uint32 for years."""
     if types:
         # All of uproot's private names are looked up first, so that the lack of one leaves the tree as it was.
         cascade = tree._cascading

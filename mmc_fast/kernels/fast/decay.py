@@ -71,7 +71,7 @@ def shape(decay: Decay, x: Lanes) -> Lanes:
 
 @helper
 def _step(v: Lanes) -> Lanes:
-    """Rises from −½ to ½ over v in [−1, 1]: the integral of (1 − v²)³, close to a Gaussian of σ = ⅓."""
+    """Return a step from −½ to ½ over v in [−1, 1]: the integral of (1 − v²)³, close to a Gaussian of σ = ⅓."""
     v = clamp(v, -1, 1)
     v2 = v * v
     return v * (35 / 32 - v2 * (35 / 32 - v2 * (21 / 32 - v2 * (5 / 32))))

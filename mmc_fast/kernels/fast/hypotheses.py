@@ -55,7 +55,7 @@ def _student(distance: Lanes, variance: Lanes) -> Lanes:
 
 @helper
 def _with_natural_width(distance: Lanes, variance: Lanes, half_width: float) -> Lanes:
-    """Folded with a Breit-Wigner, as a mixture of the two shapes at their joint width (the pseudo-Voigt)."""
+    """Return the line shape folded with a Breit-Wigner, as a mixture of both at their joint width (pseudo-Voigt)."""
     # The joint half-width is Olivero and Longbothum's, and the share that of Thompson, Cox and Hastings.
     per_variance = 2 * math.log(2)
     joint = 0.5346 * half_width + sqrt(0.2166 * half_width * half_width + per_variance * variance)

@@ -14,7 +14,7 @@ NEUTRINO_SPREAD = 2.0  # GeV² a component: the neutrinos are not exactly collin
 
 
 class MetTerm(NamedTuple):
-    """χ² = |m − z₁·a − z₂·b|², with two-vectors in units of the resolution.
+    """MET's part of the weight: χ² = |m − z₁·a − z₂·b|², with two-vectors in units of the resolution.
 
     The x axis bisects the lines of the two legs. Where they are nearly parallel or opposite, x alone constrains
     the momenta, to a narrow strip. `ax` is positive.

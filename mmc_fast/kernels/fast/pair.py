@@ -13,7 +13,7 @@ WIDEST_BLUR = 0.5  # the formula is for narrow cones, and runs away for a τ tha
 
 
 class Opening(NamedTuple):
-    """M² = z₁·z₂·`massless` + `mass_term`, for τs along the visible directions."""
+    """The terms of M² = z₁·z₂·`massless` + `mass_term`, for τs along the visible directions."""
 
     massless: Lanes  # 2·pT₁·pT₂·(cosh Δη − cos Δφ)
     alignment: Lanes  # (cosh Δη + cos Δφ)/2

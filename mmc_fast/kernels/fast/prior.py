@@ -20,7 +20,7 @@ SMALLEST_FALL = 1e-6  # keeps the weights clear of underflow
 
 
 class Production(NamedTuple):
-    """Its factor is (1 + (z₁·a − z₂·b)² / (z₁z₂))⁻², times what only the legs' directions enter."""
+    """The prior for how pairs are made: (1 + (z₁·a − z₂·b)² / (z₁z₂))⁻², times a factor of the legs' directions."""
 
     applies: bool
     a: Lanes

@@ -78,7 +78,7 @@ def window_around(event: Event, least: Lanes) -> Window:
 
 @helper
 def sum_row(event: Event, window: Window, least: Lanes, product: Lanes, points: int) -> RowSums:
-    """Along z₁·z₂ = product."""
+    """Return the integrals along the row z₁·z₂ = product."""
     start, gap_start, gap_end, end = row_range(event.met, window, product)
     jump, per_jump, per_product = gap_end / gap_start, gap_start / gap_end, 1 / product
     step = maximum(log(end * per_jump / start), THINNEST_ROW) * (1 / points)

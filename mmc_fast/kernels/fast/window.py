@@ -16,7 +16,7 @@ PARALLEL = 1e-12
 
 
 class Window(NamedTuple):
-    """z₁ and z₂ lie in the box, and ax·z₁ + bx·z₂ in the strip."""
+    """The region to scan: z₁ and z₂ lie in the box, and ax·z₁ + bx·z₂ in the strip."""
 
     low1: Lanes
     high1: Lanes
@@ -34,7 +34,9 @@ def least_chi2(met: MetTerm, decay1: Decay, decay2: Decay) -> Lanes:
 
 @helper
 def _least_chi2_from_leg2(met: MetTerm, decay1: Decay, decay2: Decay) -> Lanes:
-    """Put z₂ as near the free minimum as is allowed, then fit z₁. One of the two orders finds the true minimum.
+    """Return the smallest χ² that is found by fixing z₂ first.
+
+    Put z₂ as near the free minimum as is allowed, then fit z₁. One of the two orders finds the true minimum.
 
     For parallel legs, rounding alone decides where the free minimum lies, so both limits of z₂ are tried too.
     """

@@ -60,7 +60,7 @@ def describe_axes(block: np.ndarray, leg1: LegLanes, leg2: LegLanes, reach: floa
 
 @helper
 def first_pt_range(axes: MetAxes, visible1: Visible, visible2: Visible) -> tuple[Lanes, Lanes]:
-    """Outside it, pT_mis1 leaves nothing that the second leg could take. Each narrowing allows the next."""
+    """Return the range of pT_mis1 that leaves something that leg 2 could take. Each narrowing allows the next."""
     free_along = axes.reach_along * axes.sigma_along
     free_across = axes.reach_across * axes.sigma_across + axes.reach_along * absolute(axes.coupling)
     low, high = spread(0), visible1.hardest
@@ -84,7 +84,7 @@ def _narrowed(low: Lanes, high: Lanes, factor: Lanes, least: Lanes, most: Lanes)
 
 @helper
 def remainder(axes: MetAxes, visible2: Visible, along1: Lanes, across1: Lanes, u: float, v: float) -> Remainder:
-    """At the point (u, v) of the unit square of MET values, given the first leg's neutrinos."""
+    """Return what the first leg's neutrinos leave, at the point (u, v) of the unit square of MET values."""
     left = axes.along - along1
     pull1, span1 = _pull(-left, visible2.hardest - left, axes.sigma_along, axes.reach_along, u)
     along = left + pull1 * axes.sigma_along

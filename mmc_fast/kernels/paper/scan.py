@@ -155,7 +155,7 @@ def _solve(
     table: np.ndarray,
     grid: PaperGrid,
 ) -> Tau:
-    """`mass` and `root` are coordinates from 0 to 1. m_mis is uniform over its allowed range, as in the paper."""
+    """Return one leg's τ. `mass` and `root` go from 0 to 1; m_mis is uniform over its range, as in the paper."""
     most2, leptonic = largest_mass2(visible, pt, versine), leg.kind == rows.LEPTONIC
     pz = longitudinal_root(visible, pt, versine, where(leptonic, mass * mass * most2, 0), 1.0 if root < 0.5 else -1.0)
     forward = sqrt(pt * pt + pz * pz) + absolute(pz)

@@ -53,7 +53,7 @@ def largest_kick(visible: Visible, pt: Lanes) -> Lanes:
 
 @helper
 def largest_mass2(visible: Visible, pt: Lanes, versine: Lanes) -> Lanes:
-    """Of the neutrinos, for a root to exist. It is negative if even massless ones have none."""
+    """Return the neutrinos' largest squared mass that has a root. It is negative if even massless ones have none."""
     total, opened = pt + visible.pt, TAU_MASS**2 - 2 * pt * visible.pt * versine
     room = opened / (sqrt(total * total + opened) + total) - visible.lag  # their mT − pT
     return where(room > 0, room * (room + 2 * pt), -1)

@@ -20,7 +20,7 @@ failures: list[OSError] = []  # of `save`, in this process
 
 @functools.cache
 def _source_digest() -> str:
-    """Of the whole package. Numba watches only a kernel's own file, but its callees and constants live in others."""
+    """Return a digest of the whole package. Numba watches only a kernel's own file, and not its callees'."""
     return hashlib.sha256(b"".join(path.read_bytes() for path in _modules(resources.files("mmc_fast")))).hexdigest()
 
 
@@ -33,7 +33,7 @@ def _modules(folder: Traversable) -> Iterator[Traversable]:
 
 
 def _folders() -> list[Path]:
-    """The user's choice, the package's own, and the user's cache. No name depends on where the package is installed."""
+    """Return the cache folders: the user's choice, the package's own and the user's. None is named for a path."""
     chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folders = [Path(__file__).parents[2] / "__pycache__", Path(users, "mmc_fast")]
@@ -50,13 +50,13 @@ def writable_folder() -> Path | None:
 
 
 def _file_name(name: str, key: object) -> str:
-    """One file for each signature, processor and version, so that nodes can share a folder safely."""
+    """Return a name for each signature, processor and version, so that nodes can share a folder safely."""
     identity = repr((key, sys.implementation.cache_tag, numba.__version__, _source_digest()))
     return f"{name}.{hashlib.sha256(identity.encode()).hexdigest()[:20]}.nbc"
 
 
 def load(name: str, key: object) -> Any:
-    """From the folder that `save` writes to, or from any that is read-only. None if it is in neither."""
+    """Return a stored kernel, from the folder that `save` writes to or from a read-only one; None if there is none."""
     writable = writable_folder()
     for folder in _folders():
         if folder == writable or not _is_writable(folder):
@@ -71,7 +71,7 @@ def load(name: str, key: object) -> Any:
 
 
 def save(name: str, key: object, payload: bytes) -> None:
-    """A full or read-only disk costs time, never the result."""
+    """Store a compiled kernel. A full or read-only disk costs time, never the result."""
     folder = writable_folder()
     if folder is None:
         return

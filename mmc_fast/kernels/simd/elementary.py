@@ -55,7 +55,7 @@ def log(x: Lanes) -> Lanes:
 
 @helper
 def sin_cos(angle: Lanes) -> tuple[Lanes, Lanes]:
-    """Both to 1e-6, from the series at half the angle."""
+    """Return the sine and the cosine to 1e-6, from the series at half the angle."""
     h = 0.5 * (angle - TURN * nearest_integer(angle * (1 / TURN)))
     h2 = h * h
     sine = h * (1 - h2 * (1 / 6 - h2 * (1 / 120 - h2 * (1 / 5040 - h2 * (1 / 362880 - h2 * (1 / 39916800))))))
@@ -66,7 +66,7 @@ def sin_cos(angle: Lanes) -> tuple[Lanes, Lanes]:
 
 @helper
 def sinh(x: Lanes) -> Lanes:
-    """Accurate near zero too, where the difference of exponentials cancels."""
+    """Return sinh x, accurate near zero too, where the difference of exponentials cancels."""
     grown, x2 = exp(x), x * x
     return where(
         absolute(x) < 0.5, x * (1 + x2 * (1 / 6 + x2 * (1 / 120 + x2 * (1 / 5040)))), 0.5 * (grown - 1 / grown)
@@ -92,7 +92,7 @@ def arcsinh(x: Lanes) -> Lanes:
 
 @helper
 def arctan2(y: Lanes, x: Lanes) -> Lanes:
-    """To 1e-6, from the series within an eighth of a turn. It is 0 at the origin."""
+    """Return the angle of (x, y) to 1e-6, from the series within an eighth of a turn. It is 0 at the origin."""
     ratio = minimum(absolute(x), absolute(y)) / maximum(maximum(absolute(x), absolute(y)), 1e-30)
     upper = ratio > ROOT_2 - 1
     t = where(upper, (ratio - 1) / (ratio + 1), ratio)

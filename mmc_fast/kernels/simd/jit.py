@@ -88,14 +88,14 @@ def c_function(function: Callable[..., None], arguments: tuple[numba.types.Type,
 
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
-    """The compiler survives neither a floating-point trap nor an interruption at any moment."""
+    """Hold off floating-point traps and interruptions, since the compiler survives neither."""
     check_enabled()
     with without_traps(), deferring_interrupts(), no_garbage_collection():
         yield
 
 
 class CompileClock(event.TimingListener):
-    """Within its block, it adds up the `seconds` spent compiling kernels or loading them."""
+    """A clock that adds up the `seconds` spent on compiling kernels or loading them within its block."""
 
     def __enter__(self) -> Self:
         event.register("numba:compiler_lock", self)

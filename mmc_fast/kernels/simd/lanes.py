@@ -60,7 +60,7 @@ def _repeat(builder: ir.IRBuilder, scalar: ir.Value) -> ir.Value:
 def _define(
     function: Callable[..., object], arguments: tuple[_Argument, ...], result: types.Type, emit: Callable[..., ir.Value]
 ) -> None:
-    """Teach Numba `function`."""
+    """Teach Numba to compile a call of `function`."""
 
     def fits(given: types.Type, wanted: _Argument) -> bool:
         if wanted is types.Array:
@@ -118,7 +118,7 @@ def _is_product(x: ir.Value) -> bool:
 
 
 def _add(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
-    """Products are fused here, and not at the optimiser's whim, so that every entry point rounds alike."""
+    """Emit a sum. Products are fused here, and not at the optimiser's whim, so that every entry point rounds alike."""
     if _is_product(y):
         return _call_llvm(builder, "fmuladd", *y.operands, x)
     return _call_llvm(builder, "fmuladd", *x.operands, y) if _is_product(x) else builder.fadd(x, y)
@@ -179,13 +179,13 @@ def anywhere(builder: ir.IRBuilder, condition: ir.Value) -> ir.Value:
 
 @_primitive(_lanes, _lanes, _lanes)
 def minimum(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
-    """The smaller; y if either is NaN."""
+    """Return the smaller of x and y; y if either is NaN."""
     return builder.select(builder.fcmp_ordered("<", x, y), x, y)
 
 
 @_primitive(_lanes, _lanes, _lanes)
 def maximum(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
-    """The larger; y if either is NaN."""
+    """Return the larger of x and y; y if either is NaN."""
     return builder.select(builder.fcmp_ordered(">", x, y), x, y)
 
 
@@ -270,5 +270,5 @@ def accumulate(builder: ir.IRBuilder, array: _Rows, rows: ir.Value, x: ir.Value)
 
 @_primitive(types.none, types.Array, _lanes, _lanes)
 def raise_to(builder: ir.IRBuilder, array: _Rows, rows: ir.Value, x: ir.Value) -> None:
-    """As `accumulate`, but keep the larger in place of the sum."""
+    """Raise array[row, lane] to x where that is larger, with a row of its own for each lane."""
     _update_histograms(builder, array, rows, x, lambda a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))

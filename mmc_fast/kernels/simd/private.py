@@ -25,7 +25,7 @@ def note_fallback() -> None:
 
 
 def _known(**options: bool) -> dict[str, Any]:
-    """Those of these undocumented options that Numba still has."""
+    """Return those of these undocumented options that Numba still has."""
     known = dir(getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None))
     if any(name not in known for name in options):
         note_fallback()
@@ -38,7 +38,7 @@ ONLY_INLINED = _known(no_cpython_wrapper=True, forceinline=True)
 
 
 def install_cache(dispatcher: Any, options: Mapping[str, object]) -> None:
-    """`options` are those with which it compiles."""
+    """Give a dispatcher our cache. `options` are those with which it compiles."""
     if not hasattr(dispatcher, "_cache"):  # assigning it would fail in silence
         raise AttributeError("_cache")
     dispatcher._cache = _cache_class()(dispatcher.__wrapped__, options)
@@ -52,7 +52,7 @@ def cached_c_function(
     options: Mapping[str, object],
     pipeline: Mapping[str, type],
 ) -> Any:
-    """As `numba.cfunc` makes it, but not yet compiled."""
+    """Return a function as `numba.cfunc` makes it, with our cache, and not yet compiled."""
     from numba.core.ccallback import CFunc
 
     made = CFunc(function, (arguments, numba.void), locals={}, options=dict(options), **pipeline)
@@ -74,7 +74,7 @@ def _announce_compilation() -> None:
 
 @functools.cache
 def _cache_class() -> type:
-    """Numba's own cache passes over a folder that it cannot write to."""
+    """Return our cache's class. Numba's own passes over a folder that it cannot write to."""
     from numba.core.caching import NullCache
     from numba.core.compiler import CompileResult
     from numba.core.serialize import dumps
@@ -110,7 +110,7 @@ def _cache_class() -> type:
 
 @contextlib.contextmanager
 def _only_saving_time() -> Iterator[None]:
-    """If Numba has changed under this block, the run goes on without it."""
+    """Guard a block that only saves time: if Numba has changed under it, the run goes on without it."""
     try:
         yield
     except NUMBA_HAS_CHANGED:

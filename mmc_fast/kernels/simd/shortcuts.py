@@ -33,7 +33,7 @@ WITH_A_REGISTRY = ("numba.cpython.mathimpl", "numba.np.npyimpl")
 
 
 class Pipeline:
-    """For Numba's option `pipeline_class`. Numba holds its compiler's lock, so no other thread sees our changes."""
+    """The compiler with our shortcuts. Numba holds its compiler's lock, so no other thread sees our changes."""
 
     is_only_inlined = False
 
@@ -75,7 +75,10 @@ class _Trimmed(Compiler):
 
 @functools.cache
 def _library_class(is_only_inlined: bool) -> type:
-    """Numba optimises each function three times, and again in each of its callers, and makes machine code of each."""
+    """Return a class of library that optimises its code only once.
+
+    Numba optimises each function three times, and again in each of its callers, and makes machine code of each.
+    """
     from numba.core.codegen import JITCodeLibrary
 
     class OptimisedOnce(JITCodeLibrary):
@@ -114,7 +117,10 @@ def _load_less(target: Any) -> None:
 
 
 def _remembered_type(function: Any, context: Any, arguments: tuple[types.Type, ...], keywords: Any) -> object:
-    """For each + in a formula, Numba asks all that define a + about the operands' types, and does so several times."""
+    """Return the type of an operator's result, remembered from an earlier time if there was one.
+
+    For each + in a formula, Numba asks all that define a + about the operands' types, and does so several times.
+    """
     if getattr(function.typing_key, "__module__", None) == "_operator":
         return _type_of_operation(function, context, tuple(arguments))
     return types.BaseFunction.get_call_type(function, context, arguments, keywords)

@@ -21,7 +21,7 @@ ALIGNMENT = 64  # bytes: a cache line, and a whole vector
 
 @intrinsic
 def on_stack(typing: object, shape: types.UniTuple, dtype: types.DType) -> Intrinsic:
-    """As `np.empty`, for a shape that is a tuple. The array lasts until the calling function returns."""
+    """Return an empty array on the stack, for a shape that is a tuple. It lasts until the calling function returns."""
     kind = types.Array(dtype.dtype, len(shape), "C")
 
     def emit(context: Context, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:
@@ -36,7 +36,7 @@ def on_stack(typing: object, shape: types.UniTuple, dtype: types.DType) -> Intri
 
 @intrinsic
 def array_at(typing: object, pointer: types.CPointer, count: types.Integer) -> Intrinsic:
-    """As `numba.carray`, which cannot be compiled without reference counting."""
+    """Return the array at a pointer. `numba.carray` cannot be compiled without reference counting."""
     kind = types.Array(pointer.dtype, 1, "C")
 
     def emit(context: Context, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:

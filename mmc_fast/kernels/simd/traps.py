@@ -23,7 +23,7 @@ WORD, INT = ir.IntType(64), ir.IntType(32)
 
 @intrinsic
 def hold_traps(typing: object) -> Intrinsic:
-    """Returns the caller's floating-point environment, for `restore_traps` in the same function."""
+    """Set the default environment, and return the caller's, for `restore_traps` in the same function."""
 
     def emit(context: Context, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:
         slot = builder.alloca(MXCSR, ENVIRONMENT_BYTES // 4)
@@ -47,7 +47,7 @@ def hold_traps(typing: object) -> Intrinsic:
 
 @intrinsic
 def restore_traps(typing: object, saved: types.Type) -> Intrinsic:
-    """The flags that were raised in between are forgotten."""
+    """Give the caller's environment back. The flags that were raised in between are forgotten."""
 
     def emit(context: Context, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:
         if IS_X86:
@@ -81,7 +81,7 @@ def _read_mxcsr(builder: ir.IRBuilder, slot: ir.Value) -> ir.Value:
 
 
 def _set_mxcsr(builder: ir.IRBuilder, found: ir.Value, wanted: ir.Value) -> None:
-    """Writing it is slow, and mostly needless."""
+    """Emit the setting of the control register, only if it differs, since writing it is slow."""
     slot = builder.alloca(MXCSR)
     with builder.if_then(builder.icmp_unsigned("!=", found, wanted)):
         builder.store(wanted, slot)

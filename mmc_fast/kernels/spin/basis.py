@@ -61,14 +61,14 @@ class Turn(NamedTuple):
 
 @helper
 def first_is_negative(block: np.ndarray) -> Mask:
-    """If the charges are not opposite, the block's first leg stands for the τ⁻."""
+    """Return whether the block's first leg is the τ⁻. If the charges are not opposite, it stands for it."""
     first, second = load(block, rows.DECAY1 + rows.CHARGE), load(block, rows.DECAY2 + rows.CHARGE)
     return where((first > 0) & (second < 0), 0, 1) > 0
 
 
 @helper
 def full_turn(sine: Lanes, cosine: Lanes) -> Lanes:
-    """The angle, in [0, 2π)."""
+    """Return the angle with this sine and cosine, in [0, 2π)."""
     angle = arctan2(sine, cosine)
     return clamp(where(angle < 0, angle + math.tau, angle), 0, LAST_ANGLE)
 
@@ -110,7 +110,7 @@ def store_spins(block: np.ndarray, means: Means, parent_mass: float, result: np.
 
 @helper
 def _normal(a: Three, b: Three, fallback: Three) -> Three:
-    """Of two unit vectors. If they are parallel, any direction across them serves."""
+    """Return the normal of two unit vectors. If they are parallel, any direction across them serves."""
     product = cross(a, b)
     product = where3(dot3(product, product) > 1e-10, product, fallback)
     return unit(add_scaled3(product, -dot3(product, b), b))
@@ -118,7 +118,7 @@ def _normal(a: Three, b: Three, fallback: Three) -> Three:
 
 @helper
 def _turn(frame: LegFrame, flight: Three, basis: Basis, sign: Lanes) -> Turn:
-    """`flight` is the τ's direction in the laboratory. `sign` is 1 for a τ⁻."""
+    """Return a leg's `Turn`. `flight` is the τ's direction in the laboratory, and `sign` is 1 for a τ⁻."""
     # The leg's axes, tilted from the visible momentum to the τ's.
     x = add_scaled3(frame.x, -dot3(frame.x, flight) / (1 + dot3(frame.z, flight)), add3(frame.z, flight))
     y = cross(flight, x)

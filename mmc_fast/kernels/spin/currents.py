@@ -48,7 +48,7 @@ def _sum(first: complex, a: Complex, second: complex, b: Complex) -> Complex:
 
 @helper
 def _breit_wigner(resonance: Resonance, s: Lanes) -> Complex:
-    """For two pions of squared mass s. The width grows with their momentum to the power 2·spin + 1."""
+    """Return the resonance of two pions of squared mass s. Its width grows as their momentum to 2·spin + 1."""
     mass2, threshold = resonance.mass * resonance.mass, 4 * PION_MASS**2
     momentum2 = maximum(s - threshold, 0)  # four times that of a pion
     width = sqrt(momentum2 / s) * (resonance.width * mass2 / math.sqrt(mass2 - threshold))
@@ -67,7 +67,7 @@ def _plus(current: Current, amplitude: Complex, factor: Lanes, p: Four) -> Curre
 
 @helper
 def _with_rhos(current: Current, lone: Four, like: Four, odd: Four) -> Current:
-    """`like` and `odd` form the resonance."""
+    """Return the current with the terms of the ρ resonances that `like` and `odd` form."""
     pair, difference = add4(like, odd), sub4(odd, like)
     rho, rho_prime = _breit_wigner(RHO, dot4(pair, pair)), _breit_wigner(RHO_PRIME, dot4(pair, pair))
     current = _plus(current, _sum(1 + 0j, rho, RHO_PRIME_S, rho_prime), 1.0, difference)
@@ -87,7 +87,7 @@ def _with_isoscalars(current: Current, sign: float, lone: Four, first: Four, sec
 
 @helper
 def three_pion_current(first: Four, second: Four, odd: Four, are_neutral: bool) -> Current:
-    """`first` and `second` are the two pions of one kind."""
+    """Return the hadronic current of three pions. `first` and `second` are the two of one kind."""
     current = _with_rhos(_with_rhos(Current(zero4(), zero4()), first, second, odd), second, first, odd)
     if are_neutral:
         current = _with_isoscalars(current, -1.0, odd, first, second)

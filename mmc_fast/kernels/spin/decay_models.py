@@ -58,7 +58,7 @@ def _classify(events: np.ndarray, i: int, leg: int, decay: int, photon_angle: fl
 
 @helper
 def _hadronic_model(events: np.ndarray, i: int, leg: int, decay: int, mode: float, photon_angle: float) -> int:
-    """`mode` is CMS's code: 5·(prongs − 1) + π⁰s."""
+    """Return the model of a hadronic leg's decay. `mode` is CMS's code: 5·(prongs − 1) + π⁰s."""
     is_given, add_up = _fit_to_leg(events, i, leg, decay)
     mass = events[leg + blocks.MASS, i] if events[leg + blocks.MASS_IS_KNOWN, i] else np.nan
     is_classified = 0 <= mode < 15

@@ -29,7 +29,10 @@ class Point(NamedTuple):
 
 @helper
 def range_of_z(pool: np.ndarray) -> tuple[Lanes, Lanes]:
-    """What the candidates allow, but for the rarest. z lies between the visible E + p_z and m_τ²/m² times that."""
+    """Return the range of z that the candidates allow, but for the rarest.
+
+    z lies between the visible E + p_z and m_τ²/m² times that.
+    """
     total = plus = plus2 = least = least2 = spread(0)
     for number in range(len(pool)):
         visible = load4(pool[number], hadrons.VISIBLE)
@@ -48,7 +51,7 @@ def _lower_end(mean: Lanes, mean_square: Lanes) -> Lanes:
 
 @helper
 def hadronic(model: int, candidate: np.ndarray, charge: Lanes, z: Lanes, point: np.ndarray) -> Point:
-    """`point` is a row of the lattice."""
+    """Return a hadronic decay at one `point`, which is a row of the lattice."""
     visible = load4(candidate, hadrons.VISIBLE)
     per_plus = 1 / (visible.t + visible.z)
     ratio = z * per_plus
@@ -73,7 +76,7 @@ def hadronic(model: int, candidate: np.ndarray, charge: Lanes, z: Lanes, point: 
 
 @helper
 def leptonic(z: Lanes, point: np.ndarray) -> Point:
-    """At rest, the lepton has between x = 1/z and 1 of its largest energy."""
+    """Return a leptonic decay at one point. At rest, the lepton has between x = 1/z and 1 of its largest energy."""
     x = 1 / z
     excess = maximum(1 - x, 0) * point[UNIFORM]
     kick = TAU_MASS * sqrt(x * excess)

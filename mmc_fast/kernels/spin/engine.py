@@ -34,7 +34,7 @@ def scan_spins(events: Events, settings: Settings, threads: int) -> Columns:
 
 
 def _flag_failures(columns: Columns) -> None:
-    """Momenta far outside any detector's range can be more than float32 holds."""
+    """Flag the events whose spins are not finite. Momenta beyond any detector's can overflow float32."""
     status = columns["status"]
     numbers = [column for name, column in columns.items() if name not in ("status", "phi_cp_planes")]
     failed = ~np.logical_and.reduce([np.isfinite(column) for column in numbers]) & (status & NO_RESULT == 0)
@@ -76,7 +76,7 @@ class SpinScanner:
     def _tabulated(
         self, used: int, fineness: Fineness, parent_mass: float
     ) -> Iterator[tuple[np.ndarray, SpinGrid, np.ndarray, np.ndarray]]:
-        """A few blocks at a time, with their grid, their legs' tables and their results."""
+        """Yield a few blocks at a time, with their grid, their legs' tables and their results."""
         grid = SpinGrid.of(self._settings, fineness)
         points, at_once = lattice(grid.cells * max(grid.points), grid.candidates), CELLS_AT_ONCE // grid.cells
         tables = workspace(min(used, at_once), 2, grid.cells, rows.CELL_PLANES, zeroed=False)

@@ -41,7 +41,10 @@ class Symmetric(NamedTuple):
 
 
 class Flight(NamedTuple):
-    """In units of its errors, a τ of momentum p that lives for cτ gives the measurement (x·p, y·p, z·p)."""
+    """A measured impact parameter or decay vertex.
+
+    In units of its errors, a τ of momentum p that lives for cτ gives the measurement (x·p, y·p, z·p).
+    """
 
     x: Three
     y: Three
@@ -56,7 +59,7 @@ class Flight(NamedTuple):
 
 @helper
 def describe_flight(block: np.ndarray, decay: int, frame: LegFrame, grid: SpinGrid) -> Flight:
-    """From the vertex if there is one, and otherwise from the impact parameter."""
+    """Return a leg's flight: from the vertex if there is one, and otherwise from the impact parameter."""
     position = load3(block, decay + rows.SV)
     path = along_axes(frame, sub3(position, load3(block, rows.PRIMARY)))
     has_vertex = (load(block, decay + rows.HAS_SV) > 0) & (dot3(position, position) > 0)
@@ -99,7 +102,7 @@ def describe_flight(block: np.ndarray, decay: int, frame: LegFrame, grid: SpinGr
 
 @helper
 def is_an_impact(impact: Three) -> Mask:
-    """And not a placeholder."""
+    """Return whether the vector is an impact parameter, and not a placeholder."""
     return (dot3(impact, impact) > 0) & (dot3(impact, impact) < LONGEST_IMPACT**2)
 
 
@@ -113,7 +116,7 @@ def _leading_track(block: np.ndarray, decay: int) -> tuple[Three, Lanes]:
 
 @helper
 def _load_covariance(block: np.ndarray, row: int, frame: LegFrame) -> Symmetric:
-    """Along the frame's axes."""
+    """Return the covariance that starts at this row, along the frame's axes."""
     xx, xy, xz = load3(block, row)
     yy, yz, zz = load3(block, row + 3)
     first, second = along_axes(frame, Three(xx, xy, xz)), along_axes(frame, Three(xy, yy, yz))
@@ -124,7 +127,7 @@ def _load_covariance(block: np.ndarray, row: int, frame: LegFrame) -> Symmetric:
 
 @helper
 def _was_given(block: np.ndarray, row: int) -> Lanes:
-    """1 or 0."""
+    """Return 1 where the row has a number, and 0 where it has NaN."""
     return where(load(block, row) == load(block, row), 1, 0)
 
 
@@ -132,7 +135,7 @@ def _was_given(block: np.ndarray, row: int) -> Lanes:
 def _vertex_covariance(
     block: np.ndarray, decay: int, frame: LegFrame, path: Three, grid: SpinGrid
 ) -> tuple[Symmetric, Lanes]:
-    """And 1 where the given one could not be used."""
+    """Return the vertex's covariance, and 1 where the given one could not be used."""
     given = _load_covariance(block, decay + rows.SV_COVARIANCE, frame)
     xx, yy = given.xx - given.xz * given.xz / given.zz, given.yy - given.yz * given.yz / given.zz
     xy = given.xy - given.xz * given.yz / given.zz
@@ -155,7 +158,7 @@ def _vertex_covariance(
 def _impact_covariance(
     block: np.ndarray, decay: int, frame: LegFrame, impact: Three, track_pt: Lanes, grid: SpinGrid
 ) -> tuple[Symmetric, Lanes]:
-    """Across the track; and 1 where the given one could not be used."""
+    """Return the impact parameter's covariance across the track, and 1 where the given one could not be used."""
     given = _load_covariance(block, decay + rows.IP_COVARIANCE, frame)
     valid = (given.xx > 0) & (given.xx * given.yy > given.xy * given.xy) & (given.xx + given.yy < LONGEST_IMPACT**2)
 
@@ -175,7 +178,10 @@ def _impact_covariance(
 
 @helper
 def flight_likelihood(flight: Flight, momentum: Three) -> Lanes:
-    """Averaged over the τ's lifetime, up to a constant. `momentum` is in the laboratory, along the frame's axes."""
+    """Return the likelihood of the measured flight, for a τ of this momentum.
+
+    Averaged over the τ's lifetime, up to a constant. `momentum` is in the laboratory, along the frame's axes.
+    """
     mean = Three(dot3(flight.x, momentum), dot3(flight.y, momentum), dot3(flight.z, momentum))
     per_length = 1 / sqrt(dot3(mean, mean) + 1e-4)
     # ∫₀^∞ exp(−χ²/2 + b·s − s²/2) ds is an erfc, here as a ratio of polynomials that is good to 0.4%.
@@ -188,7 +194,7 @@ def flight_likelihood(flight: Flight, momentum: Three) -> Lanes:
 
 @helper
 def _fall(chi2: Lanes) -> Lanes:
-    """As exp(−χ²/2), but with the tails that a real detector has."""
+    """Return what stands for exp(−χ²/2), with the tails that a real detector has."""
     root = 1 / (1 + minimum(chi2, 1000) * (1 / 16))
     fourth = (root * root) * (root * root)
     return fourth * fourth

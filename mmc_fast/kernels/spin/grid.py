@@ -11,7 +11,7 @@ from mmc_fast.settings import Settings
 
 
 class Fineness(NamedTuple):
-    """Of a leg's scan, at precision 1."""
+    """The size of a leg's scan, at precision 1."""
 
     cells: int
     candidates: int  # for a decay with π⁰s
@@ -64,7 +64,7 @@ class Lattice(NamedTuple):
 
 @functools.lru_cache(4)
 def lattice(points: int, candidates: int) -> Lattice:
-    """Each coordinate advances by a step of its own, which spreads the points evenly."""
+    """Return the scan's points. Each coordinate advances by a step of its own, which spreads them evenly."""
     middles = np.arange(points) + 0.5
     azimuth = math.tau * AZIMUTH_STEP * middles
     columns = np.column_stack([np.cos(azimuth), np.sin(azimuth), middles * UNIFORM_STEP % 1])

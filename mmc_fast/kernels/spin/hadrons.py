@@ -54,7 +54,7 @@ class Neutral(NamedTuple):
 def fill_pool(
     block: np.ndarray, decay: int, leg: LegLanes, frame: LegFrame, grid: SpinGrid, errors: np.ndarray, pool: np.ndarray
 ) -> int:
-    """Returns how many candidates it holds. `errors` has six for each, in units of the resolution."""
+    """Fill a leg's candidates, and return their number. `errors` has six for each, in units of the resolution."""
     model, zero = block[decay + rows.MODEL, 0], spread(0)
     track = in_frame(frame, load_momentum(block, decay + rows.TRACK1), PION_MASS)
     if model <= rows.ONE_PION:  # for a lepton, too, this gives the range of z
@@ -112,7 +112,7 @@ def _store(candidate: np.ndarray, visible: Four, current: Current, weight: Lanes
 
 @helper
 def _squares(block: np.ndarray, neutral: int) -> Lanes:
-    """ΣpT² of its photons. If their number is not given, it is one."""
+    """Return ΣpT² of a neutral part's photons. If their number is not given, it is one."""
     return load(block, neutral) * load(block, neutral) / clamp(load(block, neutral + rows.PHOTONS), 1, 4)
 
 
@@ -125,7 +125,7 @@ def _neutral(frame: LegFrame, momentum: Three, squares: Lanes, grid: SpinGrid) -
 
 @helper
 def _true_pi0(measured: Neutral, errors: np.ndarray) -> tuple[Four, Lanes]:
-    """And the phase space that goes with it, which grows as its energy squared."""
+    """Return a true π⁰ for these errors, and its phase space, which grows as its energy squared."""
     factor = exp(measured.relative_error * errors[0])
     x = (measured.x + measured.error_across * errors[1]) * factor
     y = (measured.y + measured.error_across * errors[2]) * factor

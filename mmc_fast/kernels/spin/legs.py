@@ -55,7 +55,7 @@ def tabulate(
     tables: np.ndarray,
     results: np.ndarray,
 ) -> None:
-    """`tables` is shaped (block, leg, cell, plane, lane). With a parent's mass, they span only what that allows."""
+    """Fill `tables`, shaped (block, leg, cell, plane, lane). With a parent's mass, they span only what it allows."""
     for index in range(len(blocks)):
         block = blocks[index]
         legs = load_leg(block, LEG1), load_leg(block, LEG2)
@@ -89,7 +89,7 @@ class Leg(NamedTuple):
 
 @helper
 def _range(own: np.ndarray, other: np.ndarray, massless: Lanes, parent_mass: float) -> tuple[Lanes, Lanes]:
-    """M² is z₁·z₂·`massless`, and a few times the τ's squared mass."""
+    """Return the range of a leg's z. M² is z₁·z₂·`massless`, and a few times the τ's squared mass."""
     low, high = load(own, 0), load(own, 1)
     if not parent_mass:
         return low, high

@@ -65,7 +65,7 @@ def _load_cell(cell: np.ndarray) -> Cell:
 
 @helper
 def _weight(event: Surroundings, one: Cell, two: Cell) -> Lanes:
-    """Of two cells together, without the spins. Their widths add to MET's covariance."""
+    """Return the weight of two cells together, without the spins. Their widths add to MET's covariance."""
     met = event.met
     ax, ay, bx, by = met.ax * one.z, met.ay * one.z, met.bx * two.z, met.by * two.z
     x, y = met.mx - ax - bx, met.my - ay - by
@@ -85,14 +85,14 @@ def _weight(event: Surroundings, one: Cell, two: Cell) -> Lanes:
 
 @helper
 def _log_mass(one: Cell, two: Cell) -> tuple[Lanes, Lanes]:
-    """And its variance."""
+    """Return ln M of two cells, and its variance."""
     mass2 = 2 * (TAU_MASS**2 + maximum(dot4(one.momentum, two.momentum), TAU_MASS**2))
     return 0.5 * log(mass2), SMOOTHING**2 + 0.25 * (one.variance + two.variance)
 
 
 @kernel
 def average(blocks: np.ndarray, grid: SpinGrid, parent_mass: float, tables: np.ndarray, results: np.ndarray) -> None:
-    """The means of the analysing vectors, of their products and of the momenta, for τs with no preferred spin."""
+    """Store the means of the analysing vectors, of their products and of the momenta, for τs of no preferred spin."""
     parent = log(spread(max(parent_mass, 1.0)))
     for index in range(len(blocks)):
         event, first, second = _surroundings(blocks[index], grid), tables[index, 0], tables[index, 1]
@@ -128,7 +128,7 @@ def average(blocks: np.ndarray, grid: SpinGrid, parent_mass: float, tables: np.n
 def weigh_parents(
     blocks: np.ndarray, grid: SpinGrid, parents: np.ndarray, tables: np.ndarray, results: np.ndarray
 ) -> None:
-    """`parents` has ln M, the natural half-width in ln M, and the spin of each hypothesis."""
+    """Store each hypothesis's log-likelihood. `parents` has its ln M, natural half-width in ln M, and spin."""
     for index in range(len(blocks)):
         event, first, second = _surroundings(blocks[index], grid), tables[index, 0], tables[index, 1]
         sums = results[index, rows.HYPOTHESES :]

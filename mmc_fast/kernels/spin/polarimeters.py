@@ -24,7 +24,7 @@ from mmc_fast.kernels.spin.vectors import (
 
 @helper
 def of_real_current(current: Four, neutrino: Four) -> Four:
-    """For a pion the current is its momentum, and for a ρ the difference of the two pions'."""
+    """Return the polarimeter of a real current: a pion's momentum, or the difference of a ρ's two pions."""
     return add_scaled4(scale4(current, 2 * dot4(current, neutrino)), -dot4(current, current), neutrino)
 
 
@@ -42,13 +42,13 @@ def of_current(current: Current, neutrino: Four, charge: Lanes) -> Four:
 
 @helper
 def of_any_meson(meson: Four, neutrino: Four) -> Four:
-    """Summed over the three states of a meson of spin 1, for when its products are not known."""
+    """Return the polarimeter of a meson of spin 1 whose products are not known, summed over its three states."""
     return add_scaled4(neutrino, 2 * dot4(meson, neutrino) / dot4(meson, meson), meson)
 
 
 @helper
 def of_lepton(lepton: Four) -> Four:
-    """Summed over both neutrinos. The lepton must be in the τ's rest frame already."""
+    """Return the polarimeter of a lepton in the τ's rest frame, summed over both neutrinos."""
     x = lepton.t * (2 / TAU_MASS)
     analysing = (1 - 2 * x) * (2 / TAU_MASS)
     return Four(x * (3 - 2 * x), analysing * lepton.x, analysing * lepton.y, analysing * lepton.z)

@@ -42,7 +42,7 @@ def _clear(row: np.ndarray) -> None:
 
 @helper
 def _fill(products: np.ndarray, start: int, end: int, clusters: np.ndarray, row: np.ndarray) -> bool:
-    """Returns whether the list is valid."""
+    """Fill one τ's row from its products, and return whether their list is valid."""
     _clear(row)
     track_as_electron, tracks, count = _track_as_electron(products, start, end), 0, 0
     for i in range(start, end):
@@ -84,7 +84,10 @@ def _is_track(pdg_id: float) -> bool:
 
 @helper
 def _track_as_electron(products: np.ndarray, start: int, end: int) -> int:
-    """Electrons come from a photon's conversion. But if the tracks are even in number, the hardest one is a track."""
+    """Return the position of the electron that is in fact a track, or −1.
+
+    Electrons come from a photon's conversion. But if the tracks are even in number, the hardest one is a track.
+    """
     tracks, hardest, most = 0, -1, 0.0
     for i in range(start, end):
         tracks += products[PT, i] > 0 and _is_track(products[PDG_ID, i])
@@ -95,7 +98,7 @@ def _track_as_electron(products: np.ndarray, start: int, end: int) -> int:
 
 @helper
 def _merge_closest(clusters: np.ndarray, count: int) -> int:
-    """Merge the two of lowest joint mass, which are most likely of one π⁰, and return how many are left."""
+    """Merge the two clusters of lowest joint mass, most likely of one π⁰, and return how many are left."""
     least, kept, merged = np.inf, 0, 1
     for i in range(count):
         for j in range(i + 1, count):

@@ -29,7 +29,7 @@ class Four(NamedTuple):
 
 
 class LegFrame(NamedTuple):
-    """Its axes in the laboratory, and the visible momentum's sin θ, pT and E + p there."""
+    """A leg's frame: its axes in the laboratory, and the visible momentum's sin θ, pT and E + p there."""
 
     x: Three
     y: Three
@@ -147,7 +147,7 @@ def store4(plane: np.ndarray, row: int, p: Four) -> None:
 
 @helper
 def on_shell(plus: Lanes, x: Lanes, y: Lanes, mass2: Lanes) -> Four:
-    """From E + p_z, the momentum across z, and the squared mass."""
+    """Return the four-momentum with this E + p_z, momentum across z, and squared mass."""
     minus = (mass2 + x * x + y * y) / plus
     return Four(0.5 * (plus + minus), x, y, 0.5 * (plus - minus))
 
@@ -192,7 +192,7 @@ def along_axes(frame: LegFrame, a: Three) -> Three:
 
 @helper
 def load_momentum(block: np.ndarray, particle: int) -> Three:
-    """In the laboratory."""
+    """Return a particle's momentum in the laboratory."""
     pt = load(block, particle + PT)
     sin, cos = sin_cos(load(block, particle + PHI))
     return Three(pt * cos, pt * sin, pt * sinh(load(block, particle + ETA)))
@@ -206,7 +206,7 @@ def in_frame(frame: LegFrame, momentum: Three, mass: float) -> Four:
 
 @helper
 def unboosted(frame: LegFrame, p: Four) -> Four:
-    """In the laboratory, but still along the frame's axes."""
+    """Return a momentum of the leg's frame in the laboratory, but still along the frame's axes."""
     plus, minus = (p.t + p.z) * frame.boost, (p.t - p.z) * (1 / frame.boost)
     return Four(0.5 * (plus + minus), p.x, p.y, 0.5 * (plus - minus))
 

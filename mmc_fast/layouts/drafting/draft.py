@@ -154,7 +154,7 @@ def _legs_in_one_list(table: Table, pair: Group) -> list[str]:
 
 
 def _collections(found: dict[str, list[Group]]) -> list[str]:
-    """Of several with a like name, such as Tau and boostedTau, the one with the shortest is taken."""
+    """Return the lines for collections. Of several with a like name, such as Tau and boostedTau, the shortest wins."""
     lines = ["", "# Run with --channel, which chooses a pair from these lists."]
     for name, groups in found.items():
         for number, group in enumerate(sorted(groups, key=lambda each: len(each.words))):

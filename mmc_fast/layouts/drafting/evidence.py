@@ -21,13 +21,13 @@ def _first_rows(table: Table, name: str) -> Numbers:
 
 
 def first_values(table: Table, name: str) -> np.ndarray:
-    """Those of all lists together, if it holds lists."""
+    """Return a column's values in the first rows: those of all lists together, if it holds lists."""
     values = _first_rows(table, name)
     return np.asarray(values if values.ndim == 1 else ak.flatten(values, axis=None), float)
 
 
 def columns_of(table: Table, group: Group) -> dict[str, str]:
-    """The likeliest for each field."""
+    """Return the likeliest column for each of a group's fields."""
     own = {key: columns[0] for key, columns in group.fields.items() if key != "p4"}
     members = ColumnNames(table).vector(group.fields["p4"][0], TAU1) if "p4" in group.fields else {}
     return own | {key: str(column) for key, column in members.items()}
@@ -39,7 +39,7 @@ def momentum_of(table: Table, group: Group) -> str:
 
 
 def holds_pairs(table: Table, group: Group) -> bool:
-    """Whether its lists have two entries wherever they have any."""
+    """Return whether the group's lists have two entries wherever they have any."""
     values = _first_rows(table, momentum_of(table, group))
     return values.ndim == 2 and set(ak.num(values).tolist()) - {0} == {2}
 

@@ -54,7 +54,7 @@ class Group(NamedTuple):
 
 
 def words_of(name: str) -> list[str]:
-    """From "dau1_decayMode" to dau, 1, decay, mode."""
+    """Return a name's words, as dau, 1, decay and mode for "dau1_decayMode"."""
     words = (word.lower() for word in re.findall(r"[A-Z]{2,}(?![a-z])|[A-Z]?[a-z]+|[A-Z]|\d+", name))
     return [word for word in words if word not in SAY_NOTHING]
 
@@ -125,7 +125,7 @@ def mets(names: list[str]) -> list[Group]:
 
 
 def covariance(names: list[str], met: Group, *, is_alone: bool) -> dict[str, list[str]]:
-    """One whose names do not say of which MET it is goes with the only one."""
+    """Return the columns of a MET's covariance. One whose names do not say whose it is goes with the only MET."""
     stems = {f"{met.words[0]}cov", *(("cov", "metcov", "covmet") if is_alone else ())}
     found = {
         field: [name for name in names if _letters(name) in {stem + end for stem in stems for end in endings}]

@@ -42,7 +42,7 @@ class Workload:
         return reconstruct(**arguments)
 
     def resized(self, count: int) -> "Workload":
-        """Drawn at random, so that a branch predictor cannot learn their order."""
+        """Return this many events, drawn at random, so that a branch predictor cannot learn their order."""
         return Workload(self.events.take(np.random.default_rng(0).integers(len(self), size=count)))
 
     def by_channel(self) -> dict[str, "Workload"]:

@@ -40,7 +40,7 @@ class Decays:
 
 @dataclass(frozen=True)
 class BinFit:
-    """The parameters, in ΔR, at the bin's mean momentum."""
+    """One momentum bin's fit: the parameters, in ΔR, at its mean momentum."""
 
     momentum: float
     values: np.ndarray

@@ -96,7 +96,7 @@ def _automatic_range(sources: list[Source], chosen: list[str] | None) -> tuple[f
 
 
 def _label(table: Table, name: str) -> str:
-    """Our own columns in words, and any other by its name."""
+    """Return an axis's label: our own columns in words, and any other by its name."""
     prefix = prefix_of(table)
     if name in VISIBLE_COLUMNS:
         return COLUMN_LABELS["mass_visible"]

@@ -93,7 +93,10 @@ def points(axes: "Axes", counts: "Counts", **style: object) -> Any:
 def fit_with_residuals(
     axes: Any, counts: "Hist", x: np.ndarray, curve: np.ndarray, data: str, fit: str, xlabel: str, ylabel: str
 ) -> None:
-    """`curve` is in counts a bin, at the many places `x`. The lower part of the panel becomes that of the residuals."""
+    """Draw counts with their fit, and the residuals beneath.
+
+    `curve` is in counts a bin, at the many places `x`. The lower part of the panel becomes that of the residuals.
+    """
     figure, cell = axes.figure, axes.get_subplotspec().subgridspec(2, 1, height_ratios=(3, 1), hspace=0)
     axes.set_subplotspec(cell[0])
     below = _dressed(figure.add_subplot(cell[1], sharex=axes))

@@ -24,7 +24,7 @@ LOST_PION_SHARE = 0.2  # of the decays with a π⁰
 def measure(
     truth: Sample, pions: Sequence[vector.MomentumNumpy4D], collider: str, detector: str, random: np.random.Generator
 ) -> Sample:
-    """`pions` holds each leg's softest π⁰. `detector` is one of DETECTORS, or "ideal"."""
+    """Return what a detector measures: one of DETECTORS, or "ideal". `pions` holds each leg's softest π⁰."""
     count, ideal = len(truth["true_mass"]), detector == "ideal"
     columns: Sample = {}
     met = truth["true_met_x"] + 1j * truth["true_met_y"]
@@ -43,7 +43,7 @@ def measure(
 def measure_with_decays(
     truth: Sample, batch: np.ndarray, collider: str, detector: str, random: np.random.Generator
 ) -> Sample:
-    """As `measure`, but product by product, and with impact parameters and vertices."""
+    """Return what a detector measures product by product, with impact parameters and vertices."""
     columns = measure_decays(batch, Noise(random, detector))
     met = truth["true_met_x"] + 1j * truth["true_met_y"]
     for leg in (1, 2):
@@ -53,7 +53,7 @@ def measure_with_decays(
 
 
 def _met(truth: Sample, met: np.ndarray, collider: str, detector: str, random: np.random.Generator) -> Sample:
-    """`met` is x + iy, before the rest of the event blurs it."""
+    """Return the measured MET's columns. `met` is x + iy, before the rest of the event blurs it."""
     count, ideal = len(met), detector == "ideal"
     soft, along_recoil = np.full(count, 0.0 if ideal else TEVATRON_MET_SIGMA), np.zeros(count)
     if collider == "lhc" and not ideal:
@@ -75,7 +75,7 @@ def _met(truth: Sample, met: np.ndarray, collider: str, detector: str, random: n
 
 
 def _with_lost_pions(truth: Sample, leg: int, pion: vector.MomentumNumpy4D, random: np.random.Generator) -> Sample:
-    """The calorimeter still sees a π⁰ that the τ's reconstruction misses, so MET does not change."""
+    """Return a leg without the π⁰ that its reconstruction may miss. The calorimeter sees that, so MET stays."""
     visible = vector.MomentumNumpy4D({field: truth[f"true_vis{leg}_{field}"] for field in COORDINATES})
     mode = truth[f"tau{leg}_decay_mode"]
     lost, rest = (pion.E > 0) & (mode > 0) & (random.random(len(mode)) < LOST_PION_SHARE), visible - pion

@@ -21,7 +21,7 @@ MOST_EVENTS = 2_000_000  # a sample is held in memory
 
 @dataclass(frozen=True)
 class Recipe:
-    """The same recipe gives the same sample."""
+    """All that decides a sample: the same recipe gives the same sample."""
 
     process: Process
     events: int  # that pass the selection
@@ -46,7 +46,7 @@ def simulate(recipe: Recipe, progress: Callable[[float], object] = lambda fracti
 def sample_from(
     batches: Iterator[np.ndarray], recipe: Recipe, progress: Callable[[float], object] = lambda fraction: None
 ) -> Sample:
-    """`batches` are the generator's for the recipe's process and seed."""
+    """Return the recipe's sample, from the generator's `batches` for its process and seed."""
     events, total, parts = recipe.events, 0, list[Sample]()
     while total < events:
         part = observe(next(batches), recipe, np.random.default_rng([recipe.seed, len(parts)]))
@@ -75,7 +75,7 @@ def primary_vertex(sample: Sample) -> Sample:
 
 
 def observe(batch: np.ndarray, recipe: Recipe, random: np.random.Generator) -> Sample:
-    """Those of the generator's events that pass the selection."""
+    """Return the generator's events that pass the selection, as they are measured."""
     truth, collider = _truth(batch), recipe.process.collider
     detector = "ideal" if recipe.ideal else recipe.detector
     if recipe.decays:

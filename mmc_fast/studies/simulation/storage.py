@@ -36,7 +36,7 @@ def write_sample(sample: Sample, recipe: Recipe, target: Target) -> None:
 
 
 def read_samples(sources: Sequence[Source], names: Sequence[str] | None = None) -> Sample:
-    """These columns, or all, of the files joined."""
+    """Return these columns, or all, of the files joined."""
     parts = []
     for source in sources:
         with open_table(source) as table:

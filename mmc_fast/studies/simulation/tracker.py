@@ -37,7 +37,10 @@ class Noise(NamedTuple):
 
 
 def measure_decays(batch: np.ndarray, noise: Noise) -> Columns:
-    """Each leg is the sum of its measured products. Their lists are rows of one length, padded with a pT of 0."""
+    """Return the measured legs, products, impact parameters and vertices.
+
+    Each leg is the sum of its measured products. Their lists are rows of one length, padded with a pT of 0.
+    """
     origin = noise.random.normal(size=(len(batch), 3)) * BEAM_SPOT
     primary = origin + known.PRIMARY_VERTEX_RESOLUTION * noise(len(batch), 3)
     columns = _by_axis("pv", primary)
@@ -91,7 +94,7 @@ def _products(decay: np.ndarray, products: np.ndarray, noise: Noise) -> Columns:
 
 
 def _smeared(momenta: np.ndarray, relative: float, angle: float, noise: Noise) -> np.ndarray:
-    """From px, py and pz on the last axis to the measured pT, η and φ."""
+    """Return the measured pT, η and φ, from px, py and pz on the last axis."""
     x, y, z = np.moveaxis(momenta, -1, 0)
     pt, errors = np.hypot(x, y), noise(3, *x.shape)
     turn = angle * np.hypot(pt, z) / pt
@@ -100,7 +103,7 @@ def _smeared(momenta: np.ndarray, relative: float, angle: float, noise: Noise) -
 
 
 def _two_photons(parents: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Their momenta, shaped (parent, photon, axis). The rare neutral kaon is treated like a π⁰ too."""
+    """Return the photons of π⁰s, shaped (parent, photon, axis). The rare neutral kaon is treated like a π⁰ too."""
     momentum, energy = parents[:, :3], parents[:, 3:]
     mass = np.sqrt(np.maximum(energy**2 - (momentum**2).sum(axis=1, keepdims=True), 1e-6))
     at_rest = _unit(random.normal(size=momentum.shape))
@@ -114,7 +117,7 @@ def _unit(rows: np.ndarray) -> np.ndarray:
 
 
 def _impact(products: np.ndarray, path: np.ndarray, noise: Noise) -> Columns:
-    """`path` leads from the measured primary vertex to the decay."""
+    """Return a measured impact parameter. `path` leads from the measured primary vertex to the decay."""
     pts = np.hypot(products[..., 0], products[..., 1]) * (products[..., 4] != 0)
     track = _unit(products[np.arange(len(path)), pts.argmax(axis=1), :3])
     scattering = known.SCATTERING / pts.max(axis=1) / np.sqrt(np.hypot(track[:, 0], track[:, 1]))
@@ -128,7 +131,7 @@ def _impact(products: np.ndarray, path: np.ndarray, noise: Noise) -> Columns:
 
 
 def _vertex(decay: np.ndarray, place: np.ndarray, noise: Noise) -> Columns:
-    """NaN for a decay with one track."""
+    """Return a measured decay vertex, which is NaN for a decay with one track."""
     axis, errors = _unit(decay[:, generator.VISIBLE][:, :3]), noise(*place.shape)
     along = axis[:, :, None] * axis[:, None, :]
     root = known.VERTEX_RESOLUTION_ALONG * along + known.VERTEX_RESOLUTION_ACROSS * (np.eye(3) - along)

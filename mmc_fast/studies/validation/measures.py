@@ -29,7 +29,7 @@ def by_channel(sample: Sample) -> dict[str, Sample]:
 
 
 def median_and_width(ratio: np.ndarray) -> tuple[float, float]:
-    """The width is half the central 68% interval, over the median."""
+    """Return the median, and half the central 68% interval over the median."""
     solved = ratio[np.isfinite(ratio)]
     low, median, high = np.percentile(solved, [16, 50, 84]) if len(solved) else np.full(3, np.nan)
     return float(median), float((high - low) / 2 / median)

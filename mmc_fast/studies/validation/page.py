@@ -13,7 +13,7 @@ from mmc_fast.studies.validation.samples import prepare_samples
 
 
 def validate(folder: Path, events: int, overwrite: bool, progress: Callable[[float], object]) -> str:
-    """Returns the tables, as Markdown."""
+    """Run all studies, and return their tables as Markdown."""
     check_number("the number of events", events, 100, 1_000_000, whole=True)
     require("mplhep", "validate")
     guard, figures = Guard(overwrite=overwrite), separation.FIGURES | spins.FIGURES | truth.FIGURES | paper.FIGURES

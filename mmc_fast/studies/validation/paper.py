@@ -76,7 +76,7 @@ def _angles(samples: Samples) -> "Figure":
 
 
 def _single_events(samples: Samples) -> "Figure":
-    """The same events twice: with the true visible momenta and MET, and as measured."""
+    """Draw the same events twice: with the true visible momenta and MET, and as measured."""
     figure, axes = style.panels(1, 2)
     for colour, (channel, sample) in zip(style.COLOURS, by_channel(samples["tev_h115"]).items(), strict=False):
         ideal = sample | {f"tau{leg}_pt": sample[f"true_vis{leg}_pt"] for leg in (1, 2)}

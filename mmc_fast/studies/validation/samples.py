@@ -29,7 +29,7 @@ CONTINUUM_MASSES = np.geomspace(25, 600, 65)
 
 
 def recipes(events: int) -> list[dict[str, Recipe]]:
-    """In groups that see the same generated events through several detectors. The slowest come first."""
+    """Return the recipes, in groups that see the same generated events through several detectors, slowest first."""
     ideal: Keywords = {"_ideal": {"ideal": True}}
     harsh: Keywords = {"_harsh": {"detector": "harsh"}}
     decays: Keywords = {"_decays": {"decays": True}, "_decays_harsh": {"decays": True, "detector": "harsh"}}

@@ -75,7 +75,10 @@ def _peaks(samples: Samples) -> str:
 
 
 def _measured_ratio(higgs: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """In bins of the computed log-likelihood ratio: its mean, ln of the share of H over that of Z, and its error."""
+    """Return the log-likelihood ratio as it is computed and as the samples show it.
+
+    In bins of the computed log-likelihood ratio: its mean, ln of the share of H over that of Z, and its error.
+    """
     counts_h, counts_z = (np.histogram(each, RATIO_EDGES)[0] for each in (higgs, z))
     filled, both = np.minimum(counts_h, counts_z) >= 3, np.concatenate([higgs, z])
     means = np.histogram(both, RATIO_EDGES, weights=both)[0][filled] / (counts_h + counts_z)[filled]
@@ -108,7 +111,7 @@ def _mass_scans(samples: Samples) -> str:
 
 
 def _with_fakes(sample: Sample, share: float) -> Sample:
-    """As in W + jets: a MET of about 45 GeV that has nothing to do with the legs."""
+    """Return the sample with fakes as in W + jets: a MET of about 45 GeV that has nothing to do with the legs."""
     random, count = np.random.default_rng(0), len(sample["met_x"])
     fake = random.normal(45, 20, count) * np.exp(2j * np.pi * random.random(count))
     met = np.where(random.random(count) < share, fake, sample["met_x"] + 1j * sample["met_y"])

@@ -43,7 +43,10 @@ def _modulation(sample: Sample, phi: np.ndarray, weight: np.ndarray, rows: np.nd
 
 
 def _usual_weights(sample: Sample, phi: np.ndarray) -> np.ndarray:
-    """Each class of decays at its best weight, which is taken from the same events and so flatters the method."""
+    """Return the weights of the usual method.
+
+    Each class of decays at its best weight, which is taken from the same events and so flatters the method.
+    """
     modes = np.array([sample[f"tau{leg}_fine_decay_mode"] for leg in (1, 2)])
     passes = ((modes > 0) | [sample[f"tau{leg}_ip_significance"] > LEAST_SIGNIFICANCE for leg in (1, 2)]).all(axis=0)
     classes, weights = 100 * modes.min(axis=0) + modes.max(axis=0), np.zeros(len(phi))
@@ -54,7 +57,10 @@ def _usual_weights(sample: Sample, phi: np.ndarray) -> np.ndarray:
 
 
 def cp_row(sample: Sample, **options: Any) -> list[str]:
-    """For all decays and for one prong: both sensitivities and their ratio. Then the modulation over the weights'."""
+    """Return one row of the table of CP sensitivities.
+
+    For all decays and for one prong: both sensitivities and their ratio. Then the modulation over the weights'.
+    """
     result, cells = spins(sample, outputs="spin", **options), []
     usual_weights = _usual_weights(sample, result["phi_cp_planes"])
     is_one_prong = np.maximum(sample["tau1_decay_mode"], sample["tau2_decay_mode"]) < THREE_PRONG

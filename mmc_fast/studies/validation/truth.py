@@ -73,7 +73,10 @@ def _momenta(samples: Samples) -> str:
 
 
 def _prompt_masses(sample: Sample) -> dict[str, np.ndarray]:
-    """The generator sorts the legs, so the prompt muon is leg 2 beside an electron and may be either beside a muon."""
+    """Return the masses of H → μτ, with each event's own prompt leg.
+
+    The generator sorts the legs, so the prompt muon is leg 2 beside an electron and may be either beside a muon.
+    """
     first = sample["true_nu1_pt"] == 0
     prompt = np.where(first, run(sample, prompt_leg=1)["mass"], run(sample, prompt_leg=2)["mass"])
     both = run(sample, outputs="visible")
@@ -136,9 +139,9 @@ def _linearity_figure(samples: Samples) -> "Figure":
         spectrum, masses | {"true": sample["true_mass"]}, edges, title="A smooth falling spectrum", density=False
     )
     expected = np.maximum(style.histogram(sample["true_mass"], edges).values(), 1)
-    for shift, (label, values) in zip((0.99, 1.01), masses.items(), strict=True):
+    for aside, (label, values) in zip((0.99, 1.01), masses.items(), strict=True):
         found, centres = style.histogram(values, edges).values(), np.sqrt(edges[:-1] * edges[1:])
-        ratio.errorbar(shift * centres, found / expected, np.sqrt(found) / expected, fmt="o", label=label)
+        ratio.errorbar(aside * centres, found / expected, np.sqrt(found) / expected, fmt="o", label=label)
     ratio.axhline(1, color="black", linewidth=0.5)
     ratio.set(xlabel=style.MASS_LABEL, ylabel="Reconstructed / true spectrum", ylim=(0.6, 1.4))
     ratio.legend(frameon=False, fontsize="small")
