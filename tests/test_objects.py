@@ -1,6 +1,6 @@
 """Two jets, each of one declaration, get every way in and every check. So do the primary vertex and a leg's tracks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import awkward as ak
@@ -8,14 +8,16 @@ import numpy as np
 import pytest
 import vector
 from spin_support import decays, lists, nanoaod_v15, phasor, spins, without
-from support import assert_same, listed, mutau, nanoaod, read, scan, write
+from support import arguments, assert_same, listed, mutau, nanoaod, read, scan, write
 
 import mmc_fast
 from mmc_fast import InputError, InputWarning, Variation
+from mmc_fast.arrays.gathering import gather
 from mmc_fast.calculations.declaration import Calculation, Output
 from mmc_fast.layouts.schema import builtin_layouts
+from mmc_fast.model.events import Place
 from mmc_fast.model.fields import Field
-from mmc_fast.model.objects import particle
+from mmc_fast.model.objects import MASS_OBJECTS, particle
 from mmc_fast.settings import Settings
 
 JETS = [particle(name, Field("width", default=0.1), collections=("bjet",)) for name in ("jet1", "jet2")]
@@ -104,6 +106,19 @@ def test_a_placeholder_is_nan_and_leaves_the_mass_alone(field, value):
     assert np.flatnonzero(np.isnan(result[f"jet1_{spoilt}"])).tolist() == [3]
     np.testing.assert_array_equal(result.mass, scan(SAMPLE).mass)
     assert np.isfinite(result.mass_up[3])
+
+
+def test_a_momentum_of_zero_is_no_jet():
+    result = run(dict.fromkeys(("px", "py", "pz", "energy"), 0.0))
+    assert np.isnan([result.jet1_pt, result.jet1_eta]).all()
+
+
+@pytest.mark.parametrize("name", MASS_OBJECTS)
+def test_a_field_that_is_added_to_the_mass_is_read(name, monkeypatch):
+    kind = MASS_OBJECTS[name]
+    monkeypatch.setitem(MASS_OBJECTS, name, replace(kind, fields=(*kind.fields, Field("quality", default=0))))
+    sources = dict(zip(MASS_OBJECTS, arguments(SAMPLE), strict=True))
+    assert gather(sources | {name: sources[name] | {"quality": 7}}, None, None, {})[Place(name, "quality")] == 7
 
 
 def test_a_missing_jet_has_no_recoil():

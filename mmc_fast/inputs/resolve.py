@@ -16,6 +16,7 @@ from mmc_fast.model.objects import COVARIANCE, MASS_OBJECTS, Objects, PhysicsObj
 from mmc_fast.model.resolution import MetModel
 
 MATRIX_NAMES = ("cov", "covariance")
+WITH_OWN_RULES = ("pdg_id", "decay_mode", *COVARIANCE)  # of the legs and of MET
 TYPE_NAME = re.compile(r"pdg(id|code)?|pid|particle(id|type)|flav(ou?r)?|(leg)?type|kind")
 NO_COVARIANCE = "without a covariance, state a resolution, as in met_sigma=15.0; mmc_fast.fit_resolution finds it"
 ADD_PDG_ID = "add pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ"
@@ -75,10 +76,10 @@ def optional_fields(container: Container, fields: Collection[str]) -> Values:
 
 def _extra_fields(kind: PhysicsObject, container: Container) -> Values:
     """Return the fields that no rule of their own covers."""
-    covered = MASS_OBJECTS[kind.name].accepted if kind.name in MASS_OBJECTS else kind.momentum_fields
-    rows, cure = [row for row in kind.fields if row.name not in covered], "the outputs that you asked for need it"
-    required = {row.name: container.get(row.name, cure) for row in rows if row.default is None}
-    return required | optional_fields(container, [row.name for row in rows if row.default is not None])
+    covered = ("mass", *WITH_OWN_RULES) if kind.name in MASS_OBJECTS else ("mass",)
+    names, cure = [row.name for row in kind.fields if row.name not in covered], "the outputs that you asked for need it"
+    required = {name: container.get(name, cure) for name in names if name not in kind.defaults}
+    return required | optional_fields(container, [name for name in names if name in kind.defaults])
 
 
 def member_fields(kind: PhysicsObject, container: Container) -> Values:

@@ -29,16 +29,15 @@ def assemble(given: InputColumns, model: MetModel | None, objects: Objects = MAS
 
 
 def converted(kind: PhysicsObject, given: Columns, nominal: Columns) -> Columns:
-    """Return the nominal fields with the given ones in their place, as a calculation takes them.
-
-    The mass's kernels flag a placeholder or a value out of range. For any other object, it becomes NaN here.
-    """
-    if kind.name not in MASS_OBJECTS:
-        given = {name: valid(kind.accepted[name], column) for name, column in given.items()}
-    fields = given | in_declared_coordinates(kind, given, nominal)
-    if kind.name not in MASS_OBJECTS and "px" in given:
-        fields |= {name: valid(kind.accepted[name], fields[name]) for name in kind.systems[0]}
+    """Return the nominal fields with the given ones in their place, as a calculation takes them."""
+    given = _checked(kind, given)
+    fields = given | _checked(kind, in_declared_coordinates(kind, given, nominal))
     return nominal | {name: np.asarray(column) for name, column in fields.items() if name in kind.declared}
+
+
+def _checked(kind: PhysicsObject, fields: Columns) -> Columns:
+    """Return the fields with NaN for what is not `valid`. The mass's kernels flag that in their own objects."""
+    return fields if kind.name in MASS_OBJECTS else {key: valid(kind.accepted[key], fields[key]) for key in fields}
 
 
 def in_declared_coordinates(kind: PhysicsObject, given: Columns, nominal: Columns) -> Columns:
