@@ -34,12 +34,17 @@ class Result(Printable, dict[str, Any]):
         return f"mmc_fast.Result of {' × '.join(f'{size:,}' for size in shape)} events" if shape else "mmc_fast.Result"
 
     def _rows(self) -> Iterator[tuple[str, str]]:
-        for name, value in self.items():
-            components = isinstance(value, np.ndarray) and value.dtype.names
-            if components:
-                yield name, f"vectors with {', '.join(components)}"
-            elif isinstance(value, np.ndarray | np.generic):
-                text = np.array2string(np.asarray(value), threshold=6, formatter={"float_kind": "{:.5g}".format})
-                yield name, " ".join(text.split())
-            else:
-                yield name, repr(value)
+        return ((name, _text(value)) for name, value in self.items())
+
+
+def _text(value: Any) -> str:
+    names = ("pt", "eta", "phi", "mass") if hasattr(type(value), "mass") else ("px", "py", "pz")
+    components = [name for name in names if hasattr(type(value), name)]  # of a `vector`
+    if components and isinstance(value, np.ndarray):
+        return f"vectors with {', '.join(components)}"
+    if components:
+        return ", ".join(f"{name} {getattr(value, name):.5g}" for name in components)
+    if isinstance(value, np.ndarray | np.generic):
+        text = np.array2string(np.asarray(value), threshold=6, formatter={"float_kind": "{:.5g}".format})
+        return " ".join(text.split())
+    return repr(value)

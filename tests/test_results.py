@@ -40,6 +40,8 @@ def test_a_result_prints_in_a_few_lines():
     assert result._repr_html_().count("<tr>") == len(result)
     one = scan(take(higgs(), 0), outputs="kinematics")
     assert re.search(rf"^  mass +{one.mass:.5g}$", str(one), re.MULTILINE)
+    assert vectors[0].split(maxsplit=1) == ["tau1", "vectors with pt, eta, phi, mass"]
+    assert str(one).endswith(f"met_fit  px {one.met_fit.px:.5g}, py {one.met_fit.py:.5g}")
 
 
 def test_a_report_prints_its_failures_and_keeps_text_as_text(tmp_path):
