@@ -11,6 +11,10 @@ from mmc_fast.studies.benchmark.timing import spread
 
 # With this set, a study runs on next to nothing. The tests use it to see that each still works.
 QUICK = bool(os.environ.get("MMC_FAST_QUICK"))
+LEG = ("pt", "eta", "phi", "mass", "pdg_id")
+# The native columns, in the order in which the functions for one event take them.
+ARGUMENT_COLUMNS = [f"tau{leg}_{field}" for leg in (1, 2) for field in LEG]
+ARGUMENT_COLUMNS += ["met_x", "met_y", "met_cov_xx", "met_cov_xy", "met_cov_yy"]
 
 
 def amount(usual: int) -> int:

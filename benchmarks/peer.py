@@ -22,7 +22,7 @@ import numba
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from common import QUICK, amount, native_columns, parser, print_machine, rounds, show
+from common import ARGUMENT_COLUMNS, QUICK, amount, native_columns, parser, print_machine, rounds, show
 
 import mmc_fast
 from mmc_fast.cli.main import main as command
@@ -45,8 +45,8 @@ void arrays(size_t n, void **c, mmc_fast_result *r) {{ mmc_fast_events(n, {whole
 
 
 def arguments(load: Workload) -> list[np.ndarray]:
-    columns = {name: column for name, column in native_columns(load).items() if "decay_mode" not in name}
-    return [column.astype("i4" if "pdg_id" in name else "f4") for name, column in columns.items()]
+    columns = native_columns(load)
+    return [columns[name].astype("i4" if "pdg_id" in name else "f4") for name in ARGUMENT_COLUMNS]
 
 
 def peer_time(command: str, load: Workload) -> float:

@@ -22,7 +22,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import uproot
-from common import QUICK, amount, native_columns, parser, print_machine, rounds, show
+from common import ARGUMENT_COLUMNS, LEG, QUICK, amount, native_columns, parser, print_machine, rounds, show
 
 import mmc_fast
 from mmc_fast.cli.main import main as command
@@ -33,12 +33,9 @@ from mmc_fast.studies.benchmark.timing import seconds
 Ways = Iterator[tuple[str, Callable[[], object]]]
 
 ROOT = Path(__file__).parents[1]
-LEG = ("pt", "eta", "phi", "mass", "pdg_id")
 EVENTS = max(amount(200_000), 100)
 LOAD = load_events().resized(EVENTS)
 COLUMNS = native_columns(LOAD)
-NAMES = [f"tau{leg}_{field}" for leg in (1, 2) for field in LEG]
-NAMES += ["met_x", "met_y", "met_cov_xx", "met_cov_xy", "met_cov_yy"]
 
 
 def collections() -> tuple[ak.Array, ak.Array]:
@@ -74,7 +71,8 @@ def arrays() -> Ways:
 
 
 def loops(folder: Path) -> Ways:
-    calculator, table = mmc_fast.Calculator(), np.array([COLUMNS[name][:20_000] for name in NAMES], float).T.copy()
+    calculator = mmc_fast.Calculator()
+    table = np.array([COLUMNS[name][:20_000] for name in ARGUMENT_COLUMNS], float).T.copy()
     compiled, rows = calculator.compiled, table.tolist()
 
     @numba.njit
@@ -86,12 +84,12 @@ def loops(folder: Path) -> Ways:
 
     yield "Calculator from Python", lambda: [calculator(*row).mass for row in rows]
     yield "Calculator from @njit", lambda: loop(table)
-    columns = [COLUMNS[name].astype(np.int32 if "pdg_id" in name else np.float32) for name in NAMES]
+    columns = [COLUMNS[name].astype(np.int32 if "pdg_id" in name else np.float32) for name in ARGUMENT_COLUMNS]
     if shutil.which("cc") and not QUICK:  # an export always compiles
         yield from exported(folder, columns)
     if importlib.util.find_spec("ROOT") and not QUICK:
-        frame = importlib.import_module("ROOT").RDF.FromNumpy(dict(zip(NAMES, columns, strict=True)))
-        defined = mmc_fast.define(frame, *NAMES)
+        frame = importlib.import_module("ROOT").RDF.FromNumpy(dict(zip(ARGUMENT_COLUMNS, columns, strict=True)))
+        defined = mmc_fast.define(frame, *ARGUMENT_COLUMNS)
         yield "RDataFrame", lambda: defined.Sum("mmc_mass").GetValue()
 
 

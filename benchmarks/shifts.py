@@ -25,11 +25,12 @@ SHIFTS = 100
 def write_crown(path: Path, count: int) -> None:
     """Each shift changes the τ's pT and mass, and MET."""
     events, random = load_events().by_channel()["lep-had"].resized(count).events, np.random.default_rng(0)
-    legs = {1: events.tau1, 2: events.tau2}
+    legs = {1: events["tau1"], 2: events["tau2"]}
     columns = {f"{name}_{n}": leg[name] for n, leg in legs.items() for name in ("pt", "eta", "phi", "mass")}
-    x, y = events.met["x"], events.met["y"]
+    met = events["met"]
+    x, y = met["x"], met["y"]
     columns |= {"met": np.hypot(x, y), "metphi": np.arctan2(y, x)}
-    columns |= {f"metcov{ij}": events.met[f"cov_{axes}"] for ij, axes in (("00", "xx"), ("01", "xy"), ("11", "yy"))}
+    columns |= {f"metcov{ij}": met[f"cov_{axes}"] for ij, axes in (("00", "xx"), ("01", "xy"), ("11", "yy"))}
     for number in range(SHIFTS):
         factor = np.where(random.random(count) < 0.1, 1.02, 1).astype("f4")
         columns |= {f"{name}__shift{number}": columns[name] * factor for name in ("pt_2", "mass_2", "met")}
