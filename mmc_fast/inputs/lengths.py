@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mmc_fast.constants import TAU_DECAY_LENGTH, TAU_MASS
-from mmc_fast.inputs.units import Misfit, outside, typical_size
+from mmc_fast.inputs.units import Misfit, outside, thinned, typical_size
 from mmc_fast.model.coordinates import without_sentinels
 from mmc_fast.model.decays import SYMMETRIC
 from mmc_fast.model.events import Columns, InputColumns
@@ -15,7 +15,7 @@ from mmc_fast.model.objects import Objects
 # The limits of a median, in cm. A τ's impact parameter is about 0.005 at any energy, and a tracker's errors 0.002.
 IMPACT_LIMITS, ERROR_LIMITS = (5e-4, 0.022), (3e-4, 0.011)
 LIFETIME_LIMITS = (0.05, 4.5)  # in units of the τ's mean, if it had only the visible momentum
-ROWS_EXAMINED = 400  # of which a fifth have a vertex
+ROWS_EXAMINED = 300  # of which a fifth have a vertex
 SAMPLE, ROOM_FOR_FEW = 20, 15.0  # fewer values than a sample scatter so much that the limits are wider
 
 
@@ -30,14 +30,14 @@ def in_cm(given: InputColumns, objects: Objects, unit: float) -> InputColumns:
 
 
 def length_misfits(label: str, leg: Columns, primary_vertex: Columns) -> Iterator[Misfit]:
-    leg = _thinned(leg)
+    leg, primary_vertex = thinned(leg, ROWS_EXAMINED), thinned(primary_vertex, ROWS_EXAMINED)
     if (impact := _rows(leg, "ip_")) is not None:
         length = np.linalg.norm(impact, axis=-1)
         misfits = _misfit(f"the impact parameter of {label}", length, IMPACT_LIMITS)
         if not misfits and "ip_significance" in leg:  # the errors of fakes' tracks vary less than their distances
             misfits = _misfit(f"the impact parameter's error of {label}", length / leg["ip_significance"], ERROR_LIMITS)
         yield from misfits
-    vertex, primary, has_vertex = _rows(leg, "sv_"), _rows(_thinned(primary_vertex), ""), leg.get("has_sv", 1) > 0
+    vertex, primary, has_vertex = _rows(leg, "sv_"), _rows(primary_vertex, ""), leg.get("has_sv", 1) > 0
     if vertex is not None and primary is not None:
         path = np.linalg.norm(vertex - primary, axis=-1) * (has_vertex & vertex.any(axis=-1))
         mean = TAU_DECAY_LENGTH / TAU_MASS * leg["pt"] * np.cosh(leg["eta"])
@@ -47,12 +47,6 @@ def length_misfits(label: str, leg: Columns, primary_vertex: Columns) -> Iterato
         if all(f"{name}_cov_{axes}" in leg for axes in SYMMETRIC):
             errors = _middle_error(leg, name) * is_there
             yield from _misfit(f"the error from {name}_cov of {label}", errors, ERROR_LIMITS)
-
-
-def _thinned(fields: Columns) -> Columns:
-    return {
-        name: column[:: 1 + len(column) // ROWS_EXAMINED] if column.ndim else column for name, column in fields.items()
-    }
 
 
 def _rows(fields: Columns, prefix: str) -> np.ndarray | None:

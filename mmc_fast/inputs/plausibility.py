@@ -38,13 +38,16 @@ class _Seen(NamedTuple):
 
     kind: PhysicsObject
     variation: str
-    suffix: str  # of its label
+    origin: str  # such as "the shift 'up'"
     given: Columns
     whole: Columns  # of a particle: in polar coordinates, and with the nominal fields that a variation leaves alone
 
     @property
     def label(self) -> str:
-        return ("MET" if self.kind.name == "met" else self.kind.name) + self.suffix
+        return self.named("MET" if self.kind.name == "met" else self.kind.name)
+
+    def named(self, subject: str) -> str:
+        return f"{subject} in {self.origin}" if self.variation else subject
 
 
 class Checks(NamedTuple):
@@ -62,10 +65,7 @@ class Checks(NamedTuple):
     def findings(self, given: InputColumns) -> list[Finding]:
         """Return the likely mistakes. One object's columns must be equally long, but need not be as another's."""
         if any(each.size >= 2 * units.ROWS_EXAMINED for each in given.columns.values()):
-            steps = {place: each.size // units.ROWS_EXAMINED for place, each in given.columns.items()}
-            given = InputColumns(
-                {key: each[:: steps[key]] if steps[key] else each for key, each in given.columns.items()}, 0
-            )
+            given = InputColumns(units.thinned(given.columns, units.ROWS_EXAMINED), 0)
         with np.errstate(all="ignore"):
             seen = self._seen(given)
             findings = list(_units(given, seen, self))
@@ -89,31 +89,28 @@ class Checks(NamedTuple):
                 if kind.is_particle:
                     nominal = seen[name, ""].whole if variation else TAU1.defaults
                     whole = nominal | fields | in_declared_coordinates(kind, fields, nominal)
-                suffix = (
-                    f" in the {'shift' if variation in self.shifts else 'variation'} {variation!r}" if variation else ""
-                )
-                seen[name, variation] = _Seen(kind, variation, suffix, fields, whole)
+                origin = f"the {'shift' if variation in self.shifts else 'variation'} {variation!r}"
+                seen[name, variation] = _Seen(kind, variation, origin, fields, whole)
         return seen
 
 
 def _units(given: InputColumns, seen: dict[tuple[str, str], _Seen], checks: Checks) -> Iterator[Finding]:
-    sizes = {
-        key: units.median_pt({"pt": each.whole["pt"]})
-        for key, each in seen.items()
-        if each.kind.is_particle and each.given
-    }
+    particles = {key: each.whole for key, each in seen.items() if each.kind.is_particle and each.given}
+    sizes = {key: units.largest_median(fields, ["pt"]) for key, fields in particles.items()}
     scale, misfits = units.plausible_scale(sizes[leg, ""] for leg in LEGS), list[units.Misfit]()
     for key, each in seen.items():
         if key in sizes:
             misfits += units.particle_misfits(each.label, each.whole, sizes[key], scale, is_leg=key[0] in LEGS)
             for member in each.kind.members:
-                size = units.median_pt(each.given, f"{member.name}_")
+                size = units.largest_median(each.given, [f"{member.name}_pt", f"{member.name}_px"])
                 misfits += units.member_misfits(f"{member.name} of {each.label}", size, sizes[key[0], ""])
         elif key[0] == "met":
             misfits += units.met_misfits(each.label, each.given, scale, checks.resolution_scale)
-            misfits += units.adjustment_misfits(each.suffix, given.of(*key, "adjustment"), scale)
+            for name, column in given.of(*key, "adjustment").items():
+                misfits += units.offset_misfits(each.named(name), column, scale) if name in MOMENTA else []
     for jets in (fields for (name, *_), fields in given.groups.items() if name.startswith("jets")):
-        misfits += [each for each in units.jet_misfits(jets, scale) if each not in misfits]
+        found = units.activity_misfits("the jets' summed pT", jets["pt"], scale)
+        misfits += [each for each in found if each not in misfits]
     if checks.model:
         misfits += units.model_misfits(checks.model, given.of("jets"), scale, checks.resolution_scale)
     if misfits:
@@ -132,9 +129,8 @@ def _lengths(given: InputColumns, seen: dict[tuple[str, str], _Seen]) -> Iterato
     for leg, variation in ((leg, variation) for variation in dict.fromkeys(key[1] for key in seen) for leg in LEGS):
         each, moved = seen.get((leg, variation), seen[leg, ""]), seen.get(("primary_vertex", variation))
         if moved or any(name.startswith(("ip_", "sv_")) for name in given.of(leg, variation)):
-            misfits += length_misfits(
-                leg + (moved or each).suffix, each.whole, primary | (moved.given if moved else {})
-            )
+            vertex = primary | moved.given if moved else primary
+            misfits += length_misfits((moved or each).named(leg), each.whole, vertex)
     if misfits:
         yield Finding(
             "lengths",
@@ -228,9 +224,7 @@ def _disagreement(seen: _Seen, redundant: Columns) -> Iterator[Finding]:
 def _placeholders(given: InputColumns, seen: dict[tuple[str, str], _Seen]) -> Iterator[Finding]:
     for place, column in given.columns.items():
         if place.variation and place.field in MOMENTA and column.ndim and place.object != "primary_vertex":
-            name = (
-                f"{place._replace(variation='')}{seen[place.object, place.variation].suffix.replace(' in ', ' of ', 1)}"
-            )
+            name = f"{place._replace(variation='')} of {seen[place.object, place.variation].origin}"
             for value in PLACEHOLDERS:
                 if (column == value).any():
                     yield Finding(

@@ -4,17 +4,19 @@ A `scale` may be NaN. Python's `min` and `max` then return their first argument.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from mmc_fast.constants import SENTINELS, TAU
-from mmc_fast.model.coordinates import MET_CARTESIAN
 from mmc_fast.model.events import Columns
 from mmc_fast.model.resolution import MetModel
 
+Key = TypeVar("Key")
+
 ROWS_EXAMINED = 2000
+MET_SIZES = ("x", "y", "pt")
 FEW_VALUES = 48  # their median is enough to see a factor 1000
 FEWEST_FOR_A_MEDIAN = 3  # events; of fewer, one may well have next to no MET
 ABSURD = 1e7  # in any unit: one such event is flagged, and says nothing about the others
@@ -37,9 +39,19 @@ class Misfit(NamedTuple):
         return f"{self.subject} is too {'large' if self.is_too_large else 'small'} (about {rounded:g})"
 
 
-def typical_size(columns: Iterable[np.ndarray], sentinels: Sequence[float] = ()) -> float:
-    """The median of the momenta that are plausible in some unit; NaN, which compares as false, if none is."""
-    return _lower_median(_usable_sizes(np.concatenate([np.empty(0), *columns], axis=None), sentinels))
+def typical_size(columns: Iterable[np.ndarray]) -> float:
+    """Return the median of the sizes that are plausible in some unit. If none is, that is NaN, which compares false."""
+    return _lower_median(_usable_sizes(np.concatenate([np.empty(0), *columns], axis=None)))
+
+
+def largest_median(fields: Columns, names: Iterable[str]) -> float:
+    """Return the typical size of a vector, from those of its named coordinates that were given."""
+    return _largest(_median(fields[name]) for name in names if name in fields)
+
+
+def thinned(columns: Mapping[Key, np.ndarray], rows: int) -> dict[Key, np.ndarray]:
+    """Return the columns with so many values left out evenly that fewer than twice `rows` remain."""
+    return {key: each[:: each.size // rows] if each.size > rows else each for key, each in columns.items()}
 
 
 def _median(column: np.ndarray) -> float:
@@ -49,22 +61,12 @@ def _median(column: np.ndarray) -> float:
     return _lower_median(_usable_sizes(values) if len(sizes) < FEW_VALUES / 2 < len(values) else sizes)
 
 
-def _usable_sizes(values: np.ndarray, sentinels: Sequence[float] = ()) -> list[float]:
-    skipped = {*SENTINELS, *sentinels}
-    return [abs(each) for each in values.tolist() if 0 < abs(each) < ABSURD and each not in skipped]
+def _usable_sizes(values: np.ndarray) -> list[float]:
+    return [abs(each) for each in values.tolist() if 0 < abs(each) < ABSURD and each not in SENTINELS]
 
 
 def _lower_median(sizes: list[float]) -> float:
     return float(sorted(sizes)[(len(sizes) - 1) // 2]) if sizes else math.nan
-
-
-def met_size(met: Columns) -> float:
-    return _largest(_median(met[name]) for name in (*MET_CARTESIAN, "pt") if name in met)
-
-
-def median_pt(fields: Columns, prefix: str = "") -> float:
-    """Return the typical pT of a particle, or of the member whose fields start with the prefix."""
-    return _largest(_median(fields[prefix + name]) for name in ("pt", "px") if prefix + name in fields)
 
 
 def plausible_scale(leg_sizes: Iterable[float]) -> float:
@@ -80,9 +82,8 @@ def particle_misfits(label: str, fields: Columns, size: float, scale: float, *, 
         yield from outside(f"the η or pz of {label}", _median(fields["eta"]), 0, HIGHEST_ETA)
     if np.count_nonzero(abs(fields["mass"]) > HIGHEST_MASS):
         hadron_masses = np.where(abs(fields["pdg_id"]) == TAU, fields["mass"], np.nan)
-        yield from outside(
-            f"the mass of {label}", _median(hadron_masses), 0, max(HIGHEST_MASS, 0 if is_leg else 3 * size)
-        )
+        highest = HIGHEST_MASS if is_leg else max(HIGHEST_MASS, 3 * size)
+        yield from outside(f"the mass of {label}", _median(hadron_masses), 0, highest)
 
 
 def member_misfits(label: str, size: float, owner_size: float) -> list[Misfit]:
@@ -92,17 +93,17 @@ def member_misfits(label: str, size: float, owner_size: float) -> list[Misfit]:
 
 def met_misfits(label: str, met: Columns, scale: float, resolution_scale: float) -> Iterator[Misfit]:
     """Yield what is too large or too small in MET's fields, as they were given."""
-    is_sample = any(_is_sample(met[name]) for name in (*MET_CARTESIAN, "pt") if name in met)
+    is_sample = any(_is_sample(met[name]) for name in MET_SIZES if name in met)
     lowest = min(LOWEST_MET, scale / (200 if is_sample else 500))
     highest = min(HIGHEST_MEDIAN, max(30 * scale, 1000)) if is_sample else HIGHEST_MEDIAN
-    yield from outside(label, met_size(met), lowest, highest)
+    yield from outside(label, largest_median(met, MET_SIZES), lowest, highest)
     stored = _spread(met) * resolution_scale
     yield from outside(f"the σ from the covariance of {label}", stored, LOWEST_SIGMA, _highest_sigma(scale))
     if "sigma" in met:
         stated = _median(met["sigma"]) * resolution_scale
         yield from outside("met_sigma", stated, LOWEST_SIGMA, _highest_sigma(scale))
     if "sum_et" in met:
-        yield from _activity(f"the ΣE_T (sum_et) of {label}", met["sum_et"], scale)
+        yield from activity_misfits(f"the ΣE_T (sum_et) of {label}", met["sum_et"], scale)
 
 
 def model_misfits(model: MetModel, jets: Columns, scale: float, resolution_scale: float) -> Iterator[Misfit]:
@@ -114,17 +115,11 @@ def model_misfits(model: MetModel, jets: Columns, scale: float, resolution_scale
     yield from outside("the jets' σ", _spread(jets) * resolution_scale, 0, _highest_sigma(scale))
 
 
-def jet_misfits(jets: Columns, scale: float) -> list[Misfit]:
-    return _activity("the jets' summed pT", jets["pt"], scale)
+def offset_misfits(subject: str, column: np.ndarray, scale: float) -> list[Misfit]:
+    return outside(subject, _median(column), 0, _highest_sigma(scale))
 
 
-def adjustment_misfits(suffix: str, adjustments: Columns, scale: float) -> Iterator[Misfit]:
-    for name in ("met_shift_x", "met_shift_y"):
-        if name in adjustments:
-            yield from outside(name + suffix, _median(adjustments[name]), 0, _highest_sigma(scale))
-
-
-def _activity(subject: str, column: np.ndarray, scale: float) -> list[Misfit]:
+def activity_misfits(subject: str, column: np.ndarray, scale: float) -> list[Misfit]:
     return outside(subject, _median(column), min(LOWEST_ACTIVITY, scale / 5), HIGHEST_ACTIVITY)
 
 

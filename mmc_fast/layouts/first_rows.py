@@ -9,17 +9,9 @@ import numpy as np
 from mmc_fast.errors import InputError
 from mmc_fast.files.columns import Chunk, to_awkward, type_of
 from mmc_fast.files.table import Table
+from mmc_fast.inputs import units
 from mmc_fast.inputs.plausibility import Finding
-from mmc_fast.inputs.units import (
-    FEWEST_FOR_A_MEDIAN,
-    HIGHEST_MEDIAN,
-    LARGEST_RATIO,
-    LOWEST_MEDIAN,
-    LOWEST_MET,
-    ROWS_EXAMINED,
-    met_size,
-    typical_size,
-)
+from mmc_fast.inputs.units import HIGHEST_MEDIAN, LARGEST_RATIO, LOWEST_MEDIAN, LOWEST_MET, ROWS_EXAMINED
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.chunk_reader import ChunkReader
 from mmc_fast.layouts.layout import UNITS
@@ -79,11 +71,8 @@ def _check_numeric(table: Table, binding: Binding, chunk: Chunk, names: Iterable
 
 
 def _check_text(name: str, cells: ak.Array, numbers: np.ndarray) -> None:
-    unread = [
-        (row, cell)
-        for row, cell in enumerate(cells.tolist(), 1)
-        if cell and cell.strip() and np.isnan(numbers[row - 1])
-    ]
+    is_unread = np.isnan(numbers)
+    unread = [(row + 1, cell) for row, cell in enumerate(cells.tolist()) if cell and cell.strip() and is_unread[row]]
     if 2 * len(unread) > len(cells):
         raise InputError(
             f"the column {name} holds text, such as {unread[0][1]!r} in row {unread[0][0]};"
@@ -92,8 +81,8 @@ def _check_text(name: str, cells: ak.Array, numbers: np.ndarray) -> None:
 
 
 def _check_units(binding: Binding, given: InputColumns, finding: Finding) -> None:
-    legs = typical_size(given.of(leg)["pt" if "pt" in given.of(leg) else "px"] for leg in LEGS)
-    met, layout = met_size(given.of("met")), binding.layout
+    legs = units.typical_size(given.of(leg)["pt" if "pt" in given.of(leg) else "px"] for leg in LEGS)
+    met, layout = units.largest_median(given.of("met"), units.MET_SIZES), binding.layout
     sections = (*layout.sections.values(), *layout.mets.values(), *layout.jets)
     # --units is the cure only if MET is wrong in the same way as the legs.
     if UNITS.keys().isdisjoint(unit for each in sections for unit in each.units.values()):
@@ -102,6 +91,6 @@ def _check_units(binding: Binding, given: InputColumns, finding: Finding) -> Non
             raise InputError(f"{median}; for a file in MeV, add --units MeV")
         if legs < LOWEST_MEDIAN and not met > max(legs * LARGEST_RATIO, LOWEST_MET):
             raise InputError(f"{median}; for a file in GeV, add --units GeV")
-    is_met_absurd = met > max(HIGHEST_MEDIAN, LARGEST_RATIO * legs) and given.count >= FEWEST_FOR_A_MEDIAN
+    is_met_absurd = met > max(HIGHEST_MEDIAN, LARGEST_RATIO * legs) and given.count >= units.FEWEST_FOR_A_MEDIAN
     if legs > HIGHEST_MEDIAN or legs < LOWEST_MEDIAN or is_met_absurd:
         raise InputError(f"{finding.problem}; {finding.cure_for_files}")
