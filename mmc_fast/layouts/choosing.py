@@ -1,6 +1,6 @@
 """Choose objects from a chunk's lists of candidates: by cuts, by a ranking, and by their distance from the legs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from mmc_fast.kernels.angles import delta_r2
 from mmc_fast.kernels.pairing import Candidates, choose_positions, highest_ranked
 from mmc_fast.layouts.chunk_reader import ChunkReader
 from mmc_fast.layouts.cuts import KINEMATIC, Cut
-from mmc_fast.model.coordinates import CARTESIAN, POLAR, to_polar
 from mmc_fast.model.events import LEGS, Column, Columns, Place
 from mmc_fast.settings import MIN_DELTA_R
 
@@ -23,11 +22,10 @@ def choose_legs(reader: ChunkReader) -> Columns:
     if binding.index:
         given = np.array([reader.numbers[name] for name in binding.index])
         valid = ((given >= 0) & (given < [np.diff(reader.offsets(leg)) for leg in LEGS]) & (given % 1 == 0)).all(axis=0)
-        positions = np.where(
-            valid & ~(_share_a_list(reader) & (given[0] == given[1])), given.astype(np.int32), NO_CANDIDATE
-        )
+        is_one_particle = _share_a_list(reader) & (given[0] == given[1])
+        positions = np.where(valid & ~is_one_particle, given.astype(np.int32), NO_CANDIDATE)
     else:
-        positions = _pairs(reader, binding.cuts["tau1"], binding.cuts["tau2"], options.charge, options.min_delta_r)
+        positions = _pairs(reader, binding.cuts, options.charge, options.min_delta_r)
     return dict(zip(LEGS, positions, strict=True))
 
 
@@ -38,7 +36,7 @@ def choose_particle(reader: ChunkReader, name: str, taken: Columns) -> Column:
     """
     sections, candidates = reader.binding.sections, _candidates(reader, name, reader.binding.cuts[name])
     counts, passes, ranking = np.diff(candidates.offsets), candidates.passes, Place(name, "rank_by", role="auxiliary")
-    for leg in (reader.direction(each, taken) for each in LEGS):
+    for leg in reader.legs(taken):
         eta, phi = (np.repeat(np.broadcast_to(leg[key], len(counts)), counts) for key in ("eta", "phi"))
         passes &= delta_r2(candidates.eta, candidates.phi, eta, phi) >= MIN_DELTA_R**2
     for other, positions in taken.items():
@@ -54,22 +52,18 @@ def lost_pairs(reader: ChunkReader) -> dict[str, int]:
     if not binding.layout.jagged:
         return {f"the cut {cut}": int((~reader.passes(cut)).sum()) for cut in binding.cuts["tau1"]}
 
-    def pairs(tau1: Sequence[Cut] = (), tau2: Sequence[Cut] = (), charge: str = "any", apart: float = 0) -> int:
+    def pairs(cuts: Mapping[str, Sequence[Cut]], charge: str = "any", apart: float = 0) -> int:
         with np.errstate(all="ignore"):
-            return int(np.count_nonzero(_pairs(reader, tau1, tau2, charge, apart)[0] >= 0))
+            return int(np.count_nonzero(_pairs(reader, cuts, charge, apart)[0] >= 0))
 
     left = {
-        f"--charge {options.charge}": pairs(charge=options.charge),
-        f"--min-delta-r {options.min_delta_r:g}": pairs(apart=options.min_delta_r),
+        f"--charge {options.charge}": pairs({}, charge=options.charge),
+        f"--min-delta-r {options.min_delta_r:g}": pairs({}, apart=options.min_delta_r),
     }
-    left |= {
-        f"the cut {cut} on the {binding.sections['tau1'].label}": pairs(tau1=[cut]) for cut in binding.cuts["tau1"]
-    }
-    if not _share_a_list(reader):
-        left |= {
-            f"the cut {cut} on the {binding.sections['tau2'].label}": pairs(tau2=[cut]) for cut in binding.cuts["tau2"]
-        }
-    possible = pairs()
+    for leg in LEGS[:1] if _share_a_list(reader) else LEGS:
+        for cut in binding.cuts[leg]:
+            left[f"the cut {cut} on the {binding.sections[leg].label}"] = pairs({leg: [cut]})
+    possible = pairs({})
     return {name: possible - count for name, count in left.items() if count < possible}
 
 
@@ -77,24 +71,19 @@ def _share_a_list(reader: ChunkReader) -> bool:
     return reader.binding.sections["tau1"].label == reader.binding.sections["tau2"].label
 
 
-def _pairs(reader: ChunkReader, cuts1: Sequence[Cut], cuts2: Sequence[Cut], charge: str, apart: float) -> np.ndarray:
-    second = None if _share_a_list(reader) else _candidates(reader, "tau2", cuts2)
-    return choose_positions(_candidates(reader, "tau1", cuts1), second, charge, apart)
+def _pairs(reader: ChunkReader, cuts: Mapping[str, Sequence[Cut]], charge: str, apart: float) -> np.ndarray:
+    second = None if _share_a_list(reader) else _candidates(reader, "tau2", cuts.get("tau2", ()))
+    return choose_positions(_candidates(reader, "tau1", cuts.get("tau1", ())), second, charge, apart)
 
 
 def _candidates(reader: ChunkReader, name: str, cuts: Sequence[Cut]) -> Candidates:
-    places = [*(Place(name, field) for field in (*POLAR, *CARTESIAN)), Place(name, "charge", role="auxiliary")]
-    offsets, values = (
-        reader.offsets(name),
-        {each.field: reader.of_candidates(each) for each in places if each in reader.readings},
-    )
-    values |= to_polar(values) if "px" in values else {}
-    passes = values["pt"] > 0
+    offsets, values = reader.offsets(name), reader.momentum(name, reader.of_candidates)
+    passes, charge = values["pt"] > 0, Place(name, "charge", role="auxiliary")
     for cut in cuts:
         if cut.subject in KINEMATIC:
             passes &= cut.passes(abs(values["eta"]) if cut.subject == "abs_eta" else values[cut.subject])
         else:
-            passes &= (
-                reader.passes(cut) if cut.subject in reader.lists else np.repeat(reader.passes(cut), np.diff(offsets))
-            )
-    return Candidates(offsets, values["pt"], values["eta"], values["phi"], values.get("charge", passes), passes)
+            found = reader.passes(cut)
+            passes &= found if cut.subject in reader.lists else np.repeat(found, np.diff(offsets))
+    charges = reader.of_candidates(charge) if charge in reader.readings else passes
+    return Candidates(offsets, values["pt"], values["eta"], values["phi"], charges, passes)

@@ -1,6 +1,6 @@
 """Read the fields of a binding from one chunk of a table, in GeV and cm, and with our codes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import awkward as ak
 import numpy as np
@@ -16,9 +16,9 @@ from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.cuts import Cut
 from mmc_fast.layouts.section_fields import Reading
 from mmc_fast.layouts.shapes import check_shapes
-from mmc_fast.model.coordinates import CARTESIAN, to_polar
-from mmc_fast.model.events import Column, Columns, Place
-from mmc_fast.model.lists import Lists, by_candidate, lists_of
+from mmc_fast.model.coordinates import CARTESIAN, POLAR, to_polar
+from mmc_fast.model.events import LEGS, Column, Columns, Place
+from mmc_fast.model.lists import by_candidate, lists_of
 from mmc_fast.model.objects import PhysicsObject
 
 UNLISTED_CODE = -2  # no valid PDG id or decay mode, so that the event is flagged
@@ -46,7 +46,7 @@ class ChunkReader:
         origin = ", ".join(str(each.source) for each in lists.values())
         names = {field: f"{field} of {origin}" for field in member.summary.fields}
         if not self.numbers.keys() >= set(names.values()):
-            columns = {field: self.converted(self.numbers[str(each.source)], each) for field, each in lists.items()}
+            columns = {field: self.whole(each) for field, each in lists.items()}
             found = summarised(member, self._own_lists(member, place.object, origin, columns))
             self.numbers |= {names[field]: to_numbers(column) for field, column in found.items()}
         rows = self.binding.objects[place.object].declared
@@ -73,12 +73,14 @@ class ChunkReader:
         """Return any column of the chunk as numbers: see `to_numbers`."""
         return self._table.numbers(self._chunk[name], exact=exact)
 
-    def stored(self, name: str) -> Lists | Column:
-        return self.lists[name] if name in self.lists else self.numbers[name]
-
     def offsets(self, name: str) -> np.ndarray:
         """Return where each event's candidates for an object start."""
         return self.lists[self.binding.momentum_column(name)].offsets
+
+    def whole(self, reading: Reading) -> Numbers:
+        """Return a field's values with all their lists."""
+        is_stored = isinstance(reading.source, str)
+        return self.converted(self.numbers[str(reading.source)], reading) if is_stored else self._constant(reading)
 
     def of_candidates(self, place: Place) -> Column:
         """Return a field's values for all the object's candidates, one event after the other."""
@@ -94,20 +96,26 @@ class ChunkReader:
         reading = self.readings[place]
         if not isinstance(reading.source, str):
             return self._constant(reading)
-        return self.decoded(self.picked(self.stored(reading.source), place.object, positions), reading)
+        return self.decoded(self.picked(reading.source, place.object, positions), reading)
 
-    def direction(self, name: str, positions: Columns) -> Columns:
-        """Return a particle's η and φ in each event."""
-        places = (Place(name, field) for field in ("eta", "phi", *CARTESIAN))
-        fields = {place.field: self.of_events(place, positions) for place in places if place in self.readings}
+    def momentum(self, name: str, read: Callable[[Place], Column]) -> Columns:
+        """Return a particle's pT, η and φ, from the coordinates that `read` gives."""
+        places = (Place(name, field) for field in (*POLAR, *CARTESIAN))
+        fields = {place.field: read(place) for place in places if place in self.readings}
         return to_polar(fields) if "px" in fields else fields
 
-    def picked(self, stored: Lists | Column, name: str, positions: Columns) -> Column:
-        """Return the object's own entry of each list, if the column holds lists."""
-        if not isinstance(stored, Lists):
-            return stored
+    def legs(self, positions: Columns) -> list[Columns]:
+        """Return the momenta of each event's legs."""
+        return [self.momentum(leg, lambda place: self.of_events(place, positions)) for leg in LEGS]
+
+    def picked(self, column: str, name: str, positions: Columns) -> Column:
+        """Return any column of the chunk. If it holds lists, return the object's own entry of each."""
+        numbers = self.numbers[column] if column in self.numbers else self.read(column)
+        if numbers.ndim == 1:
+            return numbers
         section = self.binding.sections[name]
-        return pick(*stored, positions[name] if section.is_collection else np.full(self.count, section.element or 0))
+        entries = positions[name] if section.is_collection else np.full(self.count, section.element or 0)
+        return pick(*(self.lists.get(column) or lists_of(numbers)), entries)
 
     def passes(self, cut: Cut) -> np.ndarray:
         """Return whether each value of the cut's column passes: those of all its lists in a row, if it has lists."""

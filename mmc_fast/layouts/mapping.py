@@ -30,17 +30,11 @@ def jet_sums(reader: ChunkReader, positions: Columns, model: MetModel) -> dict[P
     with np.errstate(all="ignore"):
         for place, reading in reader.readings.items():
             if place.object.startswith("jets."):
-                source = reading.source
-                values = (
-                    reader.converted(reader.numbers[source], reading) if isinstance(source, str) else np.asarray(source)
-                )
-                groups.setdefault(place.object, {})[place.field] = values
-        legs = [reader.direction(leg, positions) for leg in LEGS if groups]
+                groups.setdefault(place.object, {})[place.field] = reader.whole(reading)
+        legs = reader.legs(positions) if groups else []
         for jets in groups.values():
             for leg in legs if "eta" in jets else ():
-                jets["pt"] = where(
-                    delta_r2(jets["eta"], jets["phi"], leg["eta"], leg["phi"]) < JET_OVERLAP**2, 0.0, jets["pt"]
-                )
-    return {
-        Place("jets", field): np.asarray(each) for field, each in jet_covariance(list(groups.values()), model).items()
-    }
+                is_leg = delta_r2(jets["eta"], jets["phi"], leg["eta"], leg["phi"]) < JET_OVERLAP**2
+                jets["pt"] = where(is_leg, 0.0, jets["pt"])
+    sums = jet_covariance(list(groups.values()), model)
+    return {Place("jets", field): np.asarray(each) for field, each in sums.items()}

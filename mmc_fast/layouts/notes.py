@@ -11,7 +11,6 @@ from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.chunk_reader import ChunkReader
 from mmc_fast.layouts.shifts import Shift
 from mmc_fast.model.events import Column, InputColumns, Place
-from mmc_fast.model.lists import lists_of
 
 FEWEST_LATER_PAIRS = 100  # a run has many chunks, and a few odd events in one of them mean nothing
 
@@ -32,10 +31,9 @@ class Notes:
         binding = reader.binding
         for note in binding.notes:  # a cut on a list is for the entry that was chosen
             assert note.when
-            stored = reader.stored(note.when.subject)
             owners = [name for name in binding.chosen if binding.momentum_column(name) in note.using]
             for name in owners if binding.layout.jagged and note.when.subject in reader.lists else ["met"]:
-                if note.when.passes(reader.picked(stored, name, given.positions)).any():
+                if note.when.passes(reader.picked(note.when.subject, name, given.positions)).any():
                     self.by_kind[note.text] = note.text
         if len(rows := given.paired_rows()) >= fewest_pairs:
             rows = rows[:: max(len(rows) // ROWS_EXAMINED, 1)]
@@ -46,12 +44,10 @@ class Notes:
         """Return the shifted columns in these rows, for the objects that the nominal ones have chosen."""
         columns = {}
         for place, reading in self._shifted.items():
-            stored = reader.read(str(reading.source))
             if reading.row.is_list:
-                values = np.asarray(ak.flatten(stored[:ROWS_EXAMINED], axis=None))
+                values = np.asarray(ak.flatten(reader.read(str(reading.source))[:ROWS_EXAMINED], axis=None))
             else:
-                stored = lists_of(stored) if stored.ndim > 1 else stored
-                values = reader.picked(stored, place.object, given.positions)[rows]
+                values = reader.picked(str(reading.source), place.object, given.positions)[rows]
             with np.errstate(all="ignore"):
                 columns[place] = reader.decoded(values, reading)
         return columns
