@@ -88,7 +88,6 @@ class Layout:
             return LENGTH_UNITS[own or self.length_units] ** row.power
         return UNITS[own or section.units.get("") or self.units] ** row.power if row.dimension else 1.0
 
-    def present_mets(self, find: Callable[[str], str | None]) -> list[str]:
-        """Return the names of all METs but those that are marked with a "?" and that `find` does not find."""
-        marks = {name: section.momentum_column for name, section in self.mets.items()}
-        return [name for name, mark in marks.items() if not mark.endswith("?") or find(mark)]
+    def present_mets(self, lacks: Callable[[str], bool]) -> list[str]:
+        """Return the names of all METs but those whose columns a file lacks."""
+        return [name for name, section in self.mets.items() if not lacks(section.momentum_column)]

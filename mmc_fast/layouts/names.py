@@ -29,6 +29,10 @@ class ColumnNames:
             return next(filter(None, map(self.find, name.split("|"))), None)
         return self._by_lower_case.get(name.lower()) if any_case or self._ignores_case else None
 
+    def lacks(self, name: str) -> bool:
+        """Return whether the name is marked with a "?" as one that may be absent, and is."""
+        return name.endswith("?") and not self.find(name)
+
     def get(self, name: str, purpose: str, cure: str = "correct the name, or choose another --layout") -> str:
         if (found := self.find(name)) is None:
             name = name.removesuffix("?")
@@ -48,11 +52,8 @@ class ColumnNames:
         found = Container(name, members, kind.accepted)
         if "fTheta" in members or not found.coordinates(kind.systems):  # beside θ, fR is not the transverse momentum
             return {}
-        return {
-            field: str(found.find(field))
-            for field in kind.accepted
-            if field in kind.momentum_fields and found.stores(field)
-        }
+        stored = [field for field in kind.accepted if field in kind.momentum_fields and found.stores(field)]
+        return {field: str(found.find(field)) for field in stored}
 
     def no_vector(self, name: str, label: str) -> InputError:
         stems = {each.partition(".")[0] for each in self._names if "." in each}

@@ -28,9 +28,7 @@ class SectionFields(Container):
 
     def __init__(self, kind: PhysicsObject, section: Section, layout: Layout, columns: ColumnNames, label: str) -> None:
         self.kind, self.section, self.layout, self.columns, self.label = kind, section, layout, columns, label
-        entries = {
-            key: each for key, each in section.entries.items() if not str(each).endswith("?") or columns.find(str(each))
-        }
+        entries = {key: each for key, each in section.entries.items() if not columns.lacks(str(each))}
         if "p4" in section.entries:  # the section's own mass or energy goes before the vector's
             members = self._vector(str(section.entries["p4"]), kind, is_needed=not kind.is_optional)
             overruled = {"mass", "energy"} if entries.keys() & {"mass", "energy"} else set()
@@ -76,7 +74,7 @@ class SectionFields(Container):
         if field in COVARIANCE:
             absent = [key for key in COVARIANCE if key not in self.names]
             lacks = f"covariance lacks {', '.join(absent)}" if len(absent) < len(COVARIANCE) else "has no covariance"
-            others = (name for name in layout.present_mets(self.columns.find) if name != section.label)
+            others = (name for name in layout.present_mets(self.columns.lacks) if name != section.label)
             return InputError(
                 f"the MET {lacks}; state its resolution with --met-sigma GEV or --met-model, which mmc-fast"
                 " fit-resolution finds from your events"

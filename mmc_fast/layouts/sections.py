@@ -65,11 +65,9 @@ def _leg(name: str, layout: Layout, options: InputOptions, columns: ColumnNames,
         raise InputError(f"there is no [{label}] for --channel {options.channel}; add it, or choose another channel")
     stated = section.entries.get("pdg_id")
     if isinstance(stated, str):
-        if not stated.endswith("?") or columns.find(stated):
-            if particle:
-                notices.append(
-                    f"the column {columns.find(stated)} gives each event's type of {label}, so --channel is not used"
-                )
+        if particle and (found := columns.find(stated)):
+            notices.append(f"the column {found} gives each event's type of {label}, so --channel is not used")
+        if not columns.lacks(stated):
             return section
         stated = None
     if stated is None and particle is None:
@@ -84,7 +82,7 @@ def _leg(name: str, layout: Layout, options: InputOptions, columns: ColumnNames,
 
 def _met(layout: Layout, options: InputOptions, columns: ColumnNames) -> Section:
     """Return the chosen MET's section under its own name, with the covariance of the MET that --met-cov names."""
-    name = options.met or next(iter(layout.present_mets(columns.find) or layout.mets))
+    name = options.met or next(iter(layout.present_mets(columns.lacks) or layout.mets))
     for chosen in (name, options.met_cov or name):
         check_choice("MET", chosen, layout.mets)
     own, other = layout.mets[name], layout.mets[options.met_cov or name]
