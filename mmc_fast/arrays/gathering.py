@@ -9,7 +9,7 @@ from mmc_fast.calculations.variation import Variation
 from mmc_fast.errors import InputError, warn
 from mmc_fast.inputs.containers import AnyColumn, Container, Values, as_column, check_indexes, is_awkward, is_lazy
 from mmc_fast.inputs.replacements import resolve_variation, vertex_within_met
-from mmc_fast.inputs.resolve import optional_fields, resolve
+from mmc_fast.inputs.resolve import momentum_fields, optional_fields, resolve
 from mmc_fast.inputs.summaries import lists_to_summarise, summarised
 from mmc_fast.model.events import Place
 from mmc_fast.model.objects import JETS, MASS_OBJECTS, Objects, is_extra
@@ -56,10 +56,9 @@ def _jet_fields(jets: object, model: object) -> list[Values]:
         return []
     if not isinstance(model, MetModel):
         raise InputError("jets are used only by a resolution model; pass met_sigma=MetModel(...) as well")
-    containers = [
-        Container("jets", each, JETS.accepted) for each in (jets if isinstance(jets, list | tuple) else [jets])
-    ]
-    groups = [{"pt": each.get("pt"), "phi": each.get("phi")} | optional_fields(each, ["sigma"]) for each in containers]
+    entries = jets if isinstance(jets, list | tuple) else [jets]
+    containers = [Container("jets", each, JETS.accepted) for each in entries]
+    groups = [momentum_fields(JETS, each) | optional_fields(each, ["sigma"]) for each in containers]
     if not model.has_jet_terms and any("sigma" not in group for group in groups):
         raise InputError("jets need a resolution: a field 'sigma', or the jet terms of the MetModel")
     return groups

@@ -17,7 +17,7 @@ from mmc_fast.model.resolution import MetModel
 
 MATRIX_NAMES = ("cov", "covariance")
 WITH_OWN_RULES = ("pdg_id", "decay_mode", *COVARIANCE)  # of the legs and of MET
-TYPE_NAME = re.compile(r"pdg(id|code)?|pid|particle(id|type)|flav(ou?r)?|(leg)?type|kind")
+TYPE_NAME = re.compile(r"pdg(id|code)?|pid|particle(id|type)|flav(ou?r)?|(leg)?type|kind", re.IGNORECASE)
 NO_COVARIANCE = "without a covariance, state a resolution, as in met_sigma=15.0; mmc_fast.fit_resolution finds it"
 ADD_PDG_ID = "add pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ"
 
@@ -60,9 +60,8 @@ def mass_fields(kind: PhysicsObject, container: Container) -> Values:
     if container.stores("mass"):
         mass = container.find("mass")
         return {"mass": UNKNOWN_MASS if mass is None else mass}
-    has_energy = (
-        container.stores("energy") or "t" in container.names or hasattr(attribute(container.source, "temporal"), "t")
-    )
+    is_vector_with_energy = hasattr(attribute(container.source, "temporal"), "t")
+    has_energy = container.stores("energy") or "t" in container.names or is_vector_with_energy
     for field in ("energy", "mass") if has_energy else ("mass", "energy"):
         if (value := container.find(field)) is not None:
             return {field: value}
@@ -116,9 +115,8 @@ def _type_fields(leg: Container, momentum: Values) -> Values:
             f"{leg.label} has neither 'pdg_id' nor 'decay_mode', and a guess at its type would give a plausible wrong"
             f" mass; {ADD_PDG_ID}"
         )
-    if "pdg_id" not in fields and (
-        alike := [name for name in leg.names if TYPE_NAME.fullmatch(name.lower().replace("_", ""))]
-    ):
+    alike = [] if "pdg_id" in fields else [each for each in leg.names if TYPE_NAME.fullmatch(each.replace("_", ""))]
+    if alike:
         warn(
             f"{leg.label} is taken as a hadronic τ, since it has a decay mode and its field {alike[0]!r} is not read;"
             f" {ADD_PDG_ID}"

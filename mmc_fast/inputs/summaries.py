@@ -26,15 +26,11 @@ def lists_to_summarise(
         for fields in by_variation.values():
             if own := member.from_owner(fields):
                 first, lists = next(iter(own.values())), member.from_owner(by_variation.get("", {})) | own
-                system = next(
-                    each for given in (own, lists, member.declared) for each in member.systems if given.keys() & each
-                )
-                needed = [*system, *(row.name for row in member.fields)]
+                begun = [each for given in (own, lists) for each in member.systems if given.keys() & each]
+                needed = [*(begun or member.systems)[0], *(row.name for row in member.fields)]
                 if absent := [field for field in needed if field not in lists]:
-                    missing = first._replace(field=f"{member.name}_{absent[0]}")
-                    raise InputError(
-                        f"{missing} is missing, but the lists {_listing(member, needed)} go together; add it"
-                    )
+                    missing, listing = first._replace(field=f"{member.name}_{absent[0]}"), _listing(member, needed)
+                    raise InputError(f"{missing} is missing, but the lists {listing} go together; add it")
                 if member.summary and (doubled := fields.keys() & member.summary.fields):
                     raise InputError(f"{first} and {min(doubled)} describe the same particles; give only one of them")
                 yield member, first, {field: lists[field] for field in needed}

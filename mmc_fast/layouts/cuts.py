@@ -44,9 +44,8 @@ class Cut:
             name = (collection := rf"(?:({labels})\.)?") + r"([A-Za-z_][\w.]*)"
             if (found := re.fullmatch(name, quantity)) and (comparison or found[2] not in KINEMATIC):
                 return cls(found[1], found[2], *test, is_absolute=not comparison)
-            if (found := re.fullmatch(rf"{collection}f?abs\s*\(\s*{name}\s*\)", quantity)) and not (
-                found[1] and found[2]
-            ):
+            found = re.fullmatch(rf"{collection}f?abs\s*\(\s*{name}\s*\)", quantity)
+            if found and not (found[1] and found[2]):
                 return cls(found[1] or found[2], found[3], *test, is_absolute=True)
             is_bracketed = quantity.startswith("(") and quantity.endswith(")")
             found = re.fullmatch(rf"{name}\s*&\s*({_MASK})", quantity[1:-1].strip() if is_bracketed else quantity)

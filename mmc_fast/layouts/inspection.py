@@ -21,11 +21,11 @@ def inspect_file(source: Source, options: InputOptions, list_columns: bool, draf
     """The lines of a description; and with `draft`, the text of a layout to start from."""
     with contextlib.ExitStack() as stack:
         try:
-            table, doubt = stack.enter_context(open_input(source, options.layout)), None
+            table, tree_error = stack.enter_context(open_input(source, options.layout)), None
         except FileError:
             raise
         except InputError as error:  # about which tree is meant
-            table, doubt = stack.enter_context(open_table(replace(source, tree=list_trees(source)[0]))), error
+            table, tree_error = stack.enter_context(open_table(replace(source, tree=list_trees(source)[0]))), error
         lines = [source.path, *_contents(table)]
         lines += [f"record: {record}" for record in filter(None, [table.record()])]
         for name in table.names if list_columns else ():
@@ -36,8 +36,8 @@ def inspect_file(source: Source, options: InputOptions, list_columns: bool, draf
         layout = None
         try:
             layout = options.layout or detect_layout(table)
-            if doubt:
-                raise doubt
+            if tree_error:
+                raise tree_error
             tree = f", tree {table.tree}" if table.tree else ""
             lines.append(f"layout: {layout.name} ({layout.description or 'yours'}){tree}")
             binding = bind(table, replace(options, layout=layout))
@@ -50,7 +50,7 @@ def inspect_file(source: Source, options: InputOptions, list_columns: bool, draf
         except FileError:
             raise
         except InputError as error:
-            lines.append(f"missing: {doubt or error}")
+            lines.append(f"missing: {tree_error or error}")
         return lines, "" if not draft else layout.text if layout else draft_layout(table)
 
 

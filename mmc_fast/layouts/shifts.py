@@ -11,7 +11,7 @@ from mmc_fast.files.numbers import Numbers
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.layout import ShiftNaming
 from mmc_fast.layouts.section_fields import Reading
-from mmc_fast.model.coordinates import without_sentinels
+from mmc_fast.model.coordinates import MET_POLAR, without_sentinels
 from mmc_fast.model.events import Place
 from mmc_fast.model.objects import MET
 
@@ -56,16 +56,12 @@ class Shift:
             return {nominal: read(shifted) for nominal, shifted in self.replacements.items()}
         pt, phi = map(read, self.met)
         with np.errstate(all="ignore"):
-            x, y = (
-                without_sentinels(read(name.removeprefix("-"))) * (-1 if name[0] == "-" else 1) for name in self.added
-            )
+            signs = [-1 if name.startswith("-") else 1 for name in self.added]
+            x, y = (without_sentinels(read(name)) * sign for name, sign in zip(self.stored, signs, strict=True))
             moved = pt * np.exp(1j * phi.astype(float)) + x + 1j * y
             stays = ((x == 0) & (y == 0)) | ~(pt >= 0)  # a placeholder must stay one
-        values = (
-            np.where(stays, pt, abs(moved)).astype(pt.dtype),
-            np.where(stays, phi, np.angle(moved)).astype(phi.dtype),
-        )
-        return dict(zip(self.met, values, strict=True))
+        changes = zip(self.met, (pt, phi), (abs(moved), np.angle(moved)), strict=True)
+        return {name: np.where(stays, old, new).astype(old.dtype) for name, old, new in changes}
 
 
 def find_shifts(binding: Binding, names: Collection[str]) -> list[Shift]:
@@ -81,9 +77,7 @@ def find_shifts(binding: Binding, names: Collection[str]) -> list[Shift]:
                 found.setdefault(shift, {})[column] = name
     separator = naming.separator or "_"
     shifts = {name: Shift(separator + name, replacements) for name, replacements in found.items()}
-    met = tuple(
-        str(binding.readings[place].source) for key in ("pt", "phi") if (place := Place("met", key)) in binding.readings
-    )
+    met = tuple(str(each.source) for key in MET_POLAR if (each := binding.readings.get(Place("met", key))))
     for name, added in naming.added_to_met.get(binding.met_name, {}).items():
         if name not in shifts and present >= {*met, *(each.removeprefix("-") for each in added)}:
             shifts[name] = Shift(separator + name, met=met, added=added)

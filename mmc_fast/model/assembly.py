@@ -21,11 +21,9 @@ def assemble(given: InputColumns, model: MetModel | None, objects: Objects = MAS
     with np.errstate(all="ignore"):
         fields = {name: given.of(name) for name in objects}
         fields["met"] = fields["met"] | covariance(fields["met"], given.of("jets"), model)
-        events = Events(
-            {name: converted(each, fields[name], each.defaults) for name, each in objects.items()}, given.count
-        )
-    events["tau1"]["position"] = given.positions.get("tau1", np.asarray(0))
-    return events
+        fields = {name: converted(each, fields[name], each.defaults) for name, each in objects.items()}
+    fields["tau1"]["position"] = given.positions.get("tau1", np.asarray(0))
+    return Events(fields, given.count)
 
 
 def converted(kind: PhysicsObject, given: Columns, nominal: Columns) -> Columns:

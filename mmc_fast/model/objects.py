@@ -78,8 +78,8 @@ class PhysicsObject:
         return self.defaults.keys() == self.declared.keys()
 
     def _as_member(self, fields: Mapping[str, Field]) -> list[Field]:
-        changes = {"spellings": (), "default": math.nan, "is_list": bool(self.summary)}
-        return [row._replace(name=f"{self.name}_{name}", **changes) for name, row in fields.items()]  # type: ignore[arg-type]
+        rows = (row._replace(spellings=(), default=math.nan, is_list=bool(self.summary)) for row in fields.values())
+        return [row._replace(name=f"{self.name}_{row.name}") for row in rows]
 
     def from_owner(self, fields: Mapping[str, Value]) -> dict[str, Value]:
         """Return this member's share of its owner's fields, by their short names."""
@@ -125,9 +125,8 @@ def particle(
     """
     own_mass = Field("mass", "energy", ("fM",), mass, limits=(-0.5, LARGEST_MOMENTUM), scales=True)  # rounded below 0
     energy = Field("energy", "energy", ("E", "e", "fE", "fT"), limits=(0, math.inf))
-    return PhysicsObject(
-        name, MOMENTUM, (own_mass, *fields), (energy,), (_factor(scale or f"scale_{name}"),), collections
-    )
+    energy_scale = _factor(scale or f"scale_{name}")
+    return PhysicsObject(name, MOMENTUM, (own_mass, *fields), (energy,), (energy_scale,), collections)
 
 
 LEG_COLLECTIONS = ("electron", "muon", "tau")

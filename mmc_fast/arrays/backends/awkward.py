@@ -84,9 +84,8 @@ def _transform(
 
     with _naming_the_mismatch(arrays):
         result = ak.transform(at_each_level, *arrays.values(), numpy_to_regular=True, highlevel=False, **BROADCASTING)
-    return ak.Array(
-        result, behavior=importlib.import_module("vector.backends.awkward").behavior if has_vectors else None
-    )
+    behavior = importlib.import_module("vector.backends.awkward").behavior if has_vectors else None
+    return ak.Array(result, behavior=behavior)
 
 
 def _record(outputs: Results, name: str | None = None) -> ak.contents.RecordArray:

@@ -89,9 +89,8 @@ def _assignments(group: Group, keys: tuple[str, ...]) -> list[str]:
 
 def _momentum(leg: Group, needs_mass: bool = True) -> list[str]:
     momentum = POLAR if leg.fields.keys() >= set(POLAR) else CARTESIAN
-    lines = _assignments(
-        leg, ("p4",) if "p4" in leg.fields else (*momentum, "mass" if "mass" in leg.fields else "energy")
-    )
+    keys = ("p4",) if "p4" in leg.fields else (*momentum, "mass" if "mass" in leg.fields else "energy")
+    lines = _assignments(leg, keys)
     if needs_mass and not leg.fields.keys() & {"p4", "mass", "energy"}:
         lines.append("mass = nan  # no column was found for it")
     return lines

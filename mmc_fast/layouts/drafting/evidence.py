@@ -29,8 +29,7 @@ def first_values(table: Table, name: str) -> np.ndarray:
 def columns_of(table: Table, group: Group) -> dict[str, str]:
     """Return the likeliest column for each of a group's fields."""
     own = {key: columns[0] for key, columns in group.fields.items() if key != "p4"}
-    members = ColumnNames(table).vector(group.fields["p4"][0], TAU1) if "p4" in group.fields else {}
-    return own | {key: str(column) for key, column in members.items()}
+    return own | ColumnNames(table).vector(group.fields["p4"][0], TAU1) if "p4" in group.fields else own
 
 
 def momentum_of(table: Table, group: Group) -> str:
@@ -52,7 +51,7 @@ def size_if_in_mev(table: Table, groups: list[Group]) -> float | None:
 def types_by_mass(
     table: Table, group: Group, column: str, *, zero_is_an_electron: bool = False
 ) -> dict[int, int] | None:
-    """The PDG id for each of a column's codes, if the masses that go with each leave no doubt.
+    """Return the PDG id for each of a column's codes, if the masses that go with each leave no doubt.
 
     Masses that are all zero may just not have been stored.
     """
