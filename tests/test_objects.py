@@ -91,6 +91,7 @@ def test_arrays_in_any_form(form):
         ("pt", -999),
         ("pt", 0),
         ("eta", -10),
+        ("eta", 99),
         ("phi", -99),
         ("mass", -999),
         ("px", -999),
@@ -242,6 +243,19 @@ def test_jets_are_chosen_from_lists(command, tmp_path, base):
     assert_jet(found, "jet1", ONE, rows=paired & EVEN), assert_jet(found, "jet1", TWO, rows=paired & ~EVEN)
     assert np.isnan(found["jet2_pt"][~EVEN]).all()
     np.testing.assert_array_equal(found["jet1_pt_up"], 5 * found["jet1_pt"])
+
+
+def test_a_chosen_jet_lies_apart_from_both_legs(command, tmp_path):
+    """The two hardest are just too near to one leg each, and the others just far enough, across φ = π."""
+    legs = {"tau1_eta": -1, "tau1_phi": 3, "tau2_eta": 1, "tau2_phi": 0}
+    columns = SAMPLE | {name: np.full(COUNT, value, "f4") for name, value in legs.items()}
+    jets = {"pt": [90, 80, 70, 60], "eta": [-1, 1.49, -1, 1.51], "phi": [3.49 - 2 * np.pi, 0, 3.51 - 2 * np.pi, 0]}
+    for field, values in (jets | {"mass": [5] * 4}).items():
+        columns[f"Jet_{field}"] = ak.from_regular(np.tile(np.float32(values), (COUNT, 1)))
+    flags = layout(tmp_path, "native", f"[bjet]\n{JET_COLUMNS}")
+    command("run", write(tmp_path / "in.root", columns), "-o", "out.root", *flags)
+    found = results(tmp_path / "out.root")
+    assert (set(found["index_jet1"]), set(found["index_jet2"])) == ({2}, {3})
 
 
 def test_a_list_needs_a_position_or_a_choice(command, tmp_path):

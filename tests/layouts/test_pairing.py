@@ -109,6 +109,13 @@ def test_index_columns_and_variations_of_list_columns(command, tmp_path):
     np.testing.assert_allclose(written["mmc_mass_b"], written["mmc_mass_c"], rtol=1e-4)
 
 
+def test_index_columns_cannot_pair_a_particle_with_itself(command, tmp_path):
+    columns = nanoaod(mutau(2)) | {"i": np.array([0, 1], "i4"), "j": np.array([1, 1], "i4")}
+    command("run", write(tmp_path / "in.root", columns), "-o", "out.root", "--channel", "tt", "--index", "i,j")
+    written = read(tmp_path / "out.root")
+    assert (written["mmc_index1"].tolist(), written["mmc_index2"].tolist()) == ([0, -1], [1, -1])
+
+
 @pytest.mark.parametrize(
     ("cut", "message"),
     [
