@@ -13,7 +13,7 @@ from mmc_fast.constants import SENTINELS, TAU
 from mmc_fast.model.events import Columns
 from mmc_fast.model.resolution import MetModel
 
-Key = TypeVar("Key")
+ColumnName = TypeVar("ColumnName")
 
 ROWS_EXAMINED = 2000
 MET_SIZES = ("x", "y", "pt")
@@ -49,7 +49,7 @@ def largest_median(fields: Columns, names: Iterable[str]) -> float:
     return _largest(_median(fields[name]) for name in names if name in fields)
 
 
-def thinned(columns: Mapping[Key, np.ndarray], rows: int) -> dict[Key, np.ndarray]:
+def thinned(columns: Mapping[ColumnName, np.ndarray], rows: int) -> dict[ColumnName, np.ndarray]:
     """Return the columns with so many values left out evenly that fewer than twice `rows` remain."""
     return {key: each[:: each.size // rows] if each.size > rows else each for key, each in columns.items()}
 
