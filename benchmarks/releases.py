@@ -27,7 +27,7 @@ from common import ARGUMENT_COLUMNS, LEG, QUICK, amount, native_columns, parser,
 import mmc_fast
 from mmc_fast.cli.main import main as command
 from mmc_fast.kernels.standalone import ARGUMENTS
-from mmc_fast.studies.benchmark.events import load_events
+from mmc_fast.studies.benchmark.events import SPIN_OPTIONS, load_events
 from mmc_fast.studies.benchmark.timing import seconds
 
 Ways = Iterator[tuple[str, Callable[[], object]]]
@@ -59,6 +59,8 @@ def arrays() -> Ways:
     yield "NumPy arrays, 1 event", lambda: [one.run(threads=1) for _ in range(50)]
     yield "variations and kinematics", lambda: LOAD.run(threads=1, variations=variations, outputs="kinematics")
     yield "the method paper", lambda: few.run(threads=1, method="paper")
+    decays = load_events(with_decays=True).resized(min(EVENTS, 10_000))
+    yield "spins", lambda: decays.run(threads=1, **SPIN_OPTIONS)
     yield "awkward arrays", lambda: mmc_fast.reconstruct(*records, threads=1)
     yield "choose_pair", lambda: mmc_fast.reconstruct(*mmc_fast.choose_pair(muons, taus), records[2], threads=1)
     yield "mass_distribution", lambda: [mmc_fast.mass_distribution(*one.parts.values()) for _ in range(20)]
@@ -125,13 +127,23 @@ def files(folder: Path) -> Ways:
     layout = 'version = 1\n[met]\npt = "MET_pt"\nphi = "MET_phi"\n'
     for name in ("Muon", "Tau"):
         layout += f"[{name.lower()}]\n" + "".join(f'{field} = "{name}_{field}"\n' for field in (*LEG[:4], "charge"))
-    (folder / "lists.toml").write_text(layout)
+    (folder / "lists.toml").write_text(layout + '[shifts]\nseparator = "__"\n')
+    from_lists = {"layout": folder / "lists.toml", "channel": "mt", "met_sigma": 15}
     yield "a Parquet file", run("flat.parquet")
     yield "a ROOT file", run("flat.root")
     shutil.copy(ROOT / "data" / "higgs.root", folder)
     yield "a ROOT file of 5,000 events", run("higgs.root")
     yield "a CSV file", run("flat.csv")
-    yield "a ROOT file with lists", run("lists.root", layout=folder / "lists.toml", channel="mt", met_sigma=15)
+    yield "a ROOT file with lists", run("lists.root", **from_lists)
+    random, count = np.random.default_rng(0), min(EVENTS, 50_000)
+    lists = {"Muon": muons[:count], "Tau": taus[:count]} | {f"MET_{name}": each[:count] for name, each in met.items()}
+    for number in range(30):  # each changes a tenth of the events
+        factor = np.where(random.random(count) < 0.1, 1.02, 1).astype(np.float32)
+        lists["Tau"] = ak.with_field(lists["Tau"], lists["Tau"].pt * factor, f"pt__shift{number}")
+        lists[f"MET_pt__shift{number}"] = lists["MET_pt"] * factor
+    with uproot.recreate(folder / "shifts.root") as file:
+        file.mktree("Events", lists)
+    yield "a ROOT file with 30 shifts", run("shifts.root", shifts="*", **from_lists)
     start = [sys.executable, "-m", "mmc_fast", "run", ROOT / "data" / "higgs.root", "-o", "out.root", "--overwrite"]
     yield "the command, on a small file", lambda: subprocess.run(start, cwd=folder, check=True, capture_output=True)
 
