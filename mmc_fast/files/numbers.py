@@ -27,7 +27,8 @@ def to_numbers(column: StoredColumn, *, exact: bool = False) -> Numbers:
     if (lists := _plain_lists(column)) is not None:
         return lists
     numbers = _with_nan(column)
-    if exact and is_beyond_floats(numbers) and (integers := _integers(column)) is not None:
+    is_converted = numbers is not column
+    if exact and is_converted and is_beyond_floats(numbers) and (integers := _integers(column)) is not None:
         return integers
     return numbers
 
