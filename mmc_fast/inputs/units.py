@@ -58,7 +58,9 @@ def _median(column: np.ndarray) -> float:
     """Return the `typical_size`, from a few values if they suffice: every call for arrays takes several of these."""
     values = column.ravel()
     sizes = _usable_sizes(values[:: 1 + len(values) // FEW_VALUES])
-    return _lower_median(_usable_sizes(values) if len(sizes) < FEW_VALUES / 2 < len(values) else sizes)
+    if len(sizes) < FEW_VALUES / 2 < len(values):  # most are absent, as third tracks are
+        sizes = _usable_sizes(values[abs(values) > 0])
+    return _lower_median(sizes)
 
 
 def _usable_sizes(values: np.ndarray) -> list[float]:
