@@ -5,7 +5,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from mmc_fast.model.events import Columns
+from mmc_fast.model.events import Columns, taken
 
 InputName = TypeVar("InputName")
 
@@ -42,7 +42,7 @@ class Recalculation(Generic[InputName]):
             else:
                 found = {name: column.copy() for name, column in self._nominal.items()}
                 if len(rows):
-                    batch.append(_Change(rows, {key: _taken(each, rows) for key, each in columns.items()}, found))
+                    batch.append(_Change(rows, {key: taken(each, rows) for key, each in columns.items()}, found))
             results |= {name + suffix: found[name] for name in self._nominal}
             if sum(len(each.rows) for each in batch) >= self._count:
                 self._finish(batch)
@@ -65,7 +65,7 @@ class Recalculation(Generic[InputName]):
         rows, inputs, start = np.concatenate([each.rows for each in batch]), {}, 0
         for key, nominal in self._inputs.items():
             if any(key in each.columns for each in batch):
-                parts = [each.columns[key] if key in each.columns else _taken(nominal, each.rows) for each in batch]
+                parts = [each.columns[key] if key in each.columns else taken(nominal, each.rows) for each in batch]
                 inputs[key] = _joined(parts, [len(each.rows) for each in batch])
             else:
                 inputs[key] = _joined([nominal[rows]], [len(rows)]) if nominal.ndim else nominal
@@ -81,10 +81,6 @@ class _Change(NamedTuple):
     rows: np.ndarray
     columns: dict[Any, Any]  # the changed inputs, in those rows
     results: Columns
-
-
-def _taken(column: Any, rows: np.ndarray) -> Any:
-    return column[rows] if column.ndim else column
 
 
 def _joined(parts: list[Any], sizes: list[int]) -> Any:

@@ -17,6 +17,11 @@ Role: TypeAlias = Literal["", "adjustment", "redundant", "auxiliary"]
 LEGS = ("tau1", "tau2")
 
 
+def taken(column: Column, rows: np.ndarray) -> Column:
+    """Return these rows of a column. A value that serves for all stays as it is."""
+    return column[rows] if column.ndim else column
+
+
 class Place(NamedTuple):
     """What a column stands for. `object` is the name of a `PhysicsObject`, or "jets" for the sums of a `MetModel`."""
 
@@ -55,8 +60,7 @@ class InputColumns:
         return np.flatnonzero(self.positions["tau1"] >= 0) if "tau1" in self.positions else np.arange(self.count)
 
     def take(self, rows: np.ndarray) -> "InputColumns":
-        columns = {place: each[rows] if each.ndim else each for place, each in self.columns.items()}
-        return InputColumns(columns, len(rows))
+        return InputColumns({place: taken(each, rows) for place, each in self.columns.items()}, len(rows))
 
 
 class Events:
@@ -72,7 +76,5 @@ class Events:
         return self.objects[name]
 
     def take(self, rows: np.ndarray) -> "Events":
-        def taken(fields: Columns) -> Columns:
-            return {name: column[rows] if column.ndim else column for name, column in fields.items()}
-
-        return Events({name: taken(fields) for name, fields in self.objects.items()}, len(rows))
+        objects = {name: {key: taken(each, rows) for key, each in self[name].items()} for name in self.objects}
+        return Events(objects, len(rows))
