@@ -31,12 +31,8 @@ def with_settings(
         own = {name: each for name, each in signature.parameters.items() if each.kind != each.VAR_KEYWORD}
 
         def added() -> dict[str, inspect.Parameter]:
-            found = [
-                each
-                for one in CALCULATIONS
-                for each in _parameters(one.settings)
-                if each.name in (names or [each.name])
-            ]
+            settings = [each for calculation in CALCULATIONS for each in _parameters(calculation.settings)]
+            found = [each for each in settings if names is None or each.name in names]
             objects = [_keyword(name, None, object_type) for name in all_objects() if object_type]
             return {each.name: each for each in (*objects, *found) if each.name not in own}
 
@@ -46,12 +42,12 @@ def with_settings(
                 _check(keywords, [*own, *added()])
             return function(*arguments, **keywords)
 
-        shown = own | added()
+        shown = own | (extra := added())
         vars(checked)["__signature__"] = signature.replace(parameters=list(shown.values()))
         annotations = {name: each.annotation for name, each in shown.items() if each.annotation is not each.empty}
         checked.__annotations__ = annotations | {"return": signature.return_annotation}
         if function.__doc__:
-            checked.__doc__ = _with_descriptions(function.__doc__, added())
+            checked.__doc__ = _with_descriptions(function.__doc__, extra)
         return cast(PublicFunction, checked)
 
     return decorate

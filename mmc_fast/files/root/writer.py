@@ -57,7 +57,8 @@ class RootWriter(Writer[dict[str, Basket]]):
 
     def start_tree(self, schema: Schema) -> None:
         self._note_lost_orders(schema)
-        self._encode = self.encoder(replace(schema, compression=self._compression_name))
+        schema = replace(schema, compression=self._compression_name)
+        self._encode = self.encoder(schema)
         self._names = branch_names([*schema.empty, *schema.counters.values()])
         self.note(
             NAMES_NOTICE, [f"{name} to {self._names[name]}" for name in schema.empty if self._names[name] != name]
@@ -66,7 +67,6 @@ class RootWriter(Writer[dict[str, Basket]]):
             schema,
             empty={self._names[name]: column for name, column in schema.empty.items()},
             counters={self._names[name]: self._names[counter] for name, counter in schema.counters.items()},
-            compression=self._compression_name,
         )
         types = {name: branch_type(column) for name, column in schema.empty.items()}
         # When it runs out of room for baskets, uproot lays the tree out again, which takes minutes for a wide one.
