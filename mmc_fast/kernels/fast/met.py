@@ -29,14 +29,29 @@ class MetTerm(NamedTuple):
     norm: Lanes
 
 
+class Whitening(NamedTuple):
+    """The inverted Cholesky factor of a covariance, and the height of its density."""
+
+    per_x: Lanes
+    shear: Lanes
+    per_y: Lanes
+    norm: Lanes
+
+
+@helper
+def whitening(xx: Lanes, xy: Lanes, yy: Lanes, added: float) -> Whitening:
+    """Return the whitening of a covariance, with `added` on its diagonal."""
+    xx = xx + added
+    shear = xy / xx
+    per_x, per_y = 1 / sqrt(xx), 1 / sqrt(maximum(yy - shear * xy, 0) + added)
+    return Whitening(per_x, shear, per_y, per_x * per_y * (0.5 / math.pi))
+
+
 @helper
 def describe_met(block: np.ndarray, leg1: LegLanes, leg2: LegLanes) -> MetTerm:
-    # The Cholesky factor of the covariance, inverted.
-    xx = load(block, COV_XX) + NEUTRINO_SPREAD
-    shear = load(block, COV_XY) / xx
-    yy = maximum(load(block, COV_YY) - shear * load(block, COV_XY), 0) + NEUTRINO_SPREAD
-    per_x, per_y = 1 / sqrt(xx), 1 / sqrt(yy)
-
+    per_x, shear, per_y, norm = whitening(
+        load(block, COV_XX), load(block, COV_XY), load(block, COV_YY), NEUTRINO_SPREAD
+    )
     sin1, cos1 = sin_cos(leg1.phi)
     sin2, cos2 = sin_cos(leg2.phi)
     ax, ay = leg1.pt * cos1 * per_x, leg1.pt * (sin1 - shear * cos1) * per_y
@@ -44,7 +59,13 @@ def describe_met(block: np.ndarray, leg1: LegLanes, leg2: LegLanes) -> MetTerm:
     # The first two lines of Eq. 3, with neutrino momenta (z − 1)·pT.
     mx = load(block, MET_X) * per_x + ax + bx
     my = (load(block, MET_Y) - shear * load(block, MET_X)) * per_y + ay + by
+    return bisected(MetTerm(ax, ay, bx, by, mx, my, norm))
 
+
+@helper
+def bisected(met: MetTerm) -> MetTerm:
+    """Return the same term, turned so that its x axis bisects the lines of the two legs."""
+    ax, ay, bx, by, mx, my, norm = met
     balance = sqrt((ax * ax + ay * ay) / (bx * bx + by * by))
     balance = where(ax * bx + ay * by < 0, -balance, balance)
     nx, ny = ax + balance * bx, ay + balance * by
@@ -57,7 +78,7 @@ def describe_met(block: np.ndarray, leg1: LegLanes, leg2: LegLanes) -> MetTerm:
         by * nx - bx * ny,
         mx * nx + my * ny,
         my * nx - mx * ny,
-        per_x * per_y * (0.5 / math.pi),
+        norm,
     )
 
 
