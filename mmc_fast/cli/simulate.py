@@ -10,8 +10,9 @@ from mmc_fast.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "process",
-        choices=("H", "Z", "H-mutau"),
-        help="the process; Z includes the virtual photon, and in H-mutau the Higgs boson decays to a muon and a tau",
+        choices=("H", "Z", "H-mutau", "HH", "YH", "tt"),
+        help="the process; Z includes the virtual photon, and in H-mutau the Higgs boson decays to a muon and a tau."
+        " HH and YH come from a heavy boson X, and like tt (top pairs) they have two b jets",
     )
     flags.add_output_flags(parser, "a .root, .parquet or .csv file")
     parser.add_argument(
@@ -28,7 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="lhc",
         help="sets the energy, the MET resolution and the selection (default: lhc)",
     )
-    parser.add_argument("--mass", type=float, metavar="GEV", help="the boson's mass (default: its real one)")
+    parser.add_argument(
+        "--mass", type=float, metavar="GEV", help="the boson's mass (default: its real one, or 400 for X)"
+    )
+    parser.add_argument("--y-mass", type=float, metavar="GEV", help="the mass of Y, for YH")
+    parser.add_argument(
+        "--y-decay", choices=("bb", "tautau"), default="bb", help="Y's decay; H has the other one (default: bb)"
+    )
     parser.add_argument(
         "--mass-range",
         type=float,
@@ -66,6 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from mmc_fast.files.formats import format_of
     from mmc_fast.files.outputs import claim_table
+    from mmc_fast.studies.simulation.bbtautau import NAMES, BbTauTau
     from mmc_fast.studies.simulation.generator import Process
     from mmc_fast.studies.simulation.sample import Recipe, simulate
     from mmc_fast.studies.simulation.storage import write_sample
@@ -74,9 +82,10 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.decays and format_of(target.path.name) == "csv":
         raise InputError("CSV cannot hold the lists of decay products; write .root or .parquet")
     mass_range = arguments.mass_range and tuple(arguments.mass_range)
-    process = Process(
-        arguments.process, arguments.collider, arguments.mass, mass_range, arguments.recoil, arguments.cp_angle
-    )
+    common = arguments.process, arguments.collider, arguments.mass, mass_range, arguments.recoil, arguments.cp_angle
+    if arguments.process != "YH" and (arguments.y_mass is not None or arguments.y_decay != "bb"):
+        raise InputError("--y-mass and --y-decay apply to the process YH alone; drop them")
+    process = BbTauTau(*common, arguments.y_mass, arguments.y_decay) if arguments.process in NAMES else Process(*common)
     recipe = Recipe(
         process,
         arguments.events,

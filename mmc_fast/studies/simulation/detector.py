@@ -55,12 +55,13 @@ def measure_with_decays(
 def _met(truth: Sample, met: np.ndarray, collider: str, detector: str, random: np.random.Generator) -> Sample:
     """Return the measured MET's columns. `met` is x + iy, before the rest of the event blurs it."""
     count, ideal = len(met), detector == "ideal"
+    made = "true_system" if "true_system_pt" in truth else "true"  # what the rest of the event recoils against
     soft, along_recoil = np.full(count, 0.0 if ideal else TEVATRON_MET_SIGMA), np.zeros(count)
     if collider == "lhc" and not ideal:
         soft = random.uniform(*LHC_SOFT_SIGMA, size=count)
-        recoil = truth["true_pt"]
+        recoil = truth[f"{made}_pt"]
         along_recoil = np.hypot(LHC_RECOIL_STOCHASTIC * np.sqrt(recoil), LHC_RECOIL_CONSTANT * recoil)
-    spread = along_recoil * np.exp(1j * truth["true_phi"])
+    spread = along_recoil * np.exp(1j * truth[f"{made}_phi"])
     noise = random.normal(size=(3, count))
     if detector == "harsh":
         noise *= UNDERSTATEMENT * np.where(random.random(count) < TAIL_SHARE, TAIL_WIDTH, 1)

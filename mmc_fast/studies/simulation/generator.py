@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from mmc_fast.constants import ELECTRON, MUON, TAU
 from mmc_fast.errors import InputError, require
 
 if TYPE_CHECKING:
-    from pythia8mc import Event, Particle
+    from pythia8mc import Event, Particle, Vec4
+
+Rows: TypeAlias = list[list[float]]  # of one event
 
 BEAMS = {"lhc": (2212, 13600.0), "tevatron": (-2212, 1960.0)}
 NEUTRINOS = (12, 14, 16)
@@ -75,16 +77,26 @@ class Process:
             *common,
             *(mixing if self.cp_angle else []),
             "HiggsSM:gg2Hg(l:t) = on" if self.recoil else "HiggsSM:gg2H = on",
-            # Narrow at every mass, so that a peak's width is the reconstruction's own.
-            *(f"25:m0 = {self.pole}", f"25:mMin = {0.98 * self.pole}", f"25:mMax = {1.02 * self.pole}"),
-            *("25:mWidth = 0.004", "25:doForceWidth = on"),
+            *narrow(25, self.pole),
             *([f"25:addChannel = 1 0.01 100 {MUON} {-TAU}"] if self.name == "H-mutau" else []),
             *("25:onMode = off", f"25:onIfMatch = {MUON if self.name == 'H-mutau' else TAU} {TAU}"),
         ]
 
+    def rows(self, event: "Event") -> Rows | None:
+        """Return a row for each leg, or None for an event that is of no use."""
+        boson = event[event[5].iBotCopyId()]  # entry 5 is the first particle out of the hard process
+        legs = [leg_row(event, event[event[index].iBotCopyId()]) for index in boson.daughterList()]
+        return sorted(legs, key=lambda leg: leg[PDG_ID])  # e before μ before hadrons
+
+
+def narrow(particle: int, mass: float) -> list[str]:
+    """Return the commands for a boson that is narrow at any mass, so that a peak's width is the reconstruction's."""
+    properties = {"m0": mass, "mMin": 0.98 * mass, "mMax": 1.02 * mass, "mWidth": 0.004, "doForceWidth": "on"}
+    return [f"{particle}:{name} = {value}" for name, value in properties.items()]
+
 
 def generate(process: Process, seed: int) -> Iterator[np.ndarray]:
-    """Endless batches shaped (event, leg, column), with the columns VISIBLE to PRODUCTS."""
+    """Endless batches shaped (event, row, column). A leg's row has the columns VISIBLE to PRODUCTS."""
     pythia = require("pythia8mc", "simulate").Pythia("", False)
     # The underlying event and hadronisation do not touch the τs, and would take most of the time.
     speed = ["PartonLevel:MPI = off", "HadronLevel:Hadronize = off", "Check:event = off", f"{PI0}:mayDecay = off"]
@@ -93,28 +105,22 @@ def generate(process: Process, seed: int) -> Iterator[np.ndarray]:
     if not (all(pythia.readString(command) for command in process.commands()) and pythia.init()):
         raise InputError(f"Pythia cannot generate {process}; try another mass or recoil")
     while True:
-        pairs = [_pair(pythia.event) for _ in range(BATCH) if pythia.next()]
-        if not pairs:
-            raise InputError(f"Pythia fails on every event of {process}; try another mass or recoil")
-        yield np.array(pairs)
+        events = [rows for _ in range(BATCH) if pythia.next() and (rows := process.rows(pythia.event))]
+        if not events:
+            raise InputError(f"Pythia gives no usable event of {process}; try another mass or recoil")
+        yield np.array(events)
 
 
-def _pair(event: "Event") -> list[list[float]]:
-    boson = event[event[5].iBotCopyId()]  # entry 5 is the first particle out of the hard process
-    legs = [_leg(event, event[event[index].iBotCopyId()]) for index in boson.daughterList()]
-    return sorted(legs, key=lambda leg: leg[PDG_ID])  # e before μ before hadrons
-
-
-def _leg(event: "Event", parent: "Particle") -> list[float]:
+def leg_row(event: "Event", parent: "Particle") -> list[float]:
     products = [event[index] for index in parent.daughterList()] if parent.idAbs() == TAU else [parent]
-    missing = sum((_momentum(each) for each in products if each.idAbs() in NEUTRINOS), np.zeros(4))
+    missing = sum((momentum(each) for each in products if each.idAbs() in NEUTRINOS), np.zeros(4))
     ids = [each.idAbs() for each in products]
     pdg_id = ELECTRON if ELECTRON in ids else MUON if MUON in ids else TAU
     prongs, neutrals = sum(each.isCharged() for each in products), ids.count(PI0)
     decay_mode = -1 if pdg_id != TAU else min(neutrals, 2) if prongs == 1 else 10 + min(neutrals, 1)
-    pi0s = (_momentum(each) for each in products if each.idAbs() == PI0)
-    softest_pi0 = min(pi0s, key=lambda momentum: momentum[3], default=np.zeros(4))
-    return [*(_momentum(parent) - missing), *missing, *softest_pi0, pdg_id, decay_mode, *_decay(parent, products)]
+    pi0s = (momentum(each) for each in products if each.idAbs() == PI0)
+    softest_pi0 = min(pi0s, key=lambda pi0: pi0[3], default=np.zeros(4))
+    return [*(momentum(parent) - missing), *missing, *softest_pi0, pdg_id, decay_mode, *_decay(parent, products)]
 
 
 def _decay(parent: "Particle", products: list["Particle"]) -> list[float]:
@@ -125,5 +131,5 @@ def _decay(parent: "Particle", products: list["Particle"]) -> list[float]:
     return [parent.charge(), path.px() / 10, path.py() / 10, path.pz() / 10, *listed, *padding]
 
 
-def _momentum(particle: "Particle") -> np.ndarray:
+def momentum(particle: "Particle | Vec4") -> np.ndarray:
     return np.array([particle.px(), particle.py(), particle.pz(), particle.e()])

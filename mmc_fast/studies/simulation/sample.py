@@ -1,6 +1,7 @@
 """Samples in the native layout: what a detector measures, the selection and the truth columns."""
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,12 @@ import vector
 
 from mmc_fast.checks import check_choice, check_number
 from mmc_fast.errors import InputError
-from mmc_fast.studies.simulation import generator
-from mmc_fast.studies.simulation.detector import DETECTORS, Sample, measure, measure_with_decays
+from mmc_fast.model.objects import MASS_OBJECTS
+from mmc_fast.settings import MIN_DELTA_R
+from mmc_fast.studies.simulation import bbtautau, generator
+from mmc_fast.studies.simulation.detector import COORDINATES, DETECTORS, Sample, measure, measure_with_decays
 from mmc_fast.studies.simulation.generator import LARGEST_SEED, Process, generate
+from mmc_fast.studies.simulation.jets import measure_jets
 
 Samples = dict[str, Sample]  # by name
 
@@ -62,11 +66,11 @@ def sample_from(
     return sample
 
 
-def arguments(sample: Sample) -> list[Sample]:
-    """The two legs and MET, as `reconstruct` takes them."""
+def arguments(sample: Sample, objects: Iterable[str] = MASS_OBJECTS) -> list[Sample]:
+    """The two legs and MET, or other objects, as `reconstruct` takes them."""
     return [
         {name.removeprefix(prefix): column for name, column in sample.items() if name.startswith(prefix)}
-        for prefix in ("tau1_", "tau2_", "met_")
+        for prefix in (f"{each}_" for each in objects)
     ]
 
 
@@ -78,12 +82,16 @@ def observe(batch: np.ndarray, recipe: Recipe, random: np.random.Generator) -> S
     """Return the generator's events that pass the selection, as they are measured."""
     truth, collider = _truth(batch), recipe.process.collider
     detector = "ideal" if recipe.ideal else recipe.detector
+    if has_jets := isinstance(recipe.process, bbtautau.BbTauTau):
+        truth |= _truth_of_system(batch)
     if recipe.decays:
         sample = truth | measure_with_decays(truth, batch, collider, detector, random)
         sample |= {"true_cp_angle": np.full(len(batch), recipe.process.cp_angle)} if recipe.process.name == "H" else {}
     else:
         pions = [_momenta(batch[:, leg, generator.SOFTEST_PI0]) for leg in (0, 1)]
         sample = truth | measure(truth, pions, collider, detector, random)
+    if has_jets:
+        sample |= measure_jets(sample, detector, random)
     passed = _selected(sample, collider) if recipe.cuts else slice(None)
     return {name: column[passed] for name, column in sample.items()}
 
@@ -111,8 +119,24 @@ def _truth(batch: np.ndarray) -> Sample:
     return columns | pair_columns | {"true_met_x": met.px, "true_met_y": met.py}
 
 
+def _truth_of_system(batch: np.ndarray) -> Sample:
+    system, met = (_momenta(batch[:, bbtautau.WHOLE, part]) for part in (bbtautau.PARTON, generator.MISSING))
+    columns, quarks = {f"true_system_{field}": getattr(system, field) for field in ("mass", "pt", "phi")}, []
+    for number, row in enumerate((bbtautau.JET1, bbtautau.JET2), 1):
+        quarks.append(_momenta(batch[:, row, bbtautau.PARTON]))
+        for name, momentum in (("b", quarks[-1]), ("jet", _momenta(batch[:, row, generator.VISIBLE]))):
+            columns |= {f"true_{name}{number}_{field}": getattr(momentum, field) for field in COORDINATES}
+        columns[f"true_jet{number}_nu_pt"] = _momenta(batch[:, row, generator.MISSING]).pt
+    return columns | {"true_dijet_mass": (quarks[0] + quarks[1]).mass, "true_met_x": met.px, "true_met_y": met.py}
+
+
 def _selected(sample: Sample, collider: str) -> np.ndarray:
-    softer = np.minimum(sample["tau1_pt"], sample["tau2_pt"])
+    names = [name for name in ("tau1", "tau2", "b1", "b2") if f"{name}_pt" in sample]
+    softest = np.min([sample[f"{name}_pt"] for name in names], axis=0)
     if collider == "tevatron":  # the paper's Section 3.2
-        return (softer > 10) & (np.hypot(sample["true_met_x"], sample["true_met_y"]) > 10)
-    return (softer > 20) & (np.maximum(abs(sample["tau1_eta"]), abs(sample["tau2_eta"])) < 2.5)
+        return (softest > 10) & (np.hypot(sample["true_met_x"], sample["true_met_y"]) > 10)
+    passed = (softest > 20) & (np.max([abs(sample[f"{name}_eta"]) for name in names], axis=0) < 2.5)
+    for leg, jet in itertools.product(names[:2], names[2:]):
+        around = np.angle(np.exp(1j * (sample[f"{leg}_phi"] - sample[f"{jet}_phi"])))
+        passed &= np.hypot(sample[f"{leg}_eta"] - sample[f"{jet}_eta"], around) > MIN_DELTA_R
+    return passed
