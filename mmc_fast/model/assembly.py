@@ -11,6 +11,7 @@ from mmc_fast.model.objects import MASS_OBJECTS, Objects, PhysicsObject
 from mmc_fast.model.resolution import MetModel, covariance
 
 NO_MASS = "give it or an energy; if it was not measured, pass mass=None"
+LEAST_ENERGY = 0.98  # over the momentum: what rounding for storage can leave
 
 
 def assemble(given: InputColumns, model: MetModel | None, objects: Objects = MASS_OBJECTS) -> Events:
@@ -46,6 +47,9 @@ def in_declared_coordinates(kind: PhysicsObject, given: Columns, nominal: Column
     if "energy" in given and "mass" not in given:
         fields = nominal | given | found
         found["mass"] = mass_from_energy(given["energy"], fields["pt"], fields["eta"])
+        if kind.name not in MASS_OBJECTS:  # a leg gets a mass of 0, which its kernel repairs and flags
+            is_possible = given["energy"] > LEAST_ENERGY * fields["pt"] * np.cosh(fields["eta"])
+            found["mass"] = np.where(is_possible, found["mass"], np.nan)
     for member in kind.members:
         if not member.summary:
             own_nominal = dict.fromkeys(member.declared, np.asarray(np.nan)) | member.from_owner(nominal)
