@@ -27,13 +27,15 @@ Channel: TypeAlias = Literal["ee", "em", "mm", "et", "mt", "tt"]
 Charge: TypeAlias = Literal["opposite", "same", "any"]
 Compression: TypeAlias = Literal["zlib", "zstd", "lz4", "lzma", "none"]
 Hypotheses: TypeAlias = Mapping[str, float | tuple[float, float] | tuple[float, float, Parent]]
+Systems: TypeAlias = Mapping[str, tuple[float | None, float | None]]
 Keywords: TypeAlias = dict[str, Any]  # to pass on to a function, which checks them
 PathLike: TypeAlias = str | os.PathLike[str]
 
 METHODS, PRIORS, ESTIMATORS, OUTPUTS = map(get_args, (Method, Prior, Estimator, OutputGroup))
 CHANNELS, CHARGES, COMPRESSIONS, PARENTS = map(get_args, (Channel, Charge, Compression, Parent))
 MIN_DELTA_R = 0.5
-MOST_HYPOTHESES = 250
+MOST_HYPOTHESES, MOST_SYSTEMS = 250, 100
+SYSTEM_MASSES = (4, 1e5)  # the limits of a pair's or a dijet's
 FINEST_PRECISION = 32
 
 
@@ -52,6 +54,19 @@ class ParentHypothesis(NamedTuple):
     parent: str
 
 
+class System(NamedTuple):
+    """The masses of the τ pair and of the two b jets, in GeV. None is a free one."""
+
+    name: str
+    pair_mass: float | None
+    dijet_mass: float | None
+
+
+def _check_name(what: str, name: object) -> None:
+    if not (isinstance(name, str) and re.fullmatch(r"\w+", name, re.ASCII)):
+        raise InputError(f"{what} needs a name of letters, digits and _, not {name!r}")
+
+
 def _hypotheses(given: Hypotheses) -> tuple[Hypothesis | ParentHypothesis, ...]:
     if not isinstance(given, Mapping) or len(given) > MOST_HYPOTHESES:
         raise InputError(f'hypotheses maps up to {MOST_HYPOTHESES} names to masses, as in {{"z": 91.19}}')
@@ -66,8 +81,7 @@ def _hypotheses(given: Hypotheses) -> tuple[Hypothesis | ParentHypothesis, ...]:
 
 
 def _hypothesis(name: str, value: object) -> Hypothesis | ParentHypothesis:
-    if not (isinstance(name, str) and re.fullmatch(r"\w+", name, re.ASCII)):
-        raise InputError(f"a hypothesis needs a name of letters, digits and _, not {name!r}")
+    _check_name("a hypothesis", name)
     mass, width, *parent = value if isinstance(value, tuple | list) and len(value) in (2, 3) else (value, 0)
     mass = check_number(f"the mass of the hypothesis {name}", mass, 1, 1e5)
     width = check_number(f"the width of the hypothesis {name}", width, 0, mass)
@@ -89,6 +103,45 @@ def _hypotheses_from_flags(texts: list[str]) -> dict[str, tuple[float | str, ...
                 f"cannot use --hypothesis {name}={value}; write NAME=MASS, NAME=MASS:WIDTH or NAME=MASS:WIDTH:PARENT"
             ) from None
     return hypotheses
+
+
+def _systems(given: Systems) -> tuple[System, ...]:
+    if not isinstance(given, Mapping) or len(given) > MOST_SYSTEMS:
+        raise InputError(f'systems maps up to {MOST_SYSTEMS} names to two masses, as in {{"hh": (125, 125)}}')
+    return tuple(_system(name, masses) for name, masses in given.items())
+
+
+def _system(name: str, masses: object) -> System:
+    _check_name("a system", name)
+    if not (isinstance(masses, tuple | list) and len(masses) == 2):
+        raise InputError(f"the system {name} needs the masses of the τ pair and of the dijet, as in (125, None)")
+    pair, dijet = (
+        None if mass is None else check_number(f"the {part}'s mass in the system {name}", mass, *SYSTEM_MASSES)
+        for part, mass in zip(("τ pair", "dijet"), masses, strict=True)
+    )
+    return System(name, pair, dijet)
+
+
+def _systems_from_flags(texts: list[str]) -> Systems:
+    systems: dict[str, tuple[float | None, float | None]] = {}
+    for text in texts:
+        name, _, masses = (part.strip() for part in text.partition("="))
+        if name in systems:
+            raise InputError(f"two systems are named {name}; give each --system a name of its own")
+        try:
+            pair, dijet = (None if mass == "free" else float(mass) for mass in names(masses))
+        except ValueError:
+            raise InputError(
+                f"cannot use --system {text}; write NAME=PAIR_MASS,DIJET_MASS, as in hh=125,125 or yh=125,free"
+            ) from None
+        systems[name] = pair, dijet
+    return systems
+
+
+def _is_corrected(given: bool) -> bool:
+    if given not in (True, False):
+        raise InputError(f"corrected_jets is True or False, not {given!r}")
+    return bool(given)
 
 
 def _groups(given: OutputGroup | Iterable[OutputGroup]) -> tuple[str, ...]:
@@ -272,7 +325,36 @@ class SpinSettings:
 
 
 @dataclass(frozen=True)
-class Settings(SpinSettings, MassSettings):
+class SystemSettings:
+    """The systems of a τ pair and two b jets that are to be fitted."""
+
+    heading: ClassVar[str] = "systems of two taus and two b jets"
+
+    systems: tuple[System, ...] = setting(
+        (),
+        "the masses of the tau pair and of the two b jets, for which to fit the mass of all four as NAME_mass",
+        method="fast",
+        convert=_systems,
+        in_python='Write {"hh": (125, 125)}, and None for a mass that is free. It needs the jets `b1` and `b2`.',
+        flag=Flag(
+            "--system",
+            "NAME=PAIR_MASS,DIJET_MASS",
+            "Write hh=125,125, and free for a mass that is not known; repeatable",
+            {"action": "append"},
+            _systems_from_flags,
+        ),
+    )
+    corrected_jets: bool = setting(
+        False,
+        "the b jets are already corrected for their neutrinos, as by a regression, and MET is not",
+        method="fast",
+        convert=_is_corrected,
+        flag=Flag("--corrected-jets", "", options={"action": "store_const", "const": True}),
+    )
+
+
+@dataclass(frozen=True)
+class Settings(SystemSettings, SpinSettings, MassSettings):
     """All settings of one call. This class inherits the rows of each calculation."""
 
     def __post_init__(self) -> None:
@@ -295,9 +377,9 @@ class Settings(SpinSettings, MassSettings):
             raise InputError("the output 'collinear' assumes neutrinos on both legs; drop it, or drop prompt_leg")
         if self.method == "paper" and "spin" in self.outputs:
             raise InputError("the output 'spin' needs the method 'fast'; drop the output, or the method")
-        if self.prompt_leg and ("spin" in self.outputs or self.with_parents):
+        if self.prompt_leg and ("spin" in self.outputs or self.with_parents or self.systems):
             raise InputError(
-                "the output 'spin' and hypotheses with a parent need two τs; drop them, or drop prompt_leg"
+                "the output 'spin', hypotheses with a parent and systems need two τs; drop them, or drop prompt_leg"
             )
 
     @property

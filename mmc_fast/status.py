@@ -27,6 +27,10 @@ class Status(enum.IntFlag):
     FLIGHT_ERROR_REPLACED = 16384
     CHARGES_NOT_OPPOSITE = 32768
     SPIN_FAILED = 65536
+    INVALID_JET = 131072
+    JET_RESOLUTION_REPLACED = 262144
+    JETS_OVERLAP = 524288
+    SYSTEM_OUT_OF_REACH = 1048576
 
     @property
     def dtype(self) -> Any:

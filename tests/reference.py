@@ -15,7 +15,7 @@ def smoothed_peak(log_masses, weights, power=0):
     return math.exp(places[(kernel @ (weights * np.exp(-power * log_masses))).argmax()])
 
 
-def _leg_weight(leg, z, lepton_resolution):
+def leg_weight(leg, z, lepton_resolution):
     """x·f(x), folded with a true Gaussian by brute force."""
     hadronic = abs(leg["pdg_id"]) == 15
     pulls = np.linspace(-5, 5, 801)
@@ -49,7 +49,7 @@ def fast(tau1, tau2, met, points=500, lepton_resolution=0.03, prior=False):
     residual = np.array([met["x"], met["y"]]) - (z1 - 1) * p1[:2] - (z2 - 1) * p2[:2]
     chi2 = (residual @ np.linalg.inv(covariance) * residual).sum(axis=-1)
     gaussian = np.exp(-chi2 / 2) / (2 * math.pi * math.sqrt(np.linalg.det(covariance)))
-    weights = np.outer(*(_leg_weight(leg, z, lepton_resolution) for leg in (tau1, tau2))) * gaussian
+    weights = np.outer(*(leg_weight(leg, z, lepton_resolution) for leg in (tau1, tau2))) * gaussian
 
     energy = np.hypot(z * np.linalg.norm(p1), TAU_MASS)[:, None] + np.hypot(z * np.linalg.norm(p2), TAU_MASS)
     masses = np.sqrt(energy**2 - ((z1 * p1 + z2 * p2) ** 2).sum(axis=-1))

@@ -123,6 +123,8 @@ def test_each_has_a_flag_that_sets_it(name):
     flag, text, value = {
         "outputs": ("--outputs", "visible,goodness", ["visible", "goodness"]),
         "hypotheses": ("--hypothesis", "z=91:2", {"z": (91, 2)}),
+        "systems": ("--system", "yh=125,free", {"yh": (125, None)}),
+        "corrected_jets": ("--corrected-jets", "--overwrite", True),  # it takes no value
     }.get(name, (f"--{name.replace('_', '-')}", None, (row.choices or row.limits or ["file"])[-1]))
     assert given_settings(build_parser().parse_args(["run", "in", "-o", "out", flag, text or str(value)])) == {
         name: value

@@ -63,6 +63,8 @@ def reconstruct(
         variations: Maps names to `Variation` objects. All outputs are given again for each, with the suffix `_name`.
         primary_vertex: Its `x`, `y` and `z`, which "spin" needs if the legs have decay vertices. If an event has a
             list of them, the first is taken.
+        b1, b2: The two b jets, which `systems` need, in either order. Each has a momentum as a leg does, and may have a
+            mass or an energy. It may also have a relative `resolution`, or an `energy_resolution` in GeV.
         length_units: The unit of the impact parameters, the vertices and their errors: "cm", "mm", "um" or "m".
         **keywords: The settings.
 

@@ -25,8 +25,13 @@ class Output(NamedTuple):
 
 def outputs_of(table: Iterable[ResultRow]) -> list[Output]:
     """Return the outputs that a kernel's rows of results make up."""
-    by_name = itertools.groupby(table, lambda row: row.vector or row.name)
-    return [Output(name, tuple(row.component for row in rows if row.vector)) for name, rows in by_name]
+    outputs = list[Output]()
+    for vector, rows in itertools.groupby(table, lambda row: row.vector):
+        if vector:
+            outputs.append(Output(vector, tuple(row.component for row in rows)))
+        else:
+            outputs += [Output(row.name) for row in rows]
+    return outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +48,4 @@ class Calculation:
     settings: type  # a dataclass of `setting` rows, from which `Settings` inherits
     outputs: Callable[[Settings], Sequence[Output]]
     run: Callable[[Events, Settings, int], Columns]
+    asked_by: str = ""  # for messages, if no word of `outputs=` asks for it

@@ -1,6 +1,7 @@
 """The list of calculations, and those of them that one call asks for."""
 
 import functools
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from mmc_fast.calculations.changed_rows import Recalculation
 from mmc_fast.calculations.declaration import Calculation, Output
 from mmc_fast.calculations.mass import MASS
 from mmc_fast.calculations.spin import SPIN
+from mmc_fast.calculations.system import SYSTEM
 from mmc_fast.checks import check_choice
 from mmc_fast.errors import InputError
 from mmc_fast.model.assembly import assemble
@@ -19,7 +21,7 @@ from mmc_fast.model.resolution import MetModel
 from mmc_fast.model.variations import varied
 from mmc_fast.settings import Keywords, Settings, rows_of
 
-CALCULATIONS = [MASS, SPIN]
+CALCULATIONS = [MASS, SPIN, SYSTEM]
 
 
 @functools.lru_cache  # bounded, since a worker gets new copies of them with each task
@@ -50,18 +52,18 @@ class Request:
         for other in (each for each in CALCULATIONS if each not in chosen):
             for name, row in rows_of(other.settings).items():
                 if getattr(settings, name) != row.default:
-                    raise InputError(
-                        f"{name} has no effect without the output {other.groups[0]!r}; add that, or drop it"
-                    )
+                    needed = other.asked_by or f"the output {other.groups[0]!r}"
+                    raise InputError(f"{name} has no effect without {needed}; add that, or drop it")
         return cls(settings, tuple(chosen), tuple(variations))
 
     def __post_init__(self) -> None:
-        nominal = sorted({name for output in self.outputs for name in (output.name, *output.columns)})
+        nominal = sorted(name for output in self.outputs for name in {output.name, *output.columns})
         seen = set()
-        for name in (name + suffix for suffix in self.suffixes for name in nominal):
-            if name in seen:
-                raise InputError(f"two outputs would both be named {name!r}; rename the variation")
-            seen.add(name)
+        for suffix, name in itertools.product(self.suffixes, nominal):
+            if name + suffix in seen:
+                culprit = "variation" if suffix else "system"
+                raise InputError(f"two outputs would both be named {name + suffix!r}; rename the {culprit}")
+            seen.add(name + suffix)
 
     @property
     def objects(self) -> Objects:

@@ -86,6 +86,15 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_b_tag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument_group("choosing the b jets from a list").add_argument(
+        "--b-tag",
+        metavar="COLUMN",
+        help="take the two jets that rank highest in this column, such as Jet_btagDeepFlavB. They lie at least 0.5"
+        " from both legs, and pass the cuts on them, such as 'bjet.pt>20'",
+    )
+
+
 def add_all_settings(parser: argparse.ArgumentParser, outputs: argparse._ArgumentGroup) -> None:
     """Add each setting's flag: to `outputs` if it chooses what to return, and otherwise under its table's heading."""
     for table in TABLES:
@@ -127,7 +136,7 @@ def _help(row: Setting) -> str:
     facts = ["{:g} to {:g}".format(*row.limits)] if row.limits and not row.choices else []
     if isinstance(row.default, str):
         facts.append(f"default: {row.default}")
-    elif isinstance(row.default, int | float):
+    elif type(row.default) in (int, float):
         facts.append(f"default: {row.default:g}")
     if row.method:
         facts.append(f"method {row.method} only")

@@ -15,6 +15,7 @@ from mmc_fast.inputs.lengths import length_misfits
 from mmc_fast.model.assembly import in_declared_coordinates
 from mmc_fast.model.coordinates import to_cartesian, without_sentinels
 from mmc_fast.model.events import LEGS, Columns, InputColumns
+from mmc_fast.model.jets import LEAST_STATED
 from mmc_fast.model.objects import COVARIANCE, MASS_OBJECTS, MET, TAU1, Objects, PhysicsObject
 from mmc_fast.model.resolution import MetModel
 
@@ -23,6 +24,7 @@ LIGHTEST_PION = 0.12  # GeV, with room for an energy scale
 FAKE_SHARE, FEWEST_FAKES = 0.05, 10  # so many of the hadronic τs may well be leptons that were misidentified
 AGREEMENT = 0.005  # relative, or in radians: what is left of two coordinates' agreement after rounding them for storage
 MOMENTA = ("met_shift_x", "met_shift_y", "x", "y", "pt", "px", "py", "pz")
+JET_RESOLUTIONS = {"resolution": (0.0, 1.0), "energy_resolution": (1.0, 2000.0)}  # the limits of their medians
 PLACEHOLDERS = (-99, 999, 9999)  # unlike the sentinels, any of these may be a real value
 
 
@@ -74,6 +76,7 @@ class Checks(NamedTuple):
                     findings += _mass_of_a_tau(each.label, each.whole)
                 if each.kind.name in LEGS and not each.variation:
                     findings += _leptons(each.label, each.whole, is_typed="pdg_id" in each.given)
+                findings += _jet_resolution(each)
                 if redundant := given.of(each.kind.name, each.variation, "redundant"):
                     findings += _disagreement(each, redundant)
             findings += _placeholders(given, seen)
@@ -147,6 +150,15 @@ def _lengths(given: InputColumns, seen: dict[tuple[str, str], _Seen]) -> Iterato
             "pass it as primary_vertex=, with x, y and z of 0 if the decay vertices are measured from it",
             "name its columns in a layout, as x, y and z under [primary_vertex]",
         )
+
+
+def _jet_resolution(jet: _Seen) -> Iterator[Finding]:
+    """Yield a finding for a resolution in GeV or in percent, or a relative one that is given as if in GeV."""
+    for name, (lowest, highest) in JET_RESOLUTIONS.items():
+        if name in jet.given and (size := units.largest_median(jet.given, [name])) > LEAST_STATED:
+            for misfit in units.outside(f"the {name} of {jet.label}", size, lowest, highest):
+                cure = "resolution is relative, such as 0.15, and energy_resolution is in GeV; use the one that fits"
+                yield Finding(misfit.subject, str(misfit), cure, cure)
 
 
 def _mass_of_a_tau(label: str, leg: Columns) -> Iterator[Finding]:

@@ -1,0 +1,1 @@
+"""The fit of a τ pair together with two b jets."""
