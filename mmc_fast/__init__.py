@@ -15,6 +15,7 @@ _HOMES = {
     "run": "batch.interface",
     "Report": "batch.report",
     "choose_pair": "arrays.pairing",
+    "choose_b_jets": "arrays.pairing",
     "taus_with_products": "arrays.nanoaod",
     "mass_distribution": "arrays.interface",
     "fit_resolution": "fitting.interface",

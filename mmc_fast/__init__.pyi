@@ -18,6 +18,7 @@ from mmc_fast.settings import *  # the types of the settings
 from mmc_fast.result import Result as Result
 from mmc_fast.batch.report import Report as Report
 from mmc_fast.arrays.pairing import choose_pair as choose_pair
+from mmc_fast.arrays.pairing import choose_b_jets as choose_b_jets
 from mmc_fast.arrays.nanoaod import taus_with_products as taus_with_products
 from mmc_fast.fitting.likelihood import ResolutionFit as ResolutionFit
 from mmc_fast.model.resolution import MetModel as MetModel
@@ -28,7 +29,7 @@ from mmc_fast.errors import InputWarning as InputWarning
 from mmc_fast.status import Status as Status
 from mmc_fast._version import __version__ as __version__
 
-__all__ = ['reconstruct', 'Result', 'run', 'Report', 'choose_pair', 'taus_with_products', 'mass_distribution', 'fit_resolution', 'ResolutionFit', 'MetModel', 'Variation', 'Calculator', 'define', 'UNKNOWN_MASS', 'InputError', 'InputWarning', 'Status', '__version__']
+__all__ = ['reconstruct', 'Result', 'run', 'Report', 'choose_pair', 'choose_b_jets', 'taus_with_products', 'mass_distribution', 'fit_resolution', 'ResolutionFit', 'MetModel', 'Variation', 'Calculator', 'define', 'UNKNOWN_MASS', 'InputError', 'InputWarning', 'Status', '__version__']
 
 class _Awkward(Protocol):
     @property
@@ -47,6 +48,8 @@ def reconstruct(
     variations: Mapping[str, Variation] | None = None,
     length_units: LengthUnit = 'cm',
     primary_vertex: Fields | None = None,
+    b1: Fields | None = None,
+    b2: Fields | None = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
     prior: Prior | None = 'flat',
@@ -68,6 +71,8 @@ def reconstruct(
     vertex_resolution_across: float | None = 0.0018,
     vertex_resolution_along: float | None = 0.07,
     primary_vertex_resolution: float | None = 0.0007,
+    systems: Systems | None = None,
+    corrected_jets: bool | None = False,
 ) -> Any:
     ...
 
@@ -84,6 +89,8 @@ def reconstruct(
     variations: Mapping[str, Variation] | None = None,
     length_units: LengthUnit = 'cm',
     primary_vertex: Fields | None = None,
+    b1: Fields | None = None,
+    b2: Fields | None = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
     prior: Prior | None = 'flat',
@@ -105,6 +112,8 @@ def reconstruct(
     vertex_resolution_across: float | None = 0.0018,
     vertex_resolution_along: float | None = 0.07,
     primary_vertex_resolution: float | None = 0.0007,
+    systems: Systems | None = None,
+    corrected_jets: bool | None = False,
 ) -> Any:
     ...
 
@@ -121,6 +130,8 @@ def reconstruct(
     variations: Mapping[str, Variation] | None = None,
     length_units: LengthUnit = 'cm',
     primary_vertex: Fields | None = None,
+    b1: Fields | None = None,
+    b2: Fields | None = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
     prior: Prior | None = 'flat',
@@ -142,6 +153,8 @@ def reconstruct(
     vertex_resolution_across: float | None = 0.0018,
     vertex_resolution_along: float | None = 0.07,
     primary_vertex_resolution: float | None = 0.0007,
+    systems: Systems | None = None,
+    corrected_jets: bool | None = False,
 ) -> Any:
     ...
 
@@ -158,6 +171,8 @@ def reconstruct(
     variations: Mapping[str, Variation] | None = None,
     length_units: LengthUnit = 'cm',
     primary_vertex: Fields | None = None,
+    b1: Fields | None = None,
+    b2: Fields | None = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
     prior: Prior | None = 'flat',
@@ -179,6 +194,8 @@ def reconstruct(
     vertex_resolution_across: float | None = 0.0018,
     vertex_resolution_along: float | None = 0.07,
     primary_vertex_resolution: float | None = 0.0007,
+    systems: Systems | None = None,
+    corrected_jets: bool | None = False,
 ) -> Result:
     """Reconstruct the mass of each τ pair. All momenta and masses are in GeV.
 
@@ -199,6 +216,8 @@ def reconstruct(
         variations: Maps names to `Variation` objects. All outputs are given again for each, with the suffix `_name`.
         primary_vertex: Its `x`, `y` and `z`, which "spin" needs if the legs have decay vertices. If an event has a
             list of them, the first is taken.
+        b1, b2: The two b jets, which `systems` need, in either order. Each has a momentum as a leg does, and may have a
+            mass or an energy. It may also have a relative `resolution`, or an `energy_resolution` in GeV.
         length_units: The unit of the impact parameters, the vertices and their errors: "cm", "mm", "um" or "m".
         outputs: Which results to give beside the mass and the status. Choose from interval, estimators, kinematics,
             goodness, visible, transverse, collinear, spin. The manual's page on spins lists the fields that those need.
@@ -239,6 +258,11 @@ def reconstruct(
             its own. It goes from 0 to 1 cm. Only "fast" takes it.
         primary_vertex_resolution: The resolution of the primary vertex; it adds to the other errors. It goes from 0 to
             1 cm. Only "fast" takes it.
+        systems: The masses of the tau pair and of the two b jets, for which to fit the mass of all four as NAME_mass.
+            Write {"hh": (125, 125)}, and None for a mass that is free. It needs the jets `b1` and `b2`. Only "fast"
+            takes it.
+        corrected_jets: The b jets are already corrected for their neutrinos, as by a regression, and MET is not. Only
+            "fast" takes it.
 
     Returns:
         A `Result` with NumPy arrays. If any field is an awkward, masked or jagged array, it is an awkward array of
@@ -344,6 +368,7 @@ def run(
     charge: Charge | None = 'opposite',
     min_delta_r: float | None = 0.5,
     index: Sequence[str] | None = None,
+    b_tag: str | None = None,
     variations: Mapping[str, Variation] | None = None,
     shifts: str | Iterable[str] | None = None,
     threads: int | None = None,
@@ -373,6 +398,8 @@ def run(
     vertex_resolution_across: float | None = 0.0018,
     vertex_resolution_along: float | None = 0.07,
     primary_vertex_resolution: float | None = 0.0007,
+    systems: Systems | None = None,
+    corrected_jets: bool | None = False,
 ) -> Report:
     """Add masses to files, as `mmc-fast run` does.
 
@@ -441,7 +468,11 @@ class Variation:
     met_shift_x: ArrayLike | None = None
     met_shift_y: ArrayLike | None = None
     resolution_scale: ArrayLike | None = None
+    scale_b1: ArrayLike | None = None
+    scale_b2: ArrayLike | None = None
     tau1: object = None
     tau2: object = None
     met: object = None
     primary_vertex: object = None
+    b1: object = None
+    b2: object = None

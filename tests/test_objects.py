@@ -20,7 +20,7 @@ from mmc_fast.model.fields import Field
 from mmc_fast.model.objects import MASS_OBJECTS, particle
 from mmc_fast.settings import Settings
 
-JETS = [particle(name, Field("width", default=0.1), collections=("bjet",)) for name in ("jet1", "jet2")]
+JETS = [particle(name, Field("width", default=0.1), collections=("any_jet",)) for name in ("jet1", "jet2")]
 MOMENTUM = ("pt", "eta", "phi", "mass")
 
 
@@ -205,7 +205,7 @@ def test_a_flat_file_with_units_variations_and_shifts(command, tmp_path):
 
 
 JET_COLUMNS = "".join(f'{field} = "Jet_{field}"\n' for field in MOMENTUM)
-RANKED = f'[bjet]\n{JET_COLUMNS}rank_by = "Jet_tag"\nselect = ["Jet_id > 0"]\n'
+RANKED = f'[any_jet]\n{JET_COLUMNS}rank_by = "Jet_tag"\nselect = ["Jet_id > 0"]\n'
 
 
 def with_jet_lists(columns):
@@ -233,7 +233,7 @@ def test_jets_are_chosen_from_lists(command, tmp_path, base):
     columns = with_jet_lists(nanoaod(SAMPLE) if base == "nanoaod" else SAMPLE)
     columns["Jet_ptUp"] = 5 * columns["Jet_pt"]
     text, channel = (RANKED, ["--channel", "mt"]) if base == "nanoaod" else (RANKED + '[shifts]\nendings = ["Up"]', [])
-    flags = [*layout(tmp_path, base, text), *channel, "--cut", "bjet.pt>20", "--shifts", "Up", "--chunk-size", 50]
+    flags = [*layout(tmp_path, base, text), *channel, "--cut", "any_jet.pt>20", "--shifts", "Up", "--chunk-size", 50]
     command("run", write(tmp_path / "in.root", columns), "-o", "out.root", *flags, "--vary", "up:jet1.pt=Jet_ptUp")
     found = results(tmp_path / "out.root")
     paired = np.isfinite(found["mass"])
@@ -252,7 +252,7 @@ def test_a_chosen_jet_lies_apart_from_both_legs(command, tmp_path):
     jets = {"pt": [90, 80, 70, 60], "eta": [-1, 1.49, -1, 1.51], "phi": [3.49 - 2 * np.pi, 0, 3.51 - 2 * np.pi, 0]}
     for field, values in (jets | {"mass": [5] * 4}).items():
         columns[f"Jet_{field}"] = ak.from_regular(np.tile(np.float32(values), (COUNT, 1)))
-    flags = layout(tmp_path, "native", f"[bjet]\n{JET_COLUMNS}")
+    flags = layout(tmp_path, "native", f'[any_jet]\n{JET_COLUMNS}rank_by = "Jet_pt"')
     command("run", write(tmp_path / "in.root", columns), "-o", "out.root", *flags)
     found = results(tmp_path / "out.root")
     assert (set(found["index_jet1"]), set(found["index_jet2"])) == ({2}, {3})
@@ -260,12 +260,12 @@ def test_a_chosen_jet_lies_apart_from_both_legs(command, tmp_path):
 
 def test_a_list_needs_a_position_or_a_choice(command, tmp_path):
     call = ["run", write(tmp_path / "in.root", with_jet_lists(SAMPLE)), "-o", "out.root", "--overwrite"]
-    assert "there is no [jet1] or [bjet]" in command(*call, *layout(tmp_path, "native", ""), code=2).err
+    assert "there is no [jet1] or [any_jet]" in command(*call, *layout(tmp_path, "native", ""), code=2).err
     text = f"[jet1]\n{JET_COLUMNS}[jet2]\n{JET_COLUMNS}"
     assert "Jet_pt, for pt, must hold one number" in command(*call, *layout(tmp_path, "native", text), code=2).err
     command(*call, *layout(tmp_path, "native", f"[jet1]\nelement = 1\n{JET_COLUMNS}[jet2]\nelement = 2\n{JET_COLUMNS}"))
     assert_jet(found := results(tmp_path / "out.root"), "jet1", ONE), assert_jet(found, "jet2", TWO)
-    command(*call, *layout(tmp_path, "native", f"[bjet]\n{JET_COLUMNS}"), "--cut", "Jet_id>0")  # by pT, then
+    command(*call, *layout(tmp_path, "native", f"[any_jet]\n{JET_COLUMNS}"), "--cut", "Jet_id>0", "--b-tag", "Jet_pt")
     expected = np.where(EVEN & (ONE["pt"] > TWO["pt"]), 4, 2)
     np.testing.assert_array_equal(results(tmp_path / "out.root")["index_jet1"], expected)
 

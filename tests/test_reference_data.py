@@ -10,7 +10,9 @@ import pytest
 from support import read, take, width
 
 
-@pytest.mark.parametrize("check", ["score.py fast", "score.py paper", "score.py intervals", "separation.py", "spin.py"])
+@pytest.mark.parametrize(
+    "check", ["score.py fast", "score.py paper", "score.py intervals", "separation.py", "spin.py", "system.py"]
+)
 def test_scores(reference_data, check):
     # A check may call mmc-fast, and the environment need not be activated.
     environment = os.environ | {"PATH": os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])}

@@ -1,6 +1,7 @@
-"""The command's choice of the pair, for awkward arrays."""
+"""The command's choice of the pair and of the b jets, for awkward arrays."""
 
 import functools
+from typing import Any
 
 import awkward as ak
 import numpy as np
@@ -9,9 +10,10 @@ from mmc_fast.checks import check_choice, check_number
 from mmc_fast.errors import InputError, warn
 from mmc_fast.inputs import lazy
 from mmc_fast.inputs.containers import Container, is_awkward
-from mmc_fast.kernels.pairing import Candidates, choose_positions, pick
+from mmc_fast.kernels.pairing import Candidates, choose_positions, highest_ranked, pick
 from mmc_fast.model.coordinates import POLAR
-from mmc_fast.model.events import Place
+from mmc_fast.model.events import LEGS, Place
+from mmc_fast.model.jets import B_JETS
 from mmc_fast.model.lists import Lists, lists_of
 from mmc_fast.model.objects import TAU1
 from mmc_fast.settings import CHARGES, MIN_DELTA_R, Charge
@@ -43,6 +45,54 @@ def choose_pair(
     choose = functools.partial(_positions, tuple(columns), charge, min_delta_r)
     chosen = lazy.apply(choose, *columns.values(), label="mmc-fast-pair")
     return ak.firsts(first[chosen["0"]]), ak.firsts((first if second is None else second)[chosen["1"]])
+
+
+@without_traps()
+def choose_b_jets(
+    jets: ak.Array, tau1: ak.Array, tau2: ak.Array, *, b_tag: str | ak.Array
+) -> tuple[ak.Array, ak.Array]:
+    """Choose two jets in each event, as `--b-tag` does. They rank highest among those ΔR = 0.5 from both legs.
+
+    Args:
+        jets: A list of jets for each event, with `pt`, `eta` and `phi`. It is an awkward array or a NanoEvents
+            collection. Apply your own cuts to it first.
+        tau1, tau2: The legs of each event, as `choose_pair` returns them.
+        b_tag: The jets' field with a tagger's score, such as "btagDeepFlavB", or an array of such scores.
+
+    Returns:
+        The jet with the highest score and the next, with all their fields, ready for `reconstruct`. Each is None where
+        an event has no such jet.
+    """
+    columns = _columns("jets", jets, "any")
+    scores: Any = Container("jets", jets, {}).get(b_tag, "correct b_tag") if isinstance(b_tag, str) else b_tag
+    if not is_awkward(scores) or scores.ndim != 2:
+        raise InputError("b_tag must name a field of the jets, or be an awkward array with a score for each jet")
+    columns[Place("jets", "b_tag")] = scores
+    for label, leg in zip(LEGS, (tau1, tau2), strict=True):
+        if not is_awkward(leg) or leg.ndim != 1:
+            raise InputError(f"{label} must be an awkward array with one particle for each event; see choose_pair")
+        columns |= {Place(label, field): Container(label, leg, TAU1.accepted).get(field) for field in ("eta", "phi")}
+    chosen = lazy.apply(functools.partial(_jet_positions, tuple(columns)), *columns.values(), label="mmc-fast-jets")
+    return ak.firsts(jets[chosen["0"]]), ak.firsts(jets[chosen["1"]])
+
+
+def _jet_positions(places: tuple[Place, ...], *columns: ak.Array) -> ak.Array:
+    """Return two lists for each event, each with one position or none."""
+    if len(sizes := sorted(set(map(len, columns)))) > 1:
+        raise InputError(f"the jets and the legs have {sizes[0]} and {sizes[-1]} events; select the same in all")
+    jets, legs = dict[str, Lists](), {leg: dict[str, np.ndarray]() for leg in LEGS}
+    for place, column in zip(places, columns, strict=True):
+        if place.object in LEGS:
+            legs[place.object][place.field] = np.ma.filled(ak.to_numpy(ak.materialize(column)), np.nan)
+        else:
+            jets[place.field] = lists_of(column)
+    if not np.array_equal(jets["b_tag"].offsets, jets["pt"].offsets):
+        raise InputError("b_tag does not have one score for each jet; apply the same cuts to both")
+    chosen = list[np.ndarray]()
+    for _ in B_JETS:
+        chosen.append(highest_ranked(_candidates(jets), jets["b_tag"].content, legs.values(), chosen))
+    lists = (ak.unflatten(each[each >= 0].astype(np.int64), (each >= 0).astype(np.int64)) for each in chosen)
+    return ak.zip(tuple(lists), depth_limit=1)
 
 
 def _columns(label: str, particles: ak.Array, charge: str) -> dict[Place, ak.Array]:

@@ -70,6 +70,7 @@ def run(
     charge: Charge | None = "opposite",
     min_delta_r: float | None = MIN_DELTA_R,
     index: Sequence[str] | None = None,
+    b_tag: str | None = None,
     variations: Mapping[str, Variation] | None = None,
     shifts: str | Iterable[str] | None = None,
     threads: int | None = None,
@@ -103,7 +104,7 @@ def run(
     """
     reading = InputOptions.of(
         layout=layout, channel=channel, units=units, met=met, met_cov=met_cov, met_sigma=met_sigma, cuts=cuts,
-        charge=charge, min_delta_r=min_delta_r, index=index, taus=taus, variations=variations,
+        charge=charge, min_delta_r=min_delta_r, index=index, taus=taus, b_tag=b_tag, variations=variations,
     )  # fmt: skip
     config = RunConfig(
         request=Request.of(keywords, reading.variations),

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 PASSED_ON = (
     *("format", "overwrite", "resume", "report", "retries", "threads", "chunk_size", "client"),
-    *("keep", "keep_objects", "prefix", "compression", "shifts"),
+    *("keep", "keep_objects", "prefix", "compression", "shifts", "b_tag"),
 )
 FAILURES_LISTED = VARIATIONS_LISTED = 20
 
@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("what to write")
     flags.add_input_flags(parser)
+    flags.add_b_tag(parser)
     flags.add_all_settings(parser, group)
     group.add_argument(
         "--vary",

@@ -1,5 +1,6 @@
 """Choose a pair or one particle from each event's candidates, in memory that does not grow with their number."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import DTypeLike
 from mmc_fast.constants import NO_CANDIDATE
 from mmc_fast.kernels.angles import delta_r2
 from mmc_fast.kernels.simd.jit import kernel
+from mmc_fast.model.events import Columns
+from mmc_fast.settings import MIN_DELTA_R
 
 
 class Candidates(NamedTuple):
@@ -38,11 +41,22 @@ def choose_positions(first: Candidates, second: Candidates | None, charge: str, 
     return positions
 
 
-def highest_ranked(offsets: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    """Return the position of the highest rank in each list. A NaN is never chosen, and a tie goes to the first."""
-    positions = np.empty(len(offsets) - 1, np.int32)
-    _highest(_read_only(offsets, np.int64), _read_only(ranks, np.float64), positions)
-    return positions
+def highest_ranked(
+    candidates: Candidates, ranks: np.ndarray, legs: Iterable[Columns], taken: Iterable[np.ndarray]
+) -> np.ndarray:
+    """Return the position of the highest rank in each list, of those that pass, are not taken and lie off the legs.
+
+    A rank of NaN is never chosen, and a tie goes to the first.
+    """
+    offsets, counts, passes = candidates.offsets, np.diff(candidates.offsets), candidates.passes.copy()
+    for leg in legs:
+        eta, phi = (np.repeat(np.broadcast_to(leg[key], len(counts)), counts) for key in ("eta", "phi"))
+        passes &= delta_r2(candidates.eta, candidates.phi, eta, phi) >= MIN_DELTA_R**2
+    for positions in taken:
+        passes[(offsets[:-1] + positions)[positions >= 0]] = False
+    best = np.empty(len(counts), np.int32)
+    _highest(_read_only(offsets, np.int64), _read_only(np.where(passes, ranks, np.nan), np.float64), best)
+    return best
 
 
 @kernel

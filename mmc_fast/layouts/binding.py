@@ -14,7 +14,7 @@ from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.detection import detect_layout
 from mmc_fast.layouts.layout import Layout, Note, Section
 from mmc_fast.layouts.names import ColumnNames, family
-from mmc_fast.layouts.options import InputOptions
+from mmc_fast.layouts.options import INDEX_ALONE, InputOptions
 from mmc_fast.layouts.section_fields import Reading, SectionFields
 from mmc_fast.layouts.sections import fields_of, section_for, with_other_taus
 from mmc_fast.model.events import LEGS, Place
@@ -76,6 +76,8 @@ def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -
     layout = options.layout or detect_layout(table)
     layout = replace(layout, units=options.units or layout.units)
     layout = with_other_taus(layout, options.taus) if options.taus else layout
+    if options.b_tag and not any(each.collections for name, each in objects.items() if name not in LEGS):
+        raise InputError("--b-tag has no effect without a system; add one, as in --system hh=125,125, or drop it")
     columns, model = ColumnNames(table), options.met_sigma or (None if options.met_cov else layout.resolution)
     sections, containers, values = dict[str, Section](), dict[str, SectionFields](), dict[Place, object]()
     notices, problems = list[str](), []
@@ -118,6 +120,13 @@ def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -
 def _auxiliary(fields: SectionFields, options: InputOptions, in_use: dict[Place, object]) -> dict[Place, object]:
     """Return the readings that serve to choose the object from its lists, and to find its members' lists."""
     kind, section, found = fields.kind, fields.section, {"rank_by": fields.find("rank_by")}
+    if options.b_tag and section.is_collection and kind.name not in LEGS:
+        column = fields.columns.get(options.b_tag, "--b-tag", "correct the name")
+        if not fields.columns.holds_lists(column):
+            raise InputError(f"--b-tag needs a number for each jet, but {column} has one for each event; name a list")
+        found["rank_by"] = Reading(column, Field("rank_by", has_sentinel=False))
+    elif section.is_collection and kind.name not in LEGS and not found["rank_by"]:
+        raise InputError(f"nothing says which of [{section.label}] to take; add --b-tag COLUMN, with a tagger's score")
     if section.is_collection and kind.name in LEGS and not options.index and options.charge != "any":
         found["charge"] = fields.find("charge")
         if not found["charge"]:
@@ -154,16 +163,20 @@ def _cuts(sections: dict[str, Section], options: InputOptions, columns: ColumnNa
         return section.is_collection and family(cut.subject) == family(section.momentum_column)
 
     def bound(cut: Cut) -> Cut:
-        cure = f"use a column, or one of {', '.join(KINEMATIC)}"
+        whole_name, cure = f"{cut.collection}.{cut.subject}", f"use a column, or one of {', '.join(KINEMATIC)}"
+        if cut.collection not in (None, *(each.label for each in sections.values())) and columns.find(whole_name):
+            cut = replace(cut, collection=None, subject=whole_name)  # a record's field, such as bjet.pt
         return cut if cut.subject in KINEMATIC else replace(cut, subject=columns.get(cut.subject, "a cut", cure))
 
     cuts = list(map(bound, options.cuts))
     unused = [cut for cut in cuts if not any(applies(cut, name) for name in sections)]
-    if not sections["tau1"].is_collection and (unused or options.index or replace(options, cuts=()).chooses_pairs):
+    if not sections["tau1"].is_collection and (unused or options.index or options.chooses_pairs):
         raise InputError(
             "the pair is already chosen, so --charge, --min-delta-r and --index do not apply, and --cut takes only"
             " columns with one number for each event"
         )
+    if options.index and any(applies(cut, leg) for cut in cuts for leg in LEGS):
+        raise InputError(INDEX_ALONE)
     if unused:
         labels = dict.fromkeys(f"{each.label}." for each in sections.values() if each.is_collection)
         raise InputError(f"the cut on {unused[0].subject} applies to neither leg; start it with {' or '.join(labels)}")

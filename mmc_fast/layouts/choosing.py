@@ -5,12 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mmc_fast.constants import NO_CANDIDATE
-from mmc_fast.kernels.angles import delta_r2
 from mmc_fast.kernels.pairing import Candidates, choose_positions, highest_ranked
 from mmc_fast.layouts.chunk_reader import ChunkReader
 from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.model.events import LEGS, Column, Columns, Place
-from mmc_fast.settings import MIN_DELTA_R
 
 
 def choose_legs(reader: ChunkReader) -> Columns:
@@ -32,18 +30,12 @@ def choose_legs(reader: ChunkReader) -> Columns:
 def choose_particle(reader: ChunkReader, name: str, taken: Columns) -> Column:
     """Return the position of the highest ranking candidate that passes its cuts and lies apart from both legs.
 
-    `taken` has the positions of the objects that were chosen before. The default ranking is by pT.
+    `taken` has the positions of the objects that were chosen before.
     """
     sections, candidates = reader.binding.sections, _candidates(reader, name, reader.binding.cuts[name])
-    counts, passes, ranking = np.diff(candidates.offsets), candidates.passes, Place(name, "rank_by", role="auxiliary")
-    for leg in reader.legs(taken):
-        eta, phi = (np.repeat(np.broadcast_to(leg[key], len(counts)), counts) for key in ("eta", "phi"))
-        passes &= delta_r2(candidates.eta, candidates.phi, eta, phi) >= MIN_DELTA_R**2
-    for other, positions in taken.items():
-        if sections[other].label == sections[name].label:
-            passes[(candidates.offsets[:-1] + positions)[positions >= 0]] = False
-    ranks = reader.of_candidates(ranking) if ranking in reader.readings else candidates.pt
-    return highest_ranked(candidates.offsets, np.where(passes, ranks, np.nan))
+    ranks = reader.of_candidates(Place(name, "rank_by", role="auxiliary"))
+    from_this_list = [each for other, each in taken.items() if sections[other].label == sections[name].label]
+    return highest_ranked(candidates, ranks, reader.legs(taken), from_this_list)
 
 
 def lost_pairs(reader: ChunkReader) -> dict[str, int]:

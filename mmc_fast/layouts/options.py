@@ -14,6 +14,11 @@ from mmc_fast.layouts.schema import load_layout
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.settings import CHANNELS, CHARGES, MIN_DELTA_R
 
+INDEX_ALONE = (
+    "--index takes two columns, which replace --cut on the legs, --charge and --min-delta-r; name two, and drop those"
+    " flags"
+)
+
 
 @dataclass(frozen=True)
 class InputOptions:
@@ -30,6 +35,7 @@ class InputOptions:
     min_delta_r: float = MIN_DELTA_R
     index: tuple[str, ...] = ()
     taus: str | None = None
+    b_tag: str | None = None
     variations: Mapping[str, Variation] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -40,10 +46,9 @@ class InputOptions:
         if self.met_cov and self.met_sigma:
             raise InputError("give a covariance (--met-cov) or a resolution (--met-sigma, --met-model), not both")
         if self.index and (len(self.index) != 2 or self.chooses_pairs):
-            raise InputError(
-                "--index takes two columns, which replace --cut, --charge and --min-delta-r; name two,"
-                " and drop those flags"
-            )
+            raise InputError(INDEX_ALONE)
+        if not isinstance(self.b_tag, str | None):
+            raise InputError(f"b_tag takes the name of a column, not {self.b_tag!r}")
         check_variations(self.variations)
         for name, variation in self.variations.items():
             if not _names_columns(variation):
@@ -51,7 +56,7 @@ class InputOptions:
 
     @property
     def chooses_pairs(self) -> bool:
-        return bool(self.cuts) or (self.charge, self.min_delta_r) != (InputOptions.charge, InputOptions.min_delta_r)
+        return (self.charge, self.min_delta_r) != (InputOptions.charge, InputOptions.min_delta_r)
 
     @classmethod
     def of(cls, **keywords: Any) -> "InputOptions":

@@ -40,10 +40,12 @@ def section_for(
         return _leg(kind.name, layout, options, columns, notices)
     if kind.name == "met":
         return _met(layout, options, columns)
-    labels = (kind.name, *kind.collections)
+    labels = kind.collections if options.b_tag and kind.collections else (kind.name, *kind.collections)
     found = next((layout.sections[label] for label in labels if label in layout.sections), None)
     if not (found or kind.is_optional):
         tables = " or ".join(f"[{each}]" for each in labels)
+        if kind.name in layout.sections:
+            raise InputError(f"the jets are already chosen, and there is no {tables} to choose from; drop --b-tag")
         raise InputError(f"there is no {tables}, which the outputs that you asked for need; add it")
     return found or Section(kind.name, {})
 

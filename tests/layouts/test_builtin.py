@@ -82,6 +82,15 @@ def klub():
     return columns | covariance("met_cov00", "met_cov01", "met_cov11")
 
 
+def flaf():
+    columns = {
+        f"tau{leg}_{field}": SAMPLE[f"tau{leg}_{field}"] for leg in (1, 2) for field in ("pt", "eta", "phi", "mass")
+    }
+    columns |= {"tau1_legType": np.full(40, 2), "tau2_legType": np.full(40, 3), "tau1_decayMode": np.full(40, -1.0)}
+    columns |= {"tau2_decayMode": SAMPLE["tau2_decay_mode"].astype("f4"), "met_pt": MET, "met_phi": MET_PHI}
+    return columns | covariance("met_covXX", "met_covXY", "met_covYY")
+
+
 METCOV = {"met": MET, "metphi": MET_PHI} | covariance("metcov00", "metcov01", "metcov11")
 FILES = {
     "native": ("Events", SAMPLE, []),
@@ -103,6 +112,7 @@ FILES = {
     "atlas-topcp": ("reco", top_cp_toolkit(), CHANNEL + SIGMA),
     "delphes": ("Delphes", delphes(), CHANNEL + SIGMA),
     "klub": ("HTauTauTree", klub(), []),
+    "flaf": ("Events", flaf(), []),
     "higgsml": (".csv", higgsml(), SIGMA),
 }
 
