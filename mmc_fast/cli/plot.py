@@ -16,7 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         dest="columns",
         action="append",
         metavar="NAME",
-        help="a column to draw (default: the mass, and the visible mass if the file has it); repeatable",
+        help="a column to draw (default: the mass of the first system if the file has one, or else the mass and"
+        " any visible mass); repeatable",
     )
     parser.add_argument(
         "--phi-cp", action="store_true", help="draw the weighted CP angle of --outputs spin, and fit it"

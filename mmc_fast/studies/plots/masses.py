@@ -29,6 +29,12 @@ COLUMN_LABELS = {
     "log_likelihood": "log-likelihood",
     "met_chi2": "χ² of MET",
 }
+SYSTEM_LABELS = {
+    "mass": "bbττ mass",
+    "pair_mass": "ττ mass",
+    "dijet_mass": "bb mass",
+    "log_likelihood": "log-likelihood",
+}
 
 
 class Look(NamedTuple):
@@ -54,6 +60,11 @@ def prefix_of(table: Table) -> str:
     return str(json.loads(table.record() or "{}").get("prefix", "mmc_"))
 
 
+def _systems_of(table: Table) -> list[str]:
+    """Return the names of the systems that the output's run has fitted."""
+    return [name for name, *_ in json.loads(table.record() or "{}").get("settings", {}).get("systems", ())]
+
+
 def titles_of(sources: list[Source], look: Look) -> Sequence[str]:
     stems = [source.file_name.partition(".")[0] for source in sources]
     titles = look.labels or (stems if len(set(stems)) == len(sources) else list(map(str, sources)))
@@ -65,7 +76,8 @@ def titles_of(sources: list[Source], look: Look) -> Sequence[str]:
 def _columns(table: Table, chosen: list[str] | None) -> list[str]:
     prefix = prefix_of(table)
     visible = [name for name in (f"{prefix}mass_visible", *VISIBLE_COLUMNS) if name in table.columns]
-    names = chosen or [f"{prefix}mass", *visible[:1]]
+    systems = [f"{prefix}{name}_mass" for name in _systems_of(table)]
+    names = chosen or systems[:1] or [f"{prefix}mass", *visible[:1]]
     for name in names:
         if name not in table.columns:
             raise InputError(
@@ -100,7 +112,12 @@ def _label(table: Table, name: str) -> str:
     prefix = prefix_of(table)
     if name in VISIBLE_COLUMNS:
         return COLUMN_LABELS["mass_visible"]
-    return COLUMN_LABELS.get(name.removeprefix(prefix) if name.startswith(prefix) else "", style.literal(name))
+    labels = COLUMN_LABELS | {
+        f"{system}_{output}": f"{words} of {system}"
+        for system in _systems_of(table)
+        for output, words in SYSTEM_LABELS.items()
+    }
+    return labels.get(name.removeprefix(prefix) if name.startswith(prefix) else "", style.literal(name))
 
 
 def overlay(sources: list[Source], chosen: list[str] | None, look: Look) -> "Figure":
@@ -108,13 +125,14 @@ def overlay(sources: list[Source], chosen: list[str] | None, look: Look) -> "Fig
     figure.set_size_inches(7.5, 5)
     low, high = look.limits or _automatic_range(sources, chosen)
     edges = np.linspace(low, high, look.bins + 1)
-    titles = titles_of(sources, look)
+    titles, drawn = titles_of(sources, look), set[str]()
     for label in look.as_points:
         check_choice("label for --points:", label, titles)
     for number, source in enumerate(sources):
         with open_output(source) as table:
             names = _columns(table, chosen)
             labels = [_label(table, name) for name in names]
+            drawn.update(labels)
             counts = {name: style.histogram(np.empty(0), edges) for name in names}
             for chunk in table.chunks(names, CHUNK_SIZE):
                 for name in names:
@@ -132,6 +150,8 @@ def overlay(sources: list[Source], chosen: list[str] | None, look: Look) -> "Fig
     style.true_mass(axes, *look.true_masses)
     is_mass = all("mass" in name.lower() or name in VISIBLE_COLUMNS for name in names)
     xlabel = "Mass [GeV]" if is_mass else ", ".join(labels)
+    if is_mass and len(drawn) == 1 and labels[0].startswith(tuple(SYSTEM_LABELS.values())):
+        xlabel = f"{labels[0]} [GeV]"
     axes.set(xlabel=xlabel, ylabel="Unit area" if look.normalise else "Events", xlim=(edges[0], edges[-1]))
     axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     axes.legend(frameon=False, fontsize="small")
