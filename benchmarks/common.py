@@ -43,4 +43,6 @@ def show(label: str, values: np.ndarray, unit: str = "") -> None:
 
 
 def native_columns(load: Workload) -> dict[str, np.ndarray]:
-    return {f"{name}_{field}": column for name, part in load.parts.items() for field, column in part.items()}
+    parts = load.parts | {name: load.events[name] for name in ("b1", "b2") if name in load.events.objects}
+    columns = {f"{name}_{field}": column for name, part in parts.items() for field, column in part.items()}
+    return {name: column for name, column in columns.items() if not name.endswith("energy_resolution")}

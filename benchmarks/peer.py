@@ -4,6 +4,7 @@ The rows for C need a compiler, and the row for RDataFrame needs ROOT.
 
 To time another tool, wrap it in a command. The command gets one more argument, which is a Parquet file in the native
 layout. It must reconstruct those events on one core. Its last line must be the seconds that this took, without reading.
+A tool for bbττ gets events with two b jets, and must fit them as HH.
 """
 
 import ctypes
@@ -35,6 +36,13 @@ Timed = dict[str, tuple[int, Callable[[], object]]]  # the number of events, and
 PEER_SECONDS, FEWEST_PEER_EVENTS = 0.3, amount(100)  # in a round
 RATIO = {"prior": "collider", "hypotheses": {"z": 91.19, "h": 125}}
 ON_ARRAYS = {"default": {}, "collider prior": {"prior": "collider"}, "likelihood ratio": RATIO}
+ALONE = "the mass of bbττ events alone"
+SYSTEMS = {
+    "with a system": (125, 125),
+    "with a free dijet mass": (125, None),
+    "with a free pair mass": (None, 125),
+    "with both masses free": (None, None),
+}
 
 # An example of both C functions, for ctypes to call.
 C_LOOPS = """#include "mmc_fast.h"
@@ -85,6 +93,14 @@ def with_spins() -> Timed:
         "spin": (count, functools.partial(flat, **SPIN_OPTIONS)),
         "spin from lists": (count, functools.partial(listed, **SPIN_OPTIONS)),
         "two hypotheses with parents": (count, functools.partial(flat, hypotheses=parents)),
+    }
+
+
+def with_systems(events: Workload) -> Timed:
+    many = events.resized(amount(200_000))
+    return {
+        name: (len(many), functools.partial(many.run, threads=1, systems=masses and {"x": masses}))
+        for name, masses in ({ALONE: None} | SYSTEMS).items()
     }
 
 
@@ -146,10 +162,12 @@ def from_rdataframe(events: Workload) -> Timed:
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("--peer", nargs=2, action="append", default=[], metavar=("NAME", "COMMAND"), help="repeatable")
+    options.add_argument("--system-peer", nargs=2, metavar=("NAME", "COMMAND"), help="a tool for bbττ")
     options.add_argument("--json", type=Path, help="save the median times here, for comparison.py")
-    given, events = options.parse_args(), load_events()
+    given, events, with_jets = options.parse_args(), load_events(), load_events(with_jets=True)
     peers = {name: peer_timer(command, events) for name, command in given.peer}
-    timed = on_arrays(events) | with_spins()
+    system_peers = {given.system_peer[0]: peer_timer(given.system_peer[1], with_jets)} if given.system_peer else {}
+    timed = on_arrays(events) | with_spins() | with_systems(with_jets)
     with tempfile.TemporaryDirectory() as folder:
         timed |= from_python(events)
         for cpu in (["native"] if QUICK else ["native", "x86-64-v3"]) if shutil.which("cc") else ():
@@ -160,7 +178,7 @@ def main() -> None:
             task()
         rows = []
         for _ in range(rounds(11)):
-            theirs = {name: timer() for name, timer in peers.items()}
+            theirs = {name: timer() for name, timer in (peers | system_peers).items()}
             rows.append(theirs | {name: seconds(task) / count for name, (count, task) in timed.items()})
 
     print_machine()
@@ -172,6 +190,10 @@ def main() -> None:
         fastest = min(peers, key=medians.get)
         for name in timed:  # of the medians, so that a reader can check it against the times
             show(f"{fastest} / {name}", [medians[fastest] / medians[name]], "×")
+    for name in SYSTEMS:
+        show(f"{name}: what it adds, over the mass's time", times[name] / times[ALONE] - 1)
+    for name in system_peers:
+        show(f"{name} / with a system", [medians[name] / medians["with a system"]], "×")
     if given.json:
         given.json.write_text(json.dumps(medians, indent=2))
 

@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # Measure all the figures of the manual in one run. It takes over an hour on two cores, which should be idle.
 #
-#     bash benchmarks/renew.sh DATA_FOLDER RESULT_FOLDER [--peer NAME COMMAND]...
+#     bash benchmarks/renew.sh DATA_FOLDER RESULT_FOLDER [--peer NAME COMMAND]... [--system-peer NAME COMMAND]
 #
-# DATA_FOLDER holds the reference samples, which are not part of the repository. peer.py describes --peer.
+# DATA_FOLDER holds the reference samples, which are not part of the repository. peer.py describes both flags.
 # RESULT_FOLDER gets one text file for each study, the pictures, and 3 GB of inputs that a later run uses again.
 set -euo pipefail
 scripts=$(dirname "$0")

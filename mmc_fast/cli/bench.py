@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace existing files")
     parser.add_argument("--seconds", type=float, default=15, help="how long to measure (default: 15)")
     flags.add_input_flags(parser)
+    flags.add_b_tag(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -34,10 +35,13 @@ def execute(arguments: argparse.Namespace) -> None:
     guard = flags.guard(arguments, source, arguments.input)
     saved = arguments.json and guard.claim(arguments.json)
     picture = arguments.plot and style.claim_picture(guard, arguments.plot)
-    events, with_decays = load_events(source, **flags.input_options(arguments)), None
+    reading, with_decays, with_jets = flags.input_options(arguments), None, None
+    events = load_events(source, **reading)
     with contextlib.suppress(InputError):  # most files lack the inputs for spins
-        with_decays = load_events(source, with_decays=True, **flags.input_options(arguments))
-    results = throughput.measure(events, with_decays, arguments.seconds)
+        with_decays = load_events(source, with_decays=True, **reading)
+    with contextlib.nullcontext() if arguments.b_tag else contextlib.suppress(InputError):
+        with_jets = load_events(source, with_jets=True, b_tag=arguments.b_tag, **reading)
+    results = throughput.measure(events, with_decays, with_jets, arguments.seconds)
     print(throughput.describe(results))
     if saved:
         write_text(saved, json.dumps(results, indent=1) + "\n")

@@ -13,7 +13,7 @@ from mmc_fast.kernels.simd import cache
 from mmc_fast.kernels.spin.products import summarise
 from mmc_fast.loops.calculator import Calculator, setup_of
 from mmc_fast.loops.entries import for_c, for_python
-from mmc_fast.studies.benchmark.events import SPIN_OPTIONS, load_events
+from mmc_fast.studies.benchmark.events import SPIN_OPTIONS, SYSTEM_OPTIONS, load_events
 
 CURE = "set NUMBA_CACHE_DIR to a folder that you can write to"
 
@@ -27,6 +27,7 @@ def fill_cache(calculator: Calculator) -> Path:
     events.run(outputs=GROUPS, parent_mass=125.0, hypotheses={"z": 91.0})
     events.run(method="paper")
     events.run(**SPIN_OPTIONS, hypotheses={"z": (91.0, 0.0, "vector")})
+    load_events(with_jets=True).resized(1).run(**SYSTEM_OPTIONS)
     _use_lists()
     setup = setup_of(calculator)
     for_c(setup)
@@ -41,6 +42,7 @@ def _use_lists() -> None:
     for offset_type, precision in itertools.product((np.int32, np.uint32, np.int64), (np.float32, np.float64)):
         offsets, values = np.arange(2, dtype=offset_type), np.ones(1, precision)
         pick(offsets, values, np.zeros(1, np.int32))
-        highest_ranked(offsets, values)
-        choose_positions(Candidates(offsets, values, values, values, values, values > 0), None, "any", 0.0)
+        candidates = Candidates(offsets, values, values, values, values, values > 0)
+        highest_ranked(candidates, values, [], [])
+        choose_positions(candidates, None, "any", 0.0)
     summarise(np.arange(2), [np.ones(1) for _ in PRODUCTS.declared])

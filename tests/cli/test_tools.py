@@ -41,7 +41,9 @@ def test_bench(command, tmp_path):
         (method, channel) for method in ("fast", "paper") for channel in ("all", "had-had", "lep-had", "lep-lep")
     }
     assert {row["channel"] for row in results["spin_rates"]} == {"all", "had-had", "lep-had", "lep-lep"}
+    assert {row["channel"] for row in results["system_rates"]} == {"all", "had-had", "lep-had"}
     assert "spin    all" in shown
+    assert "system  all" in shown
     assert all(text in shown for text in ("-bit vectors", "numba ", "First call", "events/s"))
 
 
@@ -53,6 +55,7 @@ def test_bench_on_a_users_file(command, tmp_path):
     assert "lep-had" in shown
     assert "had-had" not in shown
     assert "spin" not in shown
+    assert "system" not in shown
     assert (tmp_path / "b.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -5,8 +5,9 @@ import functools
 from mmc_fast.documents import Document
 from mmc_fast.kernels.engine import CHUNK
 from mmc_fast.kernels.spin.engine import CHUNK as SPIN_CHUNK
+from mmc_fast.kernels.system.engine import CHUNK as SYSTEM_CHUNK
 from mmc_fast.settings import METHODS, Keywords
-from mmc_fast.studies.benchmark.events import SPIN_OPTIONS, Workload
+from mmc_fast.studies.benchmark.events import SPIN_OPTIONS, SYSTEM_OPTIONS, Workload
 from mmc_fast.studies.benchmark.machine import describe_machine
 from mmc_fast.studies.benchmark.timing import interleaved, seconds, spread
 
@@ -15,13 +16,15 @@ ROUNDS = 5
 MOST_EVENTS = 4_000_000
 
 
-def measure(events: Workload, with_decays: Workload | None, budget: float) -> Document:
+def measure(events: Workload, with_decays: Workload | None, with_jets: Workload | None, budget: float) -> Document:
     machine = describe_machine()
     jobs: dict[str, tuple[Workload, Keywords, int]] = {
         name: (events, {"method": name}, CHUNK[name]) for name in METHODS
     }
     if with_decays:
         jobs["spin"] = with_decays, SPIN_OPTIONS, SPIN_CHUNK
+    if with_jets:
+        jobs["system"] = with_jets, SYSTEM_OPTIONS, SYSTEM_CHUNK
     first_calls = {
         name: seconds(functools.partial(load.resized(1).run, **options)) for name, (load, options, _) in jobs.items()
     }
@@ -33,6 +36,7 @@ def measure(events: Workload, with_decays: Workload | None, budget: float) -> Do
         "first_call_seconds": first_calls,
         "rates": [row for method in METHODS for row in rates[method]],
         "spin_rates": rates.get("spin", []),
+        "system_rates": rates.get("system", []),
     }
 
 
@@ -57,7 +61,7 @@ def _rates(
 
 
 def all_rates(results: Document) -> list[Document]:
-    return [*results["rates"], *results.get("spin_rates", [])]
+    return [*results["rates"], *results.get("spin_rates", []), *results.get("system_rates", [])]
 
 
 def describe(results: Document) -> str:
