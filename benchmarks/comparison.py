@@ -1,10 +1,11 @@
 """Width, AUC and Z kept beside other tools: the tables and figures of the README and of docs/validation.md.
 
-The folder has samples/ and real/, with Parquet files in the native layout whose `peer_*` columns hold the other tools'
-masses. It is not part of the repository.
+The folder has samples/, bbtautau/ and real/, with Parquet files in the native layout whose `peer_*` columns hold the
+other tools' masses. It is not part of the repository.
 """
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from mmc_fast.studies.validation.measures import (
     roc,
     run,
 )
+from mmc_fast.studies.validation.systems import background_kept, covered, fit
 
 PEERS = {"FastMTT": "peer_fastmtt", "ClassicSVfit": "peer_svfit", "ATLAS's MMC": "peer_atlas_mmc"}
 OURS = ("default", "collider prior", "likelihood ratio")
@@ -45,6 +47,7 @@ PEAKS = {
     "CMS, Z": "real/cms_z",
     "CMS, H(125)": "real/cms_h",
 }
+X_MASSES = (280, 400, 600, 1000)
 Scores = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
@@ -57,6 +60,26 @@ def peak_row(sample: Sample) -> list[str]:
     masses = [run(sample)["mass"], run(sample, prior="collider")["mass"], *map(sample.get, PEERS.values())]
     solved = [None if mass is None else np.where(mass > 0, mass, np.nan) / sample["true_mass"] for mass in masses]
     return ["–" if ratio is None else "{:.3f}, {:.1%}".format(*median_and_width(ratio)) for ratio in solved]
+
+
+def system_tables(load: Callable[[str], Sample]) -> str:
+    """Beside HHKinFit2. An event on which it fails has no mass there, and passes no cut."""
+    samples = {name: load(f"bbtautau/{name}") for name in (*(f"x{mass}" for mass in X_MASSES), "tt")}
+    results = {name: fit(sample) for name, sample in samples.items()}
+    solved = {name: np.where(sample["peer_hhkinfit_code"] > 0, 1, np.nan) for name, sample in samples.items()}
+    rows = []
+    for mass in X_MASSES:
+        sample, result, name = samples[f"x{mass}"], results[f"x{mass}"], f"x{mass}"
+        ratios = (
+            each / sample["true_system_mass"]
+            for each in (result["x_mass"], solved[name] * sample["peer_hhkinfit_mass"])
+        )
+        cells = ("{:.3f}, {:.1%}".format(*median_and_width(each)) for each in ratios)
+        rows.append([f"X({mass}) → HH", *cells, f"{covered(result, sample):.0%}"])
+    ours = background_kept(*(results[name]["x_log_likelihood"] for name in ("x400", "tt")))
+    theirs = background_kept(*(-solved[name] * samples[name]["peer_hhkinfit_chi2"] for name in ("x400", "tt")))
+    rows.append(["top pairs kept", f"{ours:.1%}", f"{theirs:.1%}", "–"])
+    return markdown("bbττ", ["sample", "mmc_fast", "HHKinFit2", "in our interval"], rows)
 
 
 def the_case(lhc: Scores, times: dict[str, float]) -> Any:
@@ -105,6 +128,7 @@ def main() -> None:
     print(
         markdown("Median and width", ["sample", *OURS[:2], *PEERS], ([k, *peak_row(load(v))] for k, v in PEAKS.items()))
     )
+    print(system_tables(load))
 
     figure, panels = style.panels(1, len(found))
     for axes, (label, each) in zip(panels, found.items(), strict=True):

@@ -108,9 +108,13 @@ def test_nanoaod(script, nano):
 def test_peer(script, tmp_path):
     """Each tool claims that its three events took so many seconds."""
     peers = [word for name, seconds in PEERS.items() for word in ("--peer", name, f"sh -c 'echo {seconds}'")]
+    peers += ["--system-peer", "HHKinFit2", "sh -c 'grep -c b2_resolution $0 >&2 && echo 4'"]
     found = figures(script("peer", *peers, "--json", tmp_path / "times.json"))
     saved = json.loads((tmp_path / "times.json").read_text())
     assert [saved[name] for name in PEERS] == [rounded(1e6 * seconds / 3) for seconds in PEERS.values()]
+    assert found["HHKinFit2 / with a system"] == rounded(saved.pop("HHKinFit2") / saved["with a system"])
+    added = saved["with a system"] / saved["the mass of bbττ events alone"] - 1
+    assert found["with a system: what it adds, over the mass's time"] == rounded(added)
     ours = saved.keys() - PEERS.keys()
     assert {"default", "likelihood ratio", "spin", "one event from @njit"} < ours
     for name in ours:
@@ -167,7 +171,7 @@ def test_comparison(script, tmp_path, reference_data):
     rows = [
         line for line in script("comparison", reference_data, tmp_path, "--times", times).splitlines() if "%" in line
     ]
-    assert len(rows) == 16
+    assert len(rows) == 21
     assert set(rows) <= set(VALIDATION.splitlines())
     assert {path.name for path in tmp_path.glob("*.png")} == {"case.png", "peers_roc.png"}
 

@@ -8,7 +8,7 @@ from mmc_fast.errors import require
 from mmc_fast.files.atomic import write_text
 from mmc_fast.files.guard import Guard
 from mmc_fast.studies.plots import style
-from mmc_fast.studies.validation import paper, separation, spins, truth
+from mmc_fast.studies.validation import paper, separation, spins, systems, truth
 from mmc_fast.studies.validation.samples import prepare_samples
 
 
@@ -16,14 +16,13 @@ def validate(folder: Path, events: int, overwrite: bool, progress: Callable[[flo
     """Run all studies, and return their tables as Markdown."""
     check_number("the number of events", events, 100, 1_000_000, whole=True)
     require("mplhep", "validate")
-    guard, figures = Guard(overwrite=overwrite), separation.FIGURES | spins.FIGURES | truth.FIGURES | paper.FIGURES
+    guard, studies = Guard(overwrite=overwrite), (separation, spins, systems, truth)
+    figures = {name: draw for study in (*studies, paper) for name, draw in study.FIGURES.items()}
     page = guard.claim(folder / "tables.md")
     pictures = {name: style.claim_picture(guard, folder / f"{name}.png") for name in figures}
     samples = prepare_samples(guard, folder / "samples", events, progress)
     for name, draw in figures.items():
         style.save(draw(samples), pictures[name])
-    tables = "\n".join(
-        [*separation.tables(samples), *spins.tables(samples), *truth.tables(samples), paper.table(samples)]
-    )
+    tables = "\n".join([*(table for study in studies for table in study.tables(samples)), paper.table(samples)])
     write_text(page, tables)
     return tables

@@ -16,6 +16,7 @@ from mmc_fast.files.outputs import read_record
 from mmc_fast.files.sources import Source
 from mmc_fast.resources import allowance
 from mmc_fast.settings import Keywords
+from mmc_fast.studies.simulation.bbtautau import BbTauTau
 from mmc_fast.studies.simulation.generator import Process, generate
 from mmc_fast.studies.simulation.sample import Recipe, Sample, sample_from
 from mmc_fast.studies.simulation.storage import read_samples, write_sample
@@ -24,6 +25,7 @@ FIRST_SEED = 5000  # apart from the seeds of data/ and of the default calibratio
 CP_ANGLES = (0, 45, 90, -45)
 BOOSTED_MASSES = (10, 20, 30, 50, 70, 91, 125, 200, 300, 500, 1000, 2000, 3000)
 INCLUSIVE_MASSES = (70, 91, 200, 300, 500, 1000, 2000, 3000)
+X_MASSES, YH_MASSES = (280, 400, 600, 1000), (600, 250)
 # Narrow states 5% apart, a third of the resolution, add up to a smooth spectrum of any shape.
 CONTINUUM_MASSES = np.geomspace(25, 600, 65)
 
@@ -47,6 +49,10 @@ def recipes(events: int) -> list[dict[str, Recipe]]:
         wanted[f"continuum_{number}"] = (Process(mass=float(mass), recoil=150), 2.5 / mass, {})
     with_decays: Keywords = {suffix.removeprefix("_decays"): changes for suffix, changes in decays.items()}
     wanted |= {f"cp_{angle}": (Process(cp_angle=angle), 1, with_decays) for angle in CP_ANGLES}
+    wanted |= {f"hh_{mass}": (BbTauTau("HH", mass=mass), 0.3, harsh) for mass in X_MASSES}
+    for name, decay in (("yh", "bb"), ("yh_tautau", "tautau")):
+        wanted[name] = (BbTauTau("YH", mass=YH_MASSES[0], y_mass=YH_MASSES[1], y_decay=decay), 0.15, {})
+    wanted["tt"] = (BbTauTau("tt"), 0.4, harsh)
     usual: Keywords = {"": {}}
     return [
         {
