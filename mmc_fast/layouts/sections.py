@@ -41,7 +41,9 @@ def section_for(
     if kind.name == "met":
         return _met(layout, options, columns)
     labels = kind.collections if options.b_tag and kind.collections else (kind.name, *kind.collections)
-    found = next((layout.sections[label] for label in labels if label in layout.sections), None)
+    sections = [layout.sections[label] for label in labels if label in layout.sections]
+    lacking = [each for each in sections if "pt" in each.entries and not columns.find(each.momentum_column)]
+    found = next((each for each in sections if each not in lacking), sections[0] if sections else None)
     if not (found or kind.is_optional):
         tables = " or ".join(f"[{each}]" for each in labels)
         if kind.name in layout.sections:

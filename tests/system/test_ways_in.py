@@ -179,6 +179,7 @@ def test_a_column_that_is_named_like_the_collection_can_still_be_cut(command, tm
         ("lists", "--cut bjet.pt>20", "applies to neither leg"),
         ("crown", "--system x=125,125 --b-tag pt_1", "the jets are already chosen"),
         ("no jets", "--system x=125,125", "there is no column 'b1_pt'"),
+        ("native lists", "--system x=125,125", "add --b-tag COLUMN"),
         ("crown", "--system 125,125", "write NAME=PAIR_MASS,DIJET_MASS"),
         ("crown", "--system x=125", "write NAME=PAIR_MASS,DIJET_MASS"),
         ("crown", "--system x=125,nan", "the dijet's mass in the system x must be a number"),
@@ -187,7 +188,9 @@ def test_a_column_that_is_named_like_the_collection_can_still_be_cut(command, tm
 )
 def test_mistakes_are_named(command, tmp_path, source, words, message):
     without = {name: column for name, column in SAMPLE.items() if name[0] != "b"}
-    path = write(tmp_path / "in.root", {"lists": with_jets(), "crown": flat_file("crown"), "no jets": without}[source])
+    files = {"lists": with_jets(), "crown": flat_file("crown"), "no jets": without}
+    files["native lists"] = without | {f"jet_{field}": column for field, column in jet_lists().items()}
+    path = write(tmp_path / "in.root", files[source])
     assert message in command("run", path, "-o", "out.root", *CHANNEL, *words.split(), code=2).err
 
 

@@ -16,20 +16,13 @@ from mmc_fast.kernels.system.combine import CrossTerms, combine
 from mmc_fast.kernels.system.dijet import JetResponse, tabulate_dijet
 from mmc_fast.kernels.system.jets import Jet, is_second_harder, load_jet
 from mmc_fast.kernels.system.met import whitened_pt, whitening_of
-from mmc_fast.kernels.system.pair import describe_pair, tabulate_all_masses, tabulate_at_mass
-from mmc_fast.kernels.system.particles import (
-    Particle,
-    mass2_of,
-    particle_at,
-    scaled,
-    store_sum,
-    twice_dot,
-)
+from mmc_fast.kernels.system.pair import describe_pair, tabulate_pair
+from mmc_fast.kernels.system.particles import Particle, mass2_of, particle_at, scaled, store_sum, twice_dot
 from mmc_fast.status import Status
 
 FALL_OUT_OF_REACH = 10.0  # of the log-likelihood, for each unit of ln M² that a mass is out of reach
 UNMODELLED = 0.02  # in ln M, far above the threshold: what radiation adds to the interval in quadrature
-MOST_RESCALING = 2.0  # by which the τs' own masses may move the fitted momenta
+MOST_RESCALING = 2.0  # more is wanted only if the particles' own masses make up nearly all of the pair's
 OUT_OF_REACH = int(Status.SYSTEM_OUT_OF_REACH)
 
 
@@ -62,27 +55,21 @@ def fit_system(blocks: np.ndarray, grid: SystemGrid, taus: np.ndarray, jets: np.
         pt1, pt2 = whitened_pt(units, q1), whitened_pt(units, q2)
         log_norm, beyond = tabulate_dijet(jet1, jet2, pt1, pt2, grid.response, grid.dijet_mass, grid.jet_points, jets)
         pt1, pt2 = whitened_pt(units, p1), whitened_pt(units, p2)
-        pair, pair_beyond = (
-            describe_pair(leg1, leg2, pt1, pt2, grid.lepton_resolution, grid.hadron_resolution),
-            spread(0),
-        )
-        if grid.pair_mass:
-            pair_beyond = tabulate_at_mass(pair, grid.pair_mass, taus)
-        else:
-            tabulate_all_masses(pair, met, jets, grid.tau_points, taus)
+        pair = describe_pair(leg1, leg2, pt1, pt2, grid.lepton_resolution, grid.hadron_resolution)
+        pair_beyond = tabulate_pair(pair, met, jets, grid.pair_mass, grid.tau_points, taus)
         cross = CrossTerms(twice_dot(p1, q1), twice_dot(p1, q2), twice_dot(p2, q1), twice_dot(p2, q2))
         found = combine(taus, jets, met, cross)
 
         z1, z2, s1, s2 = exp(found.log_z1), exp(found.log_z2), exp(found.log_s1), exp(found.log_s2)
         missed = where(beyond + pair_beyond > 0, OUT_OF_REACH, 0)
-        if grid.pair_mass:
+        if grid.pair_mass:  # the means lie near the row, and these factors put them on it
             wanted = where(pair_beyond > 0, 1, scale_to_mass(leg1, leg2, z1, z2, grid.pair_mass))
             factor = clamp(wanted, 1 / MOST_RESCALING, MOST_RESCALING)
             z1, z2, missed = z1 * factor, z2 * factor, where(factor == wanted, missed, OUT_OF_REACH)
         if grid.dijet_mass:
-            factor = where(beyond > 0, 1, grid.dijet_mass / sqrt(mass2_of(_quark(q1, s1), _quark(q2, s2))))
-            factor = clamp(factor, 1 / MOST_RESCALING, MOST_RESCALING)
-            s1, s2 = s1 * factor, s2 * factor
+            wanted = where(beyond > 0, 1, grid.dijet_mass / sqrt(mass2_of(_quark(q1, s1), _quark(q2, s2))))
+            factor = clamp(wanted, 1 / MOST_RESCALING, MOST_RESCALING)
+            s1, s2, missed = s1 * factor, s2 * factor, where(factor == wanted, missed, OUT_OF_REACH)
 
         is_valid = jet1.is_valid & jet2.is_valid
         unsolved = where(is_valid, 0, np.nan)
@@ -90,7 +77,7 @@ def fit_system(blocks: np.ndarray, grid: SystemGrid, taus: np.ndarray, jets: np.
         _store_masses(result, grid, tau1, tau2, b1, b2, found.variance, unsolved)
         log_likelihood = found.log_weight + log_norm + log(units.norm) - FALL_OUT_OF_REACH * (beyond + pair_beyond)
         store(result, rows.LOG_LIKELIHOOD, log_likelihood + unsolved)
-        flags = load(results[index], FLAGS)  # this is the highest of them, so it is set once for all systems
+        flags = load(results[index], FLAGS)  # OUT_OF_REACH is the highest bit, and is set once for all systems
         store(results[index], FLAGS, where(is_valid & (flags < OUT_OF_REACH), flags + missed, flags))
         if grid.with_vectors:
             store_vector(result, rows.TAU1, z1 * leg1.pt + unsolved, leg1.eta, leg1.phi, tau1.mass)

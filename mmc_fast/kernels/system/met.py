@@ -11,7 +11,7 @@ from mmc_fast.kernels.simd.lanes import Lanes, load, minimum
 from mmc_fast.kernels.system.jets import Jet
 from mmc_fast.kernels.system.particles import Particle
 
-# A covariance need not hold the jets' errors as we would, so we take out half, and never more than a third of it.
+# A covariance may not hold the jets' errors as we state them. So half of each goes, and at most a third of the whole.
 JETS_REMOVED, MOST_REMOVED = 0.5, 1 / 3
 RADIATION_SPREAD = 0.04  # of a jet's pT: how much of its correction is in MET differs from jet to jet
 
@@ -41,9 +41,8 @@ def whitening_of(block: np.ndarray, jet1: Jet, jet2: Jet) -> tuple[Transverse, W
 def _added_variance(stored: Whitening, jet: Jet) -> Lanes:
     """Return what the covariance gains along the jet, in GeV². It is negative for most jets."""
     seen = whitened_pt(stored, jet.momentum)
-    removed = minimum(
-        JETS_REMOVED * jet.resolution * jet.resolution, MOST_REMOVED / (seen.x * seen.x + seen.y * seen.y)
-    )
+    most = MOST_REMOVED / (seen.x * seen.x + seen.y * seen.y)
+    removed = minimum(JETS_REMOVED * jet.resolution * jet.resolution, most)
     return (RADIATION_SPREAD**2 - removed) * jet.momentum.size * jet.momentum.size
 
 

@@ -47,8 +47,17 @@ def describe_pair(
 
 
 @helper
-def tabulate_at_mass(pair: Pair, mass: float, table: np.ndarray) -> Lanes:
-    """Fill the table with one row, at the nearest mass that is possible. Return how far off that is, in ln M²."""
+def tabulate_pair(pair: Pair, met: Transverse, jets: np.ndarray, mass: float, points: int, table: np.ndarray) -> Lanes:
+    """Fill the table for this mass, or for all if it is 0. Return how far the mass is out of reach, in ln M²."""
+    if mass:
+        return _tabulate_at_mass(pair, mass, table)
+    _tabulate_all_masses(pair, met, jets, points, table)
+    return spread(0)
+
+
+@helper
+def _tabulate_at_mass(pair: Pair, mass: float, table: np.ndarray) -> Lanes:
+    """Fill the table with one row, at the nearest mass that is possible."""
     first, second = pair.decay1, pair.decay2
     wanted = maximum(mass * mass - pair.added, TINY) / pair.massless
     margin = sqrt(sqrt(first.z_low * second.z_low))  # at the very limits of both decays, the weight is zero
@@ -59,7 +68,7 @@ def tabulate_at_mass(pair: Pair, mass: float, table: np.ndarray) -> Lanes:
 
 
 @helper
-def tabulate_all_masses(pair: Pair, met: Transverse, jets: np.ndarray, points: int, table: np.ndarray) -> None:
+def _tabulate_all_masses(pair: Pair, met: Transverse, jets: np.ndarray, points: int, table: np.ndarray) -> None:
     """Fill the table with rows, over the region that MET allows with any likely point of the `jets`' table."""
     total = mean_x = mean_y = xx = xy = yy = spread(0)
     for point in range(len(jets)):
