@@ -17,6 +17,7 @@ nav:
       - systematics.md
       - separation.md
       - spins.md
+      - bbtautau.md
       - migrating.md
       - clusters.md
   - reference.md

@@ -60,7 +60,7 @@ def run_python(page, folder):
     return done.stdout
 
 
-@pages_with("python", "tutorial", "spins")
+@pages_with("python", "tutorial", "spins", "bbtautau")
 def test_python_examples(page, checkout):
     run_python(page, checkout)
 
@@ -82,6 +82,11 @@ def test_the_first_command_of_the_readme_tells_h_from_z(checkout, command):
 def test_the_page_on_spins_fits_the_angle_that_it_says(checkout, command):
     run_commands(DOCS / "spins.md", command)
     assert run_python(DOCS / "spins.md", checkout)
+
+
+def test_the_page_on_bbtautau_keeps_the_shares_that_it_says(checkout, command):
+    run_commands(DOCS / "bbtautau.md", command)
+    assert run_python(DOCS / "bbtautau.md", checkout)
 
 
 def test_the_tutorial_prints_what_it_says(checkout, command):
