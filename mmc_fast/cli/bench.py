@@ -36,11 +36,14 @@ def execute(arguments: argparse.Namespace) -> None:
     saved = arguments.json and guard.claim(arguments.json)
     picture = arguments.plot and style.claim_picture(guard, arguments.plot)
     reading, with_decays, with_jets = flags.input_options(arguments), None, None
-    events = load_events(source, **reading)
+    if arguments.b_tag:  # cuts on the jets can be read only together with them
+        events = with_jets = load_events(source, with_jets=True, b_tag=arguments.b_tag, **reading)
+    else:
+        events = load_events(source, **reading)
+        with contextlib.suppress(InputError):  # most files lack b jets
+            with_jets = load_events(source, with_jets=True, **reading)
     with contextlib.suppress(InputError):  # most files lack the inputs for spins
         with_decays = load_events(source, with_decays=True, **reading)
-    with contextlib.nullcontext() if arguments.b_tag else contextlib.suppress(InputError):
-        with_jets = load_events(source, with_jets=True, b_tag=arguments.b_tag, **reading)
     results = throughput.measure(events, with_decays, with_jets, arguments.seconds)
     print(throughput.describe(results))
     if saved:

@@ -244,3 +244,8 @@ def test_plot_draws_the_system(command, tmp_path):
     for flags, label in (([], "bbττ mass of yh [GeV]"), (["--column", "my_yh_dijet_mass"], "bb mass of yh [GeV]")):
         command("plot", "out.root", "-o", "peak.svg", "--overwrite", *flags)
         assert f"<!-- {label} -->" in (tmp_path / "peak.svg").read_text("utf-8")
+
+
+def test_bench_chooses_the_jets(command, tmp_path):
+    flags = [*CHOICE[2:], "--cut", "bjet.pt>20", "--seconds", 0.1]
+    assert "system  lep-had" in command("bench", write(tmp_path / "nano.root", with_jets()), *flags).out
