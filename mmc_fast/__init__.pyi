@@ -14,6 +14,7 @@ from mmc_fast.calibration import Calibration
 from mmc_fast.fitting.likelihood import Kind
 from mmc_fast.inputs.containers import Fields
 from mmc_fast.loops.calculator import Calculator as _Calculator
+from mmc_fast.hypotheses import *
 from mmc_fast.settings import *  # the types of the settings
 from mmc_fast.result import Result as Result
 from mmc_fast.batch.report import Report as Report

@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, get_args
@@ -10,7 +9,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, Type
 from mmc_fast import constants
 from mmc_fast.checks import check_choice, check_number
 from mmc_fast.errors import InputError
-from mmc_fast.flag_values import assignments, names
+from mmc_fast.flag_values import names
+from mmc_fast.hypotheses import (
+    Hypothesis,
+    ParentHypothesis,
+    System,
+    checked_hypotheses,
+    checked_systems,
+    hypotheses_from_flags,
+    systems_from_flags,
+)
 
 if TYPE_CHECKING:
     from mmc_fast.calibration import Calibration
@@ -21,121 +29,17 @@ Estimator: TypeAlias = Literal["mode", "median", "mean", "best"]
 OutputGroup: TypeAlias = Literal[
     "interval", "estimators", "kinematics", "goodness", "visible", "transverse", "collinear", "spin"
 ]
-Parent: TypeAlias = Literal["scalar", "vector"]
 LengthUnit: TypeAlias = Literal["cm", "mm", "um", "m"]
 Channel: TypeAlias = Literal["ee", "em", "mm", "et", "mt", "tt"]
 Charge: TypeAlias = Literal["opposite", "same", "any"]
 Compression: TypeAlias = Literal["zlib", "zstd", "lz4", "lzma", "none"]
-Hypotheses: TypeAlias = Mapping[str, float | tuple[float, float] | tuple[float, float, Parent]]
-Systems: TypeAlias = Mapping[str, tuple[float | None, float | None]]
 Keywords: TypeAlias = dict[str, Any]  # to pass on to a function, which checks them
 PathLike: TypeAlias = str | os.PathLike[str]
 
 METHODS, PRIORS, ESTIMATORS, OUTPUTS = map(get_args, (Method, Prior, Estimator, OutputGroup))
-CHANNELS, CHARGES, COMPRESSIONS, PARENTS = map(get_args, (Channel, Charge, Compression, Parent))
+CHANNELS, CHARGES, COMPRESSIONS = map(get_args, (Channel, Charge, Compression))
 MIN_DELTA_R = 0.5
-MOST_HYPOTHESES, MOST_SYSTEMS = 250, 100
-SYSTEM_MASSES = (4, 1e5)  # the limits of a pair's or a dijet's
 FINEST_PRECISION = 32
-
-
-class Hypothesis(NamedTuple):
-    name: str
-    mass: float
-    width: float = 0.0
-
-
-class ParentHypothesis(NamedTuple):
-    """A hypothesis with a parent, whose likelihood uses the decays, the vertices and the spin correlation."""
-
-    name: str
-    mass: float
-    width: float
-    parent: str
-
-
-class System(NamedTuple):
-    """The masses of the τ pair and of the two b jets, in GeV. None is a free one."""
-
-    name: str
-    pair_mass: float | None
-    dijet_mass: float | None
-
-
-def _check_name(what: str, name: object) -> None:
-    if not (isinstance(name, str) and re.fullmatch(r"\w+", name, re.ASCII)):
-        raise InputError(f"{what} needs a name of letters, digits and _, not {name!r}")
-
-
-def _hypotheses(given: Hypotheses) -> tuple[Hypothesis | ParentHypothesis, ...]:
-    if not isinstance(given, Mapping) or len(given) > MOST_HYPOTHESES:
-        raise InputError(f'hypotheses maps up to {MOST_HYPOTHESES} names to masses, as in {{"z": 91.19}}')
-    hypotheses = tuple(_hypothesis(name, value) for name, value in given.items())
-    if len(set(map(type, hypotheses))) > 1:
-        bare = next(each.name for each in hypotheses if isinstance(each, Hypothesis))
-        raise InputError(
-            f"the hypothesis {bare} names no parent, so its likelihood could not be compared with the others; give"
-            f" each of them one of {', '.join(PARENTS)}, or none"
-        )
-    return hypotheses
-
-
-def _hypothesis(name: str, value: object) -> Hypothesis | ParentHypothesis:
-    _check_name("a hypothesis", name)
-    mass, width, *parent = value if isinstance(value, tuple | list) and len(value) in (2, 3) else (value, 0)
-    mass = check_number(f"the mass of the hypothesis {name}", mass, 1, 1e5)
-    width = check_number(f"the width of the hypothesis {name}", width, 0, mass)
-    if not parent:
-        return Hypothesis(name, mass, width)
-    check_choice("parent", parent[0], PARENTS)
-    return ParentHypothesis(name, mass, width, parent[0])
-
-
-def _hypotheses_from_flags(texts: list[str]) -> dict[str, tuple[float | str, ...]]:
-    hypotheses: dict[str, tuple[float | str, ...]] = {}
-    for name, value in assignments(",".join(texts), "--hypothesis").items():
-        mass, _, rest = str(value).partition(":")
-        width, *parent = rest.split(":", 1)
-        try:
-            hypotheses[name] = (float(mass), float(width or 0), *parent)
-        except ValueError:
-            raise InputError(
-                f"cannot use --hypothesis {name}={value}; write NAME=MASS, NAME=MASS:WIDTH or NAME=MASS:WIDTH:PARENT"
-            ) from None
-    return hypotheses
-
-
-def _systems(given: Systems) -> tuple[System, ...]:
-    if not isinstance(given, Mapping) or len(given) > MOST_SYSTEMS:
-        raise InputError(f'systems maps up to {MOST_SYSTEMS} names to two masses, as in {{"hh": (125, 125)}}')
-    return tuple(_system(name, masses) for name, masses in given.items())
-
-
-def _system(name: str, masses: object) -> System:
-    _check_name("a system", name)
-    if not (isinstance(masses, tuple | list) and len(masses) == 2):
-        raise InputError(f"the system {name} needs the masses of the τ pair and of the dijet, as in (125, None)")
-    pair, dijet = (
-        None if mass is None else check_number(f"the {part}'s mass in the system {name}", mass, *SYSTEM_MASSES)
-        for part, mass in zip(("τ pair", "dijet"), masses, strict=True)
-    )
-    return System(name, pair, dijet)
-
-
-def _systems_from_flags(texts: list[str]) -> Systems:
-    systems: dict[str, tuple[float | None, float | None]] = {}
-    for text in texts:
-        name, _, masses = (part.strip() for part in text.partition("="))
-        if name in systems:
-            raise InputError(f"two systems are named {name}; give each --system a name of its own")
-        try:
-            pair, dijet = (None if mass == "free" else float(mass) for mass in names(masses))
-        except ValueError:
-            raise InputError(
-                f"cannot use --system {text}; write NAME=PAIR_MASS,DIJET_MASS, as in hh=125,125 or yh=125,free"
-            ) from None
-        systems[name] = pair, dijet
-    return systems
 
 
 def _is_corrected(given: bool) -> bool:
@@ -222,7 +126,7 @@ class MassSettings:
         (),
         "masses at which to give the likelihood, as log_likelihood_at_NAME",
         method="fast",
-        convert=_hypotheses,
+        convert=checked_hypotheses,
         is_about_outputs=True,
         in_python='Write {"z": 91.19}, or (mass, natural width) in place of a mass. With (mass, width, "scalar" or'
         ' "vector"), the likelihood also uses the inputs of "spin".',
@@ -232,7 +136,7 @@ class MassSettings:
             "Write z=91.19, or z=91.19:2.5 to add a natural width. If you add the parent, scalar or vector, the decay"
             " products and vertices are used too; repeatable",
             {"action": "append"},
-            _hypotheses_from_flags,
+            hypotheses_from_flags,
         ),
     )
     resolution_scale: float = setting(
@@ -334,14 +238,14 @@ class SystemSettings:
         (),
         "the masses of the tau pair and of the two b jets, for which to fit the mass of all four as NAME_mass",
         method="fast",
-        convert=_systems,
+        convert=checked_systems,
         in_python='Write {"hh": (125, 125)}, and None for a mass that is free. It needs the jets `b1` and `b2`.',
         flag=Flag(
             "--system",
             "NAME=PAIR_MASS,DIJET_MASS",
             "Write hh=125,125, and free for a mass that is not known; repeatable",
             {"action": "append"},
-            _systems_from_flags,
+            systems_from_flags,
         ),
     )
     corrected_jets: bool = setting(

@@ -4,7 +4,8 @@ import functools
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from mmc_fast.settings import Hypothesis, ParentHypothesis, Settings
+from mmc_fast.hypotheses import Hypothesis, ParentHypothesis
+from mmc_fast.settings import Settings
 
 
 class ResultRow(NamedTuple):

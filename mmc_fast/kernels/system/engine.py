@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from mmc_fast.hypotheses import System
 from mmc_fast.kernels.blocks import LEG1, LEG2, workspace
 from mmc_fast.kernels.channels import KINDS_OF_BLOCK, sort_by_channel
 from mmc_fast.kernels.engine import scan_in_chunks
@@ -16,7 +17,7 @@ from mmc_fast.kernels.system.jets import flag_jets
 from mmc_fast.kernels.validation import validate
 from mmc_fast.model.events import Columns, Events
 from mmc_fast.model.jets import B_JETS
-from mmc_fast.settings import Settings, System
+from mmc_fast.settings import Settings
 
 CHUNK = 4096
 ROW_ORDERS = row_orders(rows.ALL_ROWS, (LEG1, LEG2))
