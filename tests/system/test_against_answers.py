@@ -51,8 +51,27 @@ def test_the_peak_and_its_intervals():
     assert np.median(result.x_mass / truth) == pytest.approx(1, abs=0.005)
     assert width(result.x_mass / truth) < 0.041
     assert np.mean((result.x_mass_low < truth) & (truth < result.x_mass_high)) == pytest.approx(0.69, abs=0.035)
-    assert (result.x_mass_low >= 250 - 1e-2)[result.status == 0].all()
     assert np.mean(result.status != 0) < 0.035
+
+
+def test_no_interval_reaches_below_the_threshold():
+    result = fit(tt())
+    assert np.sort(result.x_mass_low[result.status == 0])[:3] == pytest.approx(250, abs=0.01)
+
+
+@pytest.mark.parametrize("jets_phi", [3.0, 0.5])
+def test_a_free_pair_whose_legs_are_parallel(jets_phi):
+    """MET fixes only the τs' summed pT, so each row has two solutions. The jets' correction moves MET by far."""
+    legs = {"pt": 50, "phi": 0, "mass": 0.5, "pdg_id": 15, "decay_mode": 1}
+    jets = {"pt": 200, "phi": jets_phi, "mass": 10, "resolution": 0.02}
+    event = {f"{name}_{field}": value for name in PARTS for field, value in (legs if "tau" in name else jets).items()}
+    event |= {"tau1_eta": 0.3, "tau2_eta": -0.3, "b1_eta": 1.2, "b2_eta": 1.62, "met_cov_xx": 100, "met_cov_yy": 100}
+    event |= {"met_x": 400 + 110 * np.cos(jets_phi), "met_y": 110 * np.sin(jets_phi), "met_cov_xy": 0}
+    sample = {name: np.array([value], float) for name, value in event.items()}
+    result, expected = fit(sample, (None, 125), precision=2), plain_fit(sample, 0, (None, 125))
+    assert result.status == 0
+    assert result.x_mass[0] == pytest.approx(expected["mass"], rel=0.003)
+    assert result.x_log_likelihood[0] == pytest.approx(expected["log_likelihood"], abs=0.05)
 
 
 def test_the_fitted_momenta_are_nearer_the_truth():
