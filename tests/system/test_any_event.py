@@ -30,7 +30,7 @@ def test_swapping_only_swaps(one, other):
 def test_an_event_depends_on_no_other_event_or_system():
     sample = tt()
     sample["b2_pt"][::7] = np.nan
-    rows = np.random.default_rng(0).integers(2000, size=9000)
+    rows = np.random.default_rng(0).integers(2000, size=40_000)
     systems = {"zh": (91.19, 125), "x": (125, 125)}
     few, many = fit(sample, threads=1), fit(take(sample, rows), systems=systems, threads=2)
     for name in ("x_mass", "x_mass_low", "x_log_likelihood"):

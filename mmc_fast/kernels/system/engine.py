@@ -19,7 +19,7 @@ from mmc_fast.model.events import Columns, Events
 from mmc_fast.model.jets import B_JETS
 from mmc_fast.settings import Settings
 
-CHUNK = 4096
+CHUNK, MOST_RESULTS = 16384, 8_000_000  # many systems get a shorter chunk, to bound a thread's memory
 ROW_ORDERS = row_orders(rows.ALL_ROWS, (LEG1, LEG2))
 # The rows of each table, and the points in a row, for a mass that is given and for a free one.
 TAU_GRID, FREE_TAU_GRID, JET_GRID, FREE_JET_GRID = (1, 16), (14, 7), (1, 10), (12, 8)
@@ -28,7 +28,8 @@ FINEST_PRECISION = 4
 
 def scan_systems(events: Events, settings: Settings, threads: int) -> Columns:
     scanner = functools.partial(SystemScanner, settings)
-    return scan_in_chunks(events, rows.chosen_outputs(settings), scanner, CHUNK, threads)
+    chunk = min(CHUNK, MOST_RESULTS // rows.first_rows(settings).stop)
+    return scan_in_chunks(events, rows.chosen_outputs(settings), scanner, chunk, threads)
 
 
 class SystemScanner:
