@@ -369,6 +369,7 @@ def run(
     charge: Charge | None = 'opposite',
     min_delta_r: float | None = 0.5,
     index: Sequence[str] | None = None,
+    rank_by: str | None = None,
     b_tag: str | None = None,
     variations: Mapping[str, Variation] | None = None,
     shifts: str | Iterable[str] | None = None,

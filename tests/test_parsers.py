@@ -16,7 +16,8 @@ from mmc_fast.cli.flags import parse_variations
 from mmc_fast.files.finding import find_sources
 from mmc_fast.files.formats import open_table
 from mmc_fast.files.sources import Source
-from mmc_fast.layouts.cuts import COMPARISONS, Cut
+from mmc_fast.layouts.cut_parser import parse_cut
+from mmc_fast.layouts.cuts import COMPARISONS, Condition
 from mmc_fast.layouts.schema import builtin_layouts, parse_layout
 
 FINITE = st.floats(-1e6, 1e6, allow_nan=False)
@@ -96,15 +97,17 @@ def test_any_token_is_no_part_of_a_source(token, user, tree):
 )
 def test_a_cut_is_read_back(collection, subject, comparison, threshold, gap):
     text = gap.join([f"{collection}.{subject}" if collection else subject, comparison, repr(threshold)])
-    cut = Cut.parse(text)  # a large whole number keeps all its digits
-    assert replace(cut, threshold=float(cut.threshold)) == Cut(collection, subject, comparison, threshold)
+    cut = parse_cut(text)  # a large whole number keeps all its digits
+    assert replace(cut, threshold=float(cut.threshold)) == Condition(collection, subject, comparison, threshold)
 
 
 @given(st.lists(st.sampled_from(["tau.", "pt", ">", "=", "1", ".", "e", "-", " ", "(", "&"]), max_size=6).map("".join))
 def test_any_text_as_a_cut(text):
     with contextlib.suppress(InputError):
-        cut = Cut.parse(text)
-        assert float(text.partition(cut.comparison)[2] or 0) == cut.threshold
+        cut = parse_cut(text)
+        for condition in cut.conditions:
+            again = parse_cut(str(replace(condition, subject="a")))
+            assert again == replace(condition, collection=None, subject="a")
 
 
 @given(

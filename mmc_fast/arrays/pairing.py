@@ -24,7 +24,12 @@ IS_NO_JET = "idDecayModeNewDMs"  # of NanoAOD's τs
 
 @without_traps()
 def choose_pair(
-    first: ak.Array, second: ak.Array | None = None, *, charge: Charge = "opposite", min_delta_r: float = MIN_DELTA_R
+    first: ak.Array,
+    second: ak.Array | None = None,
+    *,
+    charge: Charge = "opposite",
+    min_delta_r: float = MIN_DELTA_R,
+    rank_by: str | None = None,
 ) -> tuple[ak.Array, ak.Array]:
     """Choose one pair in each event, as `mmc-fast run` does. It is the allowed pair with the largest sum of pT.
 
@@ -35,6 +40,8 @@ def choose_pair(
             the higher pT is then leg 1.
         charge: How the two charges must compare: "opposite", "same" or "any". With "any", no charges are needed.
         min_delta_r: The least distance between the legs. It keeps a muon from pairing with itself among the τs.
+        rank_by: A field with an identification score, such as "rawDeepTau2018v2p5VSjet". The pair with the highest sum
+            of it is then taken, and pT decides only between equal sums. Particles without that field count as 0.
 
     Returns:
         The two legs, with all their fields, ready for `reconstruct`. Both are None where an event has no pair.
@@ -42,6 +49,12 @@ def choose_pair(
     check_choice("charge", charge, CHARGES)
     check_number("min_delta_r", min_delta_r, 0, 10)
     columns = _columns("first", first, charge) | ({} if second is None else _columns("second", second, charge))
+    if rank_by is not None:
+        lists = [
+            Container(label, each, {}) for label, each in (("first", first), ("second", second)) if each is not None
+        ]
+        ranked = [each for each in lists if each.find(rank_by) is not None] or lists[-1:]
+        columns |= {Place(each.label, "rank"): each.get(rank_by, "correct rank_by") for each in ranked}
     choose = functools.partial(_positions, tuple(columns), charge, min_delta_r)
     chosen = lazy.apply(choose, *columns.values(), label="mmc-fast-pair")
     return ak.firsts(first[chosen["0"]]), ak.firsts((first if second is None else second)[chosen["1"]])
@@ -109,13 +122,17 @@ def _columns(label: str, particles: ak.Array, charge: str) -> dict[Place, ak.Arr
 
 def _positions(places: tuple[Place, ...], charge: str, min_delta_r: float, *columns: ak.Array) -> ak.Array:
     """Return a list for each event, with one pair of positions or none."""
-    if len(columns[0]) != len(columns[-1]):
-        raise InputError(f"first has {len(columns[0])} events and second {len(columns[-1])}; select the same in both")
+    sizes = {place.object: len(column) for place, column in zip(places, columns, strict=True)}
+    if len(set(sizes.values())) > 1:
+        raise InputError(f"first has {sizes['first']} events and second {sizes['second']}; select the same in both")
     kinds: dict[str, dict[str, Lists]] = {}
     for place, column in zip(places, columns, strict=True):
         kinds.setdefault(place.object, {})[place.field] = lists_of(column)
     first, second = kinds["first"], kinds.get("second")
-    positions = choose_positions(_candidates(first), _candidates(second) if second else None, charge, min_delta_r)
+    ranks = (each["rank"].content if each and "rank" in each else None for each in (first, second))
+    positions = choose_positions(
+        _candidates(first), _candidates(second) if second else None, charge, min_delta_r, *ranks
+    )
     legs = zip((first, second or first), positions, strict=True)
     if any((pick(*fields[IS_NO_JET], chosen) == 0).any() for fields, chosen in legs if IS_NO_JET in fields):
         warn(

@@ -70,6 +70,7 @@ def run(
     charge: Charge | None = "opposite",
     min_delta_r: float | None = MIN_DELTA_R,
     index: Sequence[str] | None = None,
+    rank_by: str | None = None,
     b_tag: str | None = None,
     variations: Mapping[str, Variation] | None = None,
     shifts: str | Iterable[str] | None = None,
@@ -104,7 +105,8 @@ def run(
     """
     reading = InputOptions.of(
         layout=layout, channel=channel, units=units, met=met, met_cov=met_cov, met_sigma=met_sigma, cuts=cuts,
-        charge=charge, min_delta_r=min_delta_r, index=index, taus=taus, b_tag=b_tag, variations=variations,
+        charge=charge, min_delta_r=min_delta_r, index=index, taus=taus, rank_by=rank_by, b_tag=b_tag,
+        variations=variations,
     )  # fmt: skip
     config = RunConfig(
         request=Request.of(keywords, reading.variations),

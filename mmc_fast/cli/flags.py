@@ -13,7 +13,19 @@ if TYPE_CHECKING:
     from mmc_fast.files.guard import Guard
     from mmc_fast.loops.calculator import Calculator
 
-INPUT_OPTIONS = ("layout", "channel", "units", "met", "met_cov", "cuts", "charge", "min_delta_r", "index", "taus")
+INPUT_OPTIONS = (
+    "layout",
+    "channel",
+    "units",
+    "met",
+    "met_cov",
+    "cuts",
+    "charge",
+    "min_delta_r",
+    "index",
+    "taus",
+    "rank_by",
+)
 OF_THE_MASS = rows_of(MassSettings)
 OF_THE_SCAN = [name for name, row in OF_THE_MASS.items() if not row.is_about_outputs]
 
@@ -60,7 +72,7 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group(
         "choosing the pair from lists of particles",
-        "Of all pairs that pass, the one with the largest sum of pT is taken.",
+        "Of all pairs that pass, the one with the largest sum of pT is taken, or of --rank-by.",
     )
     group.add_argument(
         "--cut",
@@ -68,7 +80,12 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="CUT",
         help="a condition that the particles or the event must pass, such as 'pt>20',"
-        " 'tau.abs_eta<2.3' or 'Muon_mediumId==1'; repeatable",
+        " 'tau.abs_eta<2.3' or 'HLT_A || HLT_B'; repeatable",
+    )
+    group.add_argument(
+        "--rank-by",
+        metavar="COLUMN",
+        help="prefer the particles that rank highest in this column, such as Tau_rawDeepTau2018v2p5VSjet",
     )
     group.add_argument("--taus", metavar="NAME", help="take the taus from this collection, such as boostedTau")
     group.add_argument("--charge", choices=CHARGES, help="how the two legs' charges must compare (default: opposite)")
@@ -82,7 +99,8 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
         "--index",
         type=names,
         metavar="COLUMN1,COLUMN2",
-        help="do not choose a pair, but read the legs' positions from these two columns",
+        help="do not choose a pair, but read the legs' positions from these two columns;"
+        " of a list, name an entry as COLUMN[0]",
     )
 
 

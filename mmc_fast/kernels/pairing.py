@@ -24,11 +24,25 @@ class Candidates(NamedTuple):
     passes: np.ndarray
 
 
-def choose_positions(first: Candidates, second: Candidates | None, charge: str, min_delta_r: float) -> np.ndarray:
+def choose_positions(
+    first: Candidates,
+    second: Candidates | None,
+    charge: str,
+    min_delta_r: float,
+    first_ranks: np.ndarray | None = None,
+    second_ranks: np.ndarray | None = None,
+) -> np.ndarray:
     """Each leg's position in its list, shaped (leg, event), for the allowed pair with the largest sum of pT.
 
-    Without `second`, both come from the first list, and the harder is leg 1. Ties go to the pair that comes first.
+    If there are ranks, their largest sum goes before that, and a rank of NaN is never chosen. Without `second`, both
+    come from the first list, and the harder is leg 1. Ties go to the pair that comes first.
     """
+    ranks, given = None, (first_ranks, second_ranks if second else first_ranks)
+    if any(each is not None for each in given):
+        ranks = tuple(
+            _read_only(np.zeros(len(candidates.pt)) if each is None else each, np.float64)
+            for each, candidates in zip(given, (first, second or first), strict=True)
+        )
     lists = (first, second or first)
     kind = np.result_type(np.float32, *(column for each in lists for column in (each.pt, each.eta, each.phi)))
     types: tuple[DTypeLike, ...] = (np.int64, kind, kind, kind, np.float32, bool)
@@ -37,7 +51,7 @@ def choose_positions(first: Candidates, second: Candidates | None, charge: str, 
     positions = np.empty((2, len(first.offsets) - 1), np.int32)
     if positions.size:
         sign = {"opposite": -1, "same": 1, "any": 0}[charge]
-        _choose(one, two, second is None, sign, kind.type(min_delta_r), positions)
+        _choose(one, two, ranks, second is None, sign, kind.type(min_delta_r), positions)
     return positions
 
 
@@ -95,19 +109,29 @@ def _read_only(column: np.ndarray, kind: DTypeLike) -> np.ndarray:
 
 @kernel
 def _choose(
-    one: Candidates, two: Candidates, same_list: bool, sign: int, min_delta_r: float, positions: np.ndarray
+    one: Candidates,
+    two: Candidates,
+    ranks: tuple[np.ndarray, ...] | None,
+    same_list: bool,
+    sign: int,
+    min_delta_r: float,
+    positions: np.ndarray,
 ) -> None:
     for event in range(positions.shape[1]):
         start1, start2 = one.offsets[event], two.offsets[event]
-        best, chosen1, chosen2 = -np.inf, NO_CANDIDATE, NO_CANDIDATE
+        best_rank, best, chosen1, chosen2 = -np.inf, -np.inf, NO_CANDIDATE, NO_CANDIDATE
         for i in range(start1, one.offsets[event + 1]):
             for j in range(i + 1 if same_list else start2, two.offsets[event + 1]):
                 distance2 = delta_r2(one.eta[i], one.phi[i], two.eta[j], two.phi[j])
                 total = one.pt[i] + two.pt[j]
                 # `&` in place of `and` spares a branch that could not be predicted.
                 allowed = one.passes[i] & two.passes[j] & (distance2 >= min_delta_r * min_delta_r)
-                if allowed & ((sign == 0) | (one.charge[i] * two.charge[j] * sign > 0)) & (total > best):
-                    best, chosen1, chosen2 = total, i - start1, j - start2
+                rank, is_better = 0.0, total > best
+                if ranks is not None:  # Numba settles this when it compiles
+                    rank = ranks[0][i] + ranks[1][j]
+                    is_better = (rank > best_rank) | ((rank == best_rank) & is_better)
+                if allowed & ((sign == 0) | (one.charge[i] * two.charge[j] * sign > 0)) & is_better:
+                    best_rank, best, chosen1, chosen2 = rank, total, i - start1, j - start2
         if same_list and chosen1 != NO_CANDIDATE and two.pt[start2 + chosen2] > one.pt[start1 + chosen1]:
             chosen1, chosen2 = chosen2, chosen1
         positions[0, event], positions[1, event] = chosen1, chosen2

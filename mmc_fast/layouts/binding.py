@@ -14,9 +14,10 @@ from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.detection import detect_layout
 from mmc_fast.layouts.layout import Layout, Note, Section
 from mmc_fast.layouts.names import ColumnNames, family
-from mmc_fast.layouts.options import INDEX_ALONE, InputOptions
+from mmc_fast.layouts.options import InputOptions
 from mmc_fast.layouts.section_fields import Reading, SectionFields
 from mmc_fast.layouts.sections import fields_of, section_for, with_other_taus
+from mmc_fast.layouts.selection import Index, cuts_by_object, indexes, ranking
 from mmc_fast.model.events import LEGS, Place
 from mmc_fast.model.fields import Field
 from mmc_fast.model.objects import JETS, MASS_OBJECTS, Objects
@@ -35,7 +36,7 @@ class Binding:
     readings: dict[Place, Reading]
     redundant: dict[Place, Reading]  # a vector's second set of coordinates, which only the first rows' check reads
     cuts: dict[str, tuple[Cut, ...]]  # of each object. Leg 1 also has those on the whole event.
-    index: tuple[str, ...]
+    index: tuple[Index, ...]
     ids: tuple[str, ...]
     notices: tuple[str, ...] = ()
     notes: tuple[Note, ...] = ()  # those of the layout that wait for an event to pass their cut
@@ -64,8 +65,9 @@ class Binding:
     def columns(self) -> list[str]:
         cuts = [*itertools.chain(*self.cuts.values()), *(note.when for note in self.notes if note.when)]
         named = [each.source for each in self.readings.values()]
-        named += [cut.subject for cut in cuts if cut.subject not in KINEMATIC]
-        return list(dict.fromkeys(name for name in (*named, *self.index) if isinstance(name, str)))
+        named += [each.subject for cut in cuts for each in cut.conditions if each.subject not in KINEMATIC]
+        named += [each.column for each in self.index]
+        return list(dict.fromkeys(name for name in named if isinstance(name, str)))
 
     def momentum_column(self, name: str) -> str:
         """Return the column of the first component of an object's momentum."""
@@ -103,10 +105,12 @@ def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -
         met_model=model,
         readings={place: each for place, each in readings.items() if place.role != "redundant"},
         redundant={place: each for place, each in readings.items() if place.role == "redundant"},
-        cuts=_cuts(sections, options, columns),
-        index=tuple(columns.get(name, "--index", "correct the name") for name in options.index),
+        cuts=cuts_by_object(sections, options, columns),
+        index=indexes(options, columns),
         ids=columns.ids(layout.ids),
     )
+    if options.rank_by and not any(Place(leg, "rank_by", role="auxiliary") in readings for leg in LEGS):
+        raise InputError(f"--rank-by {options.rank_by} belongs to neither leg; name a column of the legs' own lists")
     notes = [note for note in layout.notes if set(binding.columns).issuperset(map(columns.find, note.using))]
     waiting = [
         replace(note, when=replace(note.when, subject=subject))
@@ -119,14 +123,8 @@ def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -
 
 def _auxiliary(fields: SectionFields, options: InputOptions, in_use: dict[Place, object]) -> dict[Place, object]:
     """Return the readings that serve to choose the object from its lists, and to find its members' lists."""
-    kind, section, found = fields.kind, fields.section, {"rank_by": fields.find("rank_by")}
-    if options.b_tag and section.is_collection and kind.name not in LEGS:
-        column = fields.columns.get(options.b_tag, "--b-tag", "correct the name")
-        if not fields.columns.holds_lists(column):
-            raise InputError(f"--b-tag needs a number for each jet, but {column} has one for each event; name a list")
-        found["rank_by"] = Reading(column, Field("rank_by", has_sentinel=False))
-    elif section.is_collection and kind.name not in LEGS and not found["rank_by"]:
-        raise InputError(f"nothing says which of [{section.label}] to take; add --b-tag COLUMN, with a tagger's score")
+    kind, section = fields.kind, fields.section
+    found: dict[str, object] = {"rank_by": ranking(fields, options)}
     if section.is_collection and kind.name in LEGS and not options.index and options.charge != "any":
         found["charge"] = fields.find("charge")
         if not found["charge"]:
@@ -150,38 +148,6 @@ def _jets(layout: Layout, model: MetModel, columns: ColumnNames) -> dict[Place, 
         for number, jets in enumerate(layout.jets)
         for key, reading in optional_fields(fields_of(JETS, jets, layout, columns), JETS.accepted).items()
     }
-
-
-def _cuts(sections: dict[str, Section], options: InputOptions, columns: ColumnNames) -> dict[str, tuple[Cut, ...]]:
-    def applies(cut: Cut, name: str) -> bool:
-        section = sections[name]
-        if cut.collection or cut.subject in KINEMATIC:
-            return section.is_collection and (cut.collection == section.label if cut.collection else name in LEGS)
-        # Lists belong to the collections whose columns start as they do, and single numbers to the whole event.
-        if name in LEGS and not columns.holds_lists(cut.subject):
-            return True
-        return section.is_collection and family(cut.subject) == family(section.momentum_column)
-
-    def bound(cut: Cut) -> Cut:
-        whole_name, cure = f"{cut.collection}.{cut.subject}", f"use a column, or one of {', '.join(KINEMATIC)}"
-        if cut.collection not in (None, *(each.label for each in sections.values())) and columns.find(whole_name):
-            cut = replace(cut, collection=None, subject=whole_name)  # a record's field, such as bjet.pt
-        return cut if cut.subject in KINEMATIC else replace(cut, subject=columns.get(cut.subject, "a cut", cure))
-
-    cuts = list(map(bound, options.cuts))
-    unused = [cut for cut in cuts if not any(applies(cut, name) for name in sections)]
-    if not sections["tau1"].is_collection and (unused or options.index or options.chooses_pairs):
-        raise InputError(
-            "the pair is already chosen, so --charge, --min-delta-r and --index do not apply, and --cut takes only"
-            " columns with one number for each event"
-        )
-    if options.index and any(applies(cut, leg) for cut in cuts for leg in LEGS):
-        raise InputError(INDEX_ALONE)
-    if unused:
-        labels = dict.fromkeys(f"{each.label}." for each in sections.values() if each.is_collection)
-        raise InputError(f"the cut on {unused[0].subject} applies to neither leg; start it with {' or '.join(labels)}")
-    found = {name: [*each.select, *(cut for cut in cuts if applies(cut, name))] for name, each in sections.items()}
-    return {name: () if options.index and name in LEGS else tuple(map(bound, each)) for name, each in found.items()}
 
 
 def _borrowed_columns(binding: Binding) -> Iterator[str]:

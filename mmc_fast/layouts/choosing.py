@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mmc_fast.constants import NO_CANDIDATE
-from mmc_fast.kernels.pairing import Candidates, choose_positions, highest_ranked
+from mmc_fast.kernels.pairing import Candidates, choose_positions, highest_ranked, pick
 from mmc_fast.layouts.chunk_reader import ChunkReader
-from mmc_fast.layouts.cuts import KINEMATIC, Cut
+from mmc_fast.layouts.cuts import KINEMATIC, Condition, Cut
 from mmc_fast.model.events import LEGS, Column, Columns, Place
 
 
@@ -15,13 +15,17 @@ def choose_legs(reader: ChunkReader) -> Columns:
     """Return each leg's position. For a pair that is already chosen, that says only which events pass the cuts."""
     binding, options = reader.binding, reader.binding.options
     if not binding.layout.jagged:
-        passes = [reader.passes(cut) for cut in binding.cuts["tau1"]]
+        passes = [cut.holds(reader.passes) for cut in binding.cuts["tau1"]]
         return {"tau1": np.where(np.logical_and.reduce(passes), 0, NO_CANDIDATE)} if passes else {}
     if binding.index:
-        given = np.array([reader.numbers[name] for name in binding.index])
+        given = np.array([reader.entry(*each) for each in binding.index])
         valid = ((given >= 0) & (given < [np.diff(reader.offsets(leg)) for leg in LEGS]) & (given % 1 == 0)).all(axis=0)
         is_one_particle = _share_a_list(reader) & (given[0] == given[1])
         positions = np.where(valid & ~is_one_particle, given.astype(np.int32), NO_CANDIDATE)
+        for number, leg in enumerate(LEGS):
+            if binding.cuts[leg]:
+                candidates = _candidates(reader, leg, binding.cuts[leg])
+                positions[:, pick(candidates.offsets, candidates.passes, positions[number]) != 1] = NO_CANDIDATE
     else:
         positions = _pairs(reader, binding.cuts, options.charge, options.min_delta_r)
     return dict(zip(LEGS, positions, strict=True))
@@ -42,7 +46,7 @@ def lost_pairs(reader: ChunkReader) -> dict[str, int]:
     """Return, for each requirement on the pair, how many events it alone would leave without one."""
     binding, options = reader.binding, reader.binding.options
     if not binding.layout.jagged:
-        return {f"the cut {cut}": int((~reader.passes(cut)).sum()) for cut in binding.cuts["tau1"]}
+        return {f"the cut {cut}": int((~cut.holds(reader.passes)).sum()) for cut in binding.cuts["tau1"]}
 
     def pairs(cuts: Mapping[str, Sequence[Cut]], charge: str = "any", apart: float = 0) -> int:
         with np.errstate(all="ignore"):
@@ -65,17 +69,22 @@ def _share_a_list(reader: ChunkReader) -> bool:
 
 def _pairs(reader: ChunkReader, cuts: Mapping[str, Sequence[Cut]], charge: str, apart: float) -> np.ndarray:
     second = None if _share_a_list(reader) else _candidates(reader, "tau2", cuts.get("tau2", ()))
-    return choose_positions(_candidates(reader, "tau1", cuts.get("tau1", ())), second, charge, apart)
+    places = [Place(leg, "rank_by", role="auxiliary") for leg in LEGS]
+    ranks = [reader.of_candidates(place) if place in reader.readings else None for place in places]
+    return choose_positions(_candidates(reader, "tau1", cuts.get("tau1", ())), second, charge, apart, *ranks)
 
 
 def _candidates(reader: ChunkReader, name: str, cuts: Sequence[Cut]) -> Candidates:
     offsets, values = reader.offsets(name), reader.momentum(name, reader.of_candidates)
     passes, charge = values["pt"] > 0, Place(name, "charge", role="auxiliary")
+
+    def test(condition: Condition) -> np.ndarray:
+        if condition.subject in KINEMATIC:
+            return condition.passes(abs(values["eta"]) if condition.subject == "abs_eta" else values[condition.subject])
+        found = reader.passes(condition)
+        return found if condition.subject in reader.lists else np.repeat(found, np.diff(offsets))
+
     for cut in cuts:
-        if cut.subject in KINEMATIC:
-            passes &= cut.passes(abs(values["eta"]) if cut.subject == "abs_eta" else values[cut.subject])
-        else:
-            found = reader.passes(cut)
-            passes &= found if cut.subject in reader.lists else np.repeat(found, np.diff(offsets))
+        passes &= cut.holds(test)
     charges = reader.of_candidates(charge) if charge in reader.readings else passes
     return Candidates(offsets, values["pt"], values["eta"], values["phi"], charges, passes)

@@ -13,7 +13,7 @@ from mmc_fast.files.table import Table
 from mmc_fast.inputs.summaries import lists_to_summarise, summarised
 from mmc_fast.kernels.pairing import pick
 from mmc_fast.layouts.binding import Binding
-from mmc_fast.layouts.cuts import Cut
+from mmc_fast.layouts.cuts import Condition
 from mmc_fast.layouts.section_fields import Reading
 from mmc_fast.layouts.shapes import check_shapes
 from mmc_fast.model.coordinates import CARTESIAN, POLAR, to_polar
@@ -117,7 +117,13 @@ class ChunkReader:
         entries = positions[name] if section.is_collection else np.full(self.count, section.element or 0)
         return pick(*(self.lists.get(column) or lists_of(numbers)), entries)
 
-    def passes(self, cut: Cut) -> np.ndarray:
+    def entry(self, column: str, position: int) -> Column:
+        """Return a column's number in each event, or this entry of its list. It is NaN if the list is too short."""
+        return (
+            pick(*self.lists[column], np.full(self.count, position)) if column in self.lists else self.numbers[column]
+        )
+
+    def passes(self, cut: Condition) -> np.ndarray:
         """Return whether each value of the cut's column passes: those of all its lists in a row, if it has lists."""
         values = self.lists[cut.subject].content if cut.subject in self.lists else self.numbers[cut.subject]
         if is_beyond_floats(values):

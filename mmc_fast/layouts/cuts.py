@@ -1,14 +1,12 @@
-"""Conditions such as "tau.pt > 20". They are matched against a few patterns, never evaluated."""
+"""Cuts: conditions such as "tau.pt > 20", and their combinations by "and" and "or"."""
 
-import decimal
+import functools
 import operator
-import re
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
-
-from mmc_fast.calculations.request import all_objects
-from mmc_fast.errors import InputError
 
 COMPARISONS = {
     ">=": operator.ge,
@@ -19,15 +17,11 @@ COMPARISONS = {
     "<": operator.lt,
 }
 KINEMATIC = ("pt", "eta", "abs_eta")
-
-_MASK = r"0[xX][\da-fA-F]{1,16}|\d{1,19}"
-_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
-# A cut is a quantity and a comparison. Without the comparison, the quantity must not be zero.
-PATTERN = re.compile(rf"([^<>=!]+)(?:({'|'.join(COMPARISONS)})\s*({_NUMBER}|[Tt]rue|[Ff]alse)\s*)?")
+OPPOSITES = {">=": "<", "<=": ">", "==": "!=", "!=": "==", ">": "<=", "<": ">="}
 
 
 @dataclass(frozen=True)
-class Cut:
+class Condition:
     collection: str | None
     subject: str  # one of KINEMATIC, or a column
     comparison: str
@@ -35,26 +29,19 @@ class Cut:
     is_absolute: bool = False
     mask: int | None = None  # only these bits count
 
-    @classmethod
-    def parse(cls, text: object) -> "Cut":
-        if isinstance(text, str) and (match := PATTERN.fullmatch(text)):
-            quantity, comparison, number = match[1].strip(), match[2], (match[3] or "0").lower()
-            test = comparison or ">", _threshold({"true": "1", "false": "0"}.get(number, number))
-            labels = "|".join(label for each in all_objects().values() for label in each.collections)
-            name = (collection := rf"(?:({labels})\.)?") + r"([A-Za-z_][\w.]*)"
-            if (found := re.fullmatch(name, quantity)) and (comparison or found[2] not in KINEMATIC):
-                return cls(found[1], found[2], *test, is_absolute=not comparison)
-            found = re.fullmatch(rf"{collection}f?abs\s*\(\s*{name}\s*\)", quantity)
-            if found and not (found[1] and found[2]):
-                return cls(found[1] or found[2], found[3], *test, is_absolute=True)
-            is_bracketed = quantity.startswith("(") and quantity.endswith(")")
-            found = re.fullmatch(rf"{name}\s*&\s*({_MASK})", quantity[1:-1].strip() if is_bracketed else quantity)
-            if found and found[2] not in KINEMATIC:
-                return cls(found[1], found[2], *test, mask=int(found[3], 16 if "x" in found[3].lower() else 10))
-        raise InputError(
-            f"cannot understand the cut {text!r}; write one condition for each --cut, as in 'tau.pt>20',"
-            " 'abs(Tau_dz)<0.2', 'Tau_id&16' or 'HLT_IsoMu24==1'"
-        )
+    @property
+    def conditions(self) -> list["Condition"]:
+        return [self]
+
+    def negated(self) -> "Condition":
+        """Return the opposite condition. A missing value passes neither."""
+        return replace(self, comparison=OPPOSITES[self.comparison])
+
+    def mapped(self, change: Callable[["Condition"], "Condition"]) -> "Condition":
+        return change(self)
+
+    def holds(self, test: Callable[["Condition"], np.ndarray]) -> np.ndarray:
+        return test(self)
 
     def passes(self, values: np.ndarray) -> np.ndarray:
         """Whether each value passes. NaN and a masked value pass no cut, and integers are compared exactly."""
@@ -76,9 +63,43 @@ class Cut:
         return f"{quantity}{self.comparison}{str(self.threshold).removesuffix('.0')}"
 
 
-def _threshold(text: str) -> float:
-    """The number as a float, or as an integer if it is a whole one that a float would round."""
-    rounded = float(text)
-    if 2**53 <= abs(rounded) <= 2**64 and (exact := decimal.Decimal(text)) == int(exact):
-        return int(exact)
-    return rounded
+@dataclass(frozen=True)
+class Combination:
+    """Cuts of which all must hold, or any one. It has the same methods as a single condition."""
+
+    is_any: bool
+    parts: tuple["Cut", ...]
+
+    @staticmethod
+    def of(is_any: bool, cuts: Iterable["Cut"]) -> "Cut":
+        parts = tuple(cuts)
+        return Combination(is_any, parts) if len(parts) > 1 else parts[0]
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return [condition for part in self.parts for condition in part.conditions]
+
+    def negated(self) -> "Combination":
+        return Combination(not self.is_any, tuple(part.negated() for part in self.parts))
+
+    def mapped(self, change: Callable[[Condition], Condition]) -> "Combination":
+        """Return the cut with this change made to each of its conditions."""
+        return replace(self, parts=tuple(part.mapped(change) for part in self.parts))
+
+    def holds(self, test: Callable[[Condition], np.ndarray]) -> np.ndarray:
+        """Return where the cut holds, given a function that says so for a condition."""
+        return functools.reduce(
+            operator.or_ if self.is_any else operator.and_, (each.holds(test) for each in self.parts)
+        )
+
+    def __str__(self) -> str:
+        return f"({(' || ' if self.is_any else ' && ').join(map(str, self.parts))})"
+
+
+Cut: TypeAlias = Condition | Combination
+
+
+def separated(cuts: Iterable[Cut]) -> tuple[Cut, ...]:
+    """Return the cuts split at each outermost "and", so that each part can apply to an object of its own."""
+    groups = (separated(cut.parts) if isinstance(cut, Combination) and not cut.is_any else (cut,) for cut in cuts)
+    return tuple(cut for group in groups for cut in group)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from mmc_fast.layouts.cuts import Cut
+from mmc_fast.layouts.cuts import Condition, Cut
 from mmc_fast.model.events import LEGS
 from mmc_fast.model.fields import LENGTH_UNITS, Field
 from mmc_fast.model.objects import LEG_COLLECTIONS
@@ -38,7 +38,7 @@ class Note:
     """What the user is told if a run reads all the columns of `using`, and an event's pair passes `when`."""
 
     using: tuple[str, ...]
-    when: Cut | None
+    when: Condition | None
     text: str
 
 

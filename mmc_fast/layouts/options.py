@@ -8,16 +8,12 @@ from typing import Any
 from mmc_fast.calculations.variation import Variation, adjustment_fields, changes_of, check_variations
 from mmc_fast.checks import check_choice, check_number
 from mmc_fast.errors import InputError
-from mmc_fast.layouts.cuts import Cut
+from mmc_fast.layouts.cut_parser import parse_cut
+from mmc_fast.layouts.cuts import Cut, separated
 from mmc_fast.layouts.layout import UNITS, Layout
 from mmc_fast.layouts.schema import load_layout
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.settings import CHANNELS, CHARGES, MIN_DELTA_R
-
-INDEX_ALONE = (
-    "--index takes two columns, which replace --cut on the legs, --charge and --min-delta-r; name two, and drop those"
-    " flags"
-)
 
 
 @dataclass(frozen=True)
@@ -35,6 +31,7 @@ class InputOptions:
     min_delta_r: float = MIN_DELTA_R
     index: tuple[str, ...] = ()
     taus: str | None = None
+    rank_by: str | None = None
     b_tag: str | None = None
     variations: Mapping[str, Variation] = field(default_factory=dict)
 
@@ -46,9 +43,13 @@ class InputOptions:
         if self.met_cov and self.met_sigma:
             raise InputError("give a covariance (--met-cov) or a resolution (--met-sigma, --met-model), not both")
         if self.index and (len(self.index) != 2 or self.chooses_pairs):
-            raise InputError(INDEX_ALONE)
-        if not isinstance(self.b_tag, str | None):
-            raise InputError(f"b_tag takes the name of a column, not {self.b_tag!r}")
+            raise InputError(
+                "--index takes two columns, which replace --charge, --min-delta-r and --rank-by; name two, and drop"
+                " those flags"
+            )
+        for name in ("rank_by", "b_tag"):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"{name} takes the name of a column, not {getattr(self, name)!r}")
         check_variations(self.variations)
         for name, variation in self.variations.items():
             if not _names_columns(variation):
@@ -56,7 +57,7 @@ class InputOptions:
 
     @property
     def chooses_pairs(self) -> bool:
-        return (self.charge, self.min_delta_r) != (InputOptions.charge, InputOptions.min_delta_r)
+        return bool(self.rank_by) or (self.charge, self.min_delta_r) != (InputOptions.charge, InputOptions.min_delta_r)
 
     @classmethod
     def of(cls, **keywords: Any) -> "InputOptions":
@@ -67,7 +68,7 @@ class InputOptions:
         if "met_sigma" in given and not isinstance(given["met_sigma"], MetModel):
             given["met_sigma"] = MetModel(check_number("met_sigma", given["met_sigma"], 0, 1000))
         cuts = given.get("cuts", ())
-        given["cuts"] = tuple(map(Cut.parse, [cuts] if isinstance(cuts, str) else cuts))
+        given["cuts"] = separated(map(parse_cut, [cuts] if isinstance(cuts, str) else cuts))
         given["index"] = tuple(given.get("index", ()))
         return cls(**given)
 

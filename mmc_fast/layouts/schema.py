@@ -14,7 +14,8 @@ from mmc_fast.documents import Document, parse_toml, read_document
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.faults import reading
 from mmc_fast.files.text import decode
-from mmc_fast.layouts.cuts import Cut
+from mmc_fast.layouts.cut_parser import parse_cut
+from mmc_fast.layouts.cuts import Combination, Cut, separated
 from mmc_fast.layouts.layout import UNITS, Entries, Layout, Note, Section, ShiftNaming
 from mmc_fast.model.events import LEGS
 from mmc_fast.model.fields import LENGTH_UNITS, Field
@@ -114,10 +115,10 @@ def _section(label: str, table: Document, kind: PhysicsObject) -> Section:
     units, codes, select, element = _take_units(table, kind.accepted), {}, tuple[Cut, ...](), None
     known = {"p4", *kind.accepted, *(f"{member.name}_p4" for member in kind.members)}
     if is_collection:
-        select = tuple(map(Cut.parse, _listed(table, "select", str, ())))
+        select = separated(map(parse_cut, _listed(table, "select", str, ())))
         table.pop("select", None)
         known |= {f"{member.name}_owner" for member in kind.members if member.summary}
-        known = known - {"pdg_id"} if kind.name in LEGS else known | {"rank_by"}  # a leg's collection gives its type
+        known = known - {"pdg_id"} | {"rank_by"}  # a leg's collection gives its type
     elif "element" in table and kind.is_particle:
         element = int(check_number(f"element of [{label}]", table.pop("element"), 0, 1000, whole=True))
     for key in CODED_KEYS:
@@ -176,7 +177,9 @@ def _note(table: Document) -> Note:
     _check_keys("a note", table, ("using", "when", "text"))
     if not (text := _typed(table, "text", str, "")):
         raise InputError("a note needs a text")
-    return Note(_listed(table, "using", str, ()), Cut.parse(table["when"]) if "when" in table else None, text)
+    if isinstance(when := parse_cut(table["when"]) if "when" in table else None, Combination):
+        raise InputError("a note's when takes a single condition; write a note for each")
+    return Note(_listed(table, "using", str, ()), when, text)
 
 
 def _marks(content: Document) -> tuple[tuple[str, ...], ...]:

@@ -30,10 +30,8 @@ def check_shapes(binding: Binding, lists: Mapping[str, Lists]) -> None:
         if source in lists:
             _expect_equal_lengths(first_lists.setdefault(place.object, source), source, lists)
     for name in binding.chosen:
-        for cut in binding.cuts[name]:
-            _expect_equal_lengths(first_lists[name], cut.subject, lists)
-    for name in binding.index:
-        _expect(name, f"--index {name}", lists, are_lists=False)
+        for condition in (each for cut in binding.cuts[name] for each in cut.conditions):
+            _expect_equal_lengths(first_lists[name], condition.subject, lists)
 
 
 def _expect_equal_lengths(one: str, other: str, lists: Mapping[str, Lists]) -> None:

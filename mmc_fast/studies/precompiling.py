@@ -44,5 +44,6 @@ def _use_lists() -> None:
         pick(offsets, values, np.zeros(1, np.int32))
         candidates = Candidates(offsets, values, values, values, values, values > 0)
         highest_ranked(candidates, values, [], [])
-        choose_positions(candidates, None, "any", 0.0)
+        for ranks in (None, values):
+            choose_positions(candidates, None, "any", 0.0, ranks)
     summarise(np.arange(2), [np.ones(1) for _ in PRODUCTS.declared])

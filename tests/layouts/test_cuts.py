@@ -15,7 +15,7 @@ from support import higgs, mutau, nanoaod, read, write
 
 import mmc_fast
 from mmc_fast import InputError, Status
-from mmc_fast.layouts.cuts import Cut
+from mmc_fast.layouts.cut_parser import parse_cut
 
 COUNT = 60
 EVENTS = np.arange(COUNT)
@@ -46,6 +46,14 @@ def nano(request, tmp_path_factory):
         ("HLT_Mu==1", TRIGGER),
         ("HLT_Mu == false", ~TRIGGER),
         ("MET_UpX>0", DZ > 0),
+        ("HLT_Mu || MET_UpX > 2E0", TRIGGER | (DZ > 0.2)),
+        ("not (HLT_Mu or MET_UpX > 0)", ~TRIGGER & (DZ <= 0)),
+        ("!HLT_Mu && (Tau_bits&16 || TMath::Abs(Tau_dz) < .2)", ~TRIGGER & ((BITS & 16 > 0) | (abs(DZ) < 0.2))),
+        ("~HLT_Mu & (Tau_dz > 0) | (Tau_bits == 0x03)", ~TRIGGER & (DZ > 0) | (BITS == 3)),
+        (
+            "(-0.1 < Tau_dz <= 0.3) and abs(muon.eta) < 1",
+            (DZ > -0.1) & (DZ <= 0.3) & (abs(mutau(COUNT)["tau1_eta"]) < 1),
+        ),
     ],
 )
 def test_a_cut_keeps_those_events(command, tmp_path, nano, cut, passes):
@@ -54,19 +62,65 @@ def test_a_cut_keeps_those_events(command, tmp_path, nano, cut, passes):
 
 
 @pytest.mark.parametrize(
-    "text", ["pt", "pt&1", "pt>1 && eta<2", "abs(abs(pt))>1", "(a&1", "a&-1", "a&0x1ffffffffffffffff", "exit()", "a>b"]
+    "text",
+    [
+        "pt",
+        "pt&1",
+        "a&b",
+        "!a>1",
+        "a=1",
+        "a+1>2",
+        "a ||",
+        "1>0",
+        "__import__('os')",
+        "(" * 999 + "a",
+        "abs(abs(pt))>1",
+        "(a&1",
+        "a&-1",
+        "a&0x1ffffffffffffffff",
+        "exit()",
+        "a>b",
+    ],
 )
 def test_anything_else_is_refused(text):
     with pytest.raises(InputError, match="cannot understand the cut"):
-        Cut.parse(text)
+        parse_cut(text)
+
+
+TRUTHS = st.recursive(
+    st.sampled_from(["a>0", "b==1", "c", "2<a", "0<=b<2"]),
+    lambda inner: (
+        st.builds("not ({})".format, inner)
+        | st.builds("({}) {} {}".format, inner, st.sampled_from(["and", "or"]), inner)
+    ),
+    max_leaves=6,
+)
+
+
+@given(TRUTHS)
+def test_a_combination_means_what_it_means_in_python(text):
+    rows = np.array(np.meshgrid([-1, 1, 3], [0, 1, 2], [0, 5])).reshape(3, -1)
+    expected = [bool(eval(text, dict(zip("abc", row, strict=True)))) for row in rows.T]
+    for each in (text, text.replace("not ", "!").replace("and", "&&").replace("or", "||")):
+        assert parse_cut(each).holds(lambda cut: cut.passes(rows["abc".index(cut.subject)])).tolist() == expected
+
+
+def test_a_missing_value_passes_neither_a_cut_nor_its_opposite():
+    values = np.array([np.nan, 0, 2])
+    for text, expected in (("!a", [1]), ("not a > 1", [1]), ("!(a < 1 && a > -1)", [2]), ("pass.1 > 007 || a", [2])):
+        assert np.flatnonzero(parse_cut(text).holds(lambda cut: cut.passes(values))).tolist() == expected
+
+
+def test_an_or_between_two_kinds_of_particle_is_refused(command, nano):
+    assert "between two kinds" in command("run", nano, *RUN, "--cut", "muon.pt>50 || Tau_dz>0", code=2).err
 
 
 def test_odd_values():
-    assert Cut.parse("a&4").passes(np.array([np.nan, 4, 3])).tolist() == [False, True, False]
-    assert Cut.parse("a&4==0").passes(np.array([np.nan, 4, 3])).tolist() == [False, False, True]
-    assert Cut.parse("a&1").passes(np.array([2**64 - 1, 2**64 - 2], "u8")).tolist() == [True, False]
-    assert Cut.parse("abs(a)>100").passes(np.array([-128, 5], "i1")).tolist() == [True, False]
-    assert Cut.parse("a").passes(np.array([np.nan, -1, 0])).tolist() == [False, True, False]
+    assert parse_cut("a&4").passes(np.array([np.nan, 4, 3])).tolist() == [False, True, False]
+    assert parse_cut("a&4==0").passes(np.array([np.nan, 4, 3])).tolist() == [False, False, True]
+    assert parse_cut("a&1").passes(np.array([2**64 - 1, 2**64 - 2], "u8")).tolist() == [True, False]
+    assert parse_cut("abs(a)>100").passes(np.array([-128, 5], "i1")).tolist() == [True, False]
+    assert parse_cut("a").passes(np.array([np.nan, -1, 0])).tolist() == [False, True, False]
 
 
 OPERATORS = {"<": "lt", "<=": "le", "==": "eq", "!=": "ne", ">=": "ge", ">": "gt"}
@@ -79,7 +133,7 @@ OPERATORS = {"<": "lt", "<=": "le", "==": "eq", "!=": "ne", ">=": "ge", ">": "gt
 def test_each_comparison_at_its_threshold(kind, sign, kept):
     values = np.ma.array([1, 2, 3, 1, 2, 3], kind, mask=[False] * 3 + [True] * 3)
     for column in (values, values.filled(np.nan)) if kind[0] == "f" else (values,):
-        assert values.data[Cut.parse(f"a{sign}2").passes(column)].tolist() == kept
+        assert values.data[parse_cut(f"a{sign}2").passes(column)].tolist() == kept
 
 
 @given(st.data(), st.sampled_from(["i1", "u1", "i4", "i8", "u8"]), st.sampled_from(list(OPERATORS)))
@@ -89,7 +143,7 @@ def test_integers_are_compared_as_python_compares_them(data, kind, sign):
     values, compare = [middle - 1, middle, middle + 1], getattr(operator, OPERATORS[sign])
     for quantity, of in {"a": int, "abs(a)": abs, f"a&{2**63 - 1}": lambda value: value & 2**63 - 1}.items():
         for threshold in (of(middle), -1, 2**64, 0.5, 1e30):
-            passes = Cut.parse(f"{quantity}{sign}{threshold}").passes(np.array(values, kind))
+            passes = parse_cut(f"{quantity}{sign}{threshold}").passes(np.array(values, kind))
             assert passes.tolist() == [compare(of(value), threshold) for value in values]
 
 
