@@ -32,6 +32,7 @@ from mmc_fast.layouts.chunk_reader import ChunkReader
 from mmc_fast.layouts.detection import open_input
 from mmc_fast.layouts.first_rows import check_first_rows, first_rows
 from mmc_fast.layouts.mapping import map_chunk
+from mmc_fast.layouts.shift_notes import shift_notes
 from mmc_fast.layouts.shifts import Shift, find_shifts, matching
 from mmc_fast.model.events import Columns, InputColumns
 
@@ -115,6 +116,7 @@ class InputPlan:
     def _chosen_shifts(self) -> list[Shift]:
         stored = find_shifts(self.binding, self.table.names)
         shifts = {shift.suffix: shift for shift in matching(stored, self.config.shifts)}
+        self.remarks += shift_notes(self.binding, self.table.names, list(shifts.values()), self.config.shifts)
         if absent := [suffix for suffix in self.config.common_shifts if suffix not in shifts]:
             listing = ", ".join(suffix.lstrip("_") for suffix in absent[:MOST_LISTED])
             more = f" and {len(absent) - MOST_LISTED} more" if len(absent) > MOST_LISTED else ""

@@ -10,6 +10,7 @@ from mmc_fast.files.faults import FileError, naming
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import open_input
+from mmc_fast.layouts.shift_notes import shift_notes
 from mmc_fast.layouts.shifts import Shift, find_shifts, matching
 
 MOST_LISTED = 10
@@ -21,9 +22,10 @@ def with_surveyed_shifts(config: RunConfig, sources: Sequence[Source], *, into_o
     Each pattern must match in some input. Inputs that share an output must all get the same columns.
     """
     found, is_any_read, misfits = dict[str, Shift](), False, 0
+    notes = dict[str, list[str]]()
     for source in sources:
         try:
-            shifts = _shifts_of(config, source)
+            shifts = _shifts_of(config, source, notes)
         except InputError as error:  # it comes again in that input's turn, and is then reported
             misfits += not isinstance(error, FileError)
             if misfits == MISFITS_BEFORE_STOPPING and not is_any_read:
@@ -37,15 +39,22 @@ def with_surveyed_shifts(config: RunConfig, sources: Sequence[Source], *, into_o
     for pattern in config.shifts if is_any_read else ():
         if not matching(found.values(), [pattern]):
             has = f"they have {', '.join(names[:MOST_LISTED])}{', ...' * (len(names) > MOST_LISTED)}"
+            has = ". Note that ".join([has if names else "the inputs have none, so drop it", *notes.get(pattern, [])])
             raise InputError(
                 f"--shifts {pattern!r}{nearest(pattern, names)} matches no shift of the columns that this run reads;"
-                f" {has if names else 'the inputs have none, so drop it'}"
+                f" {has}"
             )
     suffixes = sorted(shift.suffix for shift in matching(found.values(), config.shifts))
     return replace(config, common_shifts=tuple(suffixes)) if into_one_file else config
 
 
-def _shifts_of(config: RunConfig, source: Source) -> list[Shift] | None:
-    """Return the shifts that an input stores, or None if it has no columns."""
+def _shifts_of(config: RunConfig, source: Source, notes: dict[str, list[str]]) -> list[Shift] | None:
+    """Return the shifts that an input stores, or None if it has no columns. Add to `notes` why a pattern finds none."""
     with open_input(source, config.reading.layout) as table, naming(source):
-        return None if table.is_blank else find_shifts(bind(table, config.reading, config.request.objects), table.names)
+        if table.is_blank:
+            return None
+        shifts = find_shifts(binding := bind(table, config.reading, config.request.objects), table.names)
+        for pattern in config.shifts:
+            if not (notes.get(pattern) or matching(shifts, [pattern])):
+                notes[pattern] = shift_notes(binding, table.names, [], [pattern])
+        return shifts

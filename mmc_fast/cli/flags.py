@@ -55,7 +55,9 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
         " m a muon and t a hadronic tau",
     )
     group.add_argument("--units", choices=("GeV", "MeV"), help="the unit of the file's momenta (default: the layout's)")
-    group.add_argument("--met", metavar="NAME", help="the MET to use if the file has several, such as PuppiMET")
+    group.add_argument(
+        "--met", metavar="NAME", help="the MET to use if the file has several, such as PuppiMET or MET_T1"
+    )
     group.add_argument("--met-cov", metavar="NAME", help="take the covariance from this MET of the file")
     resolution = group.add_mutually_exclusive_group()
     resolution.add_argument(

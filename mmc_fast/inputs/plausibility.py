@@ -25,6 +25,11 @@ FAKE_SHARE, FEWEST_FAKES = 0.05, 10  # so many of the hadronic τs may well be l
 AGREEMENT = 0.005  # relative, or in radians: what is left of two coordinates' agreement after rounding them for storage
 MOMENTA = ("met_shift_x", "met_shift_y", "x", "y", "pt", "px", "py", "pz")
 JET_RESOLUTIONS = {"resolution": (0.0, 1.0), "energy_resolution": (1.0, 2000.0)}  # the limits of their medians
+TRANSVERSE = ("x", "y", "pt", "px", "py")
+LARGEST_CHANGE, FEWEST_CHANGED = (
+    8.0,
+    10,
+)  # by which the median of so many varied momenta may differ from the nominal one
 PLACEHOLDERS = (-99, 999, 9999)  # unlike the sentinels, any of these may be a real value
 
 
@@ -79,6 +84,7 @@ class Checks(NamedTuple):
                 findings += _jet_resolution(each)
                 if redundant := given.of(each.kind.name, each.variation, "redundant"):
                     findings += _disagreement(each, redundant)
+            findings += [] if findings else _far_from_nominal(given, seen)
             findings += _placeholders(given, seen)
             if "primary_vertex" in self.objects:
                 findings += _lengths(given, seen)
@@ -125,6 +131,25 @@ def _units(given: InputColumns, seen: dict[tuple[str, str], _Seen], checks: Chec
             '--units applies to all columns, and in a layout each table can have its own, as with units = "MeV" under'
             " [tau1]. A stated resolution is always in GeV",
         )
+
+
+def _far_from_nominal(given: InputColumns, seen: dict[tuple[str, str], _Seen]) -> Iterator[Finding]:
+    """Yield a finding for a factor or a difference that is given in place of a momentum, or the other way round."""
+    for (name, variation), each in seen.items():
+        if not variation or name == "primary_vertex":
+            continue
+        new, old = (units.largest_median(fields, TRANSVERSE) for fields in (each.given, seen[name, ""].given))
+        is_sample = all(column.size >= FEWEST_CHANGED for key, column in each.given.items() if key in TRANSVERSE)
+        ratios = {f"the momentum of {each.label}": new / old} if is_sample and old > 0 else {}
+        factors = given.of(name, variation, "adjustment").items()
+        ratios |= {
+            each.named(key): units.typical_size([value]) for key, value in factors if "scale" in key and value.ndim
+        }
+        for subject, ratio in sorted(ratios.items()):
+            if ratio < 1 / LARGEST_CHANGE or ratio > LARGEST_CHANGE:
+                cure = "a shifted column must hold the new momentum, and a scale such as scale2 must hold a factor"
+                yield Finding("size of a change", f"{subject} is {ratio:.2g} times the nominal one", cure, cure)
+                return
 
 
 def _lengths(given: InputColumns, seen: dict[tuple[str, str], _Seen]) -> Iterator[Finding]:

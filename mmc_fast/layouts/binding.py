@@ -13,6 +13,7 @@ from mmc_fast.inputs.resolve import optional_fields, resolve
 from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.detection import detect_layout
 from mmc_fast.layouts.layout import Layout, Note, Section
+from mmc_fast.layouts.mets import with_stored_met
 from mmc_fast.layouts.names import ColumnNames, family
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.layouts.section_fields import Reading, SectionFields
@@ -78,6 +79,8 @@ def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -
     layout = options.layout or detect_layout(table)
     layout = replace(layout, units=options.units or layout.units)
     layout = with_other_taus(layout, options.taus) if options.taus else layout
+    for met in (options.met, options.met_cov):
+        layout = with_stored_met(layout, met, table.names)
     if options.b_tag and not any(each.collections for name, each in objects.items() if name not in LEGS):
         raise InputError("--b-tag has no effect without a system; add one, as in --system hh=125,125, or drop it")
     columns, model = ColumnNames(table), options.met_sigma or (None if options.met_cov else layout.resolution)

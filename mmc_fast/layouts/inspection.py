@@ -14,6 +14,7 @@ from mmc_fast.layouts.detection import detect_layout, open_input
 from mmc_fast.layouts.drafting.draft import draft_layout
 from mmc_fast.layouts.first_rows import check_first_rows
 from mmc_fast.layouts.options import InputOptions
+from mmc_fast.layouts.shift_notes import shift_notes
 from mmc_fast.layouts.shifts import find_shifts
 
 
@@ -43,7 +44,9 @@ def inspect_file(source: Source, options: InputOptions, list_columns: bool, draf
             binding = bind(table, replace(options, layout=layout))
             notes = check_first_rows(table, binding)
             lines += [f"note: {notice}" for notice in (*notes.texts, *table.oddities(binding.columns))]
-            if layout.shifts and (shifts := find_shifts(binding, table.names)):
+            shifts = find_shifts(binding, table.names) if layout.shifts else []
+            lines += [f"note: {notice}" for notice in shift_notes(binding, table.names, shifts, ["*"])]
+            if shifts:
                 lines.append("shifts, for --shifts, and the columns that each changes:")
                 lines += [f"    {shift.name}: {', '.join(shift.changed)}" for shift in shifts]
             lines.append(f"ready to run, reading {', '.join(binding.columns)}")

@@ -1,7 +1,7 @@
 """Find a layout's names among a table's columns."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.columns import type_of
@@ -20,6 +20,10 @@ class ColumnNames:
         self._table = table
         self._names, self._ignores_case = dict.fromkeys(table.names), table.ignores_case
         self._by_lower_case = {name.lower(): name for name in reversed(self._names)}
+
+    @property
+    def all(self) -> Collection[str]:
+        return self._names
 
     def find(self, name: str, *, any_case: bool = False) -> str | None:
         name = name.removesuffix("?")

@@ -8,6 +8,7 @@ from mmc_fast.constants import ELECTRON, MUON, TAU
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.resolve import is_lepton
 from mmc_fast.layouts.layout import Layout, Section
+from mmc_fast.layouts.mets import stored_mets
 from mmc_fast.layouts.names import ColumnNames, family
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.layouts.section_fields import SectionFields
@@ -17,6 +18,7 @@ from mmc_fast.settings import CHANNELS
 
 PARTICLES = {"e": ("electron", ELECTRON), "m": ("muon", MUON), "t": ("tau", TAU)}
 ADD_CHANNEL = f"add --channel with one of {', '.join(CHANNELS)}"
+MOST_METS_LISTED = 20
 
 
 def with_other_taus(layout: Layout, collection: str) -> Layout:
@@ -88,10 +90,12 @@ def _met(layout: Layout, options: InputOptions, columns: ColumnNames) -> Section
     """Return the chosen MET's section under its own name, with the covariance of the MET that --met-cov names."""
     name = options.met or next(iter(layout.present_mets(columns.lacks) or layout.mets))
     for chosen in (name, options.met_cov or name):
-        check_choice("MET", chosen, layout.mets)
+        if chosen not in layout.mets:
+            stored = (name for name in stored_mets(columns.all) if not name.lower().endswith(("up", "down")))
+            check_choice("MET", chosen, list(dict.fromkeys([*layout.mets, *stored]))[:MOST_METS_LISTED])
     own, other = layout.mets[name], layout.mets[options.met_cov or name]
     entries = {
-        key: each.removesuffix("?") if isinstance(each, str) else each
+        key: each.removesuffix("?") if isinstance(each, str) and key != "sum_et" else each
         for key, each in own.entries.items()
         if key not in COVARIANCE
     }

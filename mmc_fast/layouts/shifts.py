@@ -1,4 +1,4 @@
-"""Find, by their names, the systematic shifts that a table stores for the columns that a run reads."""
+"""The systematic shifts that a table stores for the columns that a run reads."""
 
 import fnmatch
 from collections.abc import Callable, Collection, Iterable
@@ -11,6 +11,7 @@ from mmc_fast.files.numbers import Numbers
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.layout import ShiftNaming
 from mmc_fast.layouts.section_fields import Reading
+from mmc_fast.layouts.shift_names import stored_shifts
 from mmc_fast.model.coordinates import MET_POLAR, without_sentinels
 from mmc_fast.model.events import Place
 from mmc_fast.model.objects import MET
@@ -70,39 +71,25 @@ def find_shifts(binding: Binding, names: Collection[str]) -> list[Shift]:
         raise InputError(
             f"the layout {binding.layout.name} does not say how shifts are named; add [shifts] to a layout"
         )
-    present, found = set(names), dict[str, dict[str, str]]()
-    for column in binding.nominal.columns:
-        for name in names:
-            if (shift := _shift_in(name, column, naming)) and not _has_a_closer_column(name, column, naming, present):
-                found.setdefault(shift, {})[column] = name
-    separator = naming.separator or "_"
-    shifts = {name: Shift(separator + name, replacements) for name, replacements in found.items()}
+    read, separator, shifts = binding.nominal.columns, naming.separator or "_", dict[str, Shift]()
+    for name, columns in stored_shifts(names, naming).items():
+        if replacements := {column: columns[column] for column in read if column in columns}:
+            shifts[name] = Shift(separator + name, replacements)
     met = tuple(str(each.source) for key in MET_POLAR if (each := binding.readings.get(Place("met", key))))
-    for name, added in naming.added_to_met.get(binding.met_name, {}).items():
-        if name not in shifts and present >= {*met, *(each.removeprefix("-") for each in added)}:
-            shifts[name] = Shift(separator + name, met=met, added=added)
+    for name, added in shifts_added_to_met(naming, binding.met_name, names).items() if met else ():
+        shifts.setdefault(name, Shift(separator + name, met=met, added=added))
     return [shifts[name] for name in sorted(shifts)]
 
 
-def _stem(column: str, naming: ShiftNaming) -> str | None:
-    """Return what the names of a column's shifted columns start with."""
-    if not naming.nominal:
-        return column + naming.separator
-    return column.removesuffix(naming.nominal) if column.endswith(naming.separator + naming.nominal) else None
+def shifts_added_to_met(naming: ShiftNaming, met: str, names: Collection[str]) -> dict[str, tuple[str, ...]]:
+    """Return the columns that each shift adds to this MET, if the table has them."""
+    shifts = naming.added_to_met.get(met, {}).items()
+    return {name: added for name, added in shifts if all(each.removeprefix("-") in names for each in added)}
 
 
-def _shift_in(name: str, column: str, naming: ShiftNaming) -> str:
-    stem = _stem(column, naming)
-    is_shift = stem and name != column and name.startswith(stem) and name.endswith(naming.endings or "")
-    return name[len(stem or "") :].lstrip("_") if is_shift else ""
-
-
-def _has_a_closer_column(name: str, column: str, naming: ShiftNaming, present: set[str]) -> bool:
-    """Return whether the name belongs to another column, as Tau_ptCorrUp does to Tau_ptCorr and not Tau_pt."""
-    ends = range(len(_stem(column, naming) or "") + 1, len(name))
-    starts = (name[:end] for end in ends if name.startswith(naming.separator, end))
-    return any((start + naming.separator + naming.nominal if naming.nominal else start) in present for start in starts)
+def is_matched(name: str, patterns: Iterable[str]) -> bool:
+    return any(name == pattern or fnmatch.fnmatchcase(name, pattern) for pattern in patterns)
 
 
 def matching(shifts: Iterable[Shift], patterns: Iterable[str]) -> list[Shift]:
-    return [each for each in shifts if any(each.name == p or fnmatch.fnmatchcase(each.name, p) for p in patterns)]
+    return [each for each in shifts if is_matched(each.name, patterns)]
