@@ -178,7 +178,7 @@ def test_the_list_of_the_candidate_that_was_chosen(command, tmp_path):
     lists = [[tracks, [1000.0]] if has else [] for tracks, has in zip(TRACKS.tolist(), has_tau, strict=True)]
     path = write(tmp_path / "in.parquet", columns | {"Tau_tracks": ak.Array(lists), "PV_z": Z})
     text = builtin_layouts()["nanoaod"].text.replace("[tau]", '[tau]\ntrack_pt = "Tau_tracks"')
-    (tmp_path / "toy.toml").write_text(text + '[primary_vertex]\nz = "PV_z"\n')
+    (tmp_path / "toy.toml").write_text(text)
     command("run", path, "-o", "out.parquet", "--layout", "toy.toml", "--channel", "mt", "--outputs", "toy")
     found = read(tmp_path / "out.parquet")
     chosen = np.asarray(found["mmc_index2"]) == 0

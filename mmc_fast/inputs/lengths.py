@@ -14,6 +14,7 @@ from mmc_fast.model.objects import Objects
 
 # The limits of a median, in cm. A τ's impact parameter is about 0.005 at any energy, and a tracker's errors 0.002.
 IMPACT_LIMITS, ERROR_LIMITS = (5e-4, 0.022), (3e-4, 0.011)
+D0_LIMITS = (3e-4, 0.016)  # it is one of an impact parameter's two components
 LIFETIME_LIMITS = (0.05, 4.5)  # in units of the τ's mean, if it had only the visible momentum
 ROWS_EXAMINED = 300  # of which a fifth have a vertex
 SAMPLE, ROOM_FOR_FEW = 20, 15.0  # fewer values than a sample scatter so much that the limits are wider
@@ -37,6 +38,11 @@ def length_misfits(label: str, leg: Columns, primary_vertex: Columns) -> Iterato
         if not misfits and "ip_significance" in leg:  # the errors of fakes' tracks vary less than their distances
             misfits = _misfit(f"the impact parameter's error of {label}", length / leg["ip_significance"], ERROR_LIMITS)
         yield from misfits
+    elif "d0" in leg:
+        yield from _misfit(f"the d0 of {label}", leg["d0"], D0_LIMITS)
+        yield from _misfit(f"the z0 of {label}", leg.get("z0", np.empty(0)) / np.cosh(leg["eta"]), D0_LIMITS)
+        for name, share in (("d0_error", 1), ("z0_error", 1 / np.cosh(leg["eta"]))):
+            yield from _misfit(f"the {name} of {label}", leg[name] * share, ERROR_LIMITS) if name in leg else ()
     vertex, primary, has_vertex = _rows(leg, "sv_"), _rows(primary_vertex, ""), leg.get("has_sv", 1) > 0
     if vertex is not None and primary is not None:
         path = np.linalg.norm(vertex - primary, axis=-1) * (has_vertex & vertex.any(axis=-1))

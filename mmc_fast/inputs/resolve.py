@@ -10,6 +10,7 @@ from mmc_fast.constants import ELECTRON, LARGEST_MOMENTUM, MUON, UNKNOWN_MASS
 from mmc_fast.errors import InputError, warn
 from mmc_fast.inputs.containers import Container, Values, as_column, attribute
 from mmc_fast.model.assembly import NO_MASS
+from mmc_fast.model.decays import PERIGEE
 from mmc_fast.model.events import LEGS, Place
 from mmc_fast.model.fields import by_name
 from mmc_fast.model.objects import COVARIANCE, MASS_OBJECTS, Objects, PhysicsObject
@@ -77,6 +78,8 @@ def _extra_fields(kind: PhysicsObject, container: Container) -> Values:
     """Return the fields that no rule of their own covers."""
     covered = ("mass", *WITH_OWN_RULES) if kind.name in MASS_OBJECTS else ("mass",)
     names, cure = [row.name for row in kind.fields if row.name not in covered], "the outputs that you asked for need it"
+    if "d0" in names and (container.find("ip_x") is not None or container.find("z0") is None):
+        names = [name for name in names if name not in by_name(*PERIGEE)]  # it would not be used
     required = {name: container.get(name, cure) for name in names if name not in kind.defaults}
     return required | optional_fields(container, [name for name in names if name in kind.defaults])
 

@@ -34,8 +34,8 @@ class ColumnNames:
         return self._by_lower_case.get(name.lower()) if any_case or self._ignores_case else None
 
     def lacks(self, name: str) -> bool:
-        """Return whether the name is marked with a "?" as one that may be absent, and is."""
-        return name.endswith("?") and not self.find(name)
+        """Return whether the name is marked with a "?" as one that may be absent, and is. It may have a minus."""
+        return name.endswith("?") and not (self.find(name) or self.find(name.removeprefix("-")))
 
     def get(self, name: str, purpose: str, cure: str = "correct the name, or choose another --layout") -> str:
         if (found := self.find(name)) is None:

@@ -162,7 +162,7 @@ def test_what_is_lacking_is_named():
     with pytest.warns(UserWarning, match="no primary vertex; pass it as primary_vertex="):
         spins(without(sample, "pv_"))
     for parts, message in (
-        (["product", "_ip_", "_sv_", "charge"], "product_pt, track1_pt, ip_x, sv_x"),
+        (["product", "_ip_", "_sv_", "charge"], "product_pt, track1_pt, ip_x, d0, sv_x"),
         (["tau1_charge"], "tau1 has no field 'charge'"),
         (["product_eta"], "product_eta is missing"),
     ):
@@ -175,16 +175,17 @@ def test_what_is_lacking_is_named():
 def test_variations_equal_changed_inputs():
     sample = decays(200, pdg_id=13)
     softer = sample["tau2_product_pt"] * np.where(sample["tau2_product_pdg_id"] == 22, 0.9, 1).astype("f4")
+    reversed_impact = {f"ip_{axis}": -sample[f"tau1_ip_{axis}"] for axis in "xyz"}
     variations = {
         "photons": Variation(tau2={"product_pt": softer}),
-        "moved": Variation(tau1={"ip_x": -sample["tau1_ip_x"]}, met={"pv_x": sample["pv_x"] + 1e-3}),
+        "moved": Variation(tau1=reversed_impact, met={"pv_x": sample["pv_x"] + 1e-3}),
         "scaled": Variation(scale2=1.3),
     }
     gain = 0.3 * sample["tau2_pt"] * np.exp(1j * sample["tau2_phi"])
     scaled = {name: 1.3 * sample[name] for name in ("tau2_pt", "tau2_mass", "tau2_product_pt")}
     inputs = {
         "photons": {"tau2_product_pt": softer},
-        "moved": {"tau1_ip_x": -sample["tau1_ip_x"], "pv_x": sample["pv_x"] + 1e-3},
+        "moved": {f"tau1_{name}": each for name, each in reversed_impact.items()} | {"pv_x": sample["pv_x"] + 1e-3},
         "scaled": scaled | {"met_x": sample["met_x"] - gain.real, "met_y": sample["met_y"] - gain.imag},
     }
     result = mmc_fast.reconstruct(

@@ -66,7 +66,7 @@ def test_files_that_lack_the_inputs(command, tmp_path, sample):
     bare = write(tmp_path / "bare.root", without(nanoaod_v15(sample), "TauProd", "_IP", "refitSV"))
     ownerless = write(tmp_path / "ownerless.root", without(nanoaod_v15(sample), "tauIdx"))
     for path, names in (
-        (old, "product_pt, track1_pt, ip_x, sv_x"),
+        (old, "product_pt, track1_pt, ip_x, d0, sv_x"),
         (bare, "Muon_IPx, TauProd_pt"),
         (ownerless, "TauProd_tauIdx"),
     ):
@@ -128,8 +128,14 @@ def test_higgsdna(command, tmp_path):
             f"{name}_{f}_2": parts[f"{part}_{f}"] for f in ("pt", "eta", "phi", "charge") if f"{part}_{f}" in parts
         }
     path = write(tmp_path / "in.parquet", {name: np.nan_to_num(each, nan=-9999) for name, each in columns.items()})
-    command("run", path, "-o", "out.parquet", "--channel", "mt", *FLAGS)
+    assert "hardest photon" in command("run", path, "-o", "out.parquet", "--channel", "mt", *FLAGS).err
     assert_close(results(tmp_path / "out.parquet"), spins(sample))
+    assert "hardest photon" not in command("run", path, "-o", "mass.parquet", "--channel", "mt").err
+
+    command("inspect", path, "--write-layout", "mine.toml")
+    (layout := tmp_path / "mine.toml").write_text(layout.read_text("utf-8").replace("# neutrals", "neutrals"), "utf-8")
+    command("run", path, "-o", "told.parquet", "--channel", "mt", "--layout", layout, *FLAGS)
+    assert_close(results(tmp_path / "told.parquet"), spins(sample | {"tau2_neutrals_along_photon": 1}))
 
 
 def test_variations_of_a_list_and_of_the_vertex(command, tmp_path, sample):

@@ -12,6 +12,7 @@ from mmc_fast.kernels.channels import second_is_harder
 from mmc_fast.kernels.pack_blocks import NO_RESULT, row_orders
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.spin import rows
+from mmc_fast.kernels.spin.perigees import impact_from_perigee
 from mmc_fast.kernels.spin.rows import NEUTRAL1, NEUTRAL2, PARTICLE_ROWS, TRACK1, TRACK2, TRACK3, TRACK_CHARGE
 from mmc_fast.status import Status
 
@@ -53,6 +54,7 @@ def _classify(events: np.ndarray, i: int, leg: int, decay: int, photon_angle: fl
         for first in (TRACK2, TRACK3):
             events[decay + first + PT, i] = 0
     events[decay + rows.MODEL, i] = model
+    impact_from_perigee(events, i, decay)
     return model
 
 

@@ -32,9 +32,11 @@ from mmc_fast.kernels.spin.vectors import (
 
 LOST_ENERGY = 0.5  # GeV of a π⁰'s pT, for the photons that are too soft to be seen
 WORST_RESOLUTION = 0.5
+PHOTON_KICK = 0.08  # GeV along each axis: what a π⁰'s momentum has across its hardest photon
 OTHER_MASSES, OTHER_MASS_RESOLUTION = (0.7, 1.6), 0.1
 # The weight, beside the ρ's, of decays with more π⁰s; and the same if the decay mode says that there are more.
 NOT_A_RHO, NOT_A_RHO_IF_TOLD = 0.02, 2.0
+HIDDEN_PI0S = 0.1  # is added where the photons are merged along one, which hides the mass of several π⁰s
 # The rows of a candidate. UNANALYSED is the weight of a meson whose products say nothing.
 VISIBLE, REAL, IMAGINARY, WEIGHT, UNANALYSED = 0, 4, 8, 12, 13
 CANDIDATE_ROWS = UNANALYSED + 1
@@ -82,9 +84,11 @@ def _with_pi0s(
 ) -> None:
     first, second = load_momentum(block, decay + rows.NEUTRAL1), load_momentum(block, decay + rows.NEUTRAL2)
     squares1, squares2 = _squares(block, decay + rows.NEUTRAL1), _squares(block, decay + rows.NEUTRAL2)
+    kick = where(load(block, decay + rows.ALONG_PHOTON) > 0, PHOTON_KICK, 0)
     if block[decay + rows.MODEL, 0] == rows.RHO:
-        both = _neutral(frame, add3(first, second), squares1 + squares2, grid)
+        both = _neutral(frame, add3(first, second), squares1 + squares2, kick, grid)
         impurity = where(load(block, decay + rows.TOLD_PI0S) > 1, NOT_A_RHO_IF_TOLD, NOT_A_RHO)
+        impurity = impurity + where(kick > 0, HIDDEN_PI0S, 0)
         for number in range(len(pool)):
             pi0, measure = _true_pi0(both, errors[number])
             visible = add4(track, pi0)
@@ -92,7 +96,7 @@ def _with_pi0s(
             weight, unanalysed = measure * rho_line_shape(mass2), measure * impurity * a1_line_shape(mass2)
             _store(pool[number], visible, current, weight, unanalysed)
     else:
-        one, other = _neutral(frame, first, squares1, grid), _neutral(frame, second, squares2, grid)
+        one, other = _neutral(frame, first, squares1, kick, grid), _neutral(frame, second, squares2, kick, grid)
         for number in range(len(pool)):
             pi0, measure = _true_pi0(one, errors[number])
             other_pi0, other_measure = _true_pi0(other, errors[number, 3:])
@@ -117,10 +121,11 @@ def _squares(block: np.ndarray, neutral: int) -> Lanes:
 
 
 @helper
-def _neutral(frame: LegFrame, momentum: Three, squares: Lanes, grid: SpinGrid) -> Neutral:
+def _neutral(frame: LegFrame, momentum: Three, squares: Lanes, kick: Lanes, grid: SpinGrid) -> Neutral:
     p, pt2 = in_frame(frame, momentum, PI0_MASS), momentum.x * momentum.x + momentum.y * momentum.y
     relative = minimum(sqrt((grid.photon * grid.photon * squares + LOST_ENERGY**2) / pt2), WORST_RESOLUTION)
-    return Neutral(p.t + p.z, p.x, p.y, relative, grid.photon_angle * sqrt(squares) / frame.sine)
+    error = grid.photon_angle * sqrt(squares) / frame.sine
+    return Neutral(p.t + p.z, p.x, p.y, relative, where(kick > 0, sqrt(error * error + kick * kick), error))
 
 
 @helper

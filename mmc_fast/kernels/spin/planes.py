@@ -22,6 +22,7 @@ from mmc_fast.kernels.spin.vectors import (
     dot4,
     load3,
     load_momentum,
+    spatial,
     unit,
     where4,
 )
@@ -63,7 +64,8 @@ def _with_mass(p: Three, mass: float) -> Four:
 def _plane(block: np.ndarray, decay: int) -> Plane:
     model, track = block[decay + rows.MODEL, 0], _with_mass(load_momentum(block, decay + rows.TRACK1), PION_MASS)
     impact = load3(block, decay + rows.IP)
-    exists = is_an_impact(impact)
+    exists, along = is_an_impact(impact), unit(spatial(track))
+    impact = add_scaled3(impact, -dot3(impact, along), along)  # any point of the track may have been given
     by_impact = Plane(track, Four(spread(0), impact.x, impact.y, impact.z), where(exists, 1, np.nan))
     if model == rows.LEPTON:
         return Plane(track, by_impact.reference, -by_impact.sign)
