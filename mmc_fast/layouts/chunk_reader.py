@@ -56,7 +56,8 @@ class ChunkReader:
         """Return a list for the object in each event, or for each of its candidates."""
         momentum = self.binding.momentum_column(name)
         owner = self.binding.readings.get(Place(name, f"{member.name}_owner", role="auxiliary"))
-        shape = "the whole event" if owner else "each candidate" if name in self.binding.chosen else "each event"
+        has_candidates = self.numbers[momentum].ndim > 1
+        shape = "the whole event" if owner else "each candidate" if has_candidates else "each event"
         if any(each.ndim != (2 if owner else self.numbers[momentum].ndim + 1) for each in columns.values()):
             raise InputError(f"the columns {origin} must hold a list for {shape}; correct the layout")
         try:

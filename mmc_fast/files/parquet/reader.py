@@ -195,7 +195,8 @@ def _plain_field(field: pa.Field) -> pa.Field:
 
 
 def _members(kind: pa.DataType, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
-    kind = getattr(kind, "value_type", kind)
+    while hasattr(kind, "value_type"):
+        kind = kind.value_type
     for member in kind if pa.types.is_struct(kind) else ():
         yield (*path, member.name)
         yield from _members(member.type, (*path, member.name))
