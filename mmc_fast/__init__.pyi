@@ -48,6 +48,7 @@ def reconstruct(
     jets: Jets = None,
     variations: Mapping[str, Variation] | None = None,
     length_units: LengthUnit = 'cm',
+    decay_mode_coding: DecayModeCoding = 'cms',
     primary_vertex: Fields | None = None,
     b1: Fields | None = None,
     b2: Fields | None = None,
@@ -89,6 +90,7 @@ def reconstruct(
     jets: Jets = None,
     variations: Mapping[str, Variation] | None = None,
     length_units: LengthUnit = 'cm',
+    decay_mode_coding: DecayModeCoding = 'cms',
     primary_vertex: Fields | None = None,
     b1: Fields | None = None,
     b2: Fields | None = None,
@@ -130,6 +132,7 @@ def reconstruct(
     jets: Jets = None,
     variations: Mapping[str, Variation] | None = None,
     length_units: LengthUnit = 'cm',
+    decay_mode_coding: DecayModeCoding = 'cms',
     primary_vertex: Fields | None = None,
     b1: Fields | None = None,
     b2: Fields | None = None,
@@ -171,6 +174,7 @@ def reconstruct(
     jets: Jets = None,
     variations: Mapping[str, Variation] | None = None,
     length_units: LengthUnit = 'cm',
+    decay_mode_coding: DecayModeCoding = 'cms',
     primary_vertex: Fields | None = None,
     b1: Fields | None = None,
     b2: Fields | None = None,
@@ -220,6 +224,7 @@ def reconstruct(
         b1, b2: The two b jets, which `systems` need, in either order. Each has a momentum as a leg does, and may have a
             mass or an energy. It may also have a relative `resolution`, or an `energy_resolution` in GeV.
         length_units: The unit of the impact parameters, the vertices and their errors: "cm", "mm", "um" or "m".
+        decay_mode_coding: How the decay modes are numbered: as "cms" or "atlas" does, or as a count of "prongs".
         outputs: Which results to give beside the mass and the status. Choose from interval, estimators, kinematics,
             goodness, visible, transverse, collinear, spin. The manual's page on spins lists the fields that those need.
         estimator: Which point of an event's distribution is its mass; mode is the peak. The others are "median",

@@ -30,6 +30,7 @@ OutputGroup: TypeAlias = Literal[
     "interval", "estimators", "kinematics", "goodness", "visible", "transverse", "collinear", "spin"
 ]
 LengthUnit: TypeAlias = Literal["cm", "mm", "um", "m"]
+DecayModeCoding: TypeAlias = Literal["cms", "prongs", "atlas"]
 Channel: TypeAlias = Literal["ee", "em", "mm", "et", "mt", "tt"]
 Charge: TypeAlias = Literal["opposite", "same", "any"]
 Compression: TypeAlias = Literal["zlib", "zstd", "lz4", "lzma", "none"]

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from mmc_fast.arrays.backends import numpy
@@ -9,6 +10,7 @@ from mmc_fast.calculations.request import Request
 from mmc_fast.inputs.containers import AnyColumn, is_awkward
 from mmc_fast.inputs.lengths import in_cm
 from mmc_fast.inputs.plausibility import Checks
+from mmc_fast.model.decay_modes import in_cms_coding
 from mmc_fast.model.events import InputColumns, Place
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.resources import allowance
@@ -19,10 +21,14 @@ def calculate(
     model: MetModel | None,
     threads: int | None,
     length_unit: float,
+    coding: str,
     columns: Mapping[Place, AnyColumn],
 ) -> Any:
-    """Return the results, in the kind of container that the columns are. `length_unit` is theirs, in cm."""
-    function = functools.partial(_on_flat_columns, request, model, threads, length_unit)
+    """Return the results, in the kind of container that the columns are.
+
+    `length_unit` is theirs, in cm, and `coding` is that of their decay modes.
+    """
+    function = functools.partial(_on_flat_columns, request, model, threads, length_unit, coding)
     if not any(map(is_awkward, columns.values())):
         return numpy.calculate(function, columns)
     from mmc_fast.arrays.backends import awkward
@@ -40,9 +46,13 @@ def flatten(columns: Mapping[Place, AnyColumn]) -> InputColumns:
 
 
 def _on_flat_columns(
-    request: Request, model: MetModel | None, threads: int | None, length_unit: float, given: InputColumns
+    request: Request, model: MetModel | None, threads: int | None, length_unit: float, coding: str, given: InputColumns
 ) -> numpy.Results:
     given = given if length_unit == 1 else in_cm(given, request.objects, length_unit)
+    if coding != "cms":
+        given = replace(
+            given, columns={at: in_cms_coding(at.field, each, coding) for at, each in given.columns.items()}
+        )
     Checks(model, request.settings.resolution_scale, request.objects).warn(given)
     columns = request.calculate(given, model, allowance(threads).threads)  # the cores are those of the worker
     vectors = {

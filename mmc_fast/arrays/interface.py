@@ -18,10 +18,11 @@ from mmc_fast.inputs.containers import Fields
 from mmc_fast.inputs.plausibility import Checks
 from mmc_fast.kernels import distribution
 from mmc_fast.model.assembly import assemble
+from mmc_fast.model.decay_modes import CODINGS
 from mmc_fast.model.fields import LENGTH_UNITS
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.result import Result
-from mmc_fast.settings import LengthUnit, MassSettings, Method, rows_of
+from mmc_fast.settings import DecayModeCoding, LengthUnit, MassSettings, Method, rows_of
 from mmc_fast.traps import without_traps
 
 Jets: TypeAlias = Fields | list[Fields] | None
@@ -42,6 +43,7 @@ def reconstruct(
     jets: Jets = None,
     variations: Mapping[str, Variation] | None = None,
     length_units: LengthUnit = "cm",
+    decay_mode_coding: DecayModeCoding = "cms",
     **keywords: Any,
 ) -> Result | Any:
     """Reconstruct the mass of each τ pair. All momenta and masses are in GeV.
@@ -66,6 +68,7 @@ def reconstruct(
         b1, b2: The two b jets, which `systems` need, in either order. Each has a momentum as a leg does, and may have a
             mass or an energy. It may also have a relative `resolution`, or an `energy_resolution` in GeV.
         length_units: The unit of the impact parameters, the vertices and their errors: "cm", "mm", "um" or "m".
+        decay_mode_coding: How the decay modes are numbered: as "cms" or "atlas" does, or as a count of "prongs".
         **keywords: The settings.
 
     Returns:
@@ -80,11 +83,12 @@ def reconstruct(
     """
     check_variations(variations := variations or {})
     check_choice("length_units", length_units, LENGTH_UNITS)
+    check_choice("decay_mode_coding", decay_mode_coding, CODINGS)
     sources = {name: keywords.pop(name, None) for name in all_objects()} | {"tau1": tau1, "tau2": tau2, "met": met}
     request = Request.of(keywords | {"method": method}, variations)
     columns = gather(sources, met_sigma, jets, variations, request.objects)
     threads = None if threads is None else check_threads(threads)
-    return calculate(request, _model(met_sigma), threads, LENGTH_UNITS[length_units], columns)
+    return calculate(request, _model(met_sigma), threads, LENGTH_UNITS[length_units], decay_mode_coding, columns)
 
 
 @with_settings(rows_of(MassSettings))

@@ -84,6 +84,10 @@ def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -
     if options.b_tag and not any(each.collections for name, each in objects.items() if name not in LEGS):
         raise InputError("--b-tag has no effect without a system; add one, as in --system hh=125,125, or drop it")
     columns, model = ColumnNames(table), options.met_sigma or (None if options.met_cov else layout.resolution)
+    if isinstance(codings := layout.decay_mode_coding, dict):
+        layout = replace(
+            layout, decay_mode_coding=next((codings[name] for name in codings if columns.find(name)), "cms")
+        )
     sections, containers, values = dict[str, Section](), dict[str, SectionFields](), dict[Place, object]()
     notices, problems = list[str](), []
     for names in (LEGS, [name for name in objects if name not in LEGS]):  # so that one message names all missing flags

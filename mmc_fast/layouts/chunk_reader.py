@@ -17,6 +17,7 @@ from mmc_fast.layouts.cuts import Condition
 from mmc_fast.layouts.section_fields import Reading
 from mmc_fast.layouts.shapes import check_shapes
 from mmc_fast.model.coordinates import CARTESIAN, POLAR, to_polar
+from mmc_fast.model.decay_modes import in_cms_coding
 from mmc_fast.model.events import LEGS, Column, Columns, Place
 from mmc_fast.model.lists import by_candidate, lists_of
 from mmc_fast.model.objects import PhysicsObject
@@ -152,11 +153,10 @@ class ChunkReader:
         return self._decay_modes(np.asarray(UNKNOWN_MASS if is_unknown else reading.source), reading)
 
     def _decay_modes(self, values: Column, reading: Reading) -> Column:
+        values = in_cms_coding(reading.row.name, values, str(self.binding.layout.decay_mode_coding))
         if reading.row.name != "decay_mode":
             return values
         mode = np.asarray(values, np.float32)
-        if self.binding.layout.decay_mode_coding == "prongs":
-            mode = np.where((mode >= 1) & (mode <= 3), 5 * (mode - 1), UNKNOWN_DECAY_MODE)
         return np.where(np.isnan(mode), UNKNOWN_DECAY_MODE, mode)
 
 

@@ -63,7 +63,7 @@ class Layout:
     length_units: str
     ids: tuple[str, ...]
     missing: tuple[float, ...]
-    decay_mode_coding: str
+    decay_mode_coding: str | dict[str, str]  # or by column, until a file shows which of those it has
     sections: dict[str, Section]  # of all objects and collections but MET
     mets: dict[str, Section]  # the default is the first that the file does not lack
     jets: tuple[Section, ...]  # for a `MetModel`

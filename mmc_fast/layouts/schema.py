@@ -16,7 +16,10 @@ from mmc_fast.files.faults import reading
 from mmc_fast.files.text import decode
 from mmc_fast.layouts.cut_parser import parse_cut
 from mmc_fast.layouts.cuts import Combination, Cut, separated
-from mmc_fast.layouts.layout import UNITS, Entries, Layout, Note, Section, ShiftNaming
+from mmc_fast.layouts.layout import UNITS, Cones, Entries, Layout, Note, Section, ShiftNaming
+from mmc_fast.model.coordinates import POLAR
+from mmc_fast.model.decay_modes import CODINGS
+from mmc_fast.model.decays import PERIGEE
 from mmc_fast.model.events import LEGS
 from mmc_fast.model.fields import LENGTH_UNITS, Field
 from mmc_fast.model.objects import JETS, LEG_COLLECTIONS, PhysicsObject
@@ -24,7 +27,6 @@ from mmc_fast.model.resolution import MetModel
 from mmc_fast.settings import PathLike
 
 VERSION = 1
-DECAY_MODE_CODINGS = ("cms", "prongs")
 USUAL_IDS = (
     *("run", "runNumber", "luminosityBlock", "lumi", "lumiBlock", "channelNumber"),
     *("event", "evt", "eventNumber", "EventId"),
@@ -68,10 +70,11 @@ def _layout(content: Document, text: str, name: str) -> Layout:
     if (version := _typed(content, "version", int, None)) != VERSION:
         other = f"its version is {version}, and this release reads version {VERSION}; upgrade mmc_fast"
         raise InputError(f"it states no version; add version = {VERSION}" if version is None else other)
-    units, coding = _typed(content, "units", str, "GeV"), _typed(content, "decay_mode_coding", str, "cms")
+    units, coding = _typed(content, "units", str, "GeV"), content.get("decay_mode_coding", "cms")
     check_choice("units", units, UNITS)
     check_choice("length_units", length_units := _typed(content, "length_units", str, "cm"), LENGTH_UNITS)
-    check_choice("decay_mode_coding", coding, DECAY_MODE_CODINGS)
+    for each in coding.values() if isinstance(coding, dict) else [coding]:
+        check_choice("decay_mode_coding", each, CODINGS)
 
     tables = {label: _typed(content, label, dict, {}) for label in kinds if label in content and label != "met"}
     legs = tables.keys() & {*LEGS, *LEG_COLLECTIONS}
