@@ -82,7 +82,7 @@ def toy_pairs(mass, pt, count, *, met_sigma=10.0, seed=0, prompt=False):
         visible = tau if is_muon else decay(tau, TAU_MASS, 0.775, 0)[0]
         measured = visible.pt * (1 + (0.03 if is_muon else 0.1) * random.normal(size=count))
         met += tau.px + 1j * tau.py - measured * np.exp(1j * visible.phi)
-        values = (measured, visible.eta, visible.phi, 0.775, 13 if is_muon else 15, 1)
+        values = (measured, visible.eta, visible.phi, *((0.10566, 13, -1) if is_muon else (0.775, 15, 1)))
         sample |= {f"tau{leg}_{field}": np.full(count, value) for field, value in zip(LEG, values, strict=True)}
     values = (met.real, met.imag, met_sigma**2, 0, met_sigma**2)
     return sample | {f"met_{field}": np.full(count, value) for field, value in zip(MET, values, strict=True)}

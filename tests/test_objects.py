@@ -361,10 +361,10 @@ def test_tracks_and_products_as_vectors_in_a_file(command, tmp_path):
 
 
 def test_a_track_in_the_wrong_unit_is_noticed():
-    sample, (track, *_) = three_prongs()
+    sample, (track, *others) = three_prongs()
     for factor, verdict in ((1000, "large"), (1e-3, "small")):
-        given = without(sample, "tau2_product") | TRACK_FORMS["prefixed"](
-            "tau2_track1", track | {"pt": factor * track["pt"]}
-        )
+        given = without(sample, "tau2_product")
+        for number, each in enumerate([track | {"pt": factor * track["pt"]}, *others], 1):
+            given |= TRACK_FORMS["prefixed"](f"tau2_track{number}", each)
         with pytest.warns(InputWarning, match=f"the pT of track1 of tau2 is too {verdict}"):
             spins(given)

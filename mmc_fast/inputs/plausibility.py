@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmc_fast.constants import MUON_MASS, TAU, TAU_MASS, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
+from mmc_fast.constants import ELECTRON, MUON, MUON_MASS, TAU, TAU_MASS, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
 from mmc_fast.errors import warn
-from mmc_fast.inputs import units
+from mmc_fast.inputs import directions, units
 from mmc_fast.inputs.lengths import length_misfits
 from mmc_fast.model.assembly import in_declared_coordinates
 from mmc_fast.model.coordinates import to_cartesian, without_sentinels
@@ -22,6 +22,8 @@ from mmc_fast.model.resolution import MetModel
 MOST_LISTED = 6
 LIGHTEST_PION = 0.12  # GeV, with room for an energy scale
 FAKE_SHARE, FEWEST_FAKES = 0.05, 10  # so many of the hadronic τs may well be leptons that were misidentified
+HADRON_SHARE = 0.25  # fewer of the leptons may look hadronic through the rounding of their masses
+OF_HADRONS = {"mass", "decay_mode"}  # of a lepton, a file gives these only to be checked
 AGREEMENT = 0.005  # relative, or in radians: what is left of two coordinates' agreement after rounding them for storage
 MOMENTA = ("met_shift_x", "met_shift_y", "x", "y", "pt", "px", "py", "pz")
 JET_RESOLUTIONS = {"resolution": (0.0, 1.0), "energy_resolution": (1.0, 2000.0)}  # the limits of their medians
@@ -79,15 +81,20 @@ class Checks(NamedTuple):
             for each in seen.values():
                 if each.kind.name in LEGS and "mass" in each.given and not findings:
                     findings += _mass_of_a_tau(each.label, each.whole)
+                redundant = given.of(each.kind.name, each.variation, "redundant")
                 if each.kind.name in LEGS and not each.variation:
                     findings += _leptons(each.label, each.whole, is_typed="pdg_id" in each.given)
+                    findings += _hadrons(
+                        each.label, each.whole | {key: redundant[key] for key in redundant.keys() & OF_HADRONS}
+                    )
                 findings += _jet_resolution(each)
-                if redundant := given.of(each.kind.name, each.variation, "redundant"):
-                    findings += _disagreement(each, redundant)
+                if coordinates := {key: column for key, column in redundant.items() if key not in OF_HADRONS}:
+                    findings += _disagreement(each, coordinates)
             findings += [] if findings else _far_from_nominal(given, seen)
             findings += _placeholders(given, seen)
             if "primary_vertex" in self.objects:
-                findings += _lengths(given, seen)
+                findings += list(_lengths(given, seen)) or _impacts(seen)
+                findings += (each for leg in LEGS for each in _decay_modes(seen[leg, ""]))
         return findings
 
     def _seen(self, given: InputColumns) -> dict[tuple[str, str], _Seen]:
@@ -156,7 +163,7 @@ def _lengths(given: InputColumns, seen: dict[tuple[str, str], _Seen]) -> Iterato
     primary, misfits = given.of("primary_vertex"), list[units.Misfit]()
     for leg, variation in ((leg, variation) for variation in dict.fromkeys(key[1] for key in seen) for leg in LEGS):
         each, moved = seen.get((leg, variation), seen[leg, ""]), seen.get(("primary_vertex", variation))
-        if moved or any(name.startswith(("ip_", "sv_")) for name in given.of(leg, variation)):
+        if moved or any(name.startswith(("ip_", "sv_", "d0", "z0")) for name in given.of(leg, variation)):
             vertex = primary | moved.given if moved else primary
             misfits += length_misfits((moved or each).named(leg), each.whole, vertex)
     if misfits:
@@ -174,6 +181,23 @@ def _lengths(given: InputColumns, seen: dict[tuple[str, str], _Seen]) -> Iterato
             "the decay vertices are not used, as there is no primary vertex",
             "pass it as primary_vertex=, with x, y and z of 0 if the decay vertices are measured from it",
             "name its columns in a layout, as x, y and z under [primary_vertex]",
+        )
+
+
+def _impacts(seen: dict[tuple[str, str], _Seen]) -> Iterator[Finding]:
+    for each in seen.values():
+        if each.given.keys() & {"ip_x", "d0"}:
+            for problem, cure in directions.impact_problems(each.label, each.whole):
+                yield Finding(f"direction of {each.label}", problem, cure, cure)
+
+
+def _decay_modes(leg: _Seen) -> Iterator[Finding]:
+    if "track1_pt" in leg.given and directions.modes_contradict_tracks(leg.whole):
+        yield Finding(
+            f"decay modes of {leg.label}",
+            f"the decay modes of {leg.label} contradict its number of tracks, so its products are not used",
+            'give all its tracks, or say how the modes are numbered, as with decay_mode_coding="atlas" or "prongs"',
+            'name all its tracks in a layout, or say how the modes are numbered, as with decay_mode_coding = "atlas"',
         )
 
 
@@ -211,6 +235,21 @@ def _leptons(label: str, leg: Columns, *, is_typed: bool) -> Iterator[Finding]:
             "give each leg its pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ",
             "check --channel and the order of the legs; for several channels, give pdg_id its column in a layout",
         )
+
+
+def _hadrons(label: str, leg: Columns) -> Iterator[Finding]:
+    """Yield a finding for hadrons taken as leptons. Frameworks give a lepton the decay mode 0, or a negative one."""
+    is_lepton = ((abs(leg["pdg_id"]) == ELECTRON) | (abs(leg["pdg_id"]) == MUON)) & (leg["pt"] > 0)
+    if leptons := np.count_nonzero(is_lepton):
+        mass, mode = leg["mass"], leg["decay_mode"]
+        suspects = is_lepton & (((mass > LIGHTEST_PION) & (mass < TAU_MASS - 0.01)) | ((mode > 0) & (mode < 15)))
+        if np.count_nonzero(suspects) / suspects.size > HADRON_SHARE * leptons / is_lepton.size:
+            yield Finding(
+                f"type of {label}",
+                f"{label} is taken as a lepton where its mass or its decay mode is that of a hadronic τ",
+                "give each leg its pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ",
+                "check --channel and the order of the legs; for several channels, give pdg_id its column in a layout",
+            )
 
 
 def _holds_for_many_hadrons(leg: Columns, condition: np.ndarray) -> bool:

@@ -96,7 +96,7 @@ def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -
             containers |= {name: fields_of(objects[name], sections[name], layout, columns) for name in names}
             values |= resolve(objects, {name: containers[name] for name in names}, model)
             for name in names:
-                values |= _auxiliary(containers[name], options, values)
+                values |= _auxiliary(containers[name], options, values) | _as_if_hadronic(containers[name], values)
         except InputError as error:
             problems.append(str(error))
     if problems:
@@ -142,6 +142,14 @@ def _auxiliary(fields: SectionFields, options: InputOptions, in_use: dict[Place,
             owners = fields.columns.get(str(section.entries[key]), f"{key} of {section.label}")
             found[key] = Reading(owners, Field(key, is_list=True))
     return {Place(kind.name, key, role="auxiliary"): reading for key, reading in found.items() if reading}
+
+
+def _as_if_hadronic(fields: SectionFields, in_use: dict[Place, object]) -> dict[Place, object]:
+    """Return the mass and the decay mode of a leg that is said to be a lepton, for the first rows' check of that."""
+    name, entries = fields.kind.name, fields.section.entries
+    unread = (key for key in ("mass", "decay_mode") if name in LEGS and Place(name, key) not in in_use)
+    stored = (key for key in unread if isinstance(column := entries.get(key), str) and fields.columns.find(column))
+    return {Place(name, key, role="redundant"): fields.value(key) for key in stored}
 
 
 def _jets(layout: Layout, model: MetModel, columns: ColumnNames) -> dict[Place, object]:

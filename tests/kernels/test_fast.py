@@ -85,6 +85,7 @@ def test_interval_covers_68_percent(name):
 def test_exact_met_and_perpendicular_legs_give_the_collinear_mass():
     legs = {"tau1_pt": 400, "tau1_phi": 0, "tau2_pt": 300, "tau2_phi": np.pi / 2, "tau1_eta": 0, "tau2_eta": 0}
     event = take(ideal(higgs(1)), 0) | legs | {"met_x": 400, "met_y": 150, "tau1_pdg_id": 13, "tau2_pdg_id": 11}
+    event |= {"tau1_mass": 0, "tau2_mass": 0, "tau1_decay_mode": -1, "tau2_decay_mode": -1}
     assert scan(event)["mass"] == pytest.approx(np.sqrt(2 * 800 * 450), rel=1e-3)
 
 

@@ -30,11 +30,8 @@ def extreme_events(seed):
             "eta": random.uniform(-5, 5, COUNT),
             "phi": random.uniform(-np.pi, np.pi, COUNT),
         }
-        fields |= {
-            "mass": random.uniform(0.1, 1.77, COUNT),
-            "pdg_id": random.choice([11, 13, 15, 15], COUNT),
-            "decay_mode": 1,
-        }
+        mass, pdg_id = random.uniform(0.1, 1.77, COUNT), random.choice([11, 13, 15, 15], COUNT)
+        fields |= {"mass": mass * (pdg_id == 15), "pdg_id": pdg_id, "decay_mode": np.where(pdg_id == 15, 1, -1)}
         sample |= {f"tau{leg}_{name}": values for name, values in fields.items()}
     sample["tau2_pt"] = either(0.3, sample["tau1_pt"], sample["tau2_pt"])
     sample["tau2_phi"] = either(0.5, sample["tau1_phi"] + either(0.5, 0, np.pi), sample["tau2_phi"])

@@ -70,7 +70,8 @@ def test_two_taus_from_one_list_of_vectors(run_with):
 
 
 def three_channels():
-    sample = {"tau1_pt": 32, "tau1_eta": 0.4, "tau1_phi": 0.1, "tau1_mass": 0.8, "tau1_pdg_id": [13, 11, 15]}
+    sample = {"tau1_pt": 32, "tau1_eta": 0.4, "tau1_phi": 0.1, "tau1_pdg_id": [13, 11, 15]}
+    sample |= {"tau1_mass": [0.106, 0, 0.8], "tau1_decay_mode": -1}
     sample |= {"tau2_pt": 45, "tau2_eta": -0.3, "tau2_phi": 2.6, "tau2_mass": 0.8, "tau2_pdg_id": 15}
     return scan(higgs(1) | sample | {"met_x": 18, "met_y": 15}, met_sigma=15)["mass"]
 
