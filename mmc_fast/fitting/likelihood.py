@@ -11,7 +11,7 @@ from mmc_fast.fitting.maximum import maximise
 from mmc_fast.inputs.containers import AnyColumn
 from mmc_fast.kernels.engine import scan_events
 from mmc_fast.model.assembly import assemble
-from mmc_fast.model.events import Columns, Events, InputColumns, Place
+from mmc_fast.model.events import LEGS, Columns, Events, InputColumns, Place
 from mmc_fast.model.objects import COVARIANCE
 from mmc_fast.model.resolution import MetModel, covariance
 from mmc_fast.printing import Printable
@@ -27,6 +27,9 @@ OWN_JET_SIGMA = "sigma"  # stands for those terms where the jets bring their own
 JET_PARTS = {term: f"jets by {term}" for term in (*JET_TERMS, OWN_JET_SIGMA)}  # under which their sums are kept
 FAKE_SHARES = (1e-5, 0.1)  # the limits of their fitted share
 FAKE_REACH = 5.0  # times the median MET
+# A fit has taken a W's neutrino for an error if σ is above this in GeV and as a share of the median MET, and if many
+# events have a leg whose transverse mass with MET is near the W's.
+SUSPECT_SIGMA, SUSPECT_SIGMA_OVER_MET, W_LIKE_MT, W_LIKE_SHARE = 35.0, 0.35, 70.0, 0.45
 
 
 def jet_terms(has_sigma: bool, summed: Callable[[MetModel], dict[Place, AnyColumn]]) -> dict[Place, AnyColumn]:
@@ -153,7 +156,23 @@ class Likelihood:
         values, errors = maximise(self, self._free_names())
         if len(values) == 1 and not any(value > errors[name] for name, value in values.items()):
             self.notes.append("the fitted resolution is at its limit, zero; are these events at generator level?")
+        if (share := self._w_like_share(values)) > W_LIKE_SHARE:
+            self.notes.append(
+                f"these events look like W or top decays: {share:.0%} have a leg whose transverse mass with MET is"
+                f" above {W_LIKE_MT:.0f} GeV. The fit takes their neutrinos for errors, so the resolution is too wide;"
+                " fit events that are mostly τ pairs, such as simulated Z or H"
+            )
         return ResolutionFit(self.kind, values, errors, self.events.count, self(values) / self.events.count)
+
+    def _w_like_share(self, values: Mapping[str, float]) -> float:
+        """Return the share of events with a high transverse mass, or zero if the fitted resolution is not suspect."""
+        fitted, x, y = self.covariance(values), self.events["met"]["x"], self.events["met"]["y"]
+        sigma, met = np.sqrt(np.median(fitted["cov_xx"] + fitted["cov_yy"]) / 2), np.hypot(x, y)
+        if sigma < max(SUSPECT_SIGMA, SUSPECT_SIGMA_OVER_MET * np.median(met)):
+            return 0.0
+        legs = (self.events[name] for name in LEGS)
+        mt2 = [2 * leg["pt"] * (met - x * np.cos(leg["phi"]) - y * np.sin(leg["phi"])) for leg in legs]
+        return float(np.mean(np.maximum(*mt2) > W_LIKE_MT**2))
 
     def _usable(self, events: Events) -> np.ndarray:
         """Return the rows to fit. They are spread evenly over the events, whose order may mean something."""

@@ -3,9 +3,9 @@ import shlex
 import awkward as ak
 import numpy as np
 import pytest
-from support import HIGGS, arguments, higgs, mutau, nanoaod, polar_met, read, scan, take, write
+from support import HIGGS, ROOT, arguments, higgs, mutau, nanoaod, polar_met, read, scan, take, toy_pairs, write
 
-from mmc_fast import InputError, fit_resolution, reconstruct
+from mmc_fast import InputError, InputWarning, fit_resolution, reconstruct
 
 
 def smeared(sigma_x, sigma_y=None, seed=1):
@@ -137,3 +137,11 @@ def test_the_command_fits_a_model_and_a_run_points_to_it(command, tmp_path):
     assert flags[0] == "--met-model"
     command("run", path, "-o", "out.root", *flags)
     assert "this command finds the" in command("fit-resolution", HIGGS, "--met-sigma", 3, code=2).err
+
+
+def test_top_pairs_get_a_warning_and_hard_tau_pairs_none():
+    with pytest.warns(InputWarning, match="look like W or top decays"):
+        fit_resolution(*arguments(take(read(ROOT / "data" / "tt.root"), slice(500))))
+    heavy = toy_pairs(1000, 30, 500, met_sigma=15.0)  # most of them have a high transverse mass
+    assert fit_resolution(*arguments(heavy)).values["met_sigma"] < 25
+    assert fit_resolution(*arguments(take(smeared(30, 30), slice(500)))).values["met_sigma"] > 25
