@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from mmc_fast.files.atomic import write_text
     from mmc_fast.files.finding import one_source
-    from mmc_fast.layouts.drafting.draft import CHOOSE
+    from mmc_fast.layouts.drafting.lines import CHOOSE
     from mmc_fast.layouts.inspection import inspect_file
     from mmc_fast.layouts.options import InputOptions
 

@@ -1,9 +1,12 @@
 """A draft runs as it stands and is right, also for namings that no rule was written for."""
 
+import re
+
 import awkward as ak
 import numpy as np
 import pytest
-from support import higgs, mutau, nanoaod, polar_met, read, scan, write
+from spin_support import decays, nanoaod_v15, spins
+from support import ROOT, higgs, mutau, nanoaod, polar_met, read, scan, take, write
 
 from mmc_fast import Status
 
@@ -118,3 +121,95 @@ def test_boosted_taus(command, tmp_path):
         "has no [tau]"
         in command("run", write(tmp_path / "flat.root", MUTAU), "-o", "o.root", "--taus", "b", code=2).err
     )
+
+
+def drafted_text(command, folder, columns):
+    command("inspect", write(folder / "in.parquet", columns), "--write-layout", "draft.toml")
+    return (folder / "draft.toml").read_text().partition("# The file's columns")[0]
+
+
+@pytest.mark.parametrize("heavy", ["Mass", "Energy"])
+def test_composites_are_no_legs_and_a_mixed_list_is_offered(command, tmp_path, heavy):
+    names = {"Pt": "pt", "Eta": "eta", "Phi": "phi", "Mass": "mass", "PdgId": "pdg_id"}
+    both = {name: np.stack([MUTAU[f"tau{n}_{q}"] for n in (2, 1, 1)], 1) for name, q in names.items()}
+    both["PdgId"][:, 2] = 11
+    columns = {f"Lep{name}": ak.from_regular(each) for name, each in both.items()} | met_columns(MUTAU, "MET", "METPhi")
+    for whole in ("cand1", "cand2"):
+        columns |= {whole + q: np.full(50, value) for q, value in {"Pt": 30.0, "Eta": 1, "Phi": 0, heavy: 250}.items()}
+    text = drafted_text(command, tmp_path, columns)
+    assert "cand" not in text
+    assert "CHOOSE" in text
+    flags = ["--layout", "draft.toml", "--channel", "mt", "--charge", "any", "--min-delta-r", 0, "--met-sigma", 15]
+    command("run", "in.parquet", "-o", "out.root", *flags)
+    np.testing.assert_allclose(read(tmp_path / "out.root")["mmc_mass"], scan(MUTAU, met_sigma=15)["mass"], rtol=1e-4)
+
+
+def test_legs_that_only_remain_are_marked(command, tmp_path):
+    columns = {f"{name}_{q}": MUTAU[f"tau{n}_{q}"] for n, name in ((1, "alpha"), (2, "beta")) for q in KINEMATICS}
+    assert "CHOOSE: whether these two" in drafted_text(command, tmp_path, columns | met_columns(MUTAU, "met", "metphi"))
+
+
+@pytest.mark.parametrize("sign", ["mass", "decay_mode"])
+def test_the_lepton_comes_first(command, tmp_path, sign):
+    sample = MUTAU if sign == "mass" else MUTAU | {"tau2_mass": np.zeros(50)}
+    columns = {f"tau_{2 - n}_{q}": sample[f"tau{n}_{q}"] for n in (2, 1) for q in KINEMATICS}
+    columns |= met_columns(sample, "met_et", "met_phi") | {f"tau_0_{sign}": sample[f"tau2_{sign}"]}
+    masses = drafted(command, tmp_path, write(tmp_path / "in.parquet", columns), "--channel", "mt", "--met-sigma", 15)
+    expected = scan(sample | ({"tau2_decay_mode": -1} if sign == "mass" else {}), met_sigma=15)["mass"]
+    np.testing.assert_allclose(masses, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("form", ["flat", "lists"])
+def test_spin_inputs_are_offered(command, tmp_path, form):
+    sample = decays(50, pdg_id=13)
+    if form == "flat":
+        names = {name: re.sub(r"tau(\d)_(.*)", r"\2_\1", name) for name in sample if "true" not in name}
+        columns = {new: ak.from_regular(sample[old]) if "product" in old else sample[old] for old, new in names.items()}
+        flags, rows = [], slice(None)
+    else:
+        columns = {f"Sel{name}": each for name, each in nanoaod_v15(sample).items() if name.startswith(("Tau", "Mu"))}
+        columns |= {name: each for name, each in sample.items() if name.startswith(("met_", "pv_"))}
+        flags, rows = ["--channel", "mt"], np.arange(50) % 5 != 4
+    assert 'length_units = "cm"  # CHOOSE' in drafted_text(command, tmp_path, columns)
+    command("run", "in.parquet", "-o", "out.root", "--layout", "draft.toml", "--outputs", "spin", *flags)
+    found, expected = read(tmp_path / "out.root")["mmc_cp_weight"], spins(sample, parent_mass=None)["cp_weight"]
+    np.testing.assert_allclose(found[rows], expected[rows], atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("nominal", "shifted", "output"),
+    [
+        ("tau2_pt", "tau2_pt__tes", "mmc_mass__tes"),
+        ("tau2_pt", "tau2_pt_tesUp", "mmc_mass_tesUp"),
+        ("tau2_pt", "tau2_tes_down_pt", "mmc_mass_tes_down"),
+        ("tau2_pt_NOSYS", "tau2_pt_TES__1up", "mmc_mass_TES__1up"),
+    ],
+)
+def test_shifts_are_offered(command, tmp_path, nominal, shifted, output):
+    columns = {f"tau{n}_{q}": MUTAU[f"tau{n}_{q}"] for n in (1, 2) for q in (*KINEMATICS, "pdg_id")}
+    pt = columns.pop("tau2_pt")
+    columns |= {nominal: pt, shifted: 1.05 * pt} | met_columns(MUTAU, "met", "metphi")
+    drafted(command, tmp_path, write(tmp_path / "in.parquet", columns), "--met-sigma", 15, "--shifts", "*")
+    expected = scan(MUTAU | {"tau2_pt": 1.05 * pt}, met_sigma=15)["mass"]
+    np.testing.assert_allclose(read(tmp_path / "out.parquet")[output], expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("form", ["flat", "lists"])
+def test_b_jets_are_offered(command, tmp_path, form):
+    sample = take(read(ROOT / "data" / "hh.root"), slice(40))
+    columns = {f"dau{n}_{q}": sample[f"tau{n}_{q}"] for n in (1, 2) for q in (*KINEMATICS, "pdg_id")}
+    columns |= met_columns(sample, "met", "metphi")
+    jets = {q: np.stack([sample[f"b{n}_{q}"] for n in (1, 2)], 1) for q in KINEMATICS}
+    if form == "flat":
+        columns |= {f"bjet{n + 1}_{q}": each[:, n] for q, each in jets.items() for n in (0, 1)}
+        columns |= {f"VBFjet1_{q}": each[:, 0] for q, each in jets.items()}
+    else:
+        columns |= {f"Jet_{q}": ak.from_regular(each) for q, each in (jets | {"btagPNetB": jets["pt"]}).items()}
+    flags = ["--met-sigma", 15, "--system", "hh=125,125", *(["--b-tag", "Jet_btagPNetB"] if form == "lists" else [])]
+    drafted(command, tmp_path, write(tmp_path / "in.parquet", columns), *flags)
+    b1, b2 = ({q: each[:, n] for q, each in jets.items()} for n in (0, 1))
+    expected = scan(
+        sample | {"tau1_decay_mode": -1, "tau2_decay_mode": -1}, met_sigma=15, b1=b1, b2=b2, systems={"hh": (125, 125)}
+    )
+    found = read(tmp_path / "out.parquet")["mmc_hh_mass"]
+    assert np.isclose(found, expected["hh_mass"], rtol=1e-3).mean() > (0.8 if form == "lists" else 0.99)

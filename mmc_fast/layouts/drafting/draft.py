@@ -1,23 +1,23 @@
-"""Draft a layout for a file that no built-in one fits. What is in doubt is marked, and does not run as it stands."""
+"""Draft a layout for a file that no built-in one fits. What is in doubt is marked."""
 
-import json
 import textwrap
 from collections.abc import Mapping
 
 import numpy as np
 
-from mmc_fast.constants import TAU
+from mmc_fast.constants import ELECTRON, MUON, TAU
 from mmc_fast.files.table import Table
-from mmc_fast.layouts.drafting import evidence, guessing
+from mmc_fast.layouts.drafting import evidence, extras, guessing
 from mmc_fast.layouts.drafting.guessing import Group
+from mmc_fast.layouts.drafting.lines import CHOOSE, assignments, commented, momentum, quoted
 from mmc_fast.layouts.names import ColumnNames
-from mmc_fast.layouts.schema import DECAY_MODES, PDG_IDS
-from mmc_fast.model.coordinates import CARTESIAN, MET_CARTESIAN, MET_POLAR, POLAR
+from mmc_fast.layouts.schema import DECAY_MODES
+from mmc_fast.model.coordinates import MET_CARTESIAN, MET_POLAR, POLAR
 from mmc_fast.model.events import LEGS
 from mmc_fast.model.objects import LEG_COLLECTIONS, MET, TAU1
 
-CHOOSE = "# CHOOSE:"
 COLUMNS_LISTED = 300
+COLLECTIONS_BY_TYPE = {ELECTRON: "electron", MUON: "muon", TAU: "tau"}
 
 
 def draft_layout(table: Table) -> str:
@@ -37,32 +37,48 @@ def draft_layout(table: Table) -> str:
             particles.append(Group(words, {"p4": [stem]} | guessing.fields_beside(plain, words)))
 
     used, body = _source_of_legs(table, particles, listed)
-    lines = ["version = 1", *([f"tree = {_quoted(table.tree)}"] if table.tree else [])]
+    body += _mets([name for name in table.names if guessing.is_measured(name)], mets)
+    body += extras.primary_vertex(plain) if any("sv_x =" in line for line in body) else []
+    body += extras.b_jets(plain, *([each for each in found if each not in used] for found in (particles, listed)))
+    lines = ["version = 1", *([f"tree = {quoted(table.tree)}"] if table.tree else [])]
     size = evidence.size_if_in_mev(table, used)
     lines.append(f'units = "MeV"  # since the legs\' momenta are about {size:.0f}' if size else 'units = "GeV"')
-    lines += ["missing = [-999]", *body, *_mets([name for name in table.names if guessing.is_measured(name)], mets)]
-    listing = textwrap.indent(textwrap.fill(_quoted(table.names[:COLUMNS_LISTED])[1:-1], 110), "#   ")
+    lines += ["missing = [-999]", *extras.length_units(body), *body, *extras.shifts(table.names, body)]
+    listing = textwrap.indent(textwrap.fill(quoted(table.names[:COLUMNS_LISTED])[1:-1], 110), "#   ")
     return "\n".join([*lines, "", f"# The file's columns, up to {COLUMNS_LISTED}:", listing, ""])
 
 
 def _source_of_legs(table: Table, particles: list[Group], listed: list[Group]) -> tuple[list[Group], list[str]]:
     """The groups that give the legs, and their lines: two particles, one list of pairs, or lists to choose from."""
-    legs = [each for each in particles if each.looks_like_a_leg] or particles
-    legs.sort(key=lambda leg: _named_type(leg) is None)  # as in --channel, the lepton comes first
-    if len(legs) != 2:
+    particles = [each for each in particles if evidence.typical_mass(table, each) < evidence.LIGHTEST_COMPOSITE]
+    named = [each for each in particles if each.looks_like_a_leg]
+    legs = named or [each for each in particles if not each.looks_like_a_jet]
+    if not all("pdg_id" in leg.fields for leg in legs):  # as in --channel, the lepton comes first
+        legs.sort(key=lambda leg: (_named_type(leg) is None, _is_heavy(table, leg), "decay_mode" in leg.fields))
+    if len(named) != 2:
         pairs = [each for each in listed if _collection(each) is None and evidence.holds_pairs(table, each)]
-        not_jets = [each for each in pairs if "jet" not in "".join(each.words)]
-        pairs = [each for each in pairs if each.looks_like_a_leg] or not_jets
-        if len(pairs) == 1:
+        pairs = [each for each in pairs if each.looks_like_a_leg] or [
+            each for each in pairs if not each.looks_like_a_jet
+        ]
+        if len(pairs) == 1 and len(legs) != 2:
             return pairs, _legs_in_one_list(table, pairs[0])
-        collections = {name: [each for each in listed if _collection(each) == name] for name in LEG_COLLECTIONS}
-        if any(collections.values()):
-            return [each for found in collections.values() for each in found], _collections(collections)
-    return legs[:2], _legs(table, legs)
+        if any((collections := _by_collection(table, listed)).values()):
+            return [each for found in collections.values() for each in found], _collections(table, collections)
+    doubt = ["", f"{CHOOSE} whether these two are the legs; their names do not say so."]
+    return legs[:2], (doubt if len(legs) == 2 and not named else []) + _legs(table, legs)
 
 
-def _quoted(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+def _by_collection(table: Table, listed: list[Group]) -> dict[str, list[Group]]:
+    """Return the lists for each kind of leg: those named for it, or else the lists of leptons that hold it."""
+    found = {name: [each for each in listed if _collection(each) == name] for name in LEG_COLLECTIONS}
+    mixed = [each for each in listed if _collection(each) is None and guessing.MIXED_WORDS.intersection(each.words)]
+    for kind, name in COLLECTIONS_BY_TYPE.items():
+        found[name] = found[name] or [each for each in mixed if kind in evidence.listed_types(table, each)]
+    return found if any(found.values()) else found | {"muon": mixed}
+
+
+def _is_heavy(table: Table, leg: Group) -> bool:
+    return evidence.typical_mass(table, leg) > evidence.LIGHTEST_HADRON
 
 
 def _is_flat(names: ColumnNames, fields: Mapping[str, str | float]) -> bool:
@@ -77,45 +93,27 @@ def _named_type(leg: Group) -> int | None:
     return next((guessing.LEPTON_WORDS[word] for word in leg.words if word in guessing.LEPTON_WORDS), None)
 
 
-def _assignments(group: Group, keys: tuple[str, ...]) -> list[str]:
-    return [
-        f"{key} = {_quoted(columns[0])}"
-        if len(columns) == 1
-        else f'{key} = ""  {CHOOSE} one of {_quoted(columns)[1:-1]}'
-        for key in keys
-        if (columns := group.fields.get(key))
-    ]
-
-
-def _momentum(leg: Group, needs_mass: bool = True) -> list[str]:
-    momentum = POLAR if leg.fields.keys() >= set(POLAR) else CARTESIAN
-    keys = ("p4",) if "p4" in leg.fields else (*momentum, "mass" if "mass" in leg.fields else "energy")
-    lines = _assignments(leg, keys)
-    if needs_mass and not leg.fields.keys() & {"p4", "mass", "energy"}:
-        lines.append("mass = nan  # no column was found for it")
-    return lines
-
-
 def _leg(table: Table, leg: Group, other: Group | None) -> list[str]:
-    return [*_momentum(leg), _type(table, leg, other), *_assignments(leg, ("decay_mode",))]
+    lines = [*momentum(leg), _type(table, leg, other), *assignments(leg, ("decay_mode",))]
+    return lines + extras.spin_inputs(table.names, leg)
 
 
 def _coded(column: str, codes: dict[int, int]) -> str:
     listing = ", ".join(f"{code} = {kind}" for code, kind in sorted(codes.items()))
     why = "by the masses in the first rows; add any code that those lack"
-    return f"pdg_id = {{ column = {_quoted(column)}, codes = {{ {listing} }} }}  # {why}"
+    return f"pdg_id = {{ column = {quoted(column)}, codes = {{ {listing} }} }}  # {why}"
 
 
 def _type(table: Table, leg: Group, other: Group | None) -> str:
     if columns := leg.fields.get("pdg_id"):
         values = evidence.first_values(table, columns[0])
         codes = sorted({int(abs(value)) for value in values[np.isfinite(values)] if value != -999})
-        if len(columns) == 1 and codes and set(codes) <= set(PDG_IDS):
-            return f"pdg_id = {_quoted(columns[0])}"
+        if len(columns) == 1 and evidence.listed_types(table, leg):
+            return f"pdg_id = {quoted(columns[0])}"
         if len(columns) == 1 and (known := evidence.types_by_mass(table, leg, columns[0])):
             return _coded(columns[0], known)
         return (
-            f"pdg_id = {{ column = {_quoted(columns[0])}, codes = {{}} }}  {CHOOSE} what its codes"
+            f"pdg_id = {{ column = {quoted(columns[0])}, codes = {{}} }}  {CHOOSE} what its codes"
             f" {codes[: evidence.MOST_CODES]} mean, as in {{ 1 = 13, 2 = 11, 3 = 15 }}: 11 is an electron, 13 a muon"
             " and 15 a hadronic tau"
         )
@@ -129,7 +127,7 @@ def _type(table: Table, leg: Group, other: Group | None) -> str:
             return f"pdg_id = {particle}  # a lepton, by its name; its flavour hardly matters"
         if {"tau", "tauh", "had"} & set(leg.words):
             return "pdg_id = 15  # hadronic, by its name and its partner's"
-    return "# No column gives its type: run with --channel, or add pdg_id = 11, 13 or 15."
+    return "# No column gives its type: run with --channel, whose first letter is [tau1], or add pdg_id = 11, 13 or 15."
 
 
 def _legs(table: Table, legs: list[Group]) -> list[str]:
@@ -143,7 +141,7 @@ def _legs(table: Table, legs: list[Group]) -> list[str]:
     for label in LEGS:
         lines += [f"[{label}]", *(f'{key} = ""' for key in (*POLAR, "mass"))]
     for leg in legs:
-        lines += ["", "# A candidate:", *(f"# {line}" for line in _leg(table, leg, None))]
+        lines += ["", "# A candidate:", *commented(_leg(table, leg, None))]
     return lines
 
 
@@ -152,16 +150,25 @@ def _legs_in_one_list(table: Table, pair: Group) -> list[str]:
     return [line for element, label in enumerate(LEGS) for line in ("", f"[{label}]", f"element = {element}", *lines)]
 
 
-def _collections(found: dict[str, list[Group]]) -> list[str]:
+def _collections(table: Table, found: dict[str, list[Group]]) -> list[str]:
     """Return the lines for collections. Of several with a like name, such as Tau and boostedTau, the shortest wins."""
     lines = ["", "# Run with --channel, which chooses a pair from these lists."]
-    for name, groups in found.items():
-        for number, group in enumerate(sorted(groups, key=lambda each: len(each.words))):
-            momentum = _momentum(group, needs_mass=name == "tau")
-            block = [f"[{name}]", *momentum, *_assignments(group, ("decay_mode", "charge"))]
+    for kind, name in COLLECTIONS_BY_TYPE.items():
+        for number, group in enumerate(sorted(found[name], key=lambda each: len(each.words))):
+            block = [f"[{name}]", *momentum(group, name == "tau"), *assignments(group, ("decay_mode", "charge"))]
             block += [] if "charge" in group.fields else ["# No charge was found: run with --charge any."]
-            lines += ["", "# Or else:", *(f"# {line}" for line in block)] if number else ["", *block]
+            block += [] if _collection(group) else [_selection(table, group, kind)]
+            block += extras.spin_inputs(table.names, group, has_charge=True)
+            lines += ["", "# Or else:", *commented(block)] if number else ["", *block]
     return lines
+
+
+def _selection(table: Table, mixed: Group, kind: int) -> str:
+    """Return the line that picks one kind from a list of several."""
+    if not evidence.listed_types(table, mixed):
+        return f'select = [""]  {CHOOSE} the cut that picks the muons, and copy this table for [electron] and [tau]'
+    cut = quoted(f"abs({mixed.fields['pdg_id'][0]}) == {kind}")
+    return f"select = [{cut}]  {CHOOSE} further cuts, if not all of these can be legs"
 
 
 def _mets(names: list[str], mets: list[Group]) -> list[str]:
@@ -171,8 +178,8 @@ def _mets(names: list[str], mets: list[Group]) -> list[str]:
     for met in mets:
         momentum = ("p4",) if "p4" in met.fields else MET_CARTESIAN if met.fields.keys() >= {"x", "y"} else MET_POLAR
         own = Group((), guessing.covariance(names, met, is_alone=len(mets) == 1))
-        block = ["[met]", *_assignments(met, (*momentum, "sum_et")), *_assignments(own, tuple(own.fields))]
+        block = ["[met]", *assignments(met, (*momentum, "sum_et")), *assignments(own, tuple(own.fields))]
         if not own.fields:
             block.append("# No covariance was found: run with --met-sigma, which mmc-fast fit-resolution finds.")
-        lines += ["", *(block if len(mets) == 1 else (f"# {line}" for line in block))]
+        lines += ["", *(block if len(mets) == 1 else commented(block))]
     return lines

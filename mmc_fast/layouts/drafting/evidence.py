@@ -9,11 +9,13 @@ from mmc_fast.files.table import Table
 from mmc_fast.inputs.units import HIGHEST_MEDIAN, ROWS_EXAMINED, typical_size
 from mmc_fast.layouts.drafting.guessing import Group
 from mmc_fast.layouts.names import ColumnNames
+from mmc_fast.model.coordinates import CARTESIAN, POLAR, to_cartesian
 from mmc_fast.model.objects import TAU1
 
 MOST_CODES = 12
 SURE_SHARE = 0.9  # of a code's masses, which must fit one kind of particle
 LIGHTEST_HADRON = 0.125  # GeV
+LIGHTEST_COMPOSITE = 15.0  # GeV. Some files give a τ the mass of its jet, which is below this.
 
 
 def _first_rows(table: Table, name: str) -> Numbers:
@@ -46,6 +48,27 @@ def holds_pairs(table: Table, group: Group) -> bool:
 def size_if_in_mev(table: Table, groups: list[Group]) -> float | None:
     size = typical_size(first_values(table, momentum_of(table, group)) for group in groups)
     return size if size > HIGHEST_MEDIAN else None
+
+
+def typical_mass(table: Table, group: Group) -> float:
+    """Return the median mass in GeV, or zero if the file does not tell."""
+    columns = columns_of(table, group)
+    values = {key: first_values(table, columns[key]) for key in columns.keys() & {*POLAR, *CARTESIAN, "mass", "energy"}}
+    if not values.keys() & {"mass", "energy"} or len({each.shape for each in values.values()}) > 1:
+        return 0.0
+    with np.errstate(all="ignore"):
+        if (masses := values.get("mass")) is None:
+            momenta = values if values.keys() >= set(CARTESIAN) else to_cartesian(values)
+            masses = np.sqrt(np.maximum(values["energy"] ** 2 - sum(momenta[axis] ** 2 for axis in CARTESIAN), 0))
+    masses = masses[np.isfinite(masses) & (masses > -1)]
+    return float(np.median(masses)) / (1000 if size_if_in_mev(table, [group]) else 1) if len(masses) else 0.0
+
+
+def listed_types(table: Table, group: Group) -> set[int]:
+    """Return the kinds of leg in a group's column of types, if that holds PDG ids."""
+    values = first_values(table, group.fields["pdg_id"][0]) if "pdg_id" in group.fields else np.empty(0)
+    codes = {int(abs(value)) for value in values[np.isfinite(values)] if value != -999}
+    return codes if codes <= {ELECTRON, MUON, TAU} else set()
 
 
 def types_by_mass(

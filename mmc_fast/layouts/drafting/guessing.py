@@ -39,6 +39,7 @@ COLLECTION_WORDS = {
     "tau": {"tau", "taus", "tauh", "had"},
 }
 LEPTON_WORDS = {"mu": 13, "muon": 13, "lep": 13, "lepton": 13, "el": 11, "ele": 11, "elec": 11, "electron": 11}
+MIXED_WORDS = {"lep", "leps", "lepton", "leptons"}  # such a list may hold several kinds of leg
 LEG_WORDS = {*LEPTON_WORDS, "tau", "tauh", "taus", "had", "cand", "hcand", "dau", "leg", "l", "vis", "p"}
 
 
@@ -52,6 +53,10 @@ class Group(NamedTuple):
     def looks_like_a_leg(self) -> bool:
         return all(word in LEG_WORDS or word.isdecimal() for word in self.words)
 
+    @property
+    def looks_like_a_jet(self) -> bool:
+        return bool(re.search(r"jet|\b(b|bpair|j)\b", " ".join(self.words)))
+
 
 def words_of(name: str) -> list[str]:
     """Return a name's words, as dau, 1, decay and mode for "dau1_decayMode"."""
@@ -64,7 +69,7 @@ def is_measured(name: str) -> bool:
 
 
 def is_met(name: str) -> bool:
-    return bool(re.search(MET_WORDS, _letters(name)))
+    return bool(re.search(MET_WORDS, letters(name)))
 
 
 def particles(names: list[str]) -> list[Group]:
@@ -113,8 +118,8 @@ def mets(names: list[str]) -> list[Group]:
     groups: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name in names:
         for field, pattern in MET_QUANTITIES.items():
-            after = re.fullmatch(rf"(.*?{MET_WORDS})({pattern})", _letters(name))
-            before = re.fullmatch(rf"(?:{pattern})({MET_WORDS})", _letters(name))
+            after = re.fullmatch(rf"(.*?{MET_WORDS})({pattern})", letters(name))
+            before = re.fullmatch(rf"(?:{pattern})({MET_WORDS})", letters(name))
             if match := after or before:
                 groups[match[1]][field].append(name)
                 break
@@ -128,11 +133,11 @@ def covariance(names: list[str], met: Group, *, is_alone: bool) -> dict[str, lis
     """Return the columns of a MET's covariance. One whose names do not say whose it is goes with the only MET."""
     stems = {f"{met.words[0]}cov", *(("cov", "metcov", "covmet") if is_alone else ())}
     found = {
-        field: [name for name in names if _letters(name) in {stem + end for stem in stems for end in endings}]
+        field: [name for name in names if letters(name) in {stem + end for stem in stems for end in endings}]
         for field, endings in COVARIANCE_ENDINGS.items()
     }
     return found if all(found.values()) else {}
 
 
-def _letters(name: str) -> str:
+def letters(name: str) -> str:
     return "".join(words_of(name))
