@@ -7,7 +7,10 @@ import sysconfig
 
 import numpy as np
 import pytest
+import uproot
 from support import read, take, width
+
+from mmc_fast import reconstruct
 
 
 @pytest.mark.parametrize(
@@ -97,3 +100,32 @@ def test_spins_in_a_real_nanoaod_file(command, tmp_path, reference_data):
         assert (np.isfinite(found["mmc_cp_weight"]) == np.isfinite(found["mmc_mass"])).all()
         assert np.nanmax(found["mmc_cp_weight"]) > 0.02
         assert "look wrong" not in done.err
+
+
+@pytest.mark.parametrize("name", ["Muon", "Electron"])
+def test_dxy_and_dz_of_a_real_nanoaod_file_give_the_planes_of_its_vectors(reference_data, name):
+    with uproot.open(reference_data / "real" / "nano_tt_v15.root") as file:
+        columns = file["Events"].arrays(filter_name=f"{name}_*", library="np")
+    leptons = {key.removeprefix(f"{name}_"): np.concatenate(list(each)) for key, each in columns.items()}
+    leptons = take(leptons, (leptons["pt"] > 15) & (np.hypot(leptons["dxy"], leptons["dz"]) < 0.02))
+    pion = {"pt": 40.0, "eta": 0.0, "phi": 0.0, "mass": 0.14, "decay_mode": 0, "charge": -leptons["charge"]}
+    pion |= {"ip_x": 0.0, "ip_y": 0.004, "ip_z": 0.003}
+    angles = []
+    for fields in (("IPx", "IPy", "IPz"), ("dxy", "dz")):
+        lepton = {key: leptons[key] for key in ("pt", "eta", "phi", "charge", "pdgId", *fields)}
+        angles.append(reconstruct(lepton, pion, {"x": 9.0, "y": 9.0}, met_sigma=20, outputs="spin").phi_cp_planes)
+    agreement = np.cos(angles[0] - angles[1])
+    assert np.isfinite(agreement).sum() > 10
+    assert np.nanmedian(agreement) > 0.95
+
+
+def test_both_layouts_for_delphes_tell_h_from_z(command, tmp_path, reference_data):
+    flags, kept = ["--channel", "tt", "--cut", "pt>20", "--met-sigma", 6.4, "--prior", "collider", "--overwrite"], {}
+    for layout in ("delphes", "delphes-eflow"):
+        masses = {}
+        for name in "hz":
+            command("run", reference_data / "delphes" / f"{name}.root", "-o", "out.root", "--layout", layout, *flags)
+            masses[name] = (found := read(tmp_path / "out.root")["mmc_mass"])[np.isfinite(found)]
+        assert np.median(masses["h"]) == pytest.approx(125, rel=0.08)
+        kept[layout] = np.mean(masses["z"] > np.median(masses["h"]))
+    assert kept["delphes-eflow"] < kept["delphes"] / 2 < 0.05

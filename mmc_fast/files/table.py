@@ -33,6 +33,11 @@ class TreeSummary(NamedTuple):
     rows: int
 
 
+class Derivation(NamedTuple):
+    sources: tuple[str, ...]
+    calculate: Callable[[Chunk], Chunk]
+
+
 ChooseTree: TypeAlias = Callable[[dict[str, TreeSummary]], str]
 
 
@@ -50,6 +55,7 @@ class Table(abc.ABC):
         self.columns: list[str] = []
         # Other names that can be read: "Muon.p4.pt" is ("Muon", "p4", "pt"), a column and the path within it.
         self.members: dict[str, tuple[str, ...]] = {}
+        self._derived: dict[str, Derivation] = {}
         self._open = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
@@ -77,7 +83,11 @@ class Table(abc.ABC):
 
     @property
     def names(self) -> list[str]:
-        return [*self.columns, *self.members]
+        return [*self.columns, *self.members, *self._derived]
+
+    def derive(self, names: Iterable[str], sources: Iterable[str], calculate: Callable[[Chunk], Chunk]) -> None:
+        """Add names that can be read like members, and are calculated together from a chunk with the `sources`."""
+        self._derived |= dict.fromkeys(names, Derivation(tuple(sources), calculate))
 
     @property
     def is_blank(self) -> bool:
@@ -137,11 +147,17 @@ class Table(abc.ABC):
             return self._with_members(self._empty(self._stored(names)), names)
 
     def _stored(self, names: Sequence[str]) -> list[str]:
-        return list(dict.fromkeys(self.members[name][0] if name in self.members else name for name in names))
+        return list(dict.fromkeys(self.members.get(name, (name,))[0] for name in self._sources(names)))
+
+    def _sources(self, names: Sequence[str]) -> list[str]:
+        return [each for name in names for each in (self._derived[name].sources if name in self._derived else (name,))]
 
     def _with_members(self, chunk: Chunk, names: Sequence[str]) -> Chunk:
-        paths = {name: self.members[name] for name in names if name in self.members}
-        return chunk | {name: to_awkward(chunk[column])[tuple(inner)] for name, (column, *inner) in paths.items()}
+        paths = {name: self.members[name] for name in self._sources(names) if name in self.members}
+        chunk = chunk | {name: to_awkward(chunk[column])[tuple(inner)] for name, (column, *inner) in paths.items()}
+        for derivation in {self._derived[name] for name in names if name in self._derived}:
+            chunk |= derivation.calculate(chunk)
+        return chunk
 
 
 def sliced(chunk: Chunk, size: int, rows: range) -> Iterator[Chunk]:

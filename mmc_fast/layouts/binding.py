@@ -10,9 +10,10 @@ from mmc_fast.errors import InputError
 from mmc_fast.files.table import Table
 from mmc_fast.inputs.replacements import resolve_variation
 from mmc_fast.inputs.resolve import optional_fields, resolve
+from mmc_fast.layouts.cones import add_cones
 from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.detection import detect_layout
-from mmc_fast.layouts.layout import Layout, Note, Section
+from mmc_fast.layouts.layout import UNITS, Layout, Note, Section
 from mmc_fast.layouts.mets import with_stored_met
 from mmc_fast.layouts.names import ColumnNames, family
 from mmc_fast.layouts.options import InputOptions
@@ -79,6 +80,8 @@ def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -
     layout = options.layout or detect_layout(table)
     layout = replace(layout, units=options.units or layout.units)
     layout = with_other_taus(layout, options.taus) if options.taus else layout
+    if layout.cones:
+        add_cones(table, layout.cones, UNITS[layout.units])
     for met in (options.met, options.met_cov):
         layout = with_stored_met(layout, met, table.names)
     if options.b_tag and not any(each.collections for name, each in objects.items() if name not in LEGS):

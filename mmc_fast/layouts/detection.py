@@ -64,7 +64,8 @@ def _is_physlite(columns: Iterable[str]) -> bool:
 
 def detect_layout(table: Table) -> Layout:
     columns = table.names
-    absent = {name: _absent(each, columns, ignore_case=table.ignores_case) for name, each in builtin_layouts().items()}
+    detectable = {name: each for name, each in builtin_layouts().items() if each.detect}
+    absent = {name: _absent(each, columns, ignore_case=table.ignores_case) for name, each in detectable.items()}
     fitting = [name for name, missing in absent.items() if not missing]
     if len(fitting) == 1:
         return builtin_layouts()[fitting[0]]

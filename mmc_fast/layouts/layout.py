@@ -53,6 +53,17 @@ class ShiftNaming:
 
 
 @dataclass(frozen=True)
+class Cones:
+    """How a hadronic τ is built around each jet. Its columns' names start with `prefix`, and the pTs are in GeV."""
+
+    prefix: str
+    radius: float
+    least_track_pt: float
+    least_photon_pt: float
+    columns: dict[str, dict[str, str]]  # by field, of the "jets", the "tracks" and the "photons"
+
+
+@dataclass(frozen=True)
 class Layout:
     name: str
     text: str
@@ -70,6 +81,7 @@ class Layout:
     resolution: MetModel | None
     notes: tuple[Note, ...]
     shifts: ShiftNaming | None
+    cones: Cones | None = None
 
     @property
     def legs(self) -> dict[str, Section]:

@@ -34,7 +34,7 @@ USUAL_IDS = (
 PDG_IDS, DECAY_MODES = (11, 13, 15, -11, -13, -15), range(-1, 15)
 CODED_KEYS = ("pdg_id", "decay_mode")
 TOP_KEYS = ("version", "description", "tree", "detect", "units", "length_units", "ids", "missing", "decay_mode_coding")
-OTHER_TABLES = ("resolution", "jets", "notes", "shifts")
+OTHER_TABLES = ("resolution", "jets", "notes", "shifts", "cones")
 
 
 @functools.cache
@@ -110,6 +110,7 @@ def _layout(content: Document, text: str, name: str) -> Layout:
         resolution=met_model(_typed(content, "resolution", dict, {})) if "resolution" in content else None,
         notes=tuple(map(_note, _listed(content, "notes", dict, ()))),
         shifts=_shifts(_typed(content, "shifts", dict, {}), mets) if "shifts" in content else None,
+        cones=_cones(_typed(content, "cones", dict, {})) if "cones" in content else None,
     )
 
 
@@ -174,6 +175,22 @@ def _shifts(table: Document, mets: Mapping[str, Section]) -> ShiftNaming:
         if any(len(columns) != 2 or not all(columns) for columns in added[met].values()):
             raise InputError("a shift in added_to_met takes two columns, for x and y")
     return ShiftNaming(separator, _typed(table, "nominal", str, ""), endings, added)
+
+
+def _cones(table: Document) -> Cones:
+    numbers = {"radius": 1, "least_track_pt": 100, "least_photon_pt": 100}  # and the most that each may be
+    parts = {"jets": ("eta", "phi"), "tracks": (*POLAR, "charge"), "photons": POLAR}
+    _check_keys("[cones]", table, ("prefix", *numbers, *parts))
+    columns = {part: _typed(table, part, dict, {}) for part in parts}
+    for part, needed in parts.items():
+        optional = ["pdg_id", *(row.name for row in PERIGEE)] if part == "tracks" else []
+        _check_entries(
+            f"cones.{part}", columns[part], (*needed, *optional), [(*needed, *(columns[part].keys() - needed))]
+        )
+    radius, track, photon = (
+        check_number(f"{key} of [cones]", table.get(key), 0, most) for key, most in numbers.items()
+    )
+    return Cones(_typed(table, "prefix", str, "cone_"), radius, track, photon, columns)
 
 
 def _note(table: Document) -> Note:

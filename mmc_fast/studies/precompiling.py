@@ -7,6 +7,7 @@ import numpy as np
 
 from mmc_fast.calculations.spin import PRODUCTS
 from mmc_fast.errors import InputError
+from mmc_fast.kernels.cones import nearest_axes
 from mmc_fast.kernels.outputs import GROUPS
 from mmc_fast.kernels.pairing import Candidates, choose_positions, highest_ranked, pick
 from mmc_fast.kernels.simd import cache
@@ -46,4 +47,5 @@ def _use_lists() -> None:
         highest_ranked(candidates, values, [], [])
         for ranks in (None, values):
             choose_positions(candidates, None, "any", 0.0, ranks)
+    nearest_axes(np.arange(2), np.ones((2, 1)), np.arange(2), np.ones((2, 1)), 1)
     summarise(np.arange(2), [np.ones(1) for _ in PRODUCTS.declared])

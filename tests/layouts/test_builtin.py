@@ -118,7 +118,7 @@ FILES = {
 
 
 @pytest.mark.parametrize("method", ["fast", "paper"])
-@pytest.mark.parametrize("name", builtin_layouts())
+@pytest.mark.parametrize("name", [name for name, layout in builtin_layouts().items() if layout.detect])
 def test_is_detected_and_gives_the_native_masses(command, tmp_path, name, method):
     tree, columns, flags = FILES[name]
     path = write(tmp_path / f"in{tree}", columns) if tree[0] == "." else write(tmp_path / "in.root", columns, tree)
