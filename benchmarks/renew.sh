@@ -27,6 +27,7 @@ for name in scaling precision shifts files startup choices; do
 done
 
 study comparison python "$scripts/comparison.py" "$data" "$results" --times "$results/times.json"
+study delphes python "$scripts/delphes.py" "$data/delphes"
 study real_data python "$scripts/real_data.py" "$data/real" "$results"
 for name in DYJetsToLLSkim.root Run2012B_TauPlusXSkim.root higgsml_signal.csv; do
     study "resolution_${name%.*}" mmc-fast fit-resolution "$data/real/$name"

@@ -183,3 +183,12 @@ def test_real_data(script, tmp_path, reference_data):
         assert medians[name] in VALIDATION
     assert float(medians["mmc_fast / ATLAS's MMC"]) == pytest.approx(1, abs=0.03)
     assert {path.name for path in tmp_path.glob("*.png")} == {"atlas.png", "cms.png"}
+
+
+def test_delphes(script, reference_data):
+    rows = [line for line in script("delphes", reference_data / "delphes").splitlines() if "%" in line]
+    assert set(rows) <= set(VALIDATION.splitlines())
+    jets, cones = ([cell.strip(" %") for cell in row.split("|")[2:-1]] for row in rows)
+    assert float(cones[4]) < float(jets[4]) / 2  # Z kept
+    assert float(cones[5]) * int(cones[0]) ** 0.5 > 8.45  # the significance that legs built by hand give
+    assert float(cones[6]) == pytest.approx(1, abs=0.15)
