@@ -136,8 +136,10 @@ def test_composites_are_no_legs_and_a_mixed_list_is_offered(command, tmp_path, h
     columns = {f"Lep{name}": ak.from_regular(each) for name, each in both.items()} | met_columns(MUTAU, "MET", "METPhi")
     for whole in ("cand1", "cand2"):
         columns |= {whole + q: np.full(50, value) for q, value in {"Pt": 30.0, "Eta": 1, "Phi": 0, heavy: 250}.items()}
+    columns |= {f"DiTau{q}": ak.singletons(columns[f"cand1{q}"]) for q in ("Pt", "Eta", "Phi", heavy)}
     text = drafted_text(command, tmp_path, columns)
     assert "cand" not in text
+    assert "DiTau" not in text
     assert "CHOOSE" in text
     flags = ["--layout", "draft.toml", "--channel", "mt", "--charge", "any", "--min-delta-r", 0, "--met-sigma", 15]
     command("run", "in.parquet", "-o", "out.root", *flags)
@@ -213,3 +215,12 @@ def test_b_jets_are_offered(command, tmp_path, form):
     )
     found = read(tmp_path / "out.parquet")["mmc_hh_mass"]
     assert np.isclose(found, expected["hh_mass"], rtol=1e-3).mean() > (0.8 if form == "lists" else 0.99)
+
+
+@pytest.mark.parametrize(("leg", "mode"), [("{q}_{n}", "tau_decaymode_2"), ("{kind}_{q}", "Tau_decayMode")])
+def test_a_decay_mode_and_a_met_whose_name_comes_last(command, tmp_path, leg, mode):
+    columns = {mode: MUTAU["tau2_decay_mode"]} | met_columns(MUTAU, "pt_met", "phi_met")
+    for n, kind in ((1, "Muon"), (2, "Tau")):
+        columns |= {leg.format(q=q, n=n, kind=kind): MUTAU[f"tau{n}_{q}"] for q in KINEMATICS}
+    lines = drafted_text(command, tmp_path, columns).splitlines()
+    assert {f'decay_mode = "{mode}"', 'pt = "pt_met"', 'phi = "phi_met"'} < set(lines)

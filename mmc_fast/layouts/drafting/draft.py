@@ -50,7 +50,10 @@ def draft_layout(table: Table) -> str:
 
 def _source_of_legs(table: Table, particles: list[Group], listed: list[Group]) -> tuple[list[Group], list[str]]:
     """The groups that give the legs, and their lines: two particles, one list of pairs, or lists to choose from."""
-    particles = [each for each in particles if evidence.typical_mass(table, each) < evidence.LIGHTEST_COMPOSITE]
+    particles, listed = (
+        [each for each in found if evidence.typical_mass(table, each) < evidence.LIGHTEST_COMPOSITE]
+        for found in (particles, listed)
+    )
     named = [each for each in particles if each.looks_like_a_leg]
     legs = named or [each for each in particles if not each.looks_like_a_jet]
     if not all("pdg_id" in leg.fields for leg in legs):  # as in --channel, the lepton comes first

@@ -18,6 +18,8 @@ OTHER_WORDS = {
     "track3": ("pi3", "trk3"),
     "neutral1": ("neutral", "pi0"),
     "charge": ("q",),
+    "d0_error": ("d0err", "errord0"),
+    "z0_error": ("z0err", "errordz"),
     "owner": ("tauidx", "tauindex"),
 }
 PART_FIELDS = {"product": ("pdg_id", "owner")} | {
@@ -105,16 +107,16 @@ def shifts(names: list[str], body: list[str]) -> list[str]:
     """Return the naming that finds the most shifted copies of the draft's columns, the first of equals."""
     text = "\n".join(body)
 
-    def shifted(naming: ShiftNaming) -> list[str]:
-        found = stored_shifts(names, naming).values()
-        return [column for each in found for nominal, column in each.items() if quoted(nominal) in text]
+    def shifted(naming: ShiftNaming) -> dict[str, str]:
+        found = stored_shifts(names, naming).items()
+        return {column: shift for shift, each in found for nominal, column in each.items() if quoted(nominal) in text}
 
     naming = max(SHIFT_NAMINGS, key=lambda each: len(shifted(each)))
     if not (columns := shifted(naming)):
         return []
-    endings = [each for each in naming.endings if any(each in column for column in columns)]
+    endings = [each for each in naming.endings if any(shift.endswith(each) for shift in columns.values())]
     keys = {"separator": naming.separator, "nominal": naming.nominal, "endings": endings}
-    header = f"[shifts]  # for columns such as {quoted(columns[:SHOWN])[1:-1]}"
+    header = f"[shifts]  # for columns such as {quoted(list(columns)[:SHOWN])[1:-1]}"
     return ["", header, *(f"{key} = {quoted(value)}" for key, value in keys.items() if value)]
 
 

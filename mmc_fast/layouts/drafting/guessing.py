@@ -15,7 +15,7 @@ QUANTITIES = {
     "px": "px",
     "py": "py",
     "pz": "pz",
-    "decay_mode": "(tau )?decay ?mode|dm",
+    "decay_mode": "decay ?mode|dm",
     "pdg_id": "pdg ?id|pdg|pid|flav(ou?r)?|kind|type",
     "charge": "charge|q",
     "mass": "mass|m",
@@ -32,7 +32,7 @@ MET_QUANTITIES = {
 COVARIANCE_ENDINGS = {"cov_xx": ("xx", "00"), "cov_xy": ("xy", "01"), "cov_yy": ("yy", "11")}
 NOT_MEASURED = {"gen", "true", "truth", "mc", "up", "down", "sv", "svfit", "mmc", "fastmtt"}
 SAY_NOTHING = {"nosys", "nominal", "nom", "central", "reco"}  # of which object a column is
-KIND_WORDS = {"leg", "lep", "lepton", "obj", "object", "particle", "cand", "channel", "hps"}
+KIND_WORDS = {"tau", "leg", "lep", "lepton", "obj", "object", "particle", "cand", "channel", "hps"}
 COLLECTION_WORDS = {
     "electron": {"el", "ele", "elec", "electron", "electrons"},
     "muon": {"mu", "muon", "muons"},
@@ -117,10 +117,9 @@ def _by_object(names: list[str]) -> dict[tuple[str, ...], dict[str, list[str]]]:
 def mets(names: list[str]) -> list[Group]:
     groups: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name in names:
-        for field, pattern in MET_QUANTITIES.items():
-            after = re.fullmatch(rf"(.*?{MET_WORDS})({pattern})", letters(name))
-            before = re.fullmatch(rf"(?:{pattern})({MET_WORDS})", letters(name))
-            if match := after or before:
+        forms = itertools.product((rf"(?:{{}})({MET_WORDS})", rf"(.*?{MET_WORDS})(?:{{}})"), MET_QUANTITIES.items())
+        for form, (field, pattern) in forms:  # the quantity stands before the MET's name, or after it
+            if match := re.fullmatch(form.format(pattern), letters(name)):
                 groups[match[1]][field].append(name)
                 break
     whole = {
