@@ -28,10 +28,8 @@ AGREEMENT = 0.005  # relative, or in radians: what is left of two coordinates' a
 MOMENTA = ("met_shift_x", "met_shift_y", "x", "y", "pt", "px", "py", "pz")
 JET_RESOLUTIONS = {"resolution": (0.0, 1.0), "energy_resolution": (1.0, 2000.0)}  # the limits of their medians
 TRANSVERSE = ("x", "y", "pt", "px", "py")
-LARGEST_CHANGE, FEWEST_CHANGED = (
-    8.0,
-    10,
-)  # by which the median of so many varied momenta may differ from the nominal one
+# The median of so many varied momenta may differ from the nominal one by this factor.
+FEWEST_CHANGED, LARGEST_CHANGE = 10, 8.0
 PLACEHOLDERS = (-99, 999, 9999)  # unlike the sentinels, any of these may be a real value
 
 

@@ -60,9 +60,8 @@ def _source_of_legs(table: Table, particles: list[Group], listed: list[Group]) -
         legs.sort(key=lambda leg: (_named_type(leg) is None, _is_heavy(table, leg), "decay_mode" in leg.fields))
     if len(named) != 2:
         pairs = [each for each in listed if _collection(each) is None and evidence.holds_pairs(table, each)]
-        pairs = [each for each in pairs if each.looks_like_a_leg] or [
-            each for each in pairs if not each.looks_like_a_jet
-        ]
+        not_jets = [each for each in pairs if not each.looks_like_a_jet]
+        pairs = [each for each in pairs if each.looks_like_a_leg] or not_jets
         if len(pairs) == 1 and len(legs) != 2:
             return pairs, _legs_in_one_list(table, pairs[0])
         if any((collections := _by_collection(table, listed)).values()):
