@@ -42,9 +42,9 @@ def collections() -> tuple[ak.Array, ak.Array]:
     """A muon and three τs in each event."""
     random = np.random.default_rng(0)
     lists = []
-    for leg, count in (("tau1", 1), ("tau2", 3)):
+    for leg, count, mass in (("tau1", 1, 0.106), ("tau2", 3, 0.8)):
         fields = {field: np.repeat(COLUMNS[f"{leg}_{field}"], count) for field in LEG}
-        fields |= {"charge": random.choice([-1, 1], count * EVENTS), "mass": np.full(count * EVENTS, 0.8, np.float32)}
+        fields |= {"charge": random.choice([-1, 1], count * EVENTS), "mass": np.full(count * EVENTS, mass, "f4")}
         lists.append(ak.unflatten(ak.zip(fields), np.full(EVENTS, count)))
     return lists[0], lists[1]
 
