@@ -5,7 +5,7 @@ import importlib
 import inspect
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import ModuleType
 
 
@@ -39,6 +39,11 @@ def nearest(name: str, known: Iterable[str]) -> str:
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     matches = difflib.get_close_matches(name.lower(), by_lower_case, n=3)
     return f" (did you mean {', '.join(by_lower_case[match] for match in matches)}?)" if matches else ""
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """List the first names for a message, and say how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def require(module: str, extra: str) -> ModuleType:

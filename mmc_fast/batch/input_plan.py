@@ -16,7 +16,7 @@ from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.calculations.changed_rows import Recalculation
 from mmc_fast.calculations.request import Request
 from mmc_fast.documents import Document
-from mmc_fast.errors import InputError, nearest
+from mmc_fast.errors import InputError, first_few, nearest
 from mmc_fast.files.changes import blaming_changes
 from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward, type_of
 from mmc_fast.files.counters import find_counters
@@ -118,9 +118,8 @@ class InputPlan:
         shifts = {shift.suffix: shift for shift in matching(stored, self.config.shifts)}
         self.remarks += shift_notes(self.binding, self.table.names, list(shifts.values()), self.config.shifts)
         if absent := [suffix for suffix in self.config.common_shifts if suffix not in shifts]:
-            listing = ", ".join(suffix.lstrip("_") for suffix in absent[:MOST_LISTED])
-            more = f" and {len(absent) - MOST_LISTED} more" if len(absent) > MOST_LISTED else ""
-            self.remarks.append(f"an input lacks the shifts {listing}{more}, so they hold its nominal results")
+            listing = first_few([suffix.lstrip("_") for suffix in absent], MOST_LISTED)
+            self.remarks.append(f"an input lacks the shifts {listing}, so they hold its nominal results")
             shifts |= {suffix: Shift(suffix) for suffix in absent}
         elif unmatched := [pattern for pattern in self.config.shifts if not matching(stored, [pattern])]:
             self.remarks.append(f"an input has no shift that matches {unmatched[0]!r}, so its output has none")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
+from mmc_fast.errors import first_few
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.mets import stored_mets
 from mmc_fast.layouts.shift_names import CORRECTED_AGAIN, StoredShifts, stored_shifts
@@ -31,9 +32,7 @@ def shift_notes(binding: Binding, names: Collection[str], used: Sequence[Shift],
 
 
 def _listing(names: Iterable[str]) -> str:
-    names = sorted(set(names))
-    more = f" and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
-    return ", ".join(names[:MOST_LISTED]) + more
+    return first_few(sorted(set(names)), MOST_LISTED)
 
 
 def _other_mets(binding: Binding, names: Collection[str]) -> dict[str, str]:
