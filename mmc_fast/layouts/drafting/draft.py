@@ -3,8 +3,6 @@
 import textwrap
 from collections.abc import Mapping
 
-import numpy as np
-
 from mmc_fast.constants import ELECTRON, MUON, TAU
 from mmc_fast.files.table import Table
 from mmc_fast.layouts.drafting import evidence, extras, guessing
@@ -108,12 +106,11 @@ def _coded(column: str, codes: dict[int, int]) -> str:
 
 def _type(table: Table, leg: Group, other: Group | None) -> str:
     if columns := leg.fields.get("pdg_id"):
-        values = evidence.first_values(table, columns[0])
-        codes = sorted({int(abs(value)) for value in values[np.isfinite(values)] if value != -999})
         if len(columns) == 1 and evidence.listed_types(table, leg):
             return f"pdg_id = {quoted(columns[0])}"
         if len(columns) == 1 and (known := evidence.types_by_mass(table, leg, columns[0])):
             return _coded(columns[0], known)
+        codes = sorted(evidence.first_codes(table, columns[0]))
         return (
             f"pdg_id = {{ column = {quoted(columns[0])}, codes = {{}} }}  {CHOOSE} what its codes"
             f" {codes[: evidence.MOST_CODES]} mean, as in {{ 1 = 13, 2 = 11, 3 = 15 }}: 11 is an electron, 13 a muon"
@@ -178,9 +175,9 @@ def _mets(names: list[str], mets: list[Group]) -> list[str]:
         return ["", f"[met]  {CHOOSE} its columns; x and y serve as well", 'pt = ""', 'phi = ""']
     lines = ["", f"{CHOOSE} one of these METs, and take the # from its lines."] if len(mets) > 1 else []
     for met in mets:
-        momentum = ("p4",) if "p4" in met.fields else MET_CARTESIAN if met.fields.keys() >= {"x", "y"} else MET_POLAR
+        keys = ("p4",) if "p4" in met.fields else MET_CARTESIAN if met.fields.keys() >= {"x", "y"} else MET_POLAR
         own = Group((), guessing.covariance(names, met, is_alone=len(mets) == 1))
-        block = ["[met]", *assignments(met, (*momentum, "sum_et")), *assignments(own, tuple(own.fields))]
+        block = ["[met]", *assignments(met, (*keys, "sum_et")), *assignments(own, tuple(own.fields))]
         if not own.fields:
             block.append("# No covariance was found: run with --met-sigma, which mmc-fast fit-resolution finds.")
         lines += ["", *(block if len(mets) == 1 else commented(block))]

@@ -64,10 +64,15 @@ def typical_mass(table: Table, group: Group) -> float:
     return float(np.median(masses)) / (1000 if size_if_in_mev(table, [group]) else 1) if len(masses) else 0.0
 
 
+def first_codes(table: Table, name: str) -> set[int]:
+    """Return the codes that a column has in the first rows, without their signs."""
+    values = first_values(table, name)
+    return {int(abs(value)) for value in values[np.isfinite(values)] if value != -999}
+
+
 def listed_types(table: Table, group: Group) -> set[int]:
     """Return the kinds of leg in a group's column of types, if that holds PDG ids."""
-    values = first_values(table, group.fields["pdg_id"][0]) if "pdg_id" in group.fields else np.empty(0)
-    codes = {int(abs(value)) for value in values[np.isfinite(values)] if value != -999}
+    codes = first_codes(table, group.fields["pdg_id"][0]) if "pdg_id" in group.fields else set()
     return codes if codes <= {ELECTRON, MUON, TAU} else set()
 
 

@@ -111,8 +111,8 @@ def shifts(names: list[str], body: list[str]) -> list[str]:
         found = stored_shifts(names, naming).items()
         return {column: shift for shift, each in found for nominal, column in each.items() if quoted(nominal) in text}
 
-    naming = max(SHIFT_NAMINGS, key=lambda each: len(shifted(each)))
-    if not (columns := shifted(naming)):
+    naming, columns = max(((each, shifted(each)) for each in SHIFT_NAMINGS), key=lambda pair: len(pair[1]))
+    if not columns:
         return []
     endings = [each for each in naming.endings if any(shift.endswith(each) for shift in columns.values())]
     keys = {"separator": naming.separator, "nominal": naming.nominal, "endings": endings}

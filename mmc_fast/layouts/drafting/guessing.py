@@ -116,10 +116,12 @@ def _by_object(names: list[str]) -> dict[tuple[str, ...], dict[str, list[str]]]:
 
 def mets(names: list[str]) -> list[Group]:
     groups: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    before = [(field, rf"(?:{pattern})({MET_WORDS})") for field, pattern in MET_QUANTITIES.items()]
+    after = [(field, rf"(.*?{MET_WORDS})(?:{pattern})") for field, pattern in MET_QUANTITIES.items()]
     for name in names:
-        forms = itertools.product((rf"(?:{{}})({MET_WORDS})", rf"(.*?{MET_WORDS})(?:{{}})"), MET_QUANTITIES.items())
-        for form, (field, pattern) in forms:  # the quantity stands before the MET's name, or after it
-            if match := re.fullmatch(form.format(pattern), letters(name)):
+        text = letters(name)
+        for field, pattern in (*before, *after):  # the quantity stands before the MET's name, or after it
+            if match := re.fullmatch(pattern, text):
                 groups[match[1]][field].append(name)
                 break
     whole = {
