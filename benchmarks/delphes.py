@@ -12,6 +12,7 @@ import uproot
 from common import parser
 
 import mmc_fast
+from mmc_fast.studies.modulation import Modulation
 from mmc_fast.studies.simulation.sample import Sample
 from mmc_fast.studies.validation.measures import Z_MASS, auc_and_kept, markdown, median_and_width
 
@@ -41,9 +42,8 @@ def row(folder: Path, layout: str) -> list[str]:
     cells = [f"`{layout}`", str(len(higgs["mass"])), f"{median:.3f}", f"{width:.1%}", f"{covered:.0%}", f"{kept:.1%}"]
     if not spins:
         return [*cells, "–", "–"]
-    weight, phi = np.nan_to_num(higgs["cp_weight"]), np.nan_to_num(higgs["phi_cp"])
-    found, promised = -np.mean(weight * np.cos(phi - 2 * np.radians(higgs["true_cp_angle"]))), np.mean(weight**2) / 2
-    return [*cells, f"{found / np.sqrt(promised):.3f}", f"{found / promised:.2f}"]
+    found = Modulation().including(higgs["phi_cp"] - 2 * np.radians(higgs["true_cp_angle"]), higgs["cp_weight"])
+    return [*cells, f"{found.sensitivity:.3f}", f"{2 * found.moment.real / found.squares:.2f}"]
 
 
 def main() -> None:

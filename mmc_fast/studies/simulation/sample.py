@@ -10,6 +10,7 @@ import vector
 
 from mmc_fast.checks import check_choice, check_number
 from mmc_fast.errors import InputError
+from mmc_fast.kernels.angles import delta_r2
 from mmc_fast.model.objects import MASS_OBJECTS
 from mmc_fast.settings import MIN_DELTA_R
 from mmc_fast.studies.simulation import bbtautau, generator
@@ -137,6 +138,6 @@ def _selected(sample: Sample, collider: str) -> np.ndarray:
         return (softest > 10) & (np.hypot(sample["true_met_x"], sample["true_met_y"]) > 10)
     passed = (softest > 20) & (np.max([abs(sample[f"{name}_eta"]) for name in names], axis=0) < 2.5)
     for leg, jet in itertools.product(names[:2], names[2:]):
-        around = np.angle(np.exp(1j * (sample[f"{leg}_phi"] - sample[f"{jet}_phi"])))
-        passed &= np.hypot(sample[f"{leg}_eta"] - sample[f"{jet}_eta"], around) > MIN_DELTA_R
+        directions = (sample[f"{name}_{field}"] for name in (leg, jet) for field in ("eta", "phi"))
+        passed &= delta_r2(*directions) > MIN_DELTA_R**2
     return passed
