@@ -43,10 +43,9 @@ def _dijet(sample: Sample) -> Any:
     return jets[0] + jets[1]
 
 
-def system_masses(sample: Sample, masses: tuple[float, float] = HH) -> dict[str, np.ndarray]:
+def system_masses(sample: Sample, result: Any, masses: tuple[float, float] = HH) -> dict[str, np.ndarray]:
     """Return the system's mass in three ways. The first two take the τ pair from the fit of the mass alone."""
-    result, dijet = fit(sample, masses), _dijet(sample)
-    pair = result["pair"].to_xyzt()
+    pair, dijet = result["pair"].to_xyzt(), _dijet(sample)
     rescaled = pair * (masses[0] / pair.mass) + dijet * (masses[1] / dijet.mass)
     return {"as measured": (pair + dijet).mass, "both pairs rescaled": rescaled.mass, "the system": result["x_mass"]}
 
@@ -64,9 +63,10 @@ def _peaks(samples: Samples) -> str:
     cases["X({}) → Y({}) H".format(*YH_MASSES)] = samples["yh"], (HIGGS_MASS, YH_MASSES[1])
     rows = []
     for label, (sample, masses) in cases.items():
-        found = system_masses(sample, masses)
+        result = fit(sample, masses)
+        found = system_masses(sample, result, masses)
         cells = [_cell(each / sample["true_system_mass"]) for each in found.values()]
-        rows.append([label, *cells, f"{covered(fit(sample, masses), sample):.0%}"])
+        rows.append([label, *cells, f"{covered(result, sample):.0%}"])
     return markdown("The mass of a bbττ system", ["sample", *found, "in its interval"], rows)
 
 
@@ -109,7 +109,8 @@ def tables(samples: Samples) -> list[str]:
 def _peak_and_top_pairs(samples: Samples) -> "Figure":
     figure, (peak, curves) = style.panels(1, 2)
     edges, label = np.linspace(250, 550, 41), r"$M_{bb\tau\tau}$ [GeV]"
-    style.overlay(peak, system_masses(samples[SIGNAL]), edges, label, "X(400) → HH", true_masses=[400])
+    found = system_masses(samples[SIGNAL], fit(samples[SIGNAL]))
+    style.overlay(peak, found, edges, label, "X(400) → HH", true_masses=[400])
     for name, scores in _scores(samples, "").items():
         curves.plot(*roc(*scores), label=name)
     curves.axvline(SIGNAL_KEPT, color="black", linewidth=0.5)
