@@ -3,6 +3,7 @@
 A distribution's bins rise in ln M but need not be equally wide.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.outputs import Wanted
 from mmc_fast.kernels.simd.elementary import LOG2_E, clamp, exp, exp2
 from mmc_fast.kernels.simd.jit import helper, kernel
-from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, spread, sqrt, store, where
+from mmc_fast.kernels.simd.lanes import WIDTH, Lanes, load, maximum, spread, sqrt, store, where
+from mmc_fast.kernels.simd.stack import on_stack
 from mmc_fast.status import Status
 
 # The peak is found after smoothing by this fraction of the distribution's own width: it is then the place
@@ -21,6 +23,7 @@ SMOOTHING = 0.35
 NARROWEST = 1e-4
 TAIL = 0.158655  # beyond one σ of a Gaussian
 TINY = 1e-30
+ROOT_2_LN_2 = math.sqrt(2 * math.log(2))
 NO_SOLUTION = int(Status.NO_SOLUTION | Status.NO_RESULT)
 
 
@@ -90,17 +93,24 @@ def _closeness(distance: Lanes) -> Lanes:
 @helper
 def _peak(log_masses: np.ndarray, weights: np.ndarray, peak: Lanes, bandwidth: Lanes, search: PeakSearch) -> Lanes:
     """Climb the smoothed density by Newton's steps on its logarithm, which are exact for a Gaussian peak."""
-    per_bandwidth, lean = 1 / bandwidth, search.power * bandwidth
+    # With distances in this unit, the smoothing Gaussian is 2^(−distance²). Dividing by M moves its centre by `lean`.
+    unit, lean = bandwidth * ROOT_2_LN_2, search.power * bandwidth
+    per_unit, closeness = 1 / unit, on_stack((len(weights), WIDTH), np.float32)
     for _ in range(search.steps):
-        total = first = second = spread(0)
+        centre, total, first, second = peak - lean * bandwidth, spread(0), spread(0), spread(0)
+        for row in range(len(weights)):  # short loops are faster than a long one, which would wait for its own results
+            distance = (load(log_masses, row) - centre) * per_unit
+            store(closeness, row, -distance * distance)
         for row in range(len(weights)):
-            distance = (load(log_masses, row) - peak) * per_bandwidth
-            weight = load(weights, row) * _closeness(distance + lean)
+            store(closeness, row, exp2(load(closeness, row)))
+        for row in range(len(weights)):
+            distance, weight = (load(log_masses, row) - centre) * per_unit, load(closeness, row) * load(weights, row)
             total += weight
             first += weight * distance
             second += weight * distance * distance
-        slope = first / total
-        curvature = 1 - second / total + slope * slope
+        per_total = 1 / total
+        mean = first * per_total
+        slope, curvature = ROOT_2_LN_2 * mean - lean, 1 - ROOT_2_LN_2**2 * (second * per_total - mean * mean)
         peak += bandwidth * clamp(slope / maximum(curvature, 0.1), -1, 1)
     return peak
 
