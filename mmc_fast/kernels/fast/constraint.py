@@ -6,12 +6,14 @@ from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.fast.met import chi2
 from mmc_fast.kernels.fast.pair import describe_opening, mass_term
-from mmc_fast.kernels.fast.scan import Event, FastGrid, describe_event, sum_row, window_around
+from mmc_fast.kernels.fast.row import PRODUCT, ROW_PLANES, Event, place_points, sum_row
+from mmc_fast.kernels.fast.scan import FastGrid, describe_event, window_around
 from mmc_fast.kernels.fast.window import row_range
 from mmc_fast.kernels.kinematics import scale_to_mass
 from mmc_fast.kernels.simd.elementary import exp, log
 from mmc_fast.kernels.simd.jit import helper, kernel
-from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, minimum, store, where
+from mmc_fast.kernels.simd.lanes import WIDTH, Lanes, load, maximum, minimum, store, where
+from mmc_fast.kernels.simd.stack import on_stack
 from mmc_fast.status import Status
 
 ZOOMS = 3
@@ -22,6 +24,7 @@ CONSTRAINT_FAILED = int(Status.CONSTRAINT_FAILED)
 @kernel
 def constrain(blocks: np.ndarray, grid: FastGrid, parent_mass: float, results: np.ndarray) -> None:
     """The means of z₁ and z₂ at the parent's mass; NaN if the decays cannot give that mass."""
+    table = on_stack((ROW_PLANES, 1, WIDTH), np.float32)
     for index in range(len(blocks)):
         block, result = blocks[index], results[index]
         leg1, leg2 = rows.load_leg(block, rows.LEG1), rows.load_leg(block, rows.LEG2)
@@ -39,7 +42,9 @@ def constrain(blocks: np.ndarray, grid: FastGrid, parent_mass: float, results: n
             start, gap_start, gap_end, end = row_range(event.met, window_around(event, least), product)
             least = minimum(_least_between(event, product, start, gap_start), least)
             least = minimum(_least_between(event, product, gap_end, end), least)
-        sums = sum_row(event, window_around(event, least), least, product, 2 * grid.points)
+        store(table[PRODUCT], 0, product)
+        place_points(event.met, window_around(event, least), 2 * grid.points, 1, table)
+        sums = sum_row(event, least, table, 0, product, 1 / product, 2 * grid.points)
         z1, z2 = sums.z1 / sums.weight + failed, sums.z2 / sums.weight + failed
         scale = scale_to_mass(leg1, leg2, z1, z2, parent_mass)
         solved = 0 * scale == 0

@@ -35,9 +35,11 @@ def mass_term(opening: Opening, leg1: LegLanes, leg2: LegLanes, z1: Lanes, z2: L
     the mean of pT₁² + pT₂² follows from that sum and the product.
     """
     pt1, pt2, pt_product = z1 * leg1.pt, z2 * leg2.pt, product * leg1.pt * leg2.pt
-    scatter = maximum(((pt1 + pt2) * (pt1 + pt2) - 2 * pt_product) / (pt1 * pt1 + pt2 * pt2), 1)
+    squares = pt1 * pt1 + pt2 * pt2
+    mean_squares = maximum((pt1 + pt2) * (pt1 + pt2) - 2 * pt_product, squares)
     first, second = _parent_mass2(leg1), _parent_mass2(leg2)
-    return first + second + opening.alignment * scatter * (first * pt2 * pt2 + second * pt1 * pt1) / pt_product
+    scatter = mean_squares / (squares * pt_product)
+    return first + second + opening.alignment * scatter * (first * pt2 * pt2 + second * pt1 * pt1)
 
 
 @helper

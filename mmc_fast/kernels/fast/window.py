@@ -108,8 +108,8 @@ def row_range(met: MetTerm, window: Window, product: Lanes) -> tuple[Lanes, Lane
     The gap, often empty, is where the hyperbola dips out of the strip and comes back.
     """
     first, last = _strip_crossings(met, window.strip_high, product)
-    start = clamp(maximum(first, product / window.high2), window.low1, window.high1)
-    end = clamp(minimum(last, product / window.low2), start, window.high1)
+    start = clamp(maximum(first, product * (1 / window.high2)), window.low1, window.high1)
+    end = clamp(minimum(last, product * (1 / window.low2)), start, window.high1)
     leaves, returns = _strip_crossings(met, window.strip_low, product)
     return start, clamp(leaves, start, end), clamp(returns, start, end), end
 

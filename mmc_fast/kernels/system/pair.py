@@ -8,7 +8,8 @@ from mmc_fast.kernels.blocks import LegLanes
 from mmc_fast.kernels.fast.decay import Decay, describe_decay, shape
 from mmc_fast.kernels.fast.met import MetTerm, bisected, whitening
 from mmc_fast.kernels.fast.pair import describe_opening, mass_term
-from mmc_fast.kernels.fast.scan import CHI2_REACH, THINNEST_ROW
+from mmc_fast.kernels.fast.row import THINNEST_ROW
+from mmc_fast.kernels.fast.scan import CHI2_REACH
 from mmc_fast.kernels.fast.window import fit_window, least_chi2, product_range, row_range
 from mmc_fast.kernels.simd.elementary import clamp, exp, log
 from mmc_fast.kernels.simd.jit import helper
