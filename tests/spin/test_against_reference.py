@@ -10,7 +10,7 @@ from support import TAU_MASS, take
 from mmc_fast.kernels.blocks import LEG1, load_leg
 from mmc_fast.kernels.simd.lanes import WIDTH, store, where
 from mmc_fast.kernels.spin import rows
-from mmc_fast.kernels.spin.flight import describe_flight, flight_likelihood
+from mmc_fast.kernels.spin.flight import describe_flight, expected_flight, flight_likelihood
 from mmc_fast.kernels.spin.grid import FOR_SPINS, SpinGrid
 from mmc_fast.kernels.spin.vectors import along_axes, describe_frame, load3
 from mmc_fast.settings import Settings
@@ -171,14 +171,15 @@ def flight_of_the_kernel(block, grid, results):
     """For a τ whose momentum stands in the first rows of the results."""
     frame = describe_frame(load_leg(block, LEG1))
     described = describe_flight(block, rows.DECAY1, frame, grid)
-    store(results, 3, flight_likelihood(described, along_axes(frame, load3(results, 0))))
+    per_length, overlap = expected_flight(described, along_axes(frame, load3(results, 0)))
+    store(results, 3, flight_likelihood(described, per_length, overlap))
     store(results, 4, where(described.error_is_replaced, 1, 0))
 
 
 @pytest.mark.parametrize("stem", ["sv", "ip"])
 def test_a_flight_whose_errors_point_anywhere(stem):
     """In the samples, a vertex's errors lie along its τ, which hides most of the covariance."""
-    random, grid, names = np.random.default_rng(5), SpinGrid.of(Settings(), FOR_SPINS), rows.DECAY_NAMES
+    random, grid, names = np.random.default_rng(5), SpinGrid.of(Settings(), FOR_SPINS, None), rows.DECAY_NAMES
     for _ in range(200):
         leg = {"pt": 40, "eta": random.uniform(-2, 2), "phi": random.uniform(-3, 3), "decay_mode": 10 * (stem == "sv")}
         axis, origin = unit(momentum(40, leg["eta"], leg["phi"], 0.0)[0, :3]), random.normal(0, 0.1, 3)

@@ -12,9 +12,8 @@ from mmc_fast.kernels.pack_blocks import NO_RESULT, PackedEvents
 from mmc_fast.kernels.scanner import input_columns
 from mmc_fast.kernels.spin import rows
 from mmc_fast.kernels.spin.decay_models import KINDS_OF_BLOCK, ROW_ORDERS, sort_by_model
-from mmc_fast.kernels.spin.grid import FOR_HYPOTHESES, FOR_SPINS, Fineness, SpinGrid, lattice
-from mmc_fast.kernels.spin.hadrons import CANDIDATE_ROWS
-from mmc_fast.kernels.spin.legs import Scratch, tabulate
+from mmc_fast.kernels.spin.grid import FOR_HYPOTHESES, FOR_SPINS, Fineness, SpinGrid
+from mmc_fast.kernels.spin.legs import tabulate
 from mmc_fast.kernels.spin.pair import average, weigh_parents
 from mmc_fast.kernels.spin.planes import angle_between_planes
 from mmc_fast.kernels.validation import validate
@@ -66,24 +65,22 @@ class SpinScanner:
         if "spin" in self._settings.outputs:
             parent_mass = float(self._settings.parent_mass or 0)
             for blocks, grid, tables, results in self._tabulated(used, FOR_SPINS, parent_mass):
-                average(blocks, grid, parent_mass, tables, results)
+                average(blocks, grid, False, tables, results)
                 angle_between_planes(blocks, results)
         if len(self._parents):
             for blocks, grid, tables, results in self._tabulated(used, FOR_HYPOTHESES, 0.0):
-                weigh_parents(blocks, grid, self._parents, tables, results)
+                weigh_parents(blocks, grid, self._parents, False, tables, results)
         packed.add_flags(status)
 
     def _tabulated(
         self, used: int, fineness: Fineness, parent_mass: float
     ) -> Iterator[tuple[np.ndarray, SpinGrid, np.ndarray, np.ndarray]]:
         """Yield a few blocks at a time, with their grid, their legs' tables and their results."""
-        grid = SpinGrid.of(self._settings, fineness)
-        points, at_once = lattice(grid.cells * max(grid.points), grid.candidates), CELLS_AT_ONCE // grid.cells
-        tables = workspace(min(used, at_once), 2, grid.cells, rows.CELL_PLANES, zeroed=False)
-        pools, cell = workspace(2, grid.candidates, CANDIDATE_ROWS, zeroed=False), workspace(max(grid.points), 8)
-        scratch = Scratch(pools, np.zeros(2, np.int64), workspace(2, 2), cell)
+        grid = SpinGrid.of(self._settings, fineness, parent_mass)
+        at_once = CELLS_AT_ONCE // grid.cells
+        tables = workspace(min(used, at_once), 2 * grid.cells, rows.CELL_PLANES, zeroed=False)
         for first in range(0, used, at_once):
             chosen = slice(first, min(first + at_once, used))
             blocks, results = self.packed.blocks[chosen], self.packed.results[chosen]
-            tabulate(blocks, grid, points, parent_mass, scratch, tables, results)
+            tabulate(blocks, grid, False, tables, results)
             yield blocks, grid, tables, results

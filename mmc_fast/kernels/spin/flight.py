@@ -177,15 +177,21 @@ def _impact_covariance(
 
 
 @helper
-def flight_likelihood(flight: Flight, momentum: Three) -> Lanes:
-    """Return the likelihood of the measured flight, for a τ of this momentum.
+def expected_flight(flight: Flight, momentum: Three) -> tuple[Lanes, Lanes]:
+    """Return a τ's mean flight in units of the errors: one over its length, and its product with the measured one.
 
-    Averaged over the τ's lifetime, up to a constant. `momentum` is in the laboratory, along the frame's axes.
+    `momentum` is in the laboratory, along the frame's axes.
     """
-    mean = Three(dot3(flight.x, momentum), dot3(flight.y, momentum), dot3(flight.z, momentum))
-    per_length = 1 / sqrt(dot3(mean, mean) + 1e-4)
+    x = flight.x.x * momentum.x + flight.x.z * momentum.z
+    mean = Three(x, dot3(flight.y, momentum), flight.z.z * momentum.z)
+    return 1 / sqrt(dot3(mean, mean) + 1e-4), dot3(mean, flight.measured)
+
+
+@helper
+def flight_likelihood(flight: Flight, per_length: Lanes, overlap: Lanes) -> Lanes:
+    """Return the likelihood of the measured flight, given the expected one, averaged over the τ's lifetime."""
     # ∫₀^∞ exp(−χ²/2 + b·s − s²/2) ds is an erfc, here as a ratio of polynomials that is good to 0.4%.
-    b = (dot3(mean, flight.measured) - 1) * per_length
+    b = (overlap - 1) * per_length
     size = absolute(b)
     beyond = flight.peak * (size + 2.327) / (size * (size + 2.223) + 2.327 / math.sqrt(math.pi / 2))
     integral = where(b > 0, math.sqrt(2 * math.pi) * _fall(maximum(flight.chi2 - b * b, 0)) - beyond, beyond)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmc_fast.kernels.spin import rows
+from mmc_fast.kernels.simd.jit import helper
+from mmc_fast.kernels.simd.lanes import WIDTH
 from mmc_fast.settings import Settings
 
 
@@ -15,13 +16,14 @@ class Fineness(NamedTuple):
 
     cells: int
     candidates: int  # for a decay with π⁰s
+    points: tuple[int, ...]  # in a cell, by the leg's model
 
 
-FOR_SPINS, FOR_HYPOTHESES = Fineness(16, 143), Fineness(56, 577)  # hypotheses must resolve the mass
-# The points in a cell, by the leg's model. More unknowns need more points.
-POINTS = {rows.LEPTON: 16, rows.ONE_PION: 10, rows.RHO: 45, rows.TWO_PI0: 36, rows.THREE_PRONG: 21, rows.OTHER: 8}
+# Of a lepton, a pion, a ρ, two π⁰s, three prongs and any other decay. More unknowns need more points.
+FOR_SPINS = Fineness(16, 143, (16, 10, 45, 36, 21, 8))
+FOR_HYPOTHESES = Fineness(56, 577, (16, 10, 45, 36, 21, 8))  # they must resolve the mass
 FINEST = 6.0  # a higher precision would only take memory
-COSINE, SINE, UNIFORM = range(3)  # the columns of a point: of its azimuth, and for a lepton's energy
+COSINE, SINE, UNIFORM = range(3)  # the coordinates of a point: of its azimuth, and for a lepton's energy
 AZIMUTH_STEP, UNIFORM_STEP = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 # Of many that were tried on simulated events, these came nearest to a very fine scan.
 ERROR_STEPS = (0.6855, 0.2738, 0.4723, 0.3166, 0.8834, 0.3589)
@@ -31,8 +33,11 @@ LOGISTIC_SCALE = 0.64
 
 class SpinGrid(NamedTuple):
     cells: int
-    points: tuple[int, ...]
+    points: np.ndarray  # in a cell, by the leg's model
     candidates: int
+    lattice: np.ndarray  # shaped (coordinate, point)
+    errors: np.ndarray  # six rows, with each candidate's errors in units of the resolution
+    parent_mass: float  # 0 for none
     with_prior: bool
     hadron: float
     photon: float
@@ -44,7 +49,7 @@ class SpinGrid(NamedTuple):
     primary_vertex: float
 
     @classmethod
-    def of(cls, settings: Settings, fineness: Fineness) -> "SpinGrid":
+    def of(cls, settings: Settings, fineness: Fineness, parent_mass: float | None) -> "SpinGrid":
         resolutions = (
             *(settings.hadron_resolution, settings.photon_resolution, settings.photon_angle_resolution),
             *(settings.impact_resolution_xy, settings.impact_resolution_z),
@@ -53,23 +58,36 @@ class SpinGrid(NamedTuple):
         # As for the mass, the work grows with the square of the precision.
         precision = min(settings.precision, FINEST)
         cells, candidates = round(fineness.cells * precision**0.5), round(fineness.candidates * precision**2)
-        points = tuple(round(POINTS[model] * precision**1.5) for model in range(rows.MODELS))
-        return cls(cells, points, candidates, settings.prior == "collider", *map(float, resolutions))
+        points = np.array([round(each * precision**1.5) for each in fineness.points])
+        arrays = _lattice(cells * points.max()), _errors(candidates)
+        return cls(
+            cells,
+            points,
+            candidates,
+            *arrays,
+            float(parent_mass or 0),
+            settings.prior == "collider",
+            *map(float, resolutions),
+        )
 
 
-class Lattice(NamedTuple):
-    points: np.ndarray
-    errors: np.ndarray  # six for each candidate, in units of the resolution
+@helper
+def leg_tables(table: np.ndarray, grid: SpinGrid) -> tuple[np.ndarray, np.ndarray]:
+    """Return each leg's cells, from a block's table."""
+    return table[: grid.cells], table[grid.cells : 2 * grid.cells]
 
 
 @functools.lru_cache(4)
-def lattice(points: int, candidates: int) -> Lattice:
+def _lattice(points: int) -> np.ndarray:
     """Return the scan's points. Each coordinate advances by a step of its own, which spreads them evenly."""
-    middles = np.arange(points) + 0.5
+    middles = np.arange(points + WIDTH) + 0.5
     azimuth = math.tau * AZIMUTH_STEP * middles
-    columns = np.column_stack([np.cos(azimuth), np.sin(azimuth), middles * UNIFORM_STEP % 1])
+    return np.array([np.cos(azimuth), np.sin(azimuth), middles * UNIFORM_STEP % 1], np.float32)
+
+
+@functools.lru_cache(4)
+def _errors(candidates: int) -> np.ndarray:
     # Ranks make each error's distribution exact, however few the candidates are.
-    ranks = np.outer(np.arange(candidates), ERROR_STEPS) % 1
-    shares = (ranks.argsort(axis=0, kind="stable").argsort(axis=0) + 0.5) / candidates
-    errors = LOGISTIC_SCALE * np.log(shares / (1 - shares))
-    return Lattice(columns.astype(np.float32), np.ascontiguousarray(errors, np.float32))
+    ranks = np.outer(ERROR_STEPS, np.arange(candidates)) % 1
+    shares = (ranks.argsort(kind="stable").argsort() + 0.5) / candidates
+    return np.pad(LOGISTIC_SCALE * np.log(shares / (1 - shares)), ((0, 0), (0, WIDTH))).astype(np.float32)

@@ -5,15 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.constants import TAU_MASS
+from mmc_fast.kernels.alone import middle_of, stride, unfold
 from mmc_fast.kernels.blocks import LEG1, LEG2, load_leg
 from mmc_fast.kernels.fast.pair import describe_opening
 from mmc_fast.kernels.simd.jit import helper, kernel
-from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, minimum, spread, sqrt, store, where
+from mmc_fast.kernels.simd.lanes import WIDTH, Lanes, load, maximum, minimum, spread, sqrt, store, where
+from mmc_fast.kernels.simd.stack import on_stack
 from mmc_fast.kernels.spin import rows
-from mmc_fast.kernels.spin.decays import hadronic, leptonic, range_of_z
-from mmc_fast.kernels.spin.flight import Flight, describe_flight, flight_likelihood
-from mmc_fast.kernels.spin.grid import Lattice, SpinGrid
-from mmc_fast.kernels.spin.hadrons import fill_pool
+from mmc_fast.kernels.spin.decays import FACTOR, PER_Z, POINT_ROWS, POLARIMETER, TAU, Z, hadronic, leptonic, range_of_z
+from mmc_fast.kernels.spin.flight import Flight, describe_flight, expected_flight, flight_likelihood
+from mmc_fast.kernels.spin.grid import SpinGrid, leg_tables
+from mmc_fast.kernels.spin.hadrons import CANDIDATE_ROWS, Measured, add_currents, describe_products, fill_pool
 from mmc_fast.kernels.spin.vectors import (
     LegFrame,
     add_scaled4,
@@ -38,53 +40,50 @@ EMPTY_CELL = 1e-20
 UNEXPLAINED = 1e-3  # the probability that a leg's model is wrong, and that z can be anything
 
 
-class Scratch(NamedTuple):
-    pools: np.ndarray  # shaped (leg, candidate, row, lane)
-    sizes: np.ndarray  # of each leg's pool
-    ranges: np.ndarray  # of each leg's z, shaped (leg, end, lane)
-    points: np.ndarray  # of one cell, shaped (point, row, lane)
+class Leg(NamedTuple):
+    measured: Measured
+    charge: Lanes
+    frame: LegFrame
+    flight: Flight
+    first: Lanes  # 1/√z at the start of its first cell
+    step: Lanes  # in 1/√z, from cell to cell
 
 
 @kernel
-def tabulate(
-    blocks: np.ndarray,
-    grid: SpinGrid,
-    lattice: Lattice,
-    parent_mass: float,
-    scratch: Scratch,
-    tables: np.ndarray,
-    results: np.ndarray,
-) -> None:
-    """Fill `tables`, shaped (block, leg, cell, plane, lane). With a parent's mass, they span only what it allows."""
+def tabulate(blocks: np.ndarray, grid: SpinGrid, alone: bool, tables: np.ndarray, results: np.ndarray) -> None:
+    """Fill each block's table with the cells of both legs. With a parent's mass, they span only what it allows."""
+    pool, points = (
+        on_stack((WIDTH, CANDIDATE_ROWS, WIDTH), np.float32),
+        on_stack((WIDTH, POINT_ROWS, WIDTH), np.float32),
+    )
+    ranges = on_stack((2, 2, WIDTH), np.float32)
     for index in range(len(blocks)):
         block = blocks[index]
         legs = load_leg(block, LEG1), load_leg(block, LEG2)
         for number, decay in enumerate((rows.DECAY1, rows.DECAY2)):
-            leg, pool = legs[number], scratch.pools[number]
-            scratch.sizes[number] = fill_pool(block, decay, leg, describe_frame(leg), grid, lattice.errors, pool)
-            low, high = range_of_z(pool[: scratch.sizes[number]])
-            store(scratch.ranges[number], 0, low)
-            store(scratch.ranges[number], 1, high)
+            measured = describe_products(block, decay, legs[number], describe_frame(legs[number]), grid)
+            low, high = range_of_z(measured, grid.errors, alone, pool)
+            store(ranges[number], 0, low)
+            store(ranges[number], 1, high)
 
         massless, unused, replaced = describe_opening(legs[0], legs[1]).massless, spread(0), spread(0)
         for number, decay in enumerate((rows.DECAY1, rows.DECAY2)):
-            low, high = _range(scratch.ranges[number], scratch.ranges[1 - number], massless, parent_mass)
-            frame, model = describe_frame(legs[number]), int(block[decay + rows.MODEL, 0])
-            flight, pool = describe_flight(block, decay, frame, grid), scratch.pools[number, : scratch.sizes[number]]
-            scanned = Leg(model, where(load(block, decay + rows.CHARGE) > 0, 1, -1), frame, flight, low, high)
-            _integrate(scanned, pool, lattice.points, scratch.points[: grid.points[model]], tables[index, number])
-            unused = where(flight.has_vertex if model == rows.THREE_PRONG else flight.is_used, unused, FLIGHT_UNUSED)
+            low, high = _range(ranges[number], ranges[1 - number], massless, grid.parent_mass)
+            frame, table = describe_frame(legs[number]), leg_tables(tables[index], grid)[number]
+            measured, flight = (
+                describe_products(block, decay, legs[number], frame, grid),
+                describe_flight(block, decay, frame, grid),
+            )
+            # Cells are equally wide in 1/√z: narrow where most decays lie, and wide in the long tail to high z.
+            first, charge = 1 / sqrt(low), where(load(block, decay + rows.CHARGE) > 0, 1, -1)
+            leg = Leg(measured, charge, frame, flight, first, (first - 1 / sqrt(high)) * (1 / grid.cells))
+            _integrate(leg, grid, alone, pool, points, table)
+            _to_means(leg, table)
+            unused = where(
+                flight.has_vertex if measured.model == rows.THREE_PRONG else flight.is_used, unused, FLIGHT_UNUSED
+            )
             replaced = where(flight.error_is_replaced, FLIGHT_ERROR_REPLACED, replaced)
         store(results[index], rows.FLAGS, unused + replaced)
-
-
-class Leg(NamedTuple):
-    model: int
-    charge: Lanes
-    frame: LegFrame
-    flight: Flight
-    low: Lanes  # of z
-    high: Lanes
 
 
 @helper
@@ -100,35 +99,75 @@ def _range(own: np.ndarray, other: np.ndarray, massless: Lanes, parent_mass: flo
 
 
 @helper
-def _integrate(leg: Leg, pool: np.ndarray, lattice: np.ndarray, points: np.ndarray, table: np.ndarray) -> None:
-    # Cells are equally wide in 1/√z: narrow where most decays lie, and wide in the long tail to high z.
-    first, count = 1 / sqrt(leg.low), len(points)
-    step, total, candidate = (first - 1 / sqrt(leg.high)) * (1 / len(table)), spread(0), 0
+def _integrate(leg: Leg, grid: SpinGrid, alone: bool, pools: np.ndarray, memory: np.ndarray, table: np.ndarray) -> None:
+    """Fill the table with sums over each cell's points. The points take the candidates in turn."""
     for number in range(len(table)):
-        # Two short loops are faster than a long one, which would wait for its own results.
-        for place in range(count):
-            root, point = 1 / (first - (number + (place + 0.5) / count) * step), lattice[number * count + place]
-            if leg.model == rows.LEPTON:
-                tau, polarimeter = leptonic(root * root, point)
+        store4(table[number], POLARIMETER, zero4())
+        store4(table[number], TAU, zero4())
+    model, candidates = leg.measured.model, leg.measured.candidates
+    in_a_cell, period = grid.points[model], max(candidates, WIDTH)
+    count = len(table) * in_a_cell
+    for candidate in range(0, min(period, count), WIDTH):
+        pool = pools[: candidates - candidate]
+        fill_pool(leg.measured, grid.errors, candidate, alone, pool)
+        add_currents(leg.measured, alone, pool)
+        for first in range(candidate, count, period):
+            points = memory[: min(period - candidate, count - first)]
+            for place in range(0, len(points), stride(alone)):
+                per_root = leg.first - middle_of(first + place, alone) * (leg.step * (1 / in_a_cell))
+                root = 1 / per_root
+                store(points[place], FACTOR, root)  # d ln z is root times a constant
+                store(points[place], Z, root * root)
+                store(points[place], PER_Z, per_root * per_root)
+            if model == rows.LEPTON:
+                leptonic(grid.lattice, first, alone, points)
             else:
-                tau, polarimeter = hadronic(leg.model, pool[candidate], leg.charge, root * root, point)
-                candidate = candidate + 1 if candidate + 1 < len(pool) else 0
-            store4(points[place], 0, tau)
-            store4(points[place], 4, scale4(polarimeter, root))  # d ln z is root times a constant
-        middle = 1 / (first - (number + 0.5) * step)
-        collinear = on_shell(middle * middle, spread(0), spread(0), spread(TAU_MASS**2))
-        sums, momentum = zero4(), scale4(collinear, EMPTY_CELL)
-        for place in range(count):
-            tau, polarimeter = load4(points[place], 0), load4(points[place], 4)
-            weight = flight_likelihood(leg.flight, spatial(unboosted(leg.frame, tau)))
-            sums, momentum = add_scaled4(sums, weight, polarimeter), add_scaled4(momentum, weight * polarimeter.t, tau)
+                hadronic(model, pool, leg.charge, grid.lattice, first, alone, points)
+            _weigh_by_flight(leg, alone, points)
+            unfold(points, alone)
+            for number in range(first // in_a_cell, (first + len(points) - 1) // in_a_cell + 1):
+                _add_to_cell(
+                    points[max(number * in_a_cell - first, 0) : (number + 1) * in_a_cell - first], table[number]
+                )
 
-        cell, per_weight, width = table[number], 1 / (sums.t + EMPTY_CELL), 2 * step * middle
+
+@helper
+def _weigh_by_flight(leg: Leg, alone: bool, points: np.ndarray) -> None:
+    """Multiply the points' factors by the likelihood of the flight. Their rows of z serve as memory."""
+    for place in range(0, len(points), stride(alone)):
+        per_length, overlap = expected_flight(leg.flight, spatial(unboosted(leg.frame, load4(points[place], TAU))))
+        store(points[place], Z, per_length)
+        store(points[place], PER_Z, overlap)
+    for place in range(0, len(points), stride(alone)):
+        point = points[place]
+        store(point, FACTOR, load(point, FACTOR) * flight_likelihood(leg.flight, load(point, Z), load(point, PER_Z)))
+
+
+@helper
+def _add_to_cell(points: np.ndarray, cell: np.ndarray) -> None:
+    sums, momentum = load4(cell, POLARIMETER), load4(cell, TAU)
+    for place in range(len(points)):
+        weight, polarimeter = load(points[place], FACTOR), load4(points[place], POLARIMETER)
+        sums = add_scaled4(sums, weight, polarimeter)
+        momentum = add_scaled4(momentum, weight * polarimeter.t, load4(points[place], TAU))
+    store4(cell, POLARIMETER, sums)
+    store4(cell, TAU, momentum)
+
+
+@helper
+def _to_means(leg: Leg, table: np.ndarray) -> None:
+    """Turn the cells' sums into the planes that `rows.py` names."""
+    total = spread(0)
+    for number in range(len(table)):
+        cell, middle = table[number], 1 / (leg.first - (number + 0.5) * leg.step)
+        collinear = on_shell(middle * middle, spread(0), spread(0), spread(TAU_MASS**2))
+        sums, momentum = load4(cell, POLARIMETER), add_scaled4(load4(cell, TAU), spread(EMPTY_CELL), collinear)
+        per_weight, width = 1 / (sums.t + EMPTY_CELL), 2 * leg.step * middle
         momentum = in_laboratory(leg.frame, scale4(momentum, per_weight))
         store(cell, rows.PROBABILITY, sums.t + EMPTY_CELL)
         store(cell, rows.VARIANCE, minimum(width * width * (1 / 12), 1))
         store(cell, rows.RATIO, sqrt(momentum.x * momentum.x + momentum.y * momentum.y) / leg.frame.pt)
-        store3(cell, rows.ANALYSER, spatial(scale4(sums, PURITY[leg.model] * per_weight)))
+        store3(cell, rows.ANALYSER, spatial(scale4(sums, PURITY[leg.measured.model] * per_weight)))
         store4(cell, rows.MOMENTUM, momentum)
         total += sums.t + EMPTY_CELL
     for number in range(len(table)):

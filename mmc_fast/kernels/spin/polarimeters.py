@@ -41,9 +41,9 @@ def of_current(current: Current, neutrino: Four, charge: Lanes) -> Four:
 
 
 @helper
-def of_any_meson(meson: Four, neutrino: Four) -> Four:
+def of_any_meson(meson: Four, per_mass2: Lanes, neutrino: Four) -> Four:
     """Return the polarimeter of a meson of spin 1 whose products are not known, summed over its three states."""
-    return add_scaled4(neutrino, 2 * dot4(meson, neutrino) / dot4(meson, meson), meson)
+    return add_scaled4(neutrino, TAU_MASS**2 * per_mass2 - 1, meson)  # that factor is 2·meson·neutrino / mass²
 
 
 @helper

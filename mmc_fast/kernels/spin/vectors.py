@@ -153,12 +153,11 @@ def on_shell(plus: Lanes, x: Lanes, y: Lanes, mass2: Lanes) -> Four:
 
 
 @helper
-def at_rest(p: Four, tau: Four) -> Four:
-    """`p` in the τ's rest frame. The boost is along the light cone, and leaves the axes those of the τ's helicity."""
-    per_plus = 1 / (tau.t + tau.z)
+def at_rest(p: Four, tau: Four, tau_plus: Lanes, per_plus: Lanes) -> Four:
+    """`p` in the rest frame of a τ with this E + p_z. The boost is along the light cone, and gives helicity's axes."""
     slope_x, slope_y, plus = tau.x * per_plus, tau.y * per_plus, p.t + p.z
     x, y = p.x - plus * slope_x, p.y - plus * slope_y
-    minus = (p.t - p.z - (p.x + x) * slope_x - (p.y + y) * slope_y) * ((tau.t + tau.z) * (1 / TAU_MASS))
+    minus = (p.t - p.z - (p.x + x) * slope_x - (p.y + y) * slope_y) * (tau_plus * (1 / TAU_MASS))
     plus *= TAU_MASS * per_plus
     return Four(0.5 * (plus + minus), x, y, 0.5 * (plus - minus))
 
