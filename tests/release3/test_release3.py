@@ -5,6 +5,7 @@ import pickle
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 from release_support import assert_same_columns, assert_same_interface, assert_written_again, pinned
 from support import read
@@ -18,9 +19,19 @@ def test_names_arguments_and_flags():
 
 
 @pytest.mark.filterwarnings("ignore:the decay vertices are not used")
-@pytest.mark.parametrize("call", PINS["CALLS"])
+@pytest.mark.parametrize("call", [each for each in PINS["CALLS"] if each != "parents"])
 def test_results(call):
     assert_same_columns(PINS["CALLS"][call](), pinned(HERE, call))
+
+
+def test_hypotheses_with_parents_stay_within_the_error_of_their_grid():
+    """Their grid is another one. Two grids of equal error differ by √2 times that error, and these are 48 events."""
+    then, now = pinned(HERE, "parents"), PINS["CALLS"]["parents"]()
+    fine = PINS["with_a_vertex"](outputs=(), parent_mass=None, hypotheses=PINS["PARENTS"], precision=6)()
+    names = [f"log_likelihood_at_{name}" for name in PINS["PARENTS"]]
+    old, new, exact = (np.array([each.pop(name) for name in names]) for each in (then, now, fine))
+    assert_same_columns(now, then)
+    assert abs(new - old).mean() < 2 * abs(old - exact).mean()
 
 
 def test_pickled_arguments():

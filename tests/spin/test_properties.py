@@ -84,6 +84,12 @@ def test_the_default_grid_is_near_a_fine_one():
     assert np.mean(abs(coarse - fine) ** 2) < 0.05 * np.mean(abs(fine) ** 2)
 
 
+def test_so_is_the_grid_of_hypotheses():
+    results = (spins(decays(1000), outputs=(), hypotheses=PARENTS, precision=precision) for precision in (1, 3))
+    coarse, fine = (each["log_likelihood_at_h"] - each["log_likelihood_at_z"] for each in results)
+    assert (np.quantile(abs(coarse - fine), [0.5, 0.9]) < [0.05, 0.25]).all()
+
+
 @pytest.mark.parametrize(
     "name",
     [

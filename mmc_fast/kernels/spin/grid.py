@@ -21,7 +21,8 @@ class Fineness(NamedTuple):
 
 # Of a lepton, a pion, a ρ, two π⁰s, three prongs and any other decay. More unknowns need more points.
 FOR_SPINS = Fineness(16, 143, (16, 10, 45, 36, 21, 8))
-FOR_HYPOTHESES = Fineness(56, 577, (16, 10, 45, 36, 21, 8))  # they must resolve the mass
+# Hypotheses must resolve the mass. Of 120 to 380 candidates, 233 came nearest to a very fine scan of simulated events.
+FOR_HYPOTHESES = Fineness(28, 233, (26, 18, 64, 51, 36, 12))
 FINEST = 6.0  # a higher precision would only take memory
 COSINE, SINE, UNIFORM = range(3)  # the coordinates of a point: of its azimuth, and for a lepton's energy
 AZIMUTH_STEP, UNIFORM_STEP = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
