@@ -2,7 +2,7 @@
 
 A table is shaped (entry, plane, lane). In a loop over its entries with a step of `stride`, a lone event does sixteen at
 a time, and keeps them in the lanes of the first. The arithmetic is the same, so its results keep every bit. Sums over
-the entries must run in their usual order, after `unfold`.
+the entries must run in their usual order, after `unfold` or through `lane_of`.
 """
 
 import numpy as np
@@ -46,8 +46,6 @@ def unfold(table: np.ndarray, alone: bool) -> None:
 
 
 @helper
-def add_in_order(total: Lanes, values: Lanes, entries: int, alone: bool) -> Lanes:
-    """Return the total plus an entry's values. For a lone event, that is plus those of up to `entries` lanes."""
-    for lane in range(min(entries, stride(alone))):
-        total += spread_lane(values, lane) if alone else values
-    return total
+def lane_of(values: Lanes, lane: int, alone: bool) -> Lanes:
+    """Return the values of the entry that a lone event has in this lane."""
+    return spread_lane(values, lane) if alone else values

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.constants import TAU_MASS
-from mmc_fast.kernels.alone import add_in_order, fold, stride, unfold
+from mmc_fast.kernels.alone import fold, lane_of, stride, unfold
 from mmc_fast.kernels.blocks import LEG1, LEG2, load_leg
 from mmc_fast.kernels.fast.hypotheses import line_shape
 from mmc_fast.kernels.fast.met import MetTerm, describe_met
@@ -17,7 +17,7 @@ from mmc_fast.kernels.simd.lanes import WIDTH, Lanes, load, maximum, spread, sqr
 from mmc_fast.kernels.simd.stack import on_stack
 from mmc_fast.kernels.spin import rows
 from mmc_fast.kernels.spin.basis import Means, store_spins
-from mmc_fast.kernels.spin.grid import SpinGrid, leg_tables
+from mmc_fast.kernels.spin.grid import SpinGrid
 from mmc_fast.kernels.spin.vectors import (
     Four,
     Three,
@@ -113,7 +113,8 @@ def average(blocks: np.ndarray, grid: SpinGrid, alone: bool, tables: np.ndarray,
     )
     parent = log(spread(max(grid.parent_mass, 1.0)))
     for index in range(len(blocks)):
-        event, (first, second) = _surroundings(blocks[index], grid), leg_tables(tables[index], grid)
+        event = _surroundings(blocks[index], grid)
+        first, second = tables[index][: grid.cells], tables[index][grid.cells : 2 * grid.cells]
         fold(first, alone)
         for i in range(0, len(first), stride(alone)):
             one = _load_cell(first[i])
@@ -167,7 +168,8 @@ def weigh_parents(
     """Store each hypothesis's log-likelihood. `parents` has its ln M, natural half-width in ln M, and spin."""
     pairs = on_stack((grid.cells, PAIR_PLANES, WIDTH), np.float32)
     for index in range(len(blocks)):
-        event, (first, second) = _surroundings(blocks[index], grid), leg_tables(tables[index], grid)
+        event = _surroundings(blocks[index], grid)
+        first, second = tables[index][: grid.cells], tables[index][grid.cells : 2 * grid.cells]
         sums = results[index][rows.HYPOTHESES :]
         for number in range(len(parents)):
             store(sums, number, 1e-30)
@@ -177,7 +179,8 @@ def weigh_parents(
             _weigh_pairs(event, one, second, True, pairs)
             for number in range(len(parents)):
                 total = _sum_for_parent(one.analyser.z, second, pairs, parents[number])
-                store(sums, number, add_in_order(load(sums, number), total, len(first) - i, alone))
+                for lane in range(min(len(first) - i, stride(alone))):
+                    store(sums, number, load(sums, number) + lane_of(total, lane, alone))
         for number in range(len(parents)):
             total = load(sums, number)  # `log` does not pass on a NaN by itself
             store(sums, number, log(total) + log(event.met.norm) - math.log(HEADROOM) + 0 * total)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmc_fast.kernels.alone import fold, lane_of, stride
 from mmc_fast.kernels.simd.elementary import log
 from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import Lanes, load, maximum, minimum, spread
@@ -35,27 +36,32 @@ class Posterior(NamedTuple):
 
 
 @helper
-def combine(taus: np.ndarray, jets: np.ndarray, met: Transverse, cross: CrossTerms) -> Posterior:
+def combine(taus: np.ndarray, jets: np.ndarray, met: Transverse, cross: CrossTerms, alone: bool) -> Posterior:
     """Return the sums over all points. All but the first have the prior (M_ττ·M_bb / M²)², which has no scale."""
-    least = FREEDOM + _least_chi2(taus, jets, met)
     # All is in units of the middle point's, so that float32 holds it for any event.
     middle_tau, middle_jet = taus[len(taus) // 2], jets[len(jets) // 2]
     per_pair, per_dijet = 1 / load(middle_tau, rows.MASS2), 1 / load(middle_jet, rows.MASS2)
     per_mass2 = 1 / _mass2(middle_tau, _terms_of(middle_jet, cross, spread(1)))
     per_tau, per_jet = 1 / _summed_weight(taus), 1 / _summed_weight(jets)
+    fold(jets, alone)
+    least = FREEDOM + _least_chi2(taus, jets, met, alone)
 
     flat = total = first = second = log_z1 = log_z2 = log_s1 = log_s2 = spread(0)
-    for j in range(len(jets)):
+    for j in range(0, len(jets), stride(alone)):
         jet = jets[j]
         x, y, terms = met.x - load(jet, rows.MET_X), met.y - load(jet, rows.MET_Y), _terms_of(jet, cross, per_mass2)
         own = _sum_taus(taus, x, y, least, terms, per_pair)
-        weight = load(jet, rows.WEIGHT) * per_jet * per_tau
-        flat += weight * own.flat
-        weight *= load(jet, rows.MASS2) * per_dijet
-        total, first, second = total + weight * own.total, first + weight * own.first, second + weight * own.second
-        log_z1, log_z2 = log_z1 + weight * own.log_z1, log_z2 + weight * own.log_z2
-        log_s1 += weight * own.total * load(jet, rows.LOG_SCALE1)
-        log_s2 += weight * own.total * load(jet, rows.LOG_SCALE2)
+        flat_weight = load(jet, rows.WEIGHT) * per_jet * per_tau
+        weight = flat_weight * (load(jet, rows.MASS2) * per_dijet)
+        for lane in range(min(len(jets) - j, stride(alone))):
+            flat += lane_of(flat_weight * own.flat, lane, alone)
+            total += lane_of(weight * own.total, lane, alone)
+            first += lane_of(weight * own.first, lane, alone)
+            second += lane_of(weight * own.second, lane, alone)
+            log_z1 += lane_of(weight * own.log_z1, lane, alone)
+            log_z2 += lane_of(weight * own.log_z2, lane, alone)
+            log_s1 += lane_of(weight * own.total * load(jet, rows.LOG_SCALE1), lane, alone)
+            log_s2 += lane_of(weight * own.total * load(jet, rows.LOG_SCALE2), lane, alone)
 
     log_weight = log(flat) - log(per_tau) - log(per_jet) - (FREEDOM / 2 + 1) * log(least * (1 / FREEDOM))
     variance = 0.25 * log(maximum((total / first) * (second / first), 1))  # exact if ln M is Gaussian
@@ -117,16 +123,19 @@ def _sum_taus(taus: np.ndarray, met_x: Lanes, met_y: Lanes, least: Lanes, terms:
 
 
 @helper
-def _least_chi2(taus: np.ndarray, jets: np.ndarray, met: Transverse) -> Lanes:
+def _least_chi2(taus: np.ndarray, jets: np.ndarray, met: Transverse, alone: bool) -> Lanes:
     least = spread(np.inf)
-    for j in range(len(jets)):
+    for j in range(0, len(jets), stride(alone)):
         jet = jets[j]
         met_x, met_y = met.x - load(jet, rows.MET_X), met.y - load(jet, rows.MET_Y)
         for i in range(len(taus)):
             tau = taus[i]
             x, y = met_x - load(tau, rows.MET_X), met_y - load(tau, rows.MET_Y)
             least = minimum(x * x + y * y, least)
-    return least
+    of_all = least
+    for lane in range(stride(alone)):
+        of_all = minimum(lane_of(least, lane, alone), of_all)
+    return of_all
 
 
 @helper

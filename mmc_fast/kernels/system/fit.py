@@ -27,10 +27,12 @@ OUT_OF_REACH = int(Status.SYSTEM_OUT_OF_REACH)
 
 
 class SystemGrid(NamedTuple):
-    """One system and its scan. A mass of 0 is free. The tables' lengths give the number of rows."""
+    """One system and its scan. A mass of 0 is free."""
 
     pair_mass: float
     dijet_mass: float
+    taus: int  # the points in their table
+    jets: int
     tau_points: int  # in a row
     jet_points: int
     lepton_resolution: float
@@ -41,8 +43,9 @@ class SystemGrid(NamedTuple):
 
 
 @kernel
-def fit_system(blocks: np.ndarray, grid: SystemGrid, taus: np.ndarray, jets: np.ndarray, results: np.ndarray) -> None:
+def fit_system(blocks: np.ndarray, grid: SystemGrid, alone: bool, table: np.ndarray, results: np.ndarray) -> None:
     """Fill one system's rows of the results, and flag the events for which it is out of reach."""
+    taus, jets = table[: grid.taus], table[grid.taus : grid.taus + grid.jets]
     for index in range(len(blocks)):
         block, result = blocks[index], results[index][grid.first_row :]
         leg1, leg2, swapped = legs.load_leg(block, legs.LEG1), legs.load_leg(block, legs.LEG2), is_second_harder(block)
@@ -58,7 +61,7 @@ def fit_system(blocks: np.ndarray, grid: SystemGrid, taus: np.ndarray, jets: np.
         pair = describe_pair(leg1, leg2, pt1, pt2, grid.lepton_resolution, grid.hadron_resolution)
         pair_beyond = tabulate_pair(pair, met, jets, grid.pair_mass, grid.tau_points, taus)
         cross = CrossTerms(twice_dot(p1, q1), twice_dot(p1, q2), twice_dot(p2, q1), twice_dot(p2, q2))
-        found = combine(taus, jets, met, cross)
+        found = combine(taus, jets, met, cross, alone)
 
         z1, z2, s1, s2 = exp(found.log_z1), exp(found.log_z2), exp(found.log_s1), exp(found.log_s2)
         missed = where(beyond + pair_beyond > 0, OUT_OF_REACH, 0)
