@@ -1,7 +1,5 @@
 """Choose a model for each leg's decay, which decides the kind of block that its event needs."""
 
-import math
-
 import numpy as np
 
 from mmc_fast.constants import LARGEST_ETA, LARGEST_MOMENTUM, LARGEST_PHI
@@ -10,14 +8,15 @@ from mmc_fast.kernels.angles import delta_phi, delta_r2
 from mmc_fast.kernels.blocks import ETA, LEG1, LEG2, PHI, PT
 from mmc_fast.kernels.channels import second_is_harder
 from mmc_fast.kernels.pack_blocks import NO_RESULT, row_orders
+from mmc_fast.kernels.simd.elementary import sinh
 from mmc_fast.kernels.simd.jit import helper, kernel
+from mmc_fast.kernels.simd.lanes import anywhere, spread
 from mmc_fast.kernels.spin import rows
-from mmc_fast.kernels.spin.perigees import impact_from_perigee
 from mmc_fast.kernels.spin.rows import NEUTRAL1, NEUTRAL2, PARTICLE_ROWS, TRACK1, TRACK2, TRACK3, TRACK_CHARGE
 from mmc_fast.status import Status
 
 PRODUCTS_UNUSED, CHARGES_NOT_OPPOSITE = int(Status.PRODUCTS_UNUSED), int(Status.CHARGES_NOT_OPPOSITE)
-KINDS_OF_BLOCK = rows.MODELS**2
+KINDS_OF_BLOCK = rows.MODELS * (rows.MODELS + 1) // 2  # one for each two models
 ROW_ORDERS = row_orders(rows.ALL_ROWS, (LEG1, LEG2), (rows.DECAY1, rows.DECAY2))
 # How far the products' sum may lie from the leg, which may have been calibrated apart from them.
 PT_TOLERANCE, DIRECTION_TOLERANCE = 0.2, 0.03
@@ -39,7 +38,8 @@ def sort_by_model(events: np.ndarray, photon_angle: float, status: np.ndarray, s
         are_opposite = events[rows.DECAY1 + rows.CHARGE, i] * events[rows.DECAY2 + rows.CHARGE, i] < 0
         status[i] |= 0 if are_opposite else CHARGES_NOT_OPPOSITE
         swapped = model1 > model2 or (model1 == model2 and second_is_harder(events, i))
-        slots[i] = 2 * (min(model1, model2) * rows.MODELS + max(model1, model2)) + swapped
+        first, second = min(model1, model2), max(model1, model2)
+        slots[i] = 2 * (second * (second + 1) // 2 + first) + swapped
 
 
 @helper
@@ -54,7 +54,6 @@ def _classify(events: np.ndarray, i: int, leg: int, decay: int, photon_angle: fl
         for first in (TRACK2, TRACK3):
             events[decay + first + PT, i] = 0
     events[decay + rows.MODEL, i] = model
-    impact_from_perigee(events, i, decay)
     return model
 
 
@@ -73,7 +72,7 @@ def _hadronic_model(events: np.ndarray, i: int, leg: int, decay: int, mode: floa
         if events[decay + first + PT, i] > 0:
             tracks, charge = tracks + 1, charge + np.sign(events[decay + first + TRACK_CHARGE, i])
     has_neutrals = events[decay + NEUTRAL1 + PT, i] + events[decay + NEUTRAL2 + PT, i] > 0
-    if not add_up or (is_classified and tracks != 1 + mode // 5):
+    if not add_up or (is_classified and tracks != 1 + int(mode) // 5):
         return rows.OTHER
     if tracks == 3 and charge == np.sign(events[decay + rows.CHARGE, i]) and not (has_neutrals or mode > 10):
         _put_odd_track_last(events, i, decay, charge)
@@ -84,8 +83,9 @@ def _hadronic_model(events: np.ndarray, i: int, leg: int, decay: int, mode: floa
         return rows.OTHER if is_classified and mode > 0 else rows.ONE_PION
     one, other = events[decay + NEUTRAL1 :], events[decay + NEUTRAL2 :]
     mass2 = one[PT, i] * other[PT, i] * delta_r2(one[ETA, i], one[PHI, i], other[ETA, i], other[PHI, i])
-    from_errors = one[PT, i] * other[PT, i] * (ANGLE_REACH * photon_angle * math.cosh(one[ETA, i])) ** 2
-    looks_like_two = mass2 > TWO_PI0_MASS**2 + from_errors and not mass < TWO_PI0_LEG_MASS
+    forward = sinh(spread(one[ETA, i]))  # the C library's might round otherwise where an export runs
+    from_errors = one[PT, i] * other[PT, i] * (ANGLE_REACH * photon_angle) ** 2 * (1 + forward * forward)
+    looks_like_two = anywhere(mass2 > TWO_PI0_MASS**2 + from_errors) and not mass < TWO_PI0_LEG_MASS
     is_two = looks_like_two or (mass2 > 0 and is_classified and mode >= 2)
     events[decay + rows.TOLD_PI0S, i] = mode if is_classified else 1
     return rows.TWO_PI0 if is_two else rows.RHO

@@ -66,7 +66,7 @@ def describe_flight(block: np.ndarray, decay: int, frame: LegFrame, grid: SpinGr
     has_vertex = has_vertex & (dot3(path, path) < LONGEST_FLIGHT**2)
     of_vertex, vertex_replaced = _vertex_covariance(block, decay, frame, path, grid)
 
-    track, track_pt = _leading_track(block, decay)
+    track, track_pt = leading_track(block, decay)
     track, impact = along_axes(frame, track), along_axes(frame, load3(block, decay + rows.IP))
     has_impact = (track_pt > 0) & is_an_impact(impact)
     of_impact, impact_replaced = _impact_covariance(block, decay, frame, impact, track_pt, grid)
@@ -107,7 +107,7 @@ def is_an_impact(impact: Three) -> Mask:
 
 
 @helper
-def _leading_track(block: np.ndarray, decay: int) -> tuple[Three, Lanes]:
+def leading_track(block: np.ndarray, decay: int) -> tuple[Three, Lanes]:
     track, pt = load_momentum(block, decay + rows.TRACK1), load(block, decay + rows.TRACK1)
     for other in (decay + rows.TRACK2, decay + rows.TRACK3):
         track, pt = where3(load(block, other) > pt, load_momentum(block, other), track), maximum(load(block, other), pt)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmc_fast.kernels.simd.jit import helper
 from mmc_fast.kernels.simd.lanes import WIDTH
 from mmc_fast.settings import Settings
 
@@ -70,12 +69,6 @@ class SpinGrid(NamedTuple):
             settings.prior == "collider",
             *map(float, resolutions),
         )
-
-
-@helper
-def leg_tables(table: np.ndarray, grid: SpinGrid) -> tuple[np.ndarray, np.ndarray]:
-    """Return each leg's cells, from a block's table."""
-    return table[: grid.cells], table[grid.cells : 2 * grid.cells]
 
 
 @functools.lru_cache(4)

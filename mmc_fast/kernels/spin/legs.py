@@ -14,7 +14,7 @@ from mmc_fast.kernels.simd.stack import on_stack
 from mmc_fast.kernels.spin import rows
 from mmc_fast.kernels.spin.decays import FACTOR, PER_Z, POINT_ROWS, POLARIMETER, TAU, Z, hadronic, leptonic, range_of_z
 from mmc_fast.kernels.spin.flight import Flight, describe_flight, expected_flight, flight_likelihood
-from mmc_fast.kernels.spin.grid import SpinGrid, leg_tables
+from mmc_fast.kernels.spin.grid import SpinGrid
 from mmc_fast.kernels.spin.hadrons import CANDIDATE_ROWS, Measured, add_currents, describe_products, fill_pool
 from mmc_fast.kernels.spin.vectors import (
     LegFrame,
@@ -33,9 +33,10 @@ from mmc_fast.kernels.spin.vectors import (
 from mmc_fast.status import Status
 
 FLIGHT_UNUSED, FLIGHT_ERROR_REPLACED = int(Status.FLIGHT_UNUSED), int(Status.FLIGHT_ERROR_REPLACED)
+LEG_ROWS = (LEG1, rows.DECAY1), (LEG2, rows.DECAY2)
 MASS_REACH = 1.2  # in M², beyond the parent's
 # By model, what is left of the analysing vector in Pythia's decays, some of which have kaons or further π⁰s.
-PURITY = (1.0, 1.0, 0.97, 0.75, 0.97, 0.7)
+PURITY = np.array([1.0, 1.0, 0.97, 0.75, 0.97, 0.7])
 EMPTY_CELL = 1e-20
 UNEXPLAINED = 1e-3  # the probability that a leg's model is wrong, and that z can be anything
 
@@ -52,38 +53,39 @@ class Leg(NamedTuple):
 @kernel
 def tabulate(blocks: np.ndarray, grid: SpinGrid, alone: bool, tables: np.ndarray, results: np.ndarray) -> None:
     """Fill each block's table with the cells of both legs. With a parent's mass, they span only what it allows."""
-    pool, points = (
-        on_stack((WIDTH, CANDIDATE_ROWS, WIDTH), np.float32),
-        on_stack((WIDTH, POINT_ROWS, WIDTH), np.float32),
-    )
-    ranges = on_stack((2, 2, WIDTH), np.float32)
+    pool = on_stack((WIDTH, CANDIDATE_ROWS, WIDTH), np.float32)
+    points, ranges = on_stack((WIDTH, POINT_ROWS, WIDTH), np.float32), on_stack((2, 2, WIDTH), np.float32)
     for index in range(len(blocks)):
         block = blocks[index]
-        legs = load_leg(block, LEG1), load_leg(block, LEG2)
-        for number, decay in enumerate((rows.DECAY1, rows.DECAY2)):
-            measured = describe_products(block, decay, legs[number], describe_frame(legs[number]), grid)
+        for number, (row, decay) in enumerate(LEG_ROWS):
+            visible = load_leg(block, row)
+            measured = describe_products(block, decay, visible, describe_frame(visible), grid)
             low, high = range_of_z(measured, grid.errors, alone, pool)
             store(ranges[number], 0, low)
             store(ranges[number], 1, high)
 
-        massless, unused, replaced = describe_opening(legs[0], legs[1]).massless, spread(0), spread(0)
-        for number, decay in enumerate((rows.DECAY1, rows.DECAY2)):
+        massless = describe_opening(load_leg(block, LEG1), load_leg(block, LEG2)).massless
+        unused = replaced = spread(0)
+        for number, (row, decay) in enumerate(LEG_ROWS):
             low, high = _range(ranges[number], ranges[1 - number], massless, grid.parent_mass)
-            frame, table = describe_frame(legs[number]), leg_tables(tables[index], grid)[number]
-            measured, flight = (
-                describe_products(block, decay, legs[number], frame, grid),
-                describe_flight(block, decay, frame, grid),
-            )
-            # Cells are equally wide in 1/√z: narrow where most decays lie, and wide in the long tail to high z.
-            first, charge = 1 / sqrt(low), where(load(block, decay + rows.CHARGE) > 0, 1, -1)
-            leg = Leg(measured, charge, frame, flight, first, (first - 1 / sqrt(high)) * (1 / grid.cells))
+            leg = _describe_leg(block, row, decay, grid, low, high)
+            table = tables[index][number * grid.cells :][: grid.cells]
             _integrate(leg, grid, alone, pool, points, table)
             _to_means(leg, table)
-            unused = where(
-                flight.has_vertex if measured.model == rows.THREE_PRONG else flight.is_used, unused, FLIGHT_UNUSED
-            )
-            replaced = where(flight.error_is_replaced, FLIGHT_ERROR_REPLACED, replaced)
+            is_used = leg.flight.has_vertex if leg.measured.model == rows.THREE_PRONG else leg.flight.is_used
+            unused = where(is_used, unused, FLIGHT_UNUSED)
+            replaced = where(leg.flight.error_is_replaced, FLIGHT_ERROR_REPLACED, replaced)
         store(results[index], rows.FLAGS, unused + replaced)
+
+
+@helper
+def _describe_leg(block: np.ndarray, row: int, decay: int, grid: SpinGrid, low: Lanes, high: Lanes) -> Leg:
+    visible, charge = load_leg(block, row), where(load(block, decay + rows.CHARGE) > 0, 1, -1)
+    frame = describe_frame(visible)
+    measured, flight = describe_products(block, decay, visible, frame, grid), describe_flight(block, decay, frame, grid)
+    # Cells are equally wide in 1/√z: narrow where most decays lie, and wide in the long tail to high z.
+    first = 1 / sqrt(low)
+    return Leg(measured, charge, frame, flight, first, (first - 1 / sqrt(high)) * (1 / grid.cells))
 
 
 @helper
