@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmc_fast.kernels.engine import scan_in_chunks
 from mmc_fast.kernels.outputs import ResultRow
+from mmc_fast.kernels.scanner import BlockScan
 from mmc_fast.model.events import Columns, Events
 from mmc_fast.model.objects import PhysicsObject
 from mmc_fast.settings import Settings
@@ -32,6 +34,16 @@ def outputs_of(table: Iterable[ResultRow]) -> list[Output]:
         else:
             outputs += [Output(row.name) for row in rows]
     return outputs
+
+
+@dataclass(frozen=True)
+class InKernels:
+    """The `run` of a calculation that has kernels. With those, single events can have it too."""
+
+    scan_of: Callable[[Settings], BlockScan]
+
+    def __call__(self, events: Events, settings: Settings, threads: int) -> Columns:
+        return scan_in_chunks(self.scan_of(settings), events, threads)
 
 
 @dataclass(frozen=True, eq=False)

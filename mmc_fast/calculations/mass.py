@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mmc_fast.calculations.declaration import Calculation, Output, outputs_of
-from mmc_fast.kernels.engine import scan_events
+from mmc_fast.calculations.declaration import Calculation, InKernels, Output, outputs_of
 from mmc_fast.kernels.outputs import GROUPS, chosen_outputs
+from mmc_fast.kernels.program import mass_scan
 from mmc_fast.model.objects import MET, TAU1, TAU2
 from mmc_fast.settings import MassSettings, Settings
 
@@ -14,4 +14,4 @@ def _outputs(settings: Settings) -> list[Output]:
     return [mass, Output("status", dtype=np.uint32), *others]
 
 
-MASS = Calculation("mass", GROUPS, (TAU1, TAU2, MET), MassSettings, _outputs, scan_events)
+MASS = Calculation("mass", GROUPS, (TAU1, TAU2, MET), MassSettings, _outputs, InKernels(mass_scan))

@@ -1,8 +1,8 @@
 """The mass of a τ pair together with two b jets. Its kernels are imported late."""
 
-from mmc_fast.calculations.declaration import Calculation, Output, outputs_of
+from mmc_fast.calculations.declaration import Calculation, InKernels, Output, outputs_of
+from mmc_fast.kernels.scanner import BlockScan
 from mmc_fast.kernels.system.rows import chosen_outputs
-from mmc_fast.model.events import Columns, Events
 from mmc_fast.model.jets import B_JETS
 from mmc_fast.model.objects import MET, TAU1, TAU2
 from mmc_fast.settings import Settings, SystemSettings
@@ -12,10 +12,10 @@ def _outputs(settings: Settings) -> list[Output]:
     return outputs_of(chosen_outputs(settings))
 
 
-def _run(events: Events, settings: Settings, threads: int) -> Columns:
-    from mmc_fast.kernels.system.engine import scan_systems
+def _scan(settings: Settings) -> BlockScan:
+    from mmc_fast.kernels.system.program import system_scan
 
-    return scan_systems(events, settings, threads)
+    return system_scan(settings)
 
 
-SYSTEM = Calculation("system", (), (TAU1, TAU2, MET, *B_JETS), SystemSettings, _outputs, _run, "a system")
+SYSTEM = Calculation("system", (), (TAU1, TAU2, MET, *B_JETS), SystemSettings, _outputs, InKernels(_scan), "a system")

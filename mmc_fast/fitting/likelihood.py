@@ -6,10 +6,10 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from mmc_fast.calculations.mass import MASS
 from mmc_fast.errors import InputError
 from mmc_fast.fitting.maximum import maximise
 from mmc_fast.inputs.containers import AnyColumn
-from mmc_fast.kernels.engine import scan_events
 from mmc_fast.model.assembly import assemble
 from mmc_fast.model.events import LEGS, Columns, Events, InputColumns, Place
 from mmc_fast.model.objects import COVARIANCE
@@ -142,7 +142,7 @@ class Likelihood:
     def _summed(self, values: Mapping[str, float]) -> float:
         """Return the events' summed log-likelihood. Each may be a fake, so that none can pull the fit far."""
         events = Events(self.events.objects | {"met": self.events["met"] | self.covariance(values)}, self.events.count)
-        genuine = scan_events(events, self._settings, self._threads)["log_likelihood"].astype(float)
+        genuine = MASS.run(events, self._settings, self._threads)["log_likelihood"].astype(float)
         excess = np.exp(np.nan_to_num(genuine, nan=-np.inf) - self._fakes) - 1
         # The sum is concave in the fakes' share, so bisecting its slope finds the best.
         low, high = FAKE_SHARES
@@ -177,7 +177,7 @@ class Likelihood:
     def _usable(self, events: Events) -> np.ndarray:
         """Return the rows to fit. They are spread evenly over the events, whose order may mean something."""
         rows = np.arange(events.count)[:: max(events.count // (20 * MOST_EVENTS), 1)]
-        status = scan_events(events.take(rows), self._settings, self._threads)["status"]
+        status = MASS.run(events.take(rows), self._settings, self._threads)["status"]
         rows = rows[status & int(Status.NO_RESULT | Status.LEGS_OVERLAP) == 0]
         if len(rows) < FEWEST_EVENTS:
             raise InputError(

@@ -14,11 +14,11 @@ ROW_ORDERS = row_orders(rows.BLOCK_ROWS, (rows.LEG1, rows.LEG2))
 def sort_by_channel(events: np.ndarray, slots: np.ndarray) -> None:
     """Set each slot as `PackedEvents.pack` needs it."""
     for i in range(len(slots)):
-        slots[i] = slot_of(events, i)
+        slots[i] = _slot_of(events, i)
 
 
 @helper
-def slot_of(events: np.ndarray, i: int) -> int:
+def _slot_of(events: np.ndarray, i: int) -> int:
     """Return 2·(the number of leptonic legs) + swapped. A lone lepton goes first, and otherwise the harder leg."""
     leptonic1 = events[rows.LEG1 + rows.KIND, i] == rows.LEPTONIC
     leptonic2 = events[rows.LEG2 + rows.KIND, i] == rows.LEPTONIC

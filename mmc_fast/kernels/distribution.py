@@ -6,6 +6,8 @@ import numpy as np
 
 from mmc_fast.errors import InputError
 from mmc_fast.kernels import outputs as out
+from mmc_fast.kernels.blocks import LOG_MASS, WEIGHT
+from mmc_fast.kernels.program import mass_scan
 from mmc_fast.kernels.scanner import Scanner
 from mmc_fast.model.events import Events
 from mmc_fast.settings import FINEST_PRECISION, Settings
@@ -22,13 +24,13 @@ def mass_distribution(event: Events, settings: Settings, bins: int | np.ndarray)
         settings = replace(settings, precision=FINEST_PRECISION)
     else:
         settings = replace(settings, leg_points=max(settings.leg_points, SMOOTH_LEG_POINTS))
-    scanner, status = Scanner(settings, 1), np.zeros(1, np.uint32)
+    scanner, status = Scanner(mass_scan(settings), 1), np.zeros(1, np.uint32)
     scanner.scan(event, 0, status)
     if status[0] & Status.NO_RESULT:
         raise InputError(f"this event has no mass distribution: {Status(int(status[0])).name}")
     (blur,) = scanner.packed.unpack(out.BLUR, out.BLUR, np.empty(1, np.float32))
 
-    log_masses, weights = (plane.astype(float) for plane in scanner.first_distribution())
+    log_masses, weights = scanner.tables[0, [LOG_MASS, WEIGHT], :, 0].astype(float)
     below = (np.cumsum(weights) - weights / 2) / weights.sum()
     if isinstance(bins, int):
         low, high = np.interp(SHOWN, below, log_masses)

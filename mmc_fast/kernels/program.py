@@ -1,22 +1,35 @@
-"""The kernels in their order. Python runs these functions for arrays, and they are compiled for single events."""
+"""The mass's kernels in their order. Python runs these functions for arrays; for single events they are compiled."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from mmc_fast.calibration import default_calibration
 from mmc_fast.kernels import outputs as out
+from mmc_fast.kernels.blocks import LEG_FIELDS, MET_FIELDS, PLANES
+from mmc_fast.kernels.channels import KINDS_OF_BLOCK, ROW_ORDERS, sort_by_channel
 from mmc_fast.kernels.classic import older_estimators
 from mmc_fast.kernels.estimators import PeakSearch, estimate, estimate_further
 from mmc_fast.kernels.fast.constraint import constrain
 from mmc_fast.kernels.fast.hypotheses import weigh_hypotheses
+from mmc_fast.kernels.fast.row import ROW_PLANES
 from mmc_fast.kernels.fast.scan import FastGrid, scan
 from mmc_fast.kernels.kinematics import met_chi2, momenta
 from mmc_fast.kernels.outputs import Wanted, chosen_outputs
+from mmc_fast.kernels.paper import scan as paper
+from mmc_fast.kernels.paper.probability import tabulate
+from mmc_fast.kernels.scanner import BlockScan
 from mmc_fast.kernels.simd.jit import either_way
+from mmc_fast.kernels.validation import validate
+from mmc_fast.model.events import LEGS
 from mmc_fast.settings import Settings
 
+MASS_INPUTS = [(leg, name) for leg in LEGS for name in LEG_FIELDS]
+MASS_INPUTS += [*(("met", name) for name in MET_FIELDS), ("tau1", "position")]
+CHUNK = {"fast": 16384, "paper": 512}
 FAST_ROWS, FAST_POINTS = 20, 8  # at precision 1
 # The paper histograms M itself, and its weights leave a long tail that puts the peak further from the mean.
 PEAK_SEARCH = {"fast": PeakSearch(steps=4, power=0.0), "paper": PeakSearch(steps=8, power=1.0)}
@@ -74,20 +87,63 @@ class Program(NamedTuple):
         )
 
 
+def mass_scan(settings: Settings) -> BlockScan:
+    program = Program.of(settings)
+    run: Callable[..., None] = _scan_fast
+    bins = program.grid.rows
+    if settings.method == "paper":
+        calibration, bins = settings.calibration or default_calibration(), paper.BINS
+        sizes = int(settings.leg_points), int(settings.met_points)
+        grid = paper.PaperGrid(*sizes, float(settings.met_range), calibration.variable == "pt")
+        run = functools.partial(_scan_paper, grid, tabulate(calibration))
+    of_a_row = ROW_PLANES + 3 * program.grid.points * (2 if settings.parent_mass else 1)
+    return BlockScan(
+        program,
+        _prepare,
+        run,
+        MASS_INPUTS,
+        ROW_ORDERS,
+        KINDS_OF_BLOCK,
+        table_shape=(PLANES, bins),
+        result_rows=out.result_rows(settings),
+        outputs=chosen_outputs(settings),
+        stack_rows=max(bins, of_a_row),  # for finding the peak, or for summing a row
+        chunk=CHUNK[settings.method],
+    )
+
+
 @either_way
-def scan_fast(
+def _prepare(program: Program, inputs: np.ndarray, status: np.ndarray, slots: np.ndarray) -> None:
+    validate(inputs, program.prompt_leg, program.variance_scale, status)
+    sort_by_channel(inputs, slots)
+
+
+def _scan_paper(
+    grid: paper.PaperGrid,
+    table: np.ndarray,
+    program: Program,
+    blocks: np.ndarray,
+    alone: bool,
+    distributions: np.ndarray,
+    results: np.ndarray,
+) -> None:
+    paper.scan(blocks, grid, table, program.wanted, distributions)
+    _conclude(program, blocks, distributions, results)
+
+
+@either_way
+def _scan_fast(
     program: Program, blocks: np.ndarray, alone: bool, distributions: np.ndarray, results: np.ndarray
 ) -> None:
-    """Fill the results of each block. `alone` says that all lanes hold the same event."""
     scan(blocks, program.grid, alone, distributions, results)
-    conclude(program, blocks, distributions, results)
+    _conclude(program, blocks, distributions, results)
     _if(program.steps.hypotheses, weigh_hypotheses, distributions, program.hypotheses, results)
     _if(program.steps.constraint, constrain, blocks, program.grid, program.parent_mass, results)
     _if(program.steps.constraint, momenta, blocks, out.CONSTRAINED_Z1, out.CONSTRAINED_MOMENTA, results)
 
 
 @either_way
-def conclude(program: Program, blocks: np.ndarray, distributions: np.ndarray, results: np.ndarray) -> None:
+def _conclude(program: Program, blocks: np.ndarray, distributions: np.ndarray, results: np.ndarray) -> None:
     """Fill the blocks' results from either method's distributions."""
     estimate(distributions, program.search, program.wanted.quantiles, results)
     _if(program.steps.extra, estimate_further, distributions, program.wanted, results)

@@ -3,7 +3,7 @@ import pytest
 from support import arguments, assert_same, higgs, scan, take
 
 import mmc_fast
-from mmc_fast.kernels.engine import CHUNK
+from mmc_fast.kernels.program import CHUNK
 
 both_methods = pytest.mark.parametrize("method", ["fast", "paper"])
 

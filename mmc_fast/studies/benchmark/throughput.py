@@ -3,9 +3,9 @@
 import functools
 
 from mmc_fast.documents import Document
-from mmc_fast.kernels.engine import CHUNK
-from mmc_fast.kernels.spin.engine import CHUNK as SPIN_CHUNK
-from mmc_fast.kernels.system.engine import CHUNK as SYSTEM_CHUNK
+from mmc_fast.kernels.program import CHUNK
+from mmc_fast.kernels.spin.program import CHUNK as SPIN_CHUNK
+from mmc_fast.kernels.system.program import CHUNK as SYSTEM_CHUNK
 from mmc_fast.settings import METHODS, Keywords
 from mmc_fast.studies.benchmark.events import SPIN_OPTIONS, SYSTEM_OPTIONS, Workload
 from mmc_fast.studies.benchmark.machine import describe_machine
