@@ -20,10 +20,12 @@ class Summary(NamedTuple):
     """How a list of particles, such as a τ's products, comes down to a few fields of the object that has it.
 
     `run` takes the lists' offsets, and the content of each declared field. It returns a row for each of `fields`.
+    `compiled` returns a helper for single events. That takes one list, shaped (entry, field), and fills an array.
     """
 
     fields: tuple[str, ...]  # users may give these in place of the lists
     run: Callable[[np.ndarray, Sequence[np.ndarray]], np.ndarray]
+    compiled: Callable[[], Callable[[np.ndarray, np.ndarray], None]] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,13 @@ import numpy as np
 from mmc_fast.constants import ELECTRON, LARGEST_ETA, LARGEST_PHI, MUON, PHOTON
 from mmc_fast.kernels.angles import delta_phi, delta_r2
 from mmc_fast.kernels.simd.jit import helper, kernel
+from mmc_fast.kernels.simd.stack import on_stack
 from mmc_fast.kernels.spin.rows import NEUTRAL1, PARTICLE_ROWS, PHOTONS, TRACK1, TRACK_CHARGE
 from mmc_fast.model.decays import PRODUCT_FIELDS
 
 NEUTRAL_IDS = (PHOTON, 111, 130, 221, 310, 311)  # with π⁰, K⁰ and η
 MOST_CLUSTERS = 12  # with more neutral products, the closest are merged at once
-PT, ETA, PHI, PDG_ID = range(4)  # the rows of the products
+PT, ETA, PHI, PDG_ID = range(4)  # the fields of a product
 SQUARES = 3  # a cluster has its photons' ΣpT² after its pT, η and φ
 
 
@@ -21,17 +22,22 @@ def summarise(offsets: np.ndarray, contents: Sequence[np.ndarray]) -> np.ndarray
     """A row for each of PRODUCT_FIELDS, with NaN for what a τ lacks. A list that holds nonsense gives only NaN."""
     summary = np.empty((len(offsets) - 1, len(PRODUCT_FIELDS)), np.float32)
     with np.errstate(all="ignore"):
-        products = np.array(contents, np.float32)
-    _summarise(np.array(offsets, np.int64), products, np.empty((MOST_CLUSTERS, PARTICLE_ROWS), np.float32), summary)
+        products = np.array(np.transpose(contents), np.float32, order="C")
+    _summarise(np.array(offsets, np.int64), products, summary)
     return summary.T
 
 
 @kernel
-def _summarise(offsets: np.ndarray, products: np.ndarray, clusters: np.ndarray, summary: np.ndarray) -> None:
+def _summarise(offsets: np.ndarray, products: np.ndarray, summary: np.ndarray) -> None:
     for tau in range(len(summary)):
-        row = summary[tau]
-        if not _fill(products, offsets[tau], offsets[tau + 1], clusters, row):
-            _clear(row)
+        summarise_list(products[offsets[tau] : offsets[tau + 1]], summary[tau])
+
+
+@kernel
+def summarise_list(products: np.ndarray, row: np.ndarray) -> None:
+    """Fill one τ's row from its products, which are shaped (product, field)."""
+    if not _fill(products, on_stack((MOST_CLUSTERS, PARTICLE_ROWS), np.float32), row):
+        _clear(row)
 
 
 @helper
@@ -41,12 +47,12 @@ def _clear(row: np.ndarray) -> None:
 
 
 @helper
-def _fill(products: np.ndarray, start: int, end: int, clusters: np.ndarray, row: np.ndarray) -> bool:
+def _fill(products: np.ndarray, clusters: np.ndarray, row: np.ndarray) -> bool:
     """Fill one τ's row from its products, and return whether their list is valid."""
     _clear(row)
-    track_as_electron, tracks, count = _track_as_electron(products, start, end), 0, 0
-    for i in range(start, end):
-        pt, eta, phi, pdg_id = products[PT, i], products[ETA, i], products[PHI, i], products[PDG_ID, i]
+    track_as_electron, tracks, count = _track_as_electron(products), 0, 0
+    for i in range(len(products)):
+        pt, eta, phi, pdg_id = products[i, PT], products[i, ETA], products[i, PHI], products[i, PDG_ID]
         if not pt > 0:  # padding
             continue
         if not (abs(eta) <= LARGEST_ETA and abs(phi) <= LARGEST_PHI and abs(pdg_id) > 0):
@@ -83,16 +89,16 @@ def _is_track(pdg_id: float) -> bool:
 
 
 @helper
-def _track_as_electron(products: np.ndarray, start: int, end: int) -> int:
+def _track_as_electron(products: np.ndarray) -> int:
     """Return the position of the electron that is in fact a track, or −1.
 
     Electrons come from a photon's conversion. But if the tracks are even in number, the hardest one is a track.
     """
     tracks, hardest, most = 0, -1, 0.0
-    for i in range(start, end):
-        tracks += products[PT, i] > 0 and _is_track(products[PDG_ID, i])
-        if abs(products[PDG_ID, i]) == ELECTRON and products[PT, i] > most:
-            hardest, most = i, products[PT, i]
+    for i in range(len(products)):
+        tracks += products[i, PT] > 0 and _is_track(products[i, PDG_ID])
+        if abs(products[i, PDG_ID]) == ELECTRON and products[i, PT] > most:
+            hardest, most = i, products[i, PT]
     return hardest if tracks % 2 == 0 else -1
 
 
