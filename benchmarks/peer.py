@@ -27,7 +27,6 @@ from common import ARGUMENT_COLUMNS, QUICK, amount, native_columns, parser, prin
 
 import mmc_fast
 from mmc_fast.cli.main import main as command
-from mmc_fast.kernels.standalone import ARGUMENTS
 from mmc_fast.studies.benchmark.events import BUILT_IN_DECAYS, SPIN_OPTIONS, Workload, load_events
 from mmc_fast.studies.benchmark.timing import seconds
 
@@ -130,7 +129,7 @@ def from_python(events: Workload) -> Timed:
 
 def from_c(events: Workload, folder: Path, cpu: str) -> Timed:
     command(["export", "-o", str(folder), "--cpu", cpu])
-    casts = [f"(({'int' if 'pdg_id' in name else 'float'} *)c[{place}])" for place, name in enumerate(ARGUMENTS)]
+    casts = [f"(({'int' if 'pdg_id' in name else 'float'} *)c[{place}])" for place, name in enumerate(ARGUMENT_COLUMNS)]
     source = C_LOOPS.format(each=", ".join(f"{cast}[i]" for cast in casts), whole=", ".join(casts))
     (folder / "loops.c").write_text(source)
     subprocess.run(["cc", "-O2", "-shared", "-fPIC", "loops.c", "mmc_fast.o", "-o", "loops.so"], cwd=folder, check=True)
@@ -154,8 +153,8 @@ def from_rdataframe(events: Workload) -> Timed:
     import ROOT
 
     count = amount(300_000)
-    frame = ROOT.RDF.FromNumpy(dict(zip(ARGUMENTS, arguments(events.resized(count)), strict=True)))
-    frame = mmc_fast.define(frame, *ARGUMENTS)
+    frame = ROOT.RDF.FromNumpy(dict(zip(ARGUMENT_COLUMNS, arguments(events.resized(count)), strict=True)))
+    frame = mmc_fast.define(frame, *ARGUMENT_COLUMNS)
     return {"one event from RDataFrame": (count, lambda: frame.Sum["float"]("mmc_mass").GetValue())}
 
 

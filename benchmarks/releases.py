@@ -26,7 +26,6 @@ from common import ARGUMENT_COLUMNS, LEG, QUICK, amount, native_columns, parser,
 
 import mmc_fast
 from mmc_fast.cli.main import main as command
-from mmc_fast.kernels.standalone import ARGUMENTS
 from mmc_fast.studies.benchmark.events import SPIN_OPTIONS, load_events
 from mmc_fast.studies.benchmark.timing import seconds
 
@@ -97,7 +96,7 @@ def loops(folder: Path) -> Ways:
 
 def exported(folder: Path, columns: list[np.ndarray]) -> Ways:
     command(["export", "-o", str(folder)])
-    kinds = ["int" if name.startswith("pdg_id") else "float" for name in ARGUMENTS]
+    kinds = ["int" if "pdg_id" in name else "float" for name in ARGUMENT_COLUMNS]
     values = ", ".join(f"(({kind} *)columns[{place}])[i]" for place, kind in enumerate(kinds))
     arrays = ", ".join(f"columns[{place}]" for place in range(len(kinds)))
     (folder / "loop.c").write_text(

@@ -44,8 +44,11 @@ class Request:
 
     @classmethod
     def of(cls, keywords: Keywords, variations: Iterable[str] = ()) -> "Request":
+        return cls.with_settings(Settings.of(**keywords), variations)
+
+    @classmethod
+    def with_settings(cls, settings: Settings, variations: Iterable[str] = ()) -> "Request":
         """Return the mass, and each other calculation that these settings ask for."""
-        settings = Settings.of(**keywords)
         for output in settings.outputs:
             check_choice("output", output, (group for each in CALCULATIONS for group in each.groups))
         chosen = [each for each in CALCULATIONS if each is MASS or each.outputs(settings)]

@@ -87,11 +87,6 @@ def result_rows(settings: Settings) -> int:
     return 1 + max(MOMENTA - 1, *(output.row for output in chosen_outputs(settings)))
 
 
-def column_names(settings: Settings) -> list[str]:
-    mass, *others = (output.name for output in chosen_outputs(settings))
-    return [mass, "status", *others]
-
-
 class Wanted(NamedTuple):
     """Which of their results the kernels spend time on."""
 

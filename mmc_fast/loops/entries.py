@@ -1,7 +1,6 @@
-"""Entry points with a calculator's settings frozen in: one that C calls, and two for Python and Numba that call it."""
+"""The entry point that C calls, with a calculator's settings frozen in, and the ways in which Python calls it."""
 
 import collections
-import ctypes
 import functools
 import hashlib
 import json
@@ -9,21 +8,25 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, cast
 
-import numba
 import numpy as np
 from numba import types
 
-from mmc_fast.kernels.outputs import column_names
-from mmc_fast.kernels.simd.jit import OPTIONS, CFunction, c_function, compiling, helper, kernel
-from mmc_fast.kernels.simd.stack import Pointer, array_at, as_tuple, entry_at, on_stack
+from mmc_fast.calculations.declaration import InKernels
+from mmc_fast.calculations.request import Request
+from mmc_fast.errors import InputError
+from mmc_fast.kernels.scanner import BlockScan
+from mmc_fast.kernels.simd.jit import CFunction, c_function, compiled_once, helper, in_turn, kernel
+from mmc_fast.kernels.simd.lanes import WIDTH
+from mmc_fast.kernels.simd.stack import array_at, as_tuple, entry_at, on_stack
 from mmc_fast.kernels.simd.traps import hold_traps, pinned, restore_traps
-from mmc_fast.kernels.standalone import ARGUMENTS, PDG_ID_PLACES, STATUS_WORD, Frozen, scan_columns
-from mmc_fast.settings import MassSettings, Settings
+from mmc_fast.kernels.standalone import STATUS_WORD, Frozen, memory_rows, scan_on_stack
+from mmc_fast.loops.input_struct import PDG_IDS, InputStruct
+from mmc_fast.loops.reading import ARGUMENT_COUNT, reader
+from mmc_fast.model.events import Place
+from mmc_fast.settings import Settings
 
 Record: TypeAlias = tuple[float | np.generic, ...]  # one event's outputs
 
-FLOATS = types.CPointer(types.float32)
-ARGUMENT_COUNT = len(ARGUMENTS)
 NUMBERS = (types.float64,) * ARGUMENT_COUNT
 
 
@@ -32,12 +35,31 @@ class Setup:
     settings: Settings
     met_sigma: float | None
 
-    @property
+    def __getstate__(self) -> dict[str, object]:
+        return {"settings": self.settings, "met_sigma": self.met_sigma}
+
+    @functools.cached_property
+    def request(self) -> Request:
+        return Request.with_settings(self.settings)
+
+    @functools.cached_property
+    def struct(self) -> InputStruct:
+        return InputStruct(self.request.objects)
+
+    @functools.cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple(column_names(self.settings))
+        return tuple(name for output in self.request.outputs for name in output.columns)
+
+    def scans(self) -> list[BlockScan]:
+        scans = []
+        for each in self.request.calculations:
+            if not isinstance(each.run, InKernels):
+                raise InputError(f"{each.name} has no kernels for single events; pass arrays to reconstruct")
+            scans.append(each.run.scan_of(self.settings))
+        return scans
 
     def describe(self) -> str:
-        return json.dumps(self.settings.values(MassSettings) | {"met_sigma": self.met_sigma}, default=float)
+        return json.dumps(self.request.setting_values() | {"met_sigma": self.met_sigma}, default=float)
 
     @property
     def digest(self) -> str:
@@ -61,31 +83,46 @@ def _restore_result(names: tuple[str, ...], values: Record) -> Record:
 
 @functools.cache
 def for_c(setup: Setup, *, inspectable: bool = False) -> CFunction:
-    """Return the entry point that C calls.
+    """Return the entry point that C calls: void f(size_t count, const void *const *source, record *results).
 
-    void f(size_t count, const void *const columns[15], record *results); the PDG ids are int, the rest float.
-
-    It comes from the disk if it can, but Numba shows the LLVM code only of what it has just compiled.
+    `reading.py` describes the source. The code comes from the disk if it can, but Numba shows the LLVM code only of
+    what it has just compiled.
     """
-    frozen, words = Frozen.of(setup.settings, setup.met_sigma), len(setup.names)
+    scans, words = setup.scans(), len(setup.names)
+    calculate, rows = in_turn([_calculation(scan, setup) for scan in scans]), memory_rows(scans)
 
-    def events(count: int, columns: Pointer, results: Pointer) -> None:
-        environment = hold_traps()
-        scan_columns(frozen, count, columns, array_at(results, count * words))
+    def events(count: int, source: int, results: int) -> None:
+        environment, records = hold_traps(), array_at(results, (count, words), np.uint32)
+        for event in range(count):
+            records[event, STATUS_WORD] = 0
+        calculate(count, source, results, on_stack((rows, WIDTH), np.float32).ctypes.data)
         restore_traps(environment)
 
     # The name tells it apart in the cache, and from another calculator's among the machine code.
     events.__qualname__ = f"events_{setup.digest}"
-    return c_function(events, (types.intp, types.CPointer(FLOATS), FLOATS), cached=not inspectable)
+    return c_function(events, (types.intp, types.uintp, types.uintp), cached=not inspectable)
+
+
+def _calculation(scan: BlockScan, setup: Setup) -> Callable[..., None]:
+    fixed = {}
+    if setup.met_sigma is not None:
+        variance = setup.met_sigma**2
+        fixed = {Place("met", "cov_xx"): variance, Place("met", "cov_xy"): 0.0, Place("met", "cov_yy"): variance}
+    frozen, read, prepare, run = Frozen.of(scan, setup.names), reader(scan, setup.struct, fixed), scan.prepare, scan.run
+
+    def calculate(count: int, source: int, results: int, free: int) -> None:
+        scan_on_stack(frozen, read, prepare, run, count, source, results, free)
+
+    return helper(calculate)
 
 
 @functools.cache
 def for_python(words: int) -> Callable[..., Record]:
-    """Return the entry point that Python calls.
+    """Return the function through which Python passes the fifteen numbers.
 
     It takes the address of a `for_c` first, and returns a plain tuple, which Numba hands to Python quickly.
     """
-    template = _zeros(words)
+    template = zeros(words)
 
     # fmt: off
     def event(address: int,
@@ -93,56 +130,27 @@ def for_python(words: int) -> Callable[..., Record]:
               pt2: float, eta2: float, phi2: float, mass2: float, pdg_id2: float,
               met_x: float, met_y: float, cov_xx: float, cov_xy: float, cov_yy: float) -> Record:
         legs = pt1, eta1, phi1, mass1, pdg_id1, pt2, eta2, phi2, mass2, pdg_id2
-        return _one_event(entry_at(address), (*legs, met_x, met_y, cov_xx, cov_xy, cov_yy), template)
+        return of_numbers(entry_at(address), (*legs, met_x, met_y, cov_xx, cov_xy, cov_yy), template)
     # fmt: on
 
     event.__qualname__ = f"event_of_{words}_words"
     # Called without its dispatcher, it spends no time on finding the types of sixteen arguments.
     arguments = (types.intp, *NUMBERS)
-    return cast(Callable[..., Record], _compiled_once(kernel(event), arguments).get_overload(arguments))
+    return cast(Callable[..., Record], compiled_once(kernel(event), arguments).get_overload(arguments))
 
 
-@functools.cache
-def for_numba(setup: Setup) -> Callable[..., Any]:
-    """Return the entry point that a user's compiled code calls, which gives a named tuple.
-
-    It reaches the kernels through ctypes, so Numba refuses to cache a function that calls it. Such a cache would hold
-    these settings, and Numba would not notice when they change.
-    """
-    entry = ctypes.CFUNCTYPE(None, ctypes.c_ssize_t, ctypes.c_size_t, ctypes.c_size_t)(for_c(setup).address)
-    template = result_class(setup.names)(*_zeros(len(setup.names)))
-
-    # fmt: off
-    def event(pt1: float, eta1: float, phi1: float, mass1: float, pdg_id1: float,
-              pt2: float, eta2: float, phi2: float, mass2: float, pdg_id2: float,
-              met_x: float, met_y: float, cov_xx: float, cov_xy: float, cov_yy: float) -> Record:
-        legs = pt1, eta1, phi1, mass1, pdg_id1, pt2, eta2, phi2, mass2, pdg_id2
-        return _one_event(entry, (*legs, met_x, met_y, cov_xx, cov_xy, cov_yy), template)
-    # fmt: on
-
-    compiled = _compiled_once(numba.njit(nogil=True, **OPTIONS)(event), NUMBERS)
-    compiled.__reduce_ex__ = lambda protocol: (for_numba, (setup,))  # an address means nothing in another process
-    return compiled
-
-
-def _zeros(words: int) -> Record:
+def zeros(words: int) -> Record:
     return tuple(np.uint32(0) if word == STATUS_WORD else np.float32(0) for word in range(words))
 
 
-def _compiled_once(dispatcher: Any, arguments: tuple[types.Type, ...]) -> Any:
-    with compiling():
-        dispatcher.compile(arguments)
-    dispatcher.disable_compile()  # numbers of other types are converted, not compiled for
-    return dispatcher
-
-
 @helper
-def _one_event(entry: Callable[[int, int, int], None], numbers: tuple[float, ...], template: Record) -> Record:
+def of_numbers(entry: Callable[[int, int, int], None], numbers: tuple[float, ...], template: Record) -> Record:
+    """Return the record of the event that has these fifteen numbers."""
     values, record = on_stack((ARGUMENT_COUNT,), np.float32), on_stack((len(template),), np.float32)
     environment = hold_traps()  # a number may be too large for float32
     for place in range(ARGUMENT_COUNT):
         values[place] = pinned(numbers[place])
-    for place in PDG_ID_PLACES:
+    for place in PDG_IDS:
         pdg_id = values[place]
         values[place] = np.int32(pdg_id if abs(pdg_id) < 100 and pdg_id == np.rint(pdg_id) else 0).view(np.float32)
     columns = on_stack((ARGUMENT_COUNT,), np.intp)  # each number is a column of one

@@ -1,7 +1,7 @@
 """The one place that sets Numba's options."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol, Self, TypeVar, cast
 
 import numba
@@ -31,6 +31,7 @@ IS_DISABLED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 class CFunction(Protocol):
     address: int
     native_name: str
+    ctypes: Callable[..., None]
 
     def inspect_llvm(self) -> str: ...
 
@@ -51,6 +52,19 @@ def helper(function: Function) -> Function:
 def either_way(function: Function) -> Function:
     """Leave a function as it is for Python, and compile it where compiled code calls it."""
     return cast(Function, register_jitable(**HELPER_OPTIONS)(function))
+
+
+def in_turn(steps: Sequence[Callable[..., None]]) -> Callable[..., None]:
+    """Return a helper that calls each of these helpers, with its own arguments."""
+    if len(steps) == 1:
+        return steps[0]
+    first, rest = steps[0], in_turn(steps[1:])
+
+    def all_steps(*arguments: object) -> None:
+        first(*arguments)
+        rest(*arguments)
+
+    return helper(all_steps)
 
 
 def kernel(function: Function) -> Function:
@@ -84,6 +98,14 @@ def c_function(function: Callable[..., None], arguments: tuple[numba.types.Type,
                 compiled.compile()
                 return compiled
         return cast(CFunction, numba.cfunc(numba.void(*arguments), **QUICKLY, **C_OPTIONS)(function))
+
+
+def compiled_once(dispatcher: Any, arguments: tuple[numba.types.Type, ...]) -> Any:
+    """Compile a function for these types now. Numbers of other types are then converted, and not compiled for."""
+    with compiling():
+        dispatcher.compile(arguments)
+    dispatcher.disable_compile()
+    return dispatcher
 
 
 @contextlib.contextmanager

@@ -1,19 +1,11 @@
 """Memory on the stack, and tuples of any length, for compiled code that must not allocate."""
 
 import functools
-from typing import Protocol
 
 from llvmlite import ir
 from numba import types
 
 from mmc_fast.kernels.simd.compiler import Context, Intrinsic, Signature, intrinsic
-
-
-class Pointer(Protocol):
-    """A C pointer, in compiled code."""
-
-    def __getitem__(self, index: int) -> "Pointer": ...
-
 
 FLOAT = ir.FloatType()
 ALIGNMENT = 64  # bytes: a cache line, and a whole vector
@@ -35,14 +27,17 @@ def on_stack(typing: object, shape: types.UniTuple, dtype: types.DType) -> Intri
 
 
 @intrinsic
-def array_at(typing: object, pointer: types.CPointer, count: types.Integer) -> Intrinsic:
-    """Return the array at a pointer. `numba.carray` cannot be compiled without reference counting."""
-    kind = types.Array(pointer.dtype, 1, "C")
+def array_at(typing: object, address: types.Integer, shape: types.UniTuple, dtype: types.DType) -> Intrinsic:
+    """Return the array at an address. `numba.carray` cannot be compiled without reference counting."""
+    kind = types.Array(dtype.dtype, len(shape), "C")
 
     def emit(context: Context, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]) -> ir.Value:
-        return _array(context, builder, kind, arguments[0], [arguments[1]])
+        data = builder.inttoptr(arguments[0], context.get_value_type(types.CPointer(kind.dtype)))
+        return _array(
+            context, builder, kind, data, [builder.extract_value(arguments[1], axis) for axis in range(kind.ndim)]
+        )
 
-    return kind(pointer, types.intp), emit
+    return kind(address, types.UniTuple(types.intp, kind.ndim), dtype), emit
 
 
 def _array(
