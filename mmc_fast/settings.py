@@ -310,4 +310,5 @@ class Settings(SystemSettings, SpinSettings, MassSettings):
 
 
 SETTINGS = rows_of(Settings)
+OF_THE_PAPER = [name for name, row in SETTINGS.items() if row.method == "paper"]
 TABLES: list[Any] = list(Settings.__bases__[::-1])  # one for each calculation

@@ -1,13 +1,23 @@
 """The flags that several commands share. Each is named after the library's option, and is None unless given."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
 from mmc_fast.checks import check_choice
 from mmc_fast.errors import InputError
 from mmc_fast.flag_values import assignments, names
-from mmc_fast.settings import CHANNELS, CHARGES, SETTINGS, TABLES, Keywords, MassSettings, Setting, rows_of
+from mmc_fast.settings import (
+    CHANNELS,
+    CHARGES,
+    OF_THE_PAPER,
+    SETTINGS,
+    TABLES,
+    Keywords,
+    MassSettings,
+    Setting,
+    rows_of,
+)
 
 if TYPE_CHECKING:
     from mmc_fast.files.guard import Guard
@@ -26,8 +36,7 @@ INPUT_OPTIONS = (
     "taus",
     "rank_by",
 )
-OF_THE_MASS = rows_of(MassSettings)
-OF_THE_SCAN = [name for name, row in OF_THE_MASS.items() if not row.is_about_outputs]
+OF_THE_SCAN = [name for name, row in rows_of(MassSettings).items() if not row.is_about_outputs]
 
 
 def add_output_flags(parser: argparse.ArgumentParser, what: str, default: str | None = None) -> None:
@@ -115,12 +124,15 @@ def add_b_tag(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_all_settings(parser: argparse.ArgumentParser, outputs: argparse._ArgumentGroup) -> None:
+def add_all_settings(
+    parser: argparse.ArgumentParser, outputs: argparse._ArgumentGroup, but: Collection[str] = ()
+) -> None:
     """Add each setting's flag: to `outputs` if it chooses what to return, and otherwise under its table's heading."""
     for table in TABLES:
         group = parser.add_argument_group(table.heading)
         for name, row in rows_of(table).items():
-            _add_setting(outputs if row.is_about_outputs else group, name, row)
+            if name not in but:
+                _add_setting(outputs if row.is_about_outputs else group, name, row)
 
 
 def add_settings(group: argparse._ArgumentGroup, chosen: Iterable[str]) -> None:
@@ -147,9 +159,7 @@ def add_calculator_flags(parser: argparse.ArgumentParser) -> None:
         metavar="GEV",
         help="the resolution of each MET component; the covariance of each call is then ignored",
     )
-    add_settings(parser.add_argument_group("what to return"), [name for name in OF_THE_MASS if name not in OF_THE_SCAN])
-    of_fast = [name for name in OF_THE_SCAN if name != "method" and SETTINGS[name].method != "paper"]
-    add_settings(parser.add_argument_group(MassSettings.heading), of_fast)
+    add_all_settings(parser, parser.add_argument_group("what to return"), but=("method", *OF_THE_PAPER))
 
 
 def _help(row: Setting) -> str:

@@ -1,11 +1,9 @@
 """Every way in gives what `reconstruct` gives. They share a file, so that they share what is compiled."""
 
 import ctypes
-import importlib.util
 import json
 import pickle
 import platform
-import re
 import shutil
 import subprocess
 import sys
@@ -14,6 +12,16 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import numpy as np
 import pytest
+from loops_support import (
+    EXAMPLES,
+    STRICT_C,
+    assert_hostile_caller_gets,
+    assert_same_bits,
+    flat,
+    needs_root,
+    needs_traps,
+    undefined_symbols,
+)
 from support import NATIVE, ROOT, higgs, python, scan, write
 
 import mmc_fast
@@ -28,7 +36,6 @@ EVERYTHING = HIGGS_OPTIONS | {
     "resolution_scale": 1.2,
     "precision": 1.7,
 }
-EXAMPLES = ROOT / "docs" / "examples"
 
 
 def dirty(count):
@@ -44,23 +51,10 @@ def rows(sample):
     return list(zip(*(sample[name].tolist() for name in NAMES), strict=True))
 
 
-def flat(result):
-    columns = {}
-    for name, output in result.items():
-        parts = (
-            () if output.dtype.names is None else ("px", "py") if "met_fit" in name else ("pt", "eta", "phi", "mass")
-        )
-        columns |= {f"{name}_{part}": getattr(output, part) for part in parts} or {name: output}
-    return columns
-
-
 @pytest.mark.parametrize("options", [{}, EVERYTHING, {"met_sigma": 12.3, "prompt_leg": 1, "estimator": "median"}])
 def test_a_calculator_equals_reconstruct_to_the_bit(options):
     sample, calculator = dirty(1000), Calculator(**options)
-    results, expected = [calculator(*row) for row in rows(sample)], flat(scan(sample, **options))
-    assert set(results[0]._fields) == set(expected)
-    for name, column in expected.items():
-        np.testing.assert_array_equal([getattr(result, name) for result in results], column, err_msg=name)
+    assert_same_bits([calculator(*row) for row in rows(sample)], flat(scan(sample, **options)))
 
 
 def test_unknown_mass_and_numbers_of_any_type():
@@ -151,6 +145,7 @@ print(pickle.dumps([before(18.0), after(18.0), compiled(*EVENT)]).hex())
         (lambda: Calculator(prio="collider"), "did you mean prior"),
         (lambda: Calculator(met_sigma=MetModel(1, 1)), "each event's covariance"),
         (lambda: Calculator()(*rows(higgs(1))[0][:12]), "met_sigma"),
+        (lambda: Calculator(met_sigma=15)(*EVENT[:11]), "met_y is missing"),
         (lambda: Calculator()(*(higgs(2)[name] for name in NAMES)), "use reconstruct"),
     ],
 )
@@ -159,7 +154,7 @@ def test_mistakes_are_named(call, message):
         call()
 
 
-@pytest.mark.skipif(importlib.util.find_spec("ROOT") is None, reason="needs ROOT: pip install --pre root")
+@needs_root
 def test_rdataframe_on_threads_and_with_vary(tmp_path):
     sample = dirty(5000)
     write(tmp_path / "in.root", sample)
@@ -206,9 +201,8 @@ def printed(program, sample):
 
 
 def test_the_c_example(exported, tmp_path):
-    strict = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror", "-Wl,--fatal-warnings"]
     sources = [f"-I{exported}", EXAMPLES / "c" / "masses.c", exported / "mmc_fast.o"]
-    subprocess.run(["cc", *strict, *sources, "-lm", "-o", tmp_path / "masses"], check=True)
+    subprocess.run(["cc", *STRICT_C, *sources, "-lm", "-o", tmp_path / "masses"], check=True)
     expected = scan(dirty(300))
     np.testing.assert_array_equal(printed(tmp_path / "masses", dirty(300)), [expected["mass"], expected["status"]])
 
@@ -228,7 +222,7 @@ EVERY_FLAG = ["--outputs", ",".join(EVERYTHING["outputs"]), "--parent-mass", 125
 EVERY_FLAG += ["--hypothesis", ",".join(f"{name}={mass}" for name, mass in MANY_HYPOTHESES.items())]
 
 
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc" or not shutil.which("cc"), reason="needs cc and feenableexcept")
+@needs_traps
 @pytest.mark.parametrize(
     ("flags", "options", "stack"),
     [
@@ -238,25 +232,14 @@ EVERY_FLAG += ["--hypothesis", ",".join(f"{name}={mass}" for name, mass in MANY_
 )
 def test_the_export_neither_traps_nor_outgrows_its_stack(command, tmp_path, flags, options, stack):
     command("export", "-o", tmp_path, "--name", "export", *flags)
-    sources = [f"-DSTACK={stack}", f"-I{tmp_path}", ROOT / "tests" / "loops" / "hostile.c", "export.o"]
-    subprocess.run(["cc", *sources, "-lm", "-pthread", "-o", "hostile"], check=True)
     sample = dirty(300)
     sample["met_x"][4], sample["tau1_eta"][5], sample["met_cov_yy"][6] = np.nan, np.inf, 3e38
-    done = subprocess.run(["./hostile"], input=np.array(rows(sample), "f4").tobytes(), capture_output=True, check=True)
-    used, stated = map(int, done.stderr.split())
-    assert used < stated < min(used + 20_000, stack)
-    header = (tmp_path / "export.h").read_text()
-    assert f"under {stated // 1000} kB of stack" in header
-    members = re.findall(r"^    (float|uint32_t) (\w+);", header, re.MULTILINE)
-    records = np.frombuffer(done.stdout, [(name, "f4" if kind == "float" else "u4") for kind, name in members])
-    for name, column in flat(scan(sample, **options)).items():
-        np.testing.assert_array_equal(records[name], np.tile(column, 2), err_msg=name)
+    assert_hostile_caller_gets(flat(scan(sample, **options)), tmp_path, np.array(rows(sample)), stack)
 
 
 @pytest.mark.skipif(platform.system() != "Linux", reason="reads an ELF file")
 def test_the_object_is_portable_and_stands_alone(exported, tmp_path):
-    undefined = subprocess.check_output(["nm", "--undefined-only", exported / "mmc_fast.o"], text=True).split()
-    assert set(undefined) <= {"U", "memset", "memcpy", "memmove", "_GLOBAL_OFFSET_TABLE_"}
+    assert not undefined_symbols(exported / "mmc_fast.o")
     assert "zmm" not in subprocess.check_output(["objdump", "-d", exported / "mmc_fast.o"], text=True)
     subprocess.run(["cc", "-shared", "-Wl,-z,text", exported / "mmc_fast.o", "-o", tmp_path / "lib.so"], check=True)
     ctypes.CDLL(tmp_path / "lib.so")
@@ -270,7 +253,7 @@ def test_export_refuses_what_it_cannot_do(command, exported):
     assert "must start with a letter" in command("export", "-o", "out", "--name", "a-b", code=2).err
 
 
-@pytest.mark.skipif(importlib.util.find_spec("ROOT") is None, reason="needs ROOT: pip install --pre root")
+@needs_root
 def test_a_distributed_frame(exported, tmp_path):
     pytest.importorskip("distributed")
     folder = shutil.copytree(exported, tmp_path / "mmc")

@@ -58,5 +58,6 @@ def declarations(path):
 def test_the_c_header_has_all_its_declarations_in_their_order(command, tmp_path):
     command("export", "-o", ".", *PINS["EXPORT"])
     then, now = declarations(HERE / "mmc_fast.h"), declarations(tmp_path / "mmc_fast.h")
-    assert [line for line in now if line in then] == then
-    assert all(line.startswith("#define") for line in now if line not in then)
+    assert now[-1] == then[-1] == "#endif"
+    others = [line for line in now if line in then or not line.startswith("#")]
+    assert others[: len(then) - 1] == then[:-1]  # further declarations come after them
