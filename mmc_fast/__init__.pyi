@@ -454,6 +454,15 @@ class Calculator(_Calculator):
         hadron_resolution: float | None = 0.1,
         parent_mass: float | None = None,
         prompt_leg: int | None = None,
+        photon_resolution: float | None = 0.18,
+        photon_angle_resolution: float | None = 0.005,
+        impact_resolution_xy: float | None = 0.0013,
+        impact_resolution_z: float | None = 0.0028,
+        vertex_resolution_across: float | None = 0.0018,
+        vertex_resolution_along: float | None = 0.07,
+        primary_vertex_resolution: float | None = 0.0007,
+        systems: Systems | None = None,
+        corrected_jets: bool | None = False,
     ) -> None:
         ...
 

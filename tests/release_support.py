@@ -25,14 +25,14 @@ def assert_same_interface(then, now):
 def assert_same_arguments(then, now):
     """A default of None stood for the true one. `test_settings.py` checks that None is still taken."""
     for name, (kind, default) in then.items():
-        assert (now[name][0], default in ("None", now[name][1]), "empty" in now[name][1]) == (
-            kind,
-            True,
-            "empty" in default,
-        ), name
+        assert now[name][0] == kind, name
+        if "empty" not in default:  # an argument that was required may gain a default
+            assert "empty" not in now[name][1], name
+            assert default in ("None", now[name][1]), name
     positional = [each for each, (kind, _) in then.items() if kind != "KEYWORD_ONLY"]
     assert list(now)[: len(positional)] == positional
-    assert all("empty" not in default for each, (_, default) in now.items() if each not in then)
+    added = (now[name] for name in now if name not in then)
+    assert all("empty" not in default or kind == "VAR_KEYWORD" for kind, default in added)
 
 
 def pinned(folder, call):

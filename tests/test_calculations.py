@@ -137,7 +137,7 @@ def test_mistakes_are_named():
     ):
         with pytest.raises(InputError, match=message):
             mmc_fast.reconstruct(*given, outputs="toy")
-    with pytest.raises(InputError, match="only the mass and its outputs; for toy, pass arrays"):
+    with pytest.raises(InputError, match="toy has no kernels for single events; pass arrays"):
         mmc_fast.Calculator(outputs="toy")
     for stretch, outputs, message in ((11, "toy", "stretch must be a number from 0"), (2, (), "without the output")):
         with pytest.raises(InputError, match=message):

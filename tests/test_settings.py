@@ -16,7 +16,7 @@ from mmc_fast.cli.main import build_parser
 from mmc_fast.settings import OUTPUTS, SETTINGS, MassSettings, rows_of
 
 OF_THE_MASS = rows_of(MassSettings)
-OF_FAST = {name for name, row in OF_THE_MASS.items() if row.method != "paper"}
+OF_FAST = {name for name, row in SETTINGS.items() if row.method != "paper"}
 TAKEN = {
     "reconstruct": set(SETTINGS),
     "run": set(SETTINGS),

@@ -24,14 +24,7 @@ def gather(
     objects: Objects = MASS_OBJECTS,
 ) -> dict[Place, AnyColumn]:
     """Return the columns of all objects and variations. `sources` has the argument for each object."""
-    containers = {name: Container(name, sources.get(name), each.accepted) for name, each in objects.items()}
-    lacks_vertex = "primary_vertex" in objects and sources.get("primary_vertex") is None
-    if lacks_vertex and (vertex := vertex_within_met(containers["met"])):
-        containers["primary_vertex"] = containers["primary_vertex"].like("met", dict.fromkeys("xyz", math.nan) | vertex)
-    given = {name: each for name, each in containers.items() if each.source is not None or name in MASS_OBJECTS}
-    for name in objects:
-        if name not in given and not objects[name].is_optional:
-            raise InputError(f"the outputs that you asked for need {name}; pass it as {name}=...")
+    containers, given = containers_of(sources, objects)
     values = resolve(objects, given, met_sigma)
     for name, variation in variations.items():
         values |= resolve_variation(name, variation, objects, containers, values)
@@ -47,6 +40,19 @@ def gather(
         if (column := _comparable(value, in_use)) is not None:
             columns[place] = column
     return columns
+
+
+def containers_of(sources: Mapping[str, object], objects: Objects) -> tuple[dict[str, Container], dict[str, Container]]:
+    """Return a container for each object, and those of them that were given."""
+    containers = {name: Container(name, sources.get(name), each.accepted) for name, each in objects.items()}
+    lacks_vertex = "primary_vertex" in objects and sources.get("primary_vertex") is None
+    if lacks_vertex and (vertex := vertex_within_met(containers["met"])):
+        containers["primary_vertex"] = containers["primary_vertex"].like("met", dict.fromkeys("xyz", math.nan) | vertex)
+    given = {name: each for name, each in containers.items() if each.source is not None or name in MASS_OBJECTS}
+    for name in objects:
+        if name not in given and not objects[name].is_optional:
+            raise InputError(f"the outputs that you asked for need {name}; pass it as {name}=...")
+    return containers, given
 
 
 def _jet_fields(jets: object, model: object) -> list[Values]:

@@ -19,9 +19,9 @@ class UnknownKeyword(InputError, TypeError):
 
 
 def with_settings(
-    names: Collection[str] | None = None, *, object_type: Any = None
+    names: Collection[str] | None = None, *, but: Collection[str] = (), object_type: Any = None
 ) -> Callable[[PublicFunction], PublicFunction]:
-    """Let a function take these settings, or all, in its `**keywords`, and show them in its signature.
+    """Let a function take these settings, or all `but` some, in its `**keywords`, and show them in its signature.
 
     With `object_type`, it also takes a keyword of that type for each object.
     """
@@ -32,14 +32,14 @@ def with_settings(
 
         def added() -> dict[str, inspect.Parameter]:
             settings = [each for calculation in CALCULATIONS for each in _parameters(calculation.settings)]
-            found = [each for each in settings if names is None or each.name in names]
+            found = [each for each in settings if (names is None or each.name in names) and each.name not in but]
             objects = [_keyword(name, None, object_type) for name in all_objects() if object_type]
             return {each.name: each for each in (*objects, *found) if each.name not in own}
 
         @functools.wraps(function)
         def checked(*arguments: object, **keywords: object) -> object:
             if keywords.keys() - shown.keys():  # a calculation may have been listed since
-                _check(keywords, [*own, *added()])
+                check_keywords(keywords, [name for name in (*own, *added()) if name != "self"])
             return function(*arguments, **keywords)
 
         shown = own | (extra := added())
@@ -53,7 +53,7 @@ def with_settings(
     return decorate
 
 
-def _check(keywords: Collection[str], known: list[str]) -> None:
+def check_keywords(keywords: Collection[str], known: list[str]) -> None:
     for name in keywords:
         if name not in known:
             raise UnknownKeyword(f"unknown option {name!r}{nearest(name, known)}; choose from {', '.join(known)}")

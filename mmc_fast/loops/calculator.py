@@ -6,23 +6,23 @@ from collections.abc import Callable
 from typing import Any, Literal, TypeAlias
 
 from mmc_fast.calculations.keywords import with_settings
-from mmc_fast.calculations.mass import MASS
 from mmc_fast.calculations.request import Request
 from mmc_fast.checks import check_number
 from mmc_fast.constants import LARGEST_MOMENTUM, UNKNOWN_MASS
 from mmc_fast.errors import InputError
-from mmc_fast.inputs.units import HIGHEST_MEDIAN
-from mmc_fast.kernels.pack_blocks import NO_RESULT
+from mmc_fast.inputs.containers import Fields
 from mmc_fast.kernels.standalone import STATUS_WORD
-from mmc_fast.loops.entries import Setup, for_c, for_numba, for_python, result_class
-from mmc_fast.loops.plausibility import FirstEvents
+from mmc_fast.loops.entries import Setup, for_c, for_python, result_class
+from mmc_fast.loops.input_struct import ARGUMENTS
+from mmc_fast.loops.numba_loops import for_numba
+from mmc_fast.loops.plausibility import FirstEvents, is_hard
+from mmc_fast.loops.python_loops import NOT_ONE_EVENT, NamedCalls
 from mmc_fast.model.resolution import MetModel
-from mmc_fast.settings import MassSettings, rows_of
+from mmc_fast.settings import OF_THE_PAPER
 from mmc_fast.traps import without_traps
 
-_Parts: TypeAlias = tuple[Callable[..., tuple[Any, ...]], int, type[tuple[Any, ...]], FirstEvents]
-
-LARGEST_VARIANCE, LARGEST_MET2 = 1000.0**2, HIGHEST_MEDIAN**2  # beyond these, an event may be in MeV
+Number: TypeAlias = float | None
+_Parts: TypeAlias = tuple[Callable[..., tuple[Any, ...]], int, type[tuple[Any, ...]], FirstEvents, NamedCalls]
 
 
 class Calculator:
@@ -35,16 +35,12 @@ class Calculator:
 
     _parts: _Parts | None = None  # what a call needs, once there has been one
 
-    @with_settings([name for name, row in rows_of(MassSettings).items() if row.method != "paper"])
+    @with_settings(but=OF_THE_PAPER)
     @without_traps()
     def __init__(
         self, *, method: Literal["fast"] = "fast", met_sigma: float | MetModel | None = None, **keywords: Any
     ) -> None:
         request = Request.of(keywords | {"method": method})
-        if others := [each.name for each in request.calculations if each is not MASS]:
-            raise InputError(
-                f"a Calculator gives only the mass and its outputs; for {others[0]}, pass arrays to reconstruct"
-            )
         if method != "fast":
             raise InputError("a Calculator has only the method 'fast'; for 'paper', pass arrays to reconstruct")
         if isinstance(met_sigma, MetModel):
@@ -54,43 +50,47 @@ class Calculator:
         if met_sigma is not None:
             check_number("met_sigma", met_sigma, 0, LARGEST_MOMENTUM)
         self._setup = Setup(request.settings, None if met_sigma is None else float(met_sigma))
+        self._setup.scans()
 
     # fmt: off
     def __call__(
         self,
-        pt1: float, eta1: float, phi1: float, mass1: float | None, pdg_id1: int,
-        pt2: float, eta2: float, phi2: float, mass2: float | None, pdg_id2: int,
-        met_x: float, met_y: float,
-        cov_xx: float | None = None, cov_xy: float = math.nan, cov_yy: float = math.nan,
+        pt1: Number = None, eta1: Number = None, phi1: Number = None, mass1: Number = None, pdg_id1: Number = None,
+        pt2: Number = None, eta2: Number = None, phi2: Number = None, mass2: Number = None, pdg_id2: Number = None,
+        met_x: Number = None, met_y: Number = None,
+        cov_xx: Number = None, cov_xy: Number = math.nan, cov_yy: Number = math.nan,
+        **objects: Fields,
     ) -> Any:
         """Return one event's outputs as a named tuple. They equal those of `reconstruct`.
 
         The names are those of an output file's columns, without the prefix. A PDG id is ±11, ±13, or ±15 for a hadronic
         τ. Pass None for a hadronic mass that was not measured. You may leave out the covariance if the calculator has
         `met_sigma`. Numbers that look mistaken, such as MeV, give a warning.
+
+        All else goes by name, as for `reconstruct`: `tau1`, `tau2`, `met`, `primary_vertex`, `b1` and `b2`. Each is a
+        dictionary or an object. The first three can stand in place of their numbers, or add further fields to them.
         """
+        plain, address, result, first_events, by_name = self._parts or self._load()
+        if objects or self._setup.struct.needs_names:
+            legs = pt1, eta1, phi1, mass1, pdg_id1, pt2, eta2, phi2, mass2, pdg_id2
+            covariance = (None, None, None) if cov_xx is None else (cov_xx, cov_xy, cov_yy)
+            return tuple.__new__(result, by_name((*legs, met_x, met_y, *covariance), objects))
         if self._setup.met_sigma is not None:
             cov_xx = cov_xy = cov_yy = 0.0
         elif cov_xx is None:
             raise InputError("pass cov_xx, cov_xy and cov_yy, or state a resolution: Calculator(met_sigma=15.0)")
-        plain, address, result, first_events = self._parts or self._load()
+        mass1, mass2 = UNKNOWN_MASS if mass1 is None else mass1, UNKNOWN_MASS if mass2 is None else mass2
+        numbers: tuple[Any, ...] = (
+            pt1, eta1, phi1, mass1, pdg_id1, pt2, eta2, phi2, mass2, pdg_id2, met_x, met_y, cov_xx, cov_xy, cov_yy,
+        )
         try:
-            values = plain(
-                address,
-                pt1, eta1, phi1, UNKNOWN_MASS if mass1 is None else mass1, pdg_id1,
-                pt2, eta2, phi2, UNKNOWN_MASS if mass2 is None else mass2, pdg_id2,
-                met_x, met_y, cov_xx, cov_xy, cov_yy,
-            )
-            # An event with a mass holds no NaN, which would trap in a comparison.
-            is_hard = not values[STATUS_WORD] & NO_RESULT and (
-                pt1 > HIGHEST_MEDIAN or pt2 > HIGHEST_MEDIAN or cov_xx > LARGEST_VARIANCE
-                or met_x * met_x + met_y * met_y > LARGEST_MET2
-            )
+            values = plain(address, *numbers)
+            seems_mistaken = is_hard(values[STATUS_WORD], pt1, pt2, met_x, met_y, cov_xx)
         except (TypeError, ValueError) as error:
-            raise InputError("a Calculator takes one event's plain numbers; for arrays, use reconstruct") from error
-        if is_hard or first_events.is_sampling:
-            legs = pt1, eta1, phi1, mass1, pdg_id1, pt2, eta2, phi2, mass2, pdg_id2
-            first_events.see((*legs, met_x, met_y, cov_xx, cov_xy, cov_yy), is_hard=is_hard)
+            absent = [name for name, number in zip(ARGUMENTS, numbers, strict=True) if number is None]
+            raise InputError(f"{absent[0]} is missing; pass a number" if absent else NOT_ONE_EVENT) from error
+        if seems_mistaken or first_events.is_sampling:
+            first_events.see(dict(zip(ARGUMENTS.values(), numbers, strict=True)), is_hard=seems_mistaken)
         return tuple.__new__(result, values)
     # fmt: on
 
@@ -98,14 +98,16 @@ class Calculator:
     def compiled(self) -> Callable[..., Any]:
         """This calculator as a function to call from `@numba.njit` code.
 
-        It takes all fifteen numbers, and `mmc_fast.UNKNOWN_MASS` for a hadronic mass that was not measured.
-        Numba does not cache a function that calls it, and says so if you ask for `cache=True`.
+        It takes all fifteen numbers, and `mmc_fast.UNKNOWN_MASS` for a hadronic mass that was not measured. For spins
+        or systems it also takes objects by name, as named tuples or NumPy records. Numba does not cache a function
+        that calls it, and says so if you ask for `cache=True`.
         """
         return for_numba(self._setup)
 
     def _load(self) -> _Parts:
-        names = self._setup.names
-        self._parts = for_python(len(names)), for_c(self._setup).address, result_class(names), FirstEvents(self._setup)
+        setup, first_events = self._setup, FirstEvents(self._setup)
+        plain, address = for_python(len(setup.names)), for_c(setup).address
+        self._parts = plain, address, result_class(setup.names), first_events, NamedCalls(setup, first_events)
         return self._parts
 
     def __getstate__(self) -> dict[str, Setup]:

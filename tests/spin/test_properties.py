@@ -122,7 +122,7 @@ def test_any_numbers_give_a_result_or_a_flag(parent_mass):
     assert np.count_nonzero(result["status"] & Status.SPIN_FAILED) <= 3
 
 
-def test_what_cannot_be_combined_is_refused(command):
+def test_what_cannot_be_combined_is_refused():
     for options, message in (
         ({"method": "paper", "parent_mass": None}, "needs the method 'fast'"),
         ({"prompt_leg": 1}, "need two τs"),
@@ -132,12 +132,8 @@ def test_what_cannot_be_combined_is_refused(command):
         with pytest.raises(InputError, match=message):
             spins(decays(3), **options)
     for options in ({"outputs": "spin"}, {"hypotheses": PARENTS}):
-        with pytest.raises(InputError, match="for spin, pass arrays to reconstruct"):
-            mmc_fast.Calculator(**options)  # which is also how `define` gets its settings
         with pytest.raises(InputError, match="does not use decay products"):
             mmc_fast.mass_distribution(*arguments(take(decays(1), 0)), **options)
-    for flags in (["--outputs", "spin"], ["--hypothesis", "h=125:0:scalar"]):
-        assert "for spin, pass arrays" in command("export", "-o", "c", *flags, code=2).err
 
 
 def test_the_mass_alone_imports_no_kernel_of_it(tmp_path):
