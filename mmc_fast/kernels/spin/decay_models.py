@@ -32,8 +32,9 @@ def sort_by_model(events: np.ndarray, photon_angle: float, status: np.ndarray, s
     for i in range(len(status)):
         if status[i] & NO_RESULT:
             continue
-        model1 = _classify(events, i, LEG1, rows.DECAY1, photon_angle)
-        model2 = _classify(events, i, LEG2, rows.DECAY2, photon_angle)
+        for leg, decay in rows.LEGS:  # a call for each leg would be compiled twice
+            _classify(events, i, leg, decay, photon_angle)
+        model1, model2 = int(events[rows.DECAY1 + rows.MODEL, i]), int(events[rows.DECAY2 + rows.MODEL, i])
         status[i] |= PRODUCTS_UNUSED if max(model1, model2) == rows.OTHER else 0
         are_opposite = events[rows.DECAY1 + rows.CHARGE, i] * events[rows.DECAY2 + rows.CHARGE, i] < 0
         status[i] |= 0 if are_opposite else CHARGES_NOT_OPPOSITE
@@ -43,7 +44,7 @@ def sort_by_model(events: np.ndarray, photon_angle: float, status: np.ndarray, s
 
 
 @helper
-def _classify(events: np.ndarray, i: int, leg: int, decay: int, photon_angle: float) -> int:
+def _classify(events: np.ndarray, i: int, leg: int, decay: int, photon_angle: float) -> None:
     """Store the leg's model, and leave its products as that needs them."""
     model, mode, fine_mode = rows.LEPTON, events[decay + rows.MODEL, i], events[decay + rows.FINE_MODE, i]
     if events[leg + blocks.KIND, i] != blocks.LEPTONIC:
@@ -54,7 +55,6 @@ def _classify(events: np.ndarray, i: int, leg: int, decay: int, photon_angle: fl
         for first in (TRACK2, TRACK3):
             events[decay + first + PT, i] = 0
     events[decay + rows.MODEL, i] = model
-    return model
 
 
 @helper
@@ -70,11 +70,11 @@ def _hadronic_model(events: np.ndarray, i: int, leg: int, decay: int, mode: floa
     tracks, charge = 0, 0.0
     for first in (TRACK1, TRACK2, TRACK3):
         if events[decay + first + PT, i] > 0:
-            tracks, charge = tracks + 1, charge + np.sign(events[decay + first + TRACK_CHARGE, i])
+            tracks, charge = tracks + 1, charge + _sign(events[decay + first + TRACK_CHARGE, i])
     has_neutrals = events[decay + NEUTRAL1 + PT, i] + events[decay + NEUTRAL2 + PT, i] > 0
     if not add_up or (is_classified and tracks != 1 + int(mode) // 5):
         return rows.OTHER
-    if tracks == 3 and charge == np.sign(events[decay + rows.CHARGE, i]) and not (has_neutrals or mode > 10):
+    if tracks == 3 and charge == _sign(events[decay + rows.CHARGE, i]) and not (has_neutrals or mode > 10):
         _put_odd_track_last(events, i, decay, charge)
         return rows.THREE_PRONG
     if tracks != 1 or not events[decay + TRACK1 + PT, i] > 0:
@@ -89,6 +89,11 @@ def _hadronic_model(events: np.ndarray, i: int, leg: int, decay: int, mode: floa
     is_two = looks_like_two or (mass2 > 0 and is_classified and mode >= 2)
     events[decay + rows.TOLD_PI0S, i] = mode if is_classified else 1
     return rows.TWO_PI0 if is_two else rows.RHO
+
+
+@helper
+def _sign(x: float) -> float:
+    return 1.0 if x > 0 else -1.0 if x < 0 else x
 
 
 @helper

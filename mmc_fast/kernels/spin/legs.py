@@ -33,7 +33,6 @@ from mmc_fast.kernels.spin.vectors import (
 from mmc_fast.status import Status
 
 FLIGHT_UNUSED, FLIGHT_ERROR_REPLACED = int(Status.FLIGHT_UNUSED), int(Status.FLIGHT_ERROR_REPLACED)
-LEG_ROWS = (LEG1, rows.DECAY1), (LEG2, rows.DECAY2)
 MASS_REACH = 1.2  # in M², beyond the parent's
 # By model, what is left of the analysing vector in Pythia's decays, some of which have kaons or further π⁰s.
 PURITY = np.array([1.0, 1.0, 0.97, 0.75, 0.97, 0.7])
@@ -57,7 +56,7 @@ def tabulate(blocks: np.ndarray, grid: SpinGrid, alone: bool, tables: np.ndarray
     points, ranges = on_stack((WIDTH, POINT_ROWS, WIDTH), np.float32), on_stack((2, 2, WIDTH), np.float32)
     for index in range(len(blocks)):
         block = blocks[index]
-        for number, (row, decay) in enumerate(LEG_ROWS):
+        for number, (row, decay) in enumerate(rows.LEGS):
             visible = load_leg(block, row)
             measured = describe_products(block, decay, visible, describe_frame(visible), grid)
             low, high = range_of_z(measured, grid.errors, alone, pool)
@@ -66,7 +65,7 @@ def tabulate(blocks: np.ndarray, grid: SpinGrid, alone: bool, tables: np.ndarray
 
         massless = describe_opening(load_leg(block, LEG1), load_leg(block, LEG2)).massless
         unused = replaced = spread(0)
-        for number, (row, decay) in enumerate(LEG_ROWS):
+        for number, (row, decay) in enumerate(rows.LEGS):
             low, high = _range(ranges[number], ranges[1 - number], massless, grid.parent_mass)
             leg = _describe_leg(block, row, decay, grid, low, high)
             table = tables[index][number * grid.cells :][: grid.cells]

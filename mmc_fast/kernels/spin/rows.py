@@ -1,6 +1,6 @@
 """Which row of the input, of a leg's table and of the results holds what. The input starts with the mass's rows."""
 
-from mmc_fast.kernels.blocks import INPUT_ROWS
+from mmc_fast.kernels.blocks import INPUT_ROWS, LEG1, LEG2
 from mmc_fast.kernels.outputs import FOUR_VECTOR, ResultRow, hypothesis_rows
 from mmc_fast.model.decays import DECAY_FIELDS, NEUTRALS, PRIMARY_VERTEX, PRODUCT_FIELDS, TRACKS
 from mmc_fast.settings import Settings
@@ -8,6 +8,7 @@ from mmc_fast.settings import Settings
 DECAY_NAMES = [*(row.name for row in DECAY_FIELDS), *PRODUCT_FIELDS]
 DECAY_ROWS = len(DECAY_NAMES) + 2  # with MODEL and TOLD_PI0S
 DECAY1, DECAY2 = INPUT_ROWS, INPUT_ROWS + DECAY_ROWS
+LEGS = (LEG1, DECAY1), (LEG2, DECAY2)
 PRIMARY = DECAY2 + DECAY_ROWS
 ALL_ROWS = PRIMARY + len(PRIMARY_VERTEX.declared)
 
