@@ -58,8 +58,10 @@ def arrays() -> Ways:
     yield "NumPy arrays, 1 event", lambda: [one.run(threads=1) for _ in range(50)]
     yield "variations and kinematics", lambda: LOAD.run(threads=1, variations=variations, outputs="kinematics")
     yield "the method paper", lambda: few.run(threads=1, method="paper")
-    decays = load_events(with_decays=True).resized(min(EVENTS, 10_000))
+    decays = load_events(with_decays=True).resized(min(EVENTS, 20_000))
     yield "spins", lambda: decays.run(threads=1, **SPIN_OPTIONS)
+    parents = {"h": (125, 0, "scalar"), "z": (91.19, 2.5, "vector")}
+    yield "two hypotheses with parents", lambda: decays.run(threads=1, hypotheses=parents)
     yield "awkward arrays", lambda: mmc_fast.reconstruct(*records, threads=1)
     yield "choose_pair", lambda: mmc_fast.reconstruct(*mmc_fast.choose_pair(muons, taus), records[2], threads=1)
     yield "mass_distribution", lambda: [mmc_fast.mass_distribution(*one.parts.values()) for _ in range(20)]

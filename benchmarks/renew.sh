@@ -22,7 +22,7 @@ study cores python "$scripts/cores.py" "$data/spin/h.root" --channel tt --folder
 study nanoaod_signal python "$scripts/nanoaod.py" "$data/spin/h.root" --channel tt
 study nanoaod_top python "$scripts/nanoaod.py" "$data/real/nano_tt_v15.root" --channel mt
 study peer python "$scripts/peer.py" --json "$results/times.json" "$@"
-for name in scaling precision shifts files startup choices; do
+for name in one_event inner_loop scaling precision shifts files startup choices; do
     study "$name" python "$scripts/$name.py"
 done
 

@@ -21,6 +21,17 @@ ONE_EVENT = "import mmc_fast; mmc_fast.Calculator(met_sigma=15)(32, 0.4, 0.1, 0,
 PROGRAMS = {
     "run": ["-m", "mmc_fast", "run", str(ROOT / "data" / "higgs.root"), "-o", "out.root", "--overwrite"],
     "Calculator": ["-c", ONE_EVENT],
+    "run with spins": [
+        "-m",
+        "mmc_fast",
+        "run",
+        str(ROOT / "data" / "higgs_cp.root"),
+        "-o",
+        "out.root",
+        "--overwrite",
+        "--outputs",
+        "spin",
+    ],
 }
 
 

@@ -86,12 +86,20 @@ def test_files(script):
 @pytest.mark.skipif((platform.system(), platform.machine()) != ("Linux", "x86_64"), reason="reads x86 assembly")
 def test_inner_loop(script):
     printed = script("inner_loop")
-    instructions, operations = map(
-        float, re.search(r"takes (\S+) vector instructions, which do (\S+)", printed).groups()
-    )
-    assert 30 < operations <= 2 * instructions < 400  # a fused multiply-add is two operations
-    found = figures(printed)
-    assert found["share of the peak"] == rounded(100 * found["inner loop"] / found["peak"])
+    found, counts = figures(printed), re.findall(r"(\w+): a point takes (\S+) vector instr.* do (\S+)", printed)
+    assert [name for name, *_ in counts] == ["mass", "spins", "system"]
+    for name, instructions, operations in counts:
+        assert 20 < float(operations) <= 2 * float(instructions) < 400  # a fused multiply-add is two operations
+        assert found[f"{name}: rate"] == rounded(float(operations) / found[f"{name}: time of a point"])
+        assert found[f"{name}: share of the peak"] == rounded(100 * found[f"{name}: rate"] / found["peak"])
+    ratio = found["the default mass"] / (160 * found["mass: time of a point"])
+    assert found["the default mass, over the time of its points"] == rounded(ratio)
+
+
+def test_one_event(script):
+    found = figures(script("one_event"))
+    for way in ("one event from @njit", "one event from Python"):
+        assert found[f"a system: {way}, over arrays"] == rounded(found[f"a system: {way}"] / found["a system: arrays"])
 
 
 def test_lattice(script):

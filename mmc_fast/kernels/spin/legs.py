@@ -67,7 +67,7 @@ def tabulate(blocks: np.ndarray, grid: SpinGrid, alone: bool, tables: np.ndarray
         unused = replaced = spread(0)
         for number, (row, decay) in enumerate(rows.LEGS):
             low, high = _range(ranges[number], ranges[1 - number], massless, grid.parent_mass)
-            leg = _describe_leg(block, row, decay, grid, low, high)
+            leg = describe_leg(block, row, decay, grid, low, high)
             table = tables[index][number * grid.cells :][: grid.cells]
             _integrate(leg, grid, alone, pool, points, table)
             _to_means(leg, table)
@@ -78,7 +78,7 @@ def tabulate(blocks: np.ndarray, grid: SpinGrid, alone: bool, tables: np.ndarray
 
 
 @helper
-def _describe_leg(block: np.ndarray, row: int, decay: int, grid: SpinGrid, low: Lanes, high: Lanes) -> Leg:
+def describe_leg(block: np.ndarray, row: int, decay: int, grid: SpinGrid, low: Lanes, high: Lanes) -> Leg:
     visible, charge = load_leg(block, row), where(load(block, decay + rows.CHARGE) > 0, 1, -1)
     frame = describe_frame(visible)
     measured, flight = describe_products(block, decay, visible, frame, grid), describe_flight(block, decay, frame, grid)
@@ -114,22 +114,37 @@ def _integrate(leg: Leg, grid: SpinGrid, alone: bool, pools: np.ndarray, memory:
         add_currents(leg.measured, alone, pool)
         for first in range(candidate, count, period):
             points = memory[: min(period - candidate, count - first)]
-            for place in range(0, len(points), stride(alone)):
-                per_root = leg.first - middle_of(first + place, alone) * (leg.step * (1 / in_a_cell))
-                root = 1 / per_root
-                store(points[place], FACTOR, root)  # d ln z is root times a constant
-                store(points[place], Z, root * root)
-                store(points[place], PER_Z, per_root * per_root)
-            if model == rows.LEPTON:
-                leptonic(grid.lattice, first, alone, points)
-            else:
-                hadronic(model, pool, leg.charge, grid.lattice, first, alone, points)
-            _weigh_by_flight(leg, alone, points)
-            unfold(points, alone)
-            for number in range(first // in_a_cell, (first + len(points) - 1) // in_a_cell + 1):
-                _add_to_cell(
-                    points[max(number * in_a_cell - first, 0) : (number + 1) * in_a_cell - first], table[number]
-                )
+            add_points(leg, model, pool, grid.lattice, first, in_a_cell, alone, points, table)
+
+
+@helper
+def add_points(
+    leg: Leg,
+    model: int,
+    pool: np.ndarray,
+    lattice: np.ndarray,
+    first: int,
+    in_a_cell: int,
+    alone: bool,
+    points: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """Add the points from `first` on to their cells. `points` is the memory for as many as are wanted."""
+    for place in range(0, len(points), stride(alone)):
+        per_root = leg.first - middle_of(first + place, alone) * (leg.step * (1 / in_a_cell))
+        root = 1 / per_root
+        store(points[place], FACTOR, root)  # d ln z is root times a constant
+        store(points[place], Z, root * root)
+        store(points[place], PER_Z, per_root * per_root)
+    if model == rows.LEPTON:
+        leptonic(lattice, first, alone, points)
+    else:
+        hadronic(model, pool, leg.charge, lattice, first, alone, points)
+    _weigh_by_flight(leg, alone, points)
+    unfold(points, alone)
+    for number in range(first // in_a_cell, (first + len(points) - 1) // in_a_cell + 1):
+        start = number * in_a_cell - first
+        _add_to_cell(points[max(start, 0) : start + in_a_cell], table[number])
 
 
 @helper

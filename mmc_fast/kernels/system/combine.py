@@ -50,7 +50,7 @@ def combine(taus: np.ndarray, jets: np.ndarray, met: Transverse, cross: CrossTer
     for j in range(0, len(jets), stride(alone)):
         jet = jets[j]
         x, y, terms = met.x - load(jet, rows.MET_X), met.y - load(jet, rows.MET_Y), _terms_of(jet, cross, per_mass2)
-        own = _sum_taus(taus, x, y, least, terms, per_pair)
+        own = sum_taus(taus, x, y, least, terms, per_pair)
         flat_weight = load(jet, rows.WEIGHT) * per_jet * per_tau
         weight = flat_weight * (load(jet, rows.MASS2) * per_dijet)
         for lane in range(min(len(jets) - j, stride(alone))):
@@ -102,7 +102,7 @@ def _mass2(tau: np.ndarray, terms: MassTerms) -> Lanes:
 
 
 @helper
-def _sum_taus(taus: np.ndarray, met_x: Lanes, met_y: Lanes, least: Lanes, terms: MassTerms, per_pair: Lanes) -> TauSums:
+def sum_taus(taus: np.ndarray, met_x: Lanes, met_y: Lanes, least: Lanes, terms: MassTerms, per_pair: Lanes) -> TauSums:
     flat = total = first = second = log_z1 = log_z2 = spread(0)
     for i in range(len(taus)):
         tau = taus[i]
