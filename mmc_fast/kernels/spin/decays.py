@@ -18,7 +18,7 @@ from mmc_fast.kernels.spin import hadrons, polarimeters, rows
 from mmc_fast.kernels.spin.currents import Current
 from mmc_fast.kernels.spin.grid import COSINE, SINE, UNIFORM
 from mmc_fast.kernels.spin.hadrons import Measured, fill_pool
-from mmc_fast.kernels.spin.vectors import Four, add_scaled4, at_rest, load4, store4, sub4
+from mmc_fast.kernels.spin.vectors import Four, at_rest, load4, store4, sub4
 
 NARROWEST_RANGE, HIGHEST_Z = 1.01, 250.0
 REACH = 2.6  # standard deviations of the candidates
@@ -86,11 +86,11 @@ def hadronic(
     else:
         for place in range(0, len(points), stride(alone)):
             point, candidate = points[place], pool[own * place]
-            visible = load4(candidate, hadrons.VISIBLE)
-            neutrino = sub4(load4(point, TAU), visible)
-            analysed = polarimeters.of_real_current(load4(candidate, hadrons.REAL), neutrino)
-            unanalysed = polarimeters.of_any_meson(visible, load(candidate, hadrons.PER_MASS2), neutrino)
-            store4(point, POLARIMETER, add_scaled4(analysed, load(candidate, hadrons.UNANALYSED), unanalysed))
+            visible, real = load4(candidate, hadrons.VISIBLE), load4(candidate, hadrons.REAL)
+            factors = load(candidate, hadrons.OF_NEUTRINO), load(candidate, hadrons.OF_MESON)
+            store4(
+                point, POLARIMETER, polarimeters.of_mixture(real, visible, sub4(load4(point, TAU), visible), *factors)
+            )
     for place in range(0, len(points), stride(alone)):
         point = points[place]
         polarimeter = at_rest(load4(point, POLARIMETER), load4(point, TAU), load(point, Z), load(point, PER_Z))

@@ -16,6 +16,7 @@ from mmc_fast.kernels.simd.lanes import Lanes, load, minimum, spread, sqrt, stor
 from mmc_fast.kernels.spin import rows
 from mmc_fast.kernels.spin.currents import a1_line_shape, across, rho_line_shape, three_pion_current
 from mmc_fast.kernels.spin.grid import SpinGrid
+from mmc_fast.kernels.spin.polarimeters import mixture_factors
 from mmc_fast.kernels.spin.vectors import (
     Four,
     LegFrame,
@@ -40,9 +41,10 @@ OTHER_MASSES, OTHER_MASS_RESOLUTION = (0.7, 1.6), 0.1
 NOT_A_RHO, NOT_A_RHO_IF_TOLD = 0.02, 2.0
 HIDDEN_PI0S = 0.1  # is added where the photons are merged along one, which hides the mass of several π⁰s
 # The rows of a candidate. UNANALYSED is the weight of a meson whose products say nothing.
-VISIBLE, REAL, IMAGINARY, WEIGHT, UNANALYSED, MASS2, PER_MASS2, PER_PLUS = 0, 4, 8, *range(12, 17)
+VISIBLE, REAL, IMAGINARY, WEIGHT, UNANALYSED, MASS2, PER_PLUS = 0, 4, 8, 12, 13, 14, 15
 CANDIDATE_ROWS = PER_PLUS + 1
 FIRST, SECOND = REAL, IMAGINARY  # two of its particles stand there until its current is known
+OF_NEUTRINO, OF_MESON = IMAGINARY, IMAGINARY + 1  # a real current has its `mixture_factors` there
 
 
 class Neutral(NamedTuple):
@@ -142,16 +144,17 @@ def add_currents(measured: Measured, alone: bool, pool: np.ndarray) -> None:
         candidate = pool[place]
         first, second = load4(candidate, FIRST), load4(candidate, SECOND)
         size = sqrt(load(candidate, WEIGHT))
-        store(candidate, PER_MASS2, 1 / load(candidate, MASS2))
         if model == rows.TWO_PI0 or model == rows.THREE_PRONG:
             are_neutral = model == rows.TWO_PI0
             current = three_pion_current(first, second, track if are_neutral else odd, are_neutral)
             store4(candidate, REAL, scale4(current.real, size))
             store4(candidate, IMAGINARY, scale4(current.imag, size))
-        elif model == rows.RHO:
-            store4(candidate, REAL, scale4(across(sub4(track, first), load4(candidate, VISIBLE)), size))
         else:
-            store4(candidate, REAL, scale4(track, size))
+            real = scale4(across(sub4(track, first), load4(candidate, VISIBLE)) if model == rows.RHO else track, size)
+            of_neutrino, of_meson = mixture_factors(real, load(candidate, MASS2), load(candidate, UNANALYSED))
+            store4(candidate, REAL, real)
+            store(candidate, OF_NEUTRINO, of_neutrino)
+            store(candidate, OF_MESON, of_meson)
 
 
 @helper

@@ -161,12 +161,14 @@ def _weigh_by_flight(leg: Leg, alone: bool, points: np.ndarray) -> None:
 
 @helper
 def _add_to_cell(points: np.ndarray, cell: np.ndarray) -> None:
-    sums, momentum = load4(cell, POLARIMETER), load4(cell, TAU)
+    sums = load4(cell, POLARIMETER)
     for place in range(len(points)):
-        weight, polarimeter = load(points[place], FACTOR), load4(points[place], POLARIMETER)
-        sums = add_scaled4(sums, weight, polarimeter)
-        momentum = add_scaled4(momentum, weight * polarimeter.t, load4(points[place], TAU))
+        sums = add_scaled4(sums, load(points[place], FACTOR), load4(points[place], POLARIMETER))
     store4(cell, POLARIMETER, sums)
+    momentum = load4(cell, TAU)
+    for place in range(len(points)):
+        weight = load(points[place], FACTOR) * load(points[place], POLARIMETER)
+        momentum = add_scaled4(momentum, weight, load4(points[place], TAU))
     store4(cell, TAU, momentum)
 
 

@@ -41,9 +41,17 @@ def of_current(current: Current, neutrino: Four, charge: Lanes) -> Four:
 
 
 @helper
-def of_any_meson(meson: Four, per_mass2: Lanes, neutrino: Four) -> Four:
-    """Return the polarimeter of a meson of spin 1 whose products are not known, summed over its three states."""
-    return add_scaled4(neutrino, TAU_MASS**2 * per_mass2 - 1, meson)  # that factor is 2·meson·neutrino / mass²
+def of_mixture(current: Four, meson: Four, neutrino: Four, of_neutrino: Lanes, of_meson: Lanes) -> Four:
+    """Return `of_real_current` plus the polarimeter of a meson of spin 1 whose products are not known."""
+    polarimeter = scale4(current, 2 * dot4(current, neutrino))
+    return add_scaled4(add_scaled4(polarimeter, of_neutrino, neutrino), of_meson, meson)
+
+
+@helper
+def mixture_factors(current: Four, mass2: Lanes, unanalysed: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the factors for `of_mixture`, in which the meson of this mass² has the weight `unanalysed`."""
+    # Summed over its three states, that meson's H is ν + (m_τ²/m² − 1)·meson.
+    return unanalysed - dot4(current, current), unanalysed * (TAU_MASS**2 / mass2 - 1)
 
 
 @helper

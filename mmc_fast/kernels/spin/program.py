@@ -23,7 +23,7 @@ from mmc_fast.model.events import LEGS
 from mmc_fast.settings import Settings
 from mmc_fast.status import Status
 
-CHUNK = 4096
+CHUNK = 8192
 SPIN_FAILED = int(Status.SPIN_FAILED)
 SPILLED_ROWS = 200  # what the compiler keeps on the stack for these kernels, beyond what it does for the mass's
 

@@ -206,8 +206,8 @@ def in_frame(frame: LegFrame, momentum: Three, mass: float) -> Four:
 @helper
 def unboosted(frame: LegFrame, p: Four) -> Four:
     """Return a momentum of the leg's frame in the laboratory, but still along the frame's axes."""
-    plus, minus = (p.t + p.z) * frame.boost, (p.t - p.z) * (1 / frame.boost)
-    return Four(0.5 * (plus + minus), p.x, p.y, 0.5 * (plus - minus))
+    gamma, gamma_beta = 0.5 * (frame.boost + 1 / frame.boost), 0.5 * (frame.boost - 1 / frame.boost)
+    return Four(gamma * p.t + gamma_beta * p.z, p.x, p.y, gamma * p.z + gamma_beta * p.t)
 
 
 @helper
