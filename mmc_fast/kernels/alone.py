@@ -33,7 +33,7 @@ def fold(table: np.ndarray, alone: bool) -> None:
     """Copy a lone event's entries into the lanes of every sixteenth."""
     for entry in range(len(table) if alone else 0):
         for plane in range(table.shape[1]):
-            table[entry - entry % WIDTH, plane, entry % WIDTH] = table[entry, plane, 0]
+            table[entry & -WIDTH, plane, entry & (WIDTH - 1)] = table[entry, plane, 0]
 
 
 @helper

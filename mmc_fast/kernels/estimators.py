@@ -98,7 +98,7 @@ def _peak(log_masses: np.ndarray, weights: np.ndarray, peak: Lanes, bandwidth: L
     per_unit, closeness = 1 / unit, on_stack((len(weights), WIDTH), np.float32)
     for _ in range(search.steps):
         centre, total, first, second = peak - lean * bandwidth, spread(0), spread(0), spread(0)
-        for row in range(len(weights)):  # short loops are faster than a long one, which would wait for its own results
+        for row in range(len(weights)):
             distance = (load(log_masses, row) - centre) * per_unit
             store(closeness, row, -distance * distance)
         for row in range(len(weights)):

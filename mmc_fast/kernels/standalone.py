@@ -86,10 +86,8 @@ def scan_on_stack(
     `read(source, start, size, inputs)` fills the input with some events. `prepare` and `run` are a `BlockScan`'s.
     `free` is the address of `memory_rows` rows.
     """
-    records, statuses = (
-        array_at(address, (count, frozen.words), np.float32),
-        array_at(address, (count, frozen.words), np.uint32),
-    )
+    records = array_at(address, (count, frozen.words), np.float32)
+    statuses = array_at(address, (count, frozen.words), np.uint32)
     status, slots = on_stack((BATCH,), np.uint32), on_stack((BATCH,), np.int32)
     blocks = array_at(free, (frozen.kinds, frozen.orders.shape[1], WIDTH), np.float32)
     tables = array_at(_end_of(blocks), (1, frozen.table_shape[0], frozen.table_shape[1], WIDTH), np.float32)

@@ -27,9 +27,8 @@ def sources_of(numbers: Sequence[object], named: Mapping[str, object]) -> dict[s
     for name, fields in by_object.items():
         kind = all_objects()[name]
         further = [*(kind.accepted.keys() - kind.momentum_fields), *(each.record or each.name for each in kind.members)]
-        sources[name] = (
-            optional_fields(Container(name, named[name], kind.accepted), further) if named.get(name) is not None else {}
-        ) | fields
+        container = Container(name, {} if named.get(name) is None else named[name], kind.accepted)
+        sources[name] = optional_fields(container, further) | fields
     return sources
 
 

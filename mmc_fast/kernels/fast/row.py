@@ -1,7 +1,4 @@
-"""The points on a row of constant z₁·z₂, and the sums of their weights.
-
-Each step has a short loop of its own. In one long loop, the processor would mostly wait for its own results.
-"""
+"""The points on a row of constant z₁·z₂, and the sums of their weights."""
 
 from typing import NamedTuple
 
@@ -80,10 +77,8 @@ def sum_row(
     growth, shrinkage = load(table[GROWTH], row), load(table[SHRINKAGE], row)
     gap_start, jump, per_jump = load(table[GAP_START], row), load(table[JUMP], row), load(table[PER_JUMP], row)
     for point in range(points):
-        z1, z2 = (
-            where(rising > gap_start, rising * jump, rising),
-            where(rising > gap_start, falling * per_jump, falling),
-        )
+        z1 = where(rising > gap_start, rising * jump, rising)
+        z2 = where(rising > gap_start, falling * per_jump, falling)
         store(z1s, point, z1)
         store(z2s, point, z2)
         store(weights, point, 0.5 * LOG2_E * minimum(least - chi2(event.met, z1, z2), 0))

@@ -3,8 +3,6 @@
 A point is given by z, the τ's E + p_z in the leg's frame; by the azimuth of the τ around the visible momentum; and by
 what else is not measured. With a prior that is flat in ln z and in the τ's direction, its weight is H⁰ over z and over
 the visible E + p_z.
-
-Each step has a short loop of its own. In one long loop, the processor would mostly wait for its own results.
 """
 
 import numpy as np
@@ -41,10 +39,8 @@ def range_of_z(measured: Measured, errors: np.ndarray, alone: bool, memory: np.n
         unfold(pool, alone)
         for place in range(len(pool)):
             candidate = pool[place]
-            visible, weight = (
-                load4(candidate, hadrons.VISIBLE),
-                load(candidate, hadrons.WEIGHT) + load(candidate, hadrons.UNANALYSED),
-            )
+            visible = load4(candidate, hadrons.VISIBLE)
+            weight = load(candidate, hadrons.WEIGHT) + load(candidate, hadrons.UNANALYSED)
             own, smallest = visible.t + visible.z, load(candidate, hadrons.MASS2) * load(candidate, hadrons.PER_PLUS)
             total, plus, plus2 = total + weight, plus + weight * own, plus2 + weight * own * own
             least, least2 = least + weight * smallest, least2 + weight * smallest * smallest
@@ -62,7 +58,7 @@ def hadronic(
     model: int, pool: np.ndarray, charge: Lanes, lattice: np.ndarray, first: int, alone: bool, points: np.ndarray
 ) -> None:
     """Complete the points from `first` on, which have their z. Each takes its own candidate, or else the only one."""
-    own = int(len(pool) >= len(points))
+    own = int(len(pool) > 1)
     for place in range(0, len(points), stride(alone)):
         point, candidate = points[place], pool[own * place]
         ratio = load(point, Z) * load(candidate, hadrons.PER_PLUS)
@@ -87,10 +83,9 @@ def hadronic(
         for place in range(0, len(points), stride(alone)):
             point, candidate = points[place], pool[own * place]
             visible, real = load4(candidate, hadrons.VISIBLE), load4(candidate, hadrons.REAL)
+            neutrino = sub4(load4(point, TAU), visible)
             factors = load(candidate, hadrons.OF_NEUTRINO), load(candidate, hadrons.OF_MESON)
-            store4(
-                point, POLARIMETER, polarimeters.of_mixture(real, visible, sub4(load4(point, TAU), visible), *factors)
-            )
+            store4(point, POLARIMETER, polarimeters.of_mixture(real, visible, neutrino, *factors))
     for place in range(0, len(points), stride(alone)):
         point = points[place]
         polarimeter = at_rest(load4(point, POLARIMETER), load4(point, TAU), load(point, Z), load(point, PER_Z))
@@ -107,10 +102,8 @@ def leptonic(lattice: np.ndarray, first: int, alone: bool, points: np.ndarray) -
         x, z = load(point, PER_Z), load(point, Z)
         excess = maximum(1 - x, 0) * number_of(lattice[UNIFORM], number, alone)
         kick = TAU_MASS * sqrt(x * excess)
-        kick_x, kick_y = (
-            kick * number_of(lattice[COSINE], number, alone),
-            kick * number_of(lattice[SINE], number, alone),
-        )
+        kick_x = kick * number_of(lattice[COSINE], number, alone)
+        kick_y = kick * number_of(lattice[SINE], number, alone)
         lepton = Four(0.5 * TAU_MASS * (x + excess), -kick_x, -kick_y, 0.5 * TAU_MASS * (x - excess))
         _store_tau(point, kick_x * z, kick_y * z)
         store4(point, POLARIMETER, polarimeters.of_lepton(lepton))

@@ -98,7 +98,6 @@ def describe_products(block: np.ndarray, decay: int, leg: LegLanes, frame: LegFr
 def fill_pool(measured: Measured, errors: np.ndarray, first: int, alone: bool, pool: np.ndarray) -> None:
     """Fill the pool with the candidates from `first` on, but for their currents."""
     model, (track, like, odd), zero = measured.model, measured.tracks, spread(0)
-    # Short loops are faster than a long one, which would wait for its own results.
     for place in range(0, len(pool), stride(alone)):
         candidate, number = pool[place], first + place
         visible, measure = track, spread(1)  # for a lepton, too, this gives the range of z

@@ -73,10 +73,7 @@ def _load_cell(cell: np.ndarray) -> Cell:
 
 @helper
 def _weigh_pairs(event: Surroundings, one: Cell, second: np.ndarray, with_mass: bool, pairs: np.ndarray) -> None:
-    """Fill the pairs of one cell with each of the second leg's. The cells' widths add to MET's covariance.
-
-    Each step has a short loop of its own. In one long loop, the processor would mostly wait for its own results.
-    """
+    """Fill the pairs of one cell with each of the second leg's. The cells' widths add to MET's covariance."""
     met = event.met
     ax, ay = met.ax * one.z, met.ay * one.z
     for j in range(len(second)):
@@ -107,10 +104,8 @@ def _weigh_pairs(event: Surroundings, one: Cell, second: np.ndarray, with_mass: 
 @kernel
 def average(blocks: np.ndarray, grid: SpinGrid, alone: bool, tables: np.ndarray, results: np.ndarray) -> None:
     """Store the means of the analysing vectors, of their products and of the momenta, for τs of no preferred spin."""
-    pairs, sums = (
-        on_stack((grid.cells, PAIR_PLANES, WIDTH), np.float32),
-        on_stack((grid.cells, SUM_PLANES, WIDTH), np.float32),
-    )
+    pairs = on_stack((grid.cells, PAIR_PLANES, WIDTH), np.float32)
+    sums = on_stack((grid.cells, SUM_PLANES, WIDTH), np.float32)
     parent = log(spread(max(grid.parent_mass, 1.0)))
     for index in range(len(blocks)):
         event = _surroundings(blocks[index], grid)
