@@ -18,17 +18,21 @@ from mmc_fast.model.events import LEGS, Place
 
 
 def sources_of(numbers: Sequence[object], named: Mapping[str, object]) -> dict[str, object]:
-    """Return the argument for each object. One that has any of the numbers takes only its further fields by name."""
+    """Return the argument for each object. A number takes the place of its object's field."""
     check_keywords(named, [*ARGUMENTS, *all_objects()])
+    if isinstance(numbers[0], Mapping) or hasattr(numbers[0], "phi"):
+        raise InputError("the first arguments are numbers; pass objects by name, as in tau1=..., tau2=..., met=...")
     by_object, sources = dict[str, Values](), dict(named)
     for place, number in zip(ARGUMENTS.values(), numbers, strict=True):
-        if number is not None or (place.field == "mass" and place.object in by_object):
+        if number is not None:
             by_object.setdefault(place.object, {})[place.field] = number
     for name, fields in by_object.items():
         kind = all_objects()[name]
-        further = [*(kind.accepted.keys() - kind.momentum_fields), *(each.record or each.name for each in kind.members)]
+        others = {*kind.accepted, *(each.record or each.name for each in kind.members)}
+        if fields.keys() >= set(kind.systems[0]):  # then a mass of None is one that was not measured
+            others, fields = others - kind.momentum_fields, dict.fromkeys({"mass"} & kind.accepted.keys()) | fields
         container = Container(name, {} if named.get(name) is None else named[name], kind.accepted)
-        sources[name] = optional_fields(container, further) | fields
+        sources[name] = optional_fields(container, sorted(others)) | fields
     return sources
 
 

@@ -50,7 +50,7 @@ class Calculator:
         if met_sigma is not None:
             check_number("met_sigma", met_sigma, 0, LARGEST_MOMENTUM)
         self._setup = Setup(request.settings, None if met_sigma is None else float(met_sigma))
-        self._setup.scans()
+        self._setup.scans()  # raises now for a calculation that has no kernels
 
     # fmt: off
     def __call__(
@@ -68,10 +68,10 @@ class Calculator:
         `met_sigma`. Numbers that look mistaken, such as MeV, give a warning.
 
         All else goes by name, as for `reconstruct`: `tau1`, `tau2`, `met`, `primary_vertex`, `b1` and `b2`. Each is a
-        dictionary or an object. The first three can stand in place of their numbers, or add further fields to them.
+        dictionary or an object. A number takes the place of its object's field, so you may pass either or both.
         """
         plain, address, result, first_events, by_name = self._parts or self._load()
-        if objects or self._setup.struct.needs_names:
+        if objects or pdg_id1 is None or self._setup.struct.needs_names:
             legs = pt1, eta1, phi1, mass1, pdg_id1, pt2, eta2, phi2, mass2, pdg_id2
             covariance = (None, None, None) if cov_xx is None else (cov_xx, cov_xy, cov_yy)
             return tuple.__new__(result, by_name((*legs, met_x, met_y, *covariance), objects))

@@ -81,14 +81,13 @@ def _fields(name: str, kind: Any) -> dict[str, object]:
         members = {field: (f"{name}[{field!r}]", kind.typeof(field)) for field in kind.fields}
     else:
         raise InputError(f"in compiled code, {name} must be a named tuple or a NumPy record, not {kind}")
-    return {
-        field: _fields(code, each)
-        if isinstance(each, types.BaseNamedTuple | types.Record)
-        else None
-        if each == types.none
-        else code
-        for field, (code, each) in members.items()
-    }
+    return {field: _value(*each) for field, each in members.items()}
+
+
+def _value(code: str, kind: types.Type) -> object:
+    if isinstance(kind, types.BaseNamedTuple | types.Record):
+        return _fields(code, kind)
+    return None if kind == types.none else code
 
 
 def _statements(setup: Setup, found: Expressions) -> Iterator[str]:

@@ -45,8 +45,11 @@ class NamedCalls:
         self._copying = functools.lru_cache(functools.partial(_copying, setup))
 
     @without_traps()
-    @np.errstate(all="ignore")  # what overflows float32 becomes infinite, and is flagged
     def __call__(self, numbers: Sequence[object], objects: Mapping[str, Any]) -> list[Any]:
+        with np.errstate(all="ignore"):  # what overflows float32 becomes infinite, and is flagged
+            return self._outputs(numbers, objects)
+
+    def _outputs(self, numbers: Sequence[object], objects: Mapping[str, Any]) -> list[Any]:
         if not self._first_events.is_sampling and (copied := self._copied(numbers, objects)):
             values, seems_mistaken = self._results(*copied)
             if not seems_mistaken:

@@ -53,11 +53,11 @@ def define(
     """
     given = pt1, eta1, phi1, mass1, pdg_id1, pt2, eta2, phi2, mass2, pdg_id2, met_x, met_y, cov_xx, cov_xy, cov_yy
     setup, node = setup_of(calculator or Calculator()), _checked(frame, prefix)
+    sources = sources_of(given, objects)
     if setup.met_sigma is None and "met" not in objects and None in (cov_xx, cov_xy, cov_yy):
         raise InputError("pass cov_xx, cov_xy and cov_yy, or state a resolution: calculator=Calculator(met_sigma=15.0)")
     if taken := {prefix + name for name in setup.names}.intersection(map(str, node.GetColumnNames())):
         raise InputError(f"the frame already has a column {min(taken)}; choose another prefix")
-    sources = sources_of(given, objects)
     for name, fields in objects.items():
         _check_fields(name, all_objects()[name], fields)
     record = f"rdf_{prefix}record_"  # ROOT leaves a name of this form out of Snapshot and AsNumpy

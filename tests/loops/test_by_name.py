@@ -134,6 +134,22 @@ def test_the_mass_alone_takes_objects_too():
     assert_same_bits(results, mmc_fast.reconstruct(tau1, tau2 | {"mass": None}, met, met_sigma=12))
 
 
+def test_a_number_takes_the_place_of_one_field():
+    calculator, event = Calculator(**OPTIONS), events()[0]
+    changed = event | {"tau1": event["tau1"] | {"mass": 0.9}, "tau2": event["tau2"] | {"pt": 33.0}}
+    found = calculator(**event | {"tau2": SimpleNamespace(**event["tau2"])}, mass1=0.9, pt2=33.0)
+    assert found.mass == calculator(**changed).mass != calculator(**event).mass
+    unmeasured = calculator(**event | {"tau2": event["tau2"] | {"mass": None}})
+    assert calculator(**event, **{f"{field}2": event["tau2"][field] for field in LEG[:3]}).mass == unmeasured.mass
+
+
+def test_an_empty_list_of_products_gets_a_flag():
+    calculator, event = Calculator(**OPTIONS), events()[0]
+    bare = {field: value for field, value in event["tau2"].items() if "product" not in field}
+    for products in ({"products": []}, {field: [] for field in event["tau2"].keys() - bare.keys()}):
+        assert calculator(**event | {"tau2": bare | products}).status == Status.PRODUCTS_UNUSED | Status.FLIGHT_UNUSED
+
+
 @pytest.mark.parametrize("earlier", [0, 100], ids=["first", "later"])
 @pytest.mark.parametrize(
     ("change", "message"),

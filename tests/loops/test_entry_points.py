@@ -146,6 +146,7 @@ print(pickle.dumps([before(18.0), after(18.0), compiled(*EVENT)]).hex())
         (lambda: Calculator(met_sigma=MetModel(1, 1)), "each event's covariance"),
         (lambda: Calculator()(*rows(higgs(1))[0][:12]), "met_sigma"),
         (lambda: Calculator(met_sigma=15)(*EVENT[:11]), "met_y is missing"),
+        (lambda: Calculator()({"pt": 30}, {"pt": 40}, {"x": 5}), "pass objects by name"),
         (lambda: Calculator()(*(higgs(2)[name] for name in NAMES)), "use reconstruct"),
     ],
 )
