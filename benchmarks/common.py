@@ -42,7 +42,8 @@ def show(label: str, values: np.ndarray, unit: str = "") -> None:
     print(f"{label:58}  {found['median']:9.4g} {unit:4}{extent}")
 
 
-def native_columns(load: Workload) -> dict[str, np.ndarray]:
-    parts = load.parts | {name: load.events[name] for name in ("b1", "b2") if name in load.events.objects}
+def native_columns(load: Workload, *jets: str) -> dict[str, np.ndarray]:
+    """releases.py also calls this under older releases, whose workloads have only their `parts`."""
+    parts = load.parts | {name: load.events[name] for name in jets}
     columns = {f"{name}_{field}": column for name, part in parts.items() for field, column in part.items()}
     return {name: column for name, column in columns.items() if not name.endswith("energy_resolution")}

@@ -59,7 +59,8 @@ def arguments(load: Workload) -> list[np.ndarray]:
 def peer_time(command: str, load: Workload) -> float:
     """Seconds for one event."""
     with tempfile.TemporaryDirectory() as folder:
-        pq.write_table(pa.table(native_columns(load)), path := Path(folder, "events.parquet"))
+        jets = [name for name in ("b1", "b2") if name in load.events.objects]
+        pq.write_table(pa.table(native_columns(load, *jets)), path := Path(folder, "events.parquet"))
         return float(subprocess.check_output([*shlex.split(command), path], text=True).splitlines()[-1]) / len(load)
 
 

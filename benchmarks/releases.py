@@ -41,9 +41,10 @@ def collections() -> tuple[ak.Array, ak.Array]:
     """A muon and three τs in each event."""
     random = np.random.default_rng(0)
     lists = []
-    for leg, count, mass in (("tau1", 1, 0.106), ("tau2", 3, 0.8)):
+    for leg, count, mass, pdg_id in (("tau1", 1, 0.106, 13), ("tau2", 3, 0.8, 15)):
         fields = {field: np.repeat(COLUMNS[f"{leg}_{field}"], count) for field in LEG}
         fields |= {"charge": random.choice([-1, 1], count * EVENTS), "mass": np.full(count * EVENTS, mass, "f4")}
+        fields["pdg_id"] = np.full(count * EVENTS, pdg_id)
         lists.append(ak.unflatten(ak.zip(fields), np.full(EVENTS, count)))
     return lists[0], lists[1]
 
