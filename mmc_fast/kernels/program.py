@@ -29,7 +29,7 @@ from mmc_fast.settings import Settings
 
 MASS_INPUTS = [(leg, name) for leg in LEGS for name in LEG_FIELDS]
 MASS_INPUTS += [*(("met", name) for name in MET_FIELDS), ("tau1", "position")]
-CHUNK = {"fast": 16384, "paper": 512}
+CHUNK = {"fast": 8192, "paper": 512}
 FAST_ROWS, FAST_POINTS = 20, 8  # at precision 1
 # The paper histograms M itself, and its weights leave a long tail that puts the peak further from the mean.
 PEAK_SEARCH = {"fast": PeakSearch(steps=4, power=0.0), "paper": PeakSearch(steps=8, power=1.0)}
