@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmc_fast.kernels.engine import scan_in_chunks
 from mmc_fast.kernels.outputs import ResultRow
-from mmc_fast.kernels.scanner import BlockScan
 from mmc_fast.model.events import Columns, Events
 from mmc_fast.model.objects import PhysicsObject
 from mmc_fast.settings import Settings
@@ -36,22 +34,12 @@ def outputs_of(table: Iterable[ResultRow]) -> list[Output]:
     return outputs
 
 
-@dataclass(frozen=True)
-class InKernels:
-    """The `run` of a calculation that has kernels. With those, single events can have it too."""
-
-    scan_of: Callable[[Settings], BlockScan]
-
-    def __call__(self, events: Events, settings: Settings, threads: int) -> Columns:
-        return scan_in_chunks(self.scan_of(settings), events, threads)
-
-
 @dataclass(frozen=True, eq=False)
 class Calculation:
     """Something to calculate for each event. It runs if the settings give it any outputs.
 
     `run` takes events, settings and a number of threads, and returns the `columns` of its outputs. It may also return a
-    "status", whose bits are added to the event's.
+    "status", whose bits are added to the event's. Single events need a `run` that is `InKernels`.
     """
 
     name: str

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mmc_fast.calculations.declaration import Calculation, InKernels, Output, outputs_of
+from mmc_fast.calculations.declaration import Calculation, Output, outputs_of
+from mmc_fast.kernels.engine import InKernels
 from mmc_fast.kernels.outputs import GROUPS, chosen_outputs
 from mmc_fast.kernels.program import mass_scan
 from mmc_fast.model.objects import MET, TAU1, TAU2

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmc_fast.calculations.declaration import Calculation, InKernels, Output, outputs_of
+from mmc_fast.calculations.declaration import Calculation, Output, outputs_of
+from mmc_fast.kernels.engine import InKernels
 from mmc_fast.kernels.scanner import BlockScan
 from mmc_fast.kernels.spin.rows import chosen_outputs
 from mmc_fast.model.coordinates import MOMENTUM

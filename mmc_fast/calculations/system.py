@@ -1,6 +1,7 @@
 """The mass of a τ pair together with two b jets. Its kernels are imported late."""
 
-from mmc_fast.calculations.declaration import Calculation, InKernels, Output, outputs_of
+from mmc_fast.calculations.declaration import Calculation, Output, outputs_of
+from mmc_fast.kernels.engine import InKernels
 from mmc_fast.kernels.scanner import BlockScan
 from mmc_fast.kernels.system.rows import chosen_outputs
 from mmc_fast.model.jets import B_JETS

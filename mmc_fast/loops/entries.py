@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeAlias, cast
 import numpy as np
 from numba import types
 
-from mmc_fast.calculations.declaration import InKernels
 from mmc_fast.calculations.request import Request
 from mmc_fast.errors import InputError
+from mmc_fast.kernels.engine import InKernels
 from mmc_fast.kernels.scanner import BlockScan
 from mmc_fast.kernels.simd.jit import CFunction, c_function, compiled_once, helper, in_turn, kernel
 from mmc_fast.kernels.simd.lanes import WIDTH

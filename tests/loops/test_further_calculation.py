@@ -12,7 +12,8 @@ from loops_support import assert_hostile_caller_gets, assert_same_bits, needs_tr
 from support import arguments, listed, mutau
 
 import mmc_fast
-from mmc_fast.calculations.declaration import Calculation, InKernels, Output
+from mmc_fast.calculations.declaration import Calculation, Output
+from mmc_fast.kernels.engine import InKernels
 from mmc_fast.kernels.outputs import ResultRow
 from mmc_fast.kernels.pack_blocks import row_orders
 from mmc_fast.kernels.scanner import BlockScan
