@@ -208,6 +208,31 @@ def test_the_c_example(exported, tmp_path):
     np.testing.assert_array_equal(printed(tmp_path / "masses", dirty(300)), [expected["mass"], expected["status"]])
 
 
+BY_NAME = """#include <stdio.h>
+#include "mmc_fast.h"
+int main(void)
+{
+    mmc_fast_input input = mmc_fast_not_measured;
+    input.tau1.pt = 32, input.tau1.eta = 0.4f, input.tau1.phi = 0.1f, input.tau1.pdg_id = 13;
+    input.tau2.pt = 45, input.tau2.eta = -0.3f, input.tau2.phi = 2.6f;
+    input.met.x = 18, input.met.y = 15, input.met.cov_xx = 225, input.met.cov_xy = 0, input.met.cov_yy = 225;
+    printf("%u ", mmc_fast_reconstruct(&input).status);
+    input.tau2.pdg_id = 15;
+    printf("%.9g", mmc_fast_reconstruct(&input).mass);
+}
+"""
+
+
+def test_a_struct_starts_with_no_mass_and_no_type(exported, tmp_path):
+    (tmp_path / "named.c").write_text(BY_NAME)
+    subprocess.run(
+        ["cc", *STRICT_C, f"-I{exported}", "named.c", exported / "mmc_fast.o", "-lm"], cwd=tmp_path, check=True
+    )
+    status, mass = subprocess.check_output(tmp_path / "a.out").split()
+    assert int(status) == Status.NO_RESULT | Status.UNKNOWN_PDG_ID
+    assert np.float32(mass) == Calculator()(*EVENT[:8], None, *EVENT[9:]).mass
+
+
 @pytest.mark.skipif(not shutil.which("cmake"), reason="needs CMake")
 def test_the_cpp_example_links_two_exports(exported, tmp_path):
     subprocess.run(["cmake", "-S", EXAMPLES / "cpp", "-B", tmp_path, f"-DMMC={exported}"], check=True)

@@ -83,6 +83,7 @@ CONE = Calculation(
 )
 GIVEN = dict(zip(("tau1", "tau2", "met"), arguments(mutau(COUNT)), strict=True))
 PTS, AROUND = np.where(np.arange(COUNT) % 7, 8.0, -999), np.arange(2.0 * COUNT).reshape(-1, 2)
+AROUND[[1, 120]] = -1000, 1  # their sum is a sentinel
 GIVEN["photon"] = {"pt": PTS, "eta": 0 * AROUND[:, 0], "phi": 0 * AROUND[:, 0], "neighbour_pt": AROUND}
 CHOSEN = {"outputs": "cone", "cone_factor": 2}
 
@@ -92,7 +93,9 @@ def expected(monkeypatch):
     monkeypatch.setattr("mmc_fast.kernels.simd.cache.save", lambda *given: None)  # it does not watch this file
     with listed(CONE, WithCone, monkeypatch):
         result = mmc_fast.reconstruct(**GIVEN, **CHOSEN)
-        np.testing.assert_array_equal(result["isolation"], np.where(PTS > 0, AROUND.sum(axis=1) / 4, np.nan))
+        np.testing.assert_array_equal(
+            result["isolation"], np.where((PTS > 0) & (AROUND[:, 0] >= 0), AROUND.sum(axis=1) / 4, np.nan)
+        )
         np.testing.assert_array_equal(result["status"] & FLAG > 0, PTS < 0)
         yield result
 

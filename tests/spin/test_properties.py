@@ -122,6 +122,22 @@ def test_any_numbers_give_a_result_or_a_flag(parent_mass):
     assert np.count_nonzero(result["status"] & Status.SPIN_FAILED) <= 3
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_momenta_beyond_any_detector_lose_all_their_spins_or_none():
+    sample, random = decays(1000), np.random.default_rng(0)
+    for leg in (1, 2):
+        factor, shift = np.exp(random.uniform(-9, 6.5, 1000)), random.uniform(-5, 5, 1000)
+        sample[f"tau{leg}_eta"] += shift
+        sample[f"tau{leg}_product_eta"] += shift[:, None]
+        sample[f"tau{leg}_pt"] *= factor
+        sample[f"tau{leg}_product_pt"] *= factor[:, None]
+    result = spins(sample, hypotheses=PARENTS)
+    assert (result["status"] & Status.SPIN_FAILED).any()
+    flagged = result["status"] & (Status.NO_RESULT | Status.SPIN_FAILED) > 0
+    for name in ("phi_cp", "h1_n", "spin_tau2_mass", "log_likelihood_at_z"):
+        np.testing.assert_array_equal(np.isnan(result[name]), flagged, err_msg=name)
+
+
 def test_what_cannot_be_combined_is_refused():
     for options, message in (
         ({"method": "paper", "parent_mass": None}, "needs the method 'fast'"),

@@ -1,5 +1,7 @@
 """Spin inputs as experiments store them, and the mistakes that such forms invite."""
 
+import itertools
+
 import awkward as ak
 import numpy as np
 import pytest
@@ -53,6 +55,20 @@ def sample():
 def test_d0_and_z0_give_what_the_vector_gives(sample):
     found, expected = spins(as_perigees(sample)), spins(sample)
     np.testing.assert_array_equal(found["status"], expected["status"])
+    assert np.nanquantile(abs(phasor(found) - phasor(expected)), 0.99) < 0.005
+
+
+def test_their_errors_give_what_the_vectors_covariance_gives(sample):
+    errors, covariances = {}, {}
+    for leg in (1, 2):
+        along, phi = leading_track(sample, leg)
+        along = along / np.linalg.norm(along, axis=0)
+        of_d0 = 0.001 * np.array([-np.sin(phi), np.cos(phi), 0 * phi])
+        of_z0 = 0.008 * (np.array([[0], [0], [1]]) - along[2] * along)
+        errors |= {f"tau{leg}_d0_error": 0.001, f"tau{leg}_z0_error": 0.008}
+        for (i, a), (j, b) in itertools.combinations_with_replacement(enumerate("xyz"), 2):
+            covariances[f"tau{leg}_ip_cov_{a}{b}"] = of_d0[i] * of_d0[j] + of_z0[i] * of_z0[j]
+    found, expected = spins(as_perigees(sample) | errors), spins(sample | covariances)
     assert np.nanquantile(abs(phasor(found) - phasor(expected)), 0.99) < 0.005
 
 
