@@ -157,7 +157,7 @@ def count_operations(make: Callable[[int], tuple[Any, tuple[object, ...]]], poin
 
 
 def share_of_peak() -> None:
-    events, tasks = load_events().resized(amount(300_000)), dict[str, Callable[[], object]]()
+    events, tasks = load_events().resized(amount(1_000_000)), dict[str, Callable[[], object]]()
     for name, chains in (("peak", multiply_adds), ("wide peak", more_multiply_adds)):
         tasks[name] = functools.partial(chains, filled(np.full(2, 0.5)), 10 * POINTS)
     for name, (make, points) in LOOPS.items():
