@@ -1,6 +1,7 @@
 """The one place that sets Numba's options."""
 
 import contextlib
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol, Self, TypeVar, cast
 
@@ -46,6 +47,8 @@ def check_enabled() -> None:
 
 def helper(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
+    if function.__closure__:  # stored code of another process may have the same name for other frozen values
+        function.__qualname__ += f"_{uuid.uuid4().hex}"
     return cast(Function, numba.njit(**HELPER_OPTIONS)(function))
 
 
