@@ -34,14 +34,14 @@ def assert_same_bits(results, expected):
         np.testing.assert_array_equal([getattr(result, name) for result in results], column, err_msg=name)
 
 
-def assert_hostile_caller_gets(expected, folder, table, stack, *flags):
+def assert_hostile_caller_gets(expected, folder, table, stack, *flags, spare_share=0):
     """Run hostile.c on the export in the folder. Each row of the table is an event."""
     sources = [f"-I{folder}", ROOT / "tests" / "loops" / "hostile.c", "export.o", "-lm", "-pthread"]
     sizes = [f"-DSTACK={stack}", f"-DCOLUMNS={table.shape[1]}"]
     subprocess.run(["cc", *STRICT_C, *sizes, *flags, *sources, "-o", "hostile"], cwd=folder, check=True)
     done = subprocess.run([folder / "hostile"], input=table.astype("f4").tobytes(), capture_output=True, check=True)
     used, stated = map(int, done.stderr.split())
-    assert used < stated < min(used + max(20_000, used // 8), stack), (used, stated)
+    assert used < stated < min(used + max(20_000, int(used * spare_share)), stack), (used, stated)
     header = (folder / "export.h").read_text()
     assert f"under {stated // 1000} kB of stack" in header
     members = re.findall(r"^    (float|uint32_t) (\w+);", header.partition("} export_result;")[0], re.MULTILINE)

@@ -89,7 +89,7 @@ def test_inner_loop(script):
     found, counts = figures(printed), re.findall(r"(\w+): a point takes (\S+) vector instr.* do (\S+)", printed)
     assert [name for name, *_ in counts] == ["mass", "spins", "system"]
     for name, instructions, operations in counts:
-        assert 20 < float(operations) <= 2 * float(instructions) < 400  # a fused multiply-add is two operations
+        assert 30 < float(operations) <= 2 * float(instructions) < 400  # a fused multiply-add is two operations
         assert found[f"{name}: rate"] == rounded(float(operations) / found[f"{name}: time of a point"])
         assert found[f"{name}: share of the peak"] == rounded(100 * found[f"{name}: rate"] / found["peak"])
     ratio = found["the default mass"] / (160 * found["mass: time of a point"])
