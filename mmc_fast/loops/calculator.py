@@ -22,7 +22,7 @@ from mmc_fast.settings import OF_THE_PAPER
 from mmc_fast.traps import without_traps
 
 Number: TypeAlias = float | None
-_Parts: TypeAlias = tuple[Callable[..., tuple[Any, ...]], int, type[tuple[Any, ...]], FirstEvents, NamedCalls]
+_Parts: TypeAlias = tuple[Callable[..., tuple[Any, ...]] | None, int, type[tuple[Any, ...]], FirstEvents, NamedCalls]
 
 
 class Calculator:
@@ -71,7 +71,7 @@ class Calculator:
         dictionary or an object. A number takes the place of its object's field, so you may pass either or both.
         """
         plain, address, result, first_events, by_name = self._parts or self._load()
-        if objects or pdg_id1 is None or self._setup.struct.needs_names:
+        if objects or pdg_id1 is None or plain is None:
             legs = pt1, eta1, phi1, mass1, pdg_id1, pt2, eta2, phi2, mass2, pdg_id2
             covariance = (None, None, None) if cov_xx is None else (cov_xx, cov_xy, cov_yy)
             return tuple.__new__(result, by_name((*legs, met_x, met_y, *covariance), objects))
@@ -106,7 +106,8 @@ class Calculator:
 
     def _load(self) -> _Parts:
         setup, first_events = self._setup, FirstEvents(self._setup)
-        plain, address = for_python(len(setup.names)), for_c(setup).address
+        plain = None if setup.struct.needs_names else for_python(len(setup.names))
+        address = for_c(setup).address
         self._parts = plain, address, result_class(setup.names), first_events, NamedCalls(setup, first_events)
         return self._parts
 

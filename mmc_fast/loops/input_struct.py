@@ -26,6 +26,11 @@ class ListMember(NamedTuple):
     member: PhysicsObject
     word: int
 
+    @property
+    def unequal_lengths(self) -> str:
+        """The error message for an event whose lists differ in length."""
+        return f"the lists {self.member.name}_* of {self.owner} differ in length; take them from one collection"
+
 
 class InputStruct:
     """Where each field lies among the 32-bit words of the struct. An object has its lists first, and then floats."""

@@ -94,7 +94,7 @@ def _statements(setup: Setup, found: Expressions) -> Iterator[str]:
     yield f"words = on_stack(({setup.struct.size},), np.float32)"
     yield "for word in range(len(words)): words[word] = defaults[word]"
     for listed, (first, *others) in found.lists.items():
-        problem = f"the lists {listed.member.name}_* of {listed.owner} differ in length; take them from one collection"
+        problem = listed.unequal_lengths
         yield from (f"if len({other}) != len({first}): raise ValueError({problem!r})" for other in others)
     yield "environment = hold_traps()"  # a number may be too large for float32
     yield from (f"_fill(words, {setup.struct.words[place]}, {code})" for place, code in found.fields.items())

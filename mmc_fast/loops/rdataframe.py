@@ -99,15 +99,15 @@ def _call(setup: Setup, found: Expressions) -> str:
         parameters.append(f"float {place.object}_{place.field}")
         arguments.append(_expression(str(place), value))
         statements.append(f"input.{place.object}.{place.field} = {place.object}_{place.field};")
-    for (owner, member, _), values in found.lists.items():
+    for listed, values in found.lists.items():
+        owner, member = listed.owner, listed.member
         stem, lists = f"{owner}_{member.name}", [f"{owner}_{member.name}_{field}" for field in member.declared]
         parameters += [f"const ROOT::RVecF &{each}" for each in lists]
         arguments += map(_expression, lists, values)
-        problem = f"the lists {member.name}_* of {owner} differ in length; take them from one collection"
         differ = " || ".join(f"{each}.size() != {lists[0]}.size()" for each in lists)
         entry = ", ".join(f"{each}[i]" for each in lists)
         statements += [
-            f'if ({differ}) throw std::runtime_error("{problem}");',
+            f'if ({differ}) throw std::runtime_error("{listed.unequal_lengths}");',
             f"std::vector<mmc_fast_{member.name}> {stem};",
             f"for (size_t i = 0; i < {lists[0]}.size(); ++i) {stem}.push_back({{{entry}}});",
             f"input.{owner}.{member.record or member.name} = {stem}.data();",
@@ -127,6 +127,7 @@ def _expression(name: str, value: object) -> str:
     return literal(float(cast(float, value)))
 
 
+@functools.cache
 def _namespace(setup: Setup) -> str:
     """Return the C++ namespace that holds this entry point."""
     space = f"mmc_fast_{setup.digest}"

@@ -9,6 +9,7 @@ import numpy as np
 
 from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels import outputs as out
+from mmc_fast.kernels.alone import middle_of, stride
 from mmc_fast.kernels.fast.decay import describe_decay
 from mmc_fast.kernels.fast.met import describe_met
 from mmc_fast.kernels.fast.pair import angular_blur, describe_opening, mass_term
@@ -20,7 +21,6 @@ from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.simd.lanes import (
     WIDTH,
     Lanes,
-    counting_from,
     load,
     maximum,
     minimum,
@@ -75,13 +75,13 @@ def scan(blocks: np.ndarray, grid: FastGrid, alone: bool, distributions: np.ndar
         lowest, highest = product_range(event.met, window)
         first, last = 1 / sqrt(sqrt(lowest)), 1 / sqrt(sqrt(highest))
         step = maximum(first - last, THINNEST_ROW) * (1 / grid.rows)
-        middles, stride = counting_from(0.5) if alone else spread(0.5), WIDTH if alone else 1
-        for row in range(0, grid.rows, stride):  # each bin holds its row's points, until their sums replace them
-            per_root = first - (row + middles) * step
+        # Each bin holds its row's points, until their sums replace them.
+        for row in range(0, grid.rows, stride(alone)):
+            per_root = first - middle_of(row, alone) * step
             store(distribution[PRODUCT], row, 1 / ((per_root * per_root) * (per_root * per_root)))
-        place_points(event.met, window, grid.points, stride, distribution)
-        for row in range(0, grid.rows, stride):
-            per_root = first - (row + middles) * step
+        place_points(event.met, window, grid.points, stride(alone), distribution)
+        for row in range(0, grid.rows, stride(alone)):
+            per_root = first - middle_of(row, alone) * step
             root, per_product = 1 / per_root, (per_root * per_root) * (per_root * per_root)
             product = (root * root) * (root * root)
             sums = sum_row(event, least, distribution, row, product, per_product, grid.points)
