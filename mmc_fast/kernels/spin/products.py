@@ -22,7 +22,7 @@ def summarise(offsets: np.ndarray, contents: Sequence[np.ndarray]) -> np.ndarray
     """A row for each of PRODUCT_FIELDS, with NaN for what a τ lacks. A list that holds nonsense gives only NaN."""
     summary = np.empty((len(offsets) - 1, len(PRODUCT_FIELDS)), np.float32)
     with np.errstate(all="ignore"):
-        products = np.array(np.transpose(contents), np.float32, order="C")
+        products = np.stack(contents, axis=1, dtype=np.float32, casting="unsafe")
     _summarise(np.array(offsets, np.int64), products, summary)
     return summary.T
 
@@ -33,7 +33,7 @@ def _summarise(offsets: np.ndarray, products: np.ndarray, summary: np.ndarray) -
         summarise_list(products[offsets[tau] : offsets[tau + 1]], summary[tau])
 
 
-@kernel
+@helper
 def summarise_list(products: np.ndarray, row: np.ndarray) -> None:
     """Fill one τ's row from its products, which are shaped (product, field)."""
     if not _fill(products, on_stack((MOST_CLUSTERS, PARTICLE_ROWS), np.float32), row):
