@@ -187,6 +187,7 @@ def listed(calculation, settings, monkeypatch):
     fields = variation.variation_fields()  # the class made its own when it was imported
     made = dataclasses.make_dataclass("Variation", [], bases=(variation.Variation, fields), frozen=True, kw_only=True)
     monkeypatch.setattr(request, "Settings", settings)
+    monkeypatch.setattr("mmc_fast.loops.calculator.Settings", settings)
     monkeypatch.setattr(variation.Variation, "__init__", made.__init__)
     try:
         yield

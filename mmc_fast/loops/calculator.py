@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any, Literal, TypeAlias
 
 from mmc_fast.calculations.keywords import with_settings
-from mmc_fast.calculations.request import Request
 from mmc_fast.checks import check_number
 from mmc_fast.constants import LARGEST_MOMENTUM, UNKNOWN_MASS
 from mmc_fast.errors import InputError
@@ -18,7 +17,7 @@ from mmc_fast.loops.numba_loops import for_numba
 from mmc_fast.loops.plausibility import FirstEvents, is_hard
 from mmc_fast.loops.python_loops import NOT_ONE_EVENT, NamedCalls
 from mmc_fast.model.resolution import MetModel
-from mmc_fast.settings import OF_THE_PAPER
+from mmc_fast.settings import OF_THE_PAPER, Settings
 from mmc_fast.traps import without_traps
 
 Number: TypeAlias = float | None
@@ -40,7 +39,7 @@ class Calculator:
     def __init__(
         self, *, method: Literal["fast"] = "fast", met_sigma: float | MetModel | None = None, **keywords: Any
     ) -> None:
-        request = Request.of(keywords | {"method": method})
+        settings = Settings.of(method, **keywords)
         if method != "fast":
             raise InputError("a Calculator has only the method 'fast'; for 'paper', pass arrays to reconstruct")
         if isinstance(met_sigma, MetModel):
@@ -49,8 +48,8 @@ class Calculator:
             met_sigma = met_sigma.p0
         if met_sigma is not None:
             check_number("met_sigma", met_sigma, 0, LARGEST_MOMENTUM)
-        self._setup = Setup(request.settings, None if met_sigma is None else float(met_sigma))
-        self._setup.scans()  # raises now for a calculation that has no kernels
+        self._setup = Setup(settings, None if met_sigma is None else float(met_sigma))
+        self._setup.scans()  # raises now for outputs that clash, or a calculation that has no kernels
 
     # fmt: off
     def __call__(
