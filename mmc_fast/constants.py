@@ -7,6 +7,7 @@ ELECTRON_MASS = 0.000511
 MUON_MASS = 0.105658
 PION_MASS, PI0_MASS = 0.13957, 0.13498
 RHO_MASS = 0.775
+HEAVIEST_PION = 0.2  # a leg that is measured lighter than this may be a single pion
 TAU_DECAY_LENGTH = 87.03e-4  # cτ, in cm
 
 ELECTRON, MUON, TAU, PHOTON, PION = 11, 13, 15, 22, 211

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmc_fast.constants import TAU
+from mmc_fast.constants import HEAVIEST_PION, TAU
 from mmc_fast.kernels.angles import delta_phi
 from mmc_fast.model.decays import TRACKS
 from mmc_fast.model.events import Columns
 
 LONGEST_IMPACT = 0.2  # cm; a longer one is a fake's or a placeholder
-HEAVIEST_PION = 0.2  # GeV
 LARGEST_COSINE = 0.07  # of the median angle to the track, beyond which an impact parameter is not across it
 LEAST_OPENING = 0.005  # between a leg and its track, for the leg to show on which side the τ flew
 FEWEST_SIGNS, LEAST_SIGNIFICANCE = 16, 3.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmc_fast.constants import LARGEST_ETA, LARGEST_MOMENTUM, LARGEST_PHI
+from mmc_fast.constants import HEAVIEST_PION, LARGEST_ETA, LARGEST_MOMENTUM, LARGEST_PHI
 from mmc_fast.kernels import blocks
 from mmc_fast.kernels.angles import delta_phi, delta_r2
 from mmc_fast.kernels.blocks import ETA, LEG1, LEG2, PHI, PT
@@ -20,7 +20,6 @@ KINDS_OF_BLOCK = rows.MODELS * (rows.MODELS + 1) // 2  # one for each two models
 ROW_ORDERS = row_orders(rows.ALL_ROWS, (LEG1, LEG2), (rows.DECAY1, rows.DECAY2))
 # How far the products' sum may lie from the leg, which may have been calibrated apart from them.
 PT_TOLERANCE, DIRECTION_TOLERANCE = 0.2, 0.03
-HEAVIEST_PION = 0.2  # GeV
 # In GeV. Two neutral parts are two π⁰s if both they and the whole leg are heavier than this.
 TWO_PI0_MASS, TWO_PI0_LEG_MASS = 0.25, 0.8
 ANGLE_REACH = 4.0  # resolutions by which one π⁰'s photons may seem to lie further apart
