@@ -227,12 +227,7 @@ def _leptons(label: str, leg: Columns, *, is_typed: bool) -> Iterator[Finding]:
         suspects = suspects | (are_light & (mass != 0) & (mass != UNKNOWN_MASS))
         is_unmarked = not is_typed and bool(are_light.any() or (mode == UNKNOWN_DECAY_MODE - 1).any())
     if is_unmarked or _holds_for_many_hadrons(leg, suspects):
-        yield Finding(
-            f"type of {label}",
-            f"{label} is taken as a hadronic τ where its mass or its negative decay mode is that of a lepton",
-            "give each leg its pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ",
-            "check --channel and the order of the legs; for several channels, give pdg_id its column in a layout",
-        )
+        yield _wrong_type(label, "a hadronic τ where its mass or its negative decay mode is that of a lepton")
 
 
 def _hadrons(label: str, leg: Columns) -> Iterator[Finding]:
@@ -242,12 +237,16 @@ def _hadrons(label: str, leg: Columns) -> Iterator[Finding]:
         mass, mode = leg["mass"], leg["decay_mode"]
         suspects = is_lepton & (((mass > LIGHTEST_PION) & (mass < TAU_MASS - 0.01)) | ((mode > 0) & (mode < 15)))
         if np.count_nonzero(suspects) / suspects.size > HADRON_SHARE * leptons / is_lepton.size:
-            yield Finding(
-                f"type of {label}",
-                f"{label} is taken as a lepton where its mass or its decay mode is that of a hadronic τ",
-                "give each leg its pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ",
-                "check --channel and the order of the legs; for several channels, give pdg_id its column in a layout",
-            )
+            yield _wrong_type(label, "a lepton where its mass or its decay mode is that of a hadronic τ")
+
+
+def _wrong_type(label: str, taken_as: str) -> Finding:
+    return Finding(
+        f"type of {label}",
+        f"{label} is taken as {taken_as}",
+        "give each leg its pdg_id: 11 for an electron, 13 for a muon, 15 for a hadronic τ",
+        "check --channel and the order of the legs; for several channels, give pdg_id its column in a layout",
+    )
 
 
 def _holds_for_many_hadrons(leg: Columns, condition: np.ndarray) -> bool:
