@@ -18,20 +18,11 @@ from mmc_fast.studies.benchmark.timing import interleaved
 
 ROOT = Path(__file__).parents[1]
 ONE_EVENT = "import mmc_fast; mmc_fast.Calculator(met_sigma=15)(32, 0.4, 0.1, 0, 13, 45, -0.3, 2.6, 0.8, 15, 18, 15)"
+RUN = ["-m", "mmc_fast", "run", "-o", "out.root", "--overwrite"]
 PROGRAMS = {
-    "run": ["-m", "mmc_fast", "run", str(ROOT / "data" / "higgs.root"), "-o", "out.root", "--overwrite"],
+    "run": [*RUN, str(ROOT / "data" / "higgs.root")],
     "Calculator": ["-c", ONE_EVENT],
-    "run with spins": [
-        "-m",
-        "mmc_fast",
-        "run",
-        str(ROOT / "data" / "higgs_cp.root"),
-        "-o",
-        "out.root",
-        "--overwrite",
-        "--outputs",
-        "spin",
-    ],
+    "run with spins": [*RUN, str(ROOT / "data" / "higgs_cp.root"), "--outputs", "spin"],
 }
 
 

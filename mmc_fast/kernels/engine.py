@@ -23,10 +23,8 @@ class InKernels:
 
 def _scan_in_chunks(scan: BlockScan, events: Events, threads: int) -> Columns:
     """Return the outputs and the status. Each thread makes one scanner, for as many events as a chunk has."""
-    size, columns = (
-        min(scan.chunk, events.count),
-        {each.name: np.empty(events.count, np.float32) for each in scan.outputs},
-    )
+    size = min(scan.chunk, events.count)
+    columns = {each.name: np.empty(events.count, np.float32) for each in scan.outputs}
     columns["status"] = np.empty(events.count, np.uint32)
 
     def work(starts: Iterator[int]) -> None:
