@@ -21,15 +21,20 @@ CONSTANTS = {
 
 
 def markdown(docstring: str) -> Iterator[str]:
+    """The settings are left to their own table."""
     text, *sections = SECTION.split(docstring)
     yield text.strip()
     for title, body in zip(sections[::2], sections[1::2], strict=True):
         items = [" ".join(item.split()) for item in re.split(r"\n(?=\S)", textwrap.dedent(body).strip())]
+        named = [item.split(": ", 1) for item in items]
         if title == "Returns":
             yield f"**Returns.** {' '.join(items)}"
+        elif title == "Raises":
+            yield " ".join(f"**Raises** `{name}`. {meaning}" for name, meaning in named)
         else:
-            yield f"**{title.replace('Args', 'Arguments')}**"
-            yield "\n".join("- `{}`: {}".format(*item.split(": ", 1)) for item in items)
+            lines = [f"- `{name}`: {meaning}" for name, meaning in named if name not in SETTINGS]
+            others = ["- The other keywords are [settings](#settings)."] if len(lines) < len(named) else []
+            yield "\n".join(lines + others)
 
 
 def signature(name: str, function: object) -> str:
@@ -55,8 +60,8 @@ def describe(name: str, value: object) -> Iterator[str]:
 
 
 def flags(name: str, parser: argparse.ArgumentParser, of_run: set[str]) -> str:
-    """Those that a command shares with `run` are only named."""
-    own, shared = [], []
+    """Those that a command shares with `run` are only named, and so are the settings."""
+    own, shared, of_settings = [], [], []
     for action in parser._actions[1:]:  # after --help
         values = "{" + ",".join(map(str, action.choices)) + "}" if action.choices else action.dest.upper()
         values = " ".join(action.metavar) if isinstance(action.metavar, tuple) else action.metavar or values
@@ -66,11 +71,12 @@ def flags(name: str, parser: argparse.ArgumentParser, of_run: set[str]) -> str:
             of_run.add(line)
         if name != "run" and line in of_run:
             shared.append(f"`{action.option_strings[-1]}`")
+        elif action.dest in SETTINGS and not SETTINGS[action.dest].flag:
+            of_settings.append(f"`{action.option_strings[-1]}`")
         else:
             own.append(line)
-    if shared:
-        own.append(f"- As for `run`: {', '.join(shared)}")
-    return "\n".join(own)
+    lists = {"As for `run`": shared, "The [settings](#settings) of these names": of_settings}
+    return "\n".join(own + [f"- {label}: {', '.join(each)}" for label, each in lists.items() if each])
 
 
 def settings() -> str:
@@ -79,9 +85,9 @@ def settings() -> str:
         allowed = ", ".join(map(str, OUTPUTS if name == "outputs" else row.choices))
         allowed = allowed or ("{:g} to {:g} {}".format(*row.limits, row.unit).strip() if row.limits else "")
         default = ", ".join(row.default) if isinstance(row.default, tuple) else row.default
-        meaning = row.help.replace("_", r"\_")
+        meaning = f"{row.help[0].upper()}{row.help[1:]}. ".replace("_", r"\_") + row.in_python
         default = "none" if default in (None, "") else default
-        lines.append(f"| `{name}` | {default} | {allowed} | {row.method or 'both'} | {meaning} |")
+        lines.append(f"| `{name}` | {default} | {allowed} | {row.method or 'both'} | {meaning.strip()} |")
     return "\n".join(lines)
 
 
@@ -90,11 +96,11 @@ def page() -> str:
     for name in mmc_fast.__all__:
         blocks += describe(name, getattr(mmc_fast, name))
     blocks += ["## Settings", settings()]
-    blocks += ["## The command", "`mmc-fast --version` prints the release."]
+    blocks += ["## The command", "`mmc-fast --version` prints the release, and `mmc-fast COMMAND --help` has examples."]
     (commands,) = (action.choices for action in build_parser()._actions if isinstance(action.choices, dict))
     of_run: set[str] = set()
     for name, parser in commands.items():
-        blocks += [f"### `mmc-fast {name}`", parser.description, flags(name, parser, of_run)]
+        blocks += [f"### `mmc-fast {name}`", parser.description.partition("\n\n")[0], flags(name, parser, of_run)]
     return "\n\n".join(blocks) + "\n"
 
 

@@ -80,6 +80,7 @@ class Setting(NamedTuple):
     is_whole: bool = False
     unit: str = ""
     is_about_outputs: bool = False  # it chooses what to return, and not how to scan
+    is_common: bool = False  # many analyses need it, so its flag comes early in --help
     convert: Callable[[Any], object] | None = None  # from what users may pass, which is its argument `given`
     in_python: str = ""  # more help, for the keyword alone
     flag: Flag | None = None
@@ -97,7 +98,7 @@ def rows_of(table: type) -> dict[str, Setting]:
 class MassSettings:
     """The settings of the mass. Their limits keep an event within a second, and memory within 50 MB a thread."""
 
-    heading: ClassVar[str] = "the method"  # of their flags
+    heading: ClassVar[str] = "the method"  # of their rarely needed flags
 
     method: Method = setting("fast", "fast is for analysis, and paper is the scan as it was published", choices=METHODS)
     outputs: tuple[str, ...] = setting(
@@ -105,6 +106,7 @@ class MassSettings:
         "which results to give beside the mass and the status",
         convert=_groups,
         is_about_outputs=True,
+        is_common=True,
         in_python=f"Choose from {', '.join(OUTPUTS)}. The manual's page on spins lists the fields that those need.",
         flag=Flag(
             "--outputs",
@@ -121,7 +123,11 @@ class MassSettings:
         in_python='The others are "median", "mean", and "best" for the single point with the highest weight.',
     )
     prior: Prior = setting(
-        "flat", "what to assume about how pairs are made; use collider to tell H from Z", method="fast", choices=PRIORS
+        "flat",
+        "what to assume about how pairs are made; use collider to tell H from Z",
+        method="fast",
+        choices=PRIORS,
+        is_common=True,
     )
     hypotheses: tuple[Hypothesis | ParentHypothesis, ...] = setting(
         (),
@@ -129,6 +135,7 @@ class MassSettings:
         method="fast",
         convert=checked_hypotheses,
         is_about_outputs=True,
+        is_common=True,
         in_python='Write {"z": 91.19}, or (mass, natural width) in place of a mass. With (mass, width, "scalar" or'
         ' "vector"), the likelihood also uses the inputs of "spin".',
         flag=Flag(
@@ -141,7 +148,10 @@ class MassSettings:
         ),
     )
     resolution_scale: float = setting(
-        1.0, "a factor for the MET resolution, whether the file stores it or you state it", limits=(0, 100)
+        1.0,
+        "a factor for the MET resolution, whether the file stores it or you state it",
+        limits=(0, 100),
+        is_common=True,
     )
     precision: float = setting(
         1.0,
@@ -166,6 +176,7 @@ class MassSettings:
         limits=(2 * constants.TAU_MASS, 1e5),
         in_python="Those momenta have the prefix `constrained_`.",
         is_about_outputs=True,
+        is_common=True,
     )
     prompt_leg: int | None = setting(
         None,
@@ -239,6 +250,7 @@ class SystemSettings:
         (),
         "the masses of the tau pair and of the two b jets, for which to fit the mass of all four as NAME_mass",
         method="fast",
+        is_common=True,
         convert=checked_systems,
         in_python='Write {"hh": (125, 125)}, and None for a mass that is free. It needs the jets `b1` and `b2`.',
         flag=Flag(
@@ -253,6 +265,7 @@ class SystemSettings:
         False,
         "the b jets are already corrected for their neutrinos, as by a regression, and MET is not",
         method="fast",
+        is_common=True,
         convert=_is_corrected,
         flag=Flag("--corrected-jets", "", options={"action": "store_const", "const": True}),
     )

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -37,6 +38,16 @@ def command(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(out=out, err=err)
 
     return call
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    """The test's own folder, with the files that the examples name."""
+    from support import ROOT, mutau, nanoaod, write  # NumPy must load after its threads are set
+
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    write(tmp_path / "nano.root", nanoaod(mutau(50)))
+    return tmp_path
 
 
 @pytest.fixture(scope="session")

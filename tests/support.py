@@ -5,6 +5,8 @@ import dataclasses
 import functools
 import json
 import os
+import re
+import shlex
 import subprocess
 import sys
 import time
@@ -196,6 +198,11 @@ def listed(calculation, settings, monkeypatch):
 
 
 COMMAND = [sys.executable, "-m", "mmc_fast"]
+
+
+def help_examples(command, name):
+    """The arguments of each example that a command's help prints."""
+    return [shlex.split(line) for line in re.findall(r"^  mmc-fast (.*)", command(name, "--help").out, re.MULTILINE)]
 
 
 def python(code, *arguments, cwd=None, **environment):

@@ -4,14 +4,13 @@ import importlib.util
 import re
 import runpy
 import shlex
-import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 import uproot
-from support import ROOT, mutau, nanoaod, write
+from support import ROOT
 
 import mmc_fast
 from mmc_fast.layouts.schema import builtin_layouts, parse_layout
@@ -28,13 +27,6 @@ def blocks(page, language):
 def pages_with(language, *but):
     chosen = [page for page in PAGES if blocks(page, language) and page.stem not in but]
     return pytest.mark.parametrize("page", chosen, ids=lambda page: str(page.relative_to(ROOT)))
-
-
-@pytest.fixture
-def checkout(tmp_path):
-    shutil.copytree(ROOT / "data", tmp_path / "data")
-    write(tmp_path / "nano.root", nanoaod(mutau(50)))
-    return tmp_path
 
 
 def run_commands(page, command):

@@ -8,6 +8,12 @@ from pathlib import Path
 from mmc_fast.cli import flags
 from mmc_fast.errors import InputError
 
+USAGE = "[FILE] [FLAGS]"
+EXAMPLES = {
+    "Take a quick look, with the built-in events": "--seconds 2",
+    "Time the events of a file, and save the results": "data/higgs.root --seconds 2 --json rates.json",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(

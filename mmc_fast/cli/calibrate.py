@@ -5,6 +5,12 @@ from pathlib import Path
 
 from mmc_fast.cli import flags
 
+USAGE = "TRUTH [TRUTH ...] -o OUTPUT [FLAGS]"
+EXAMPLES = {
+    "Fit a sample from mmc-fast simulate --ideal --no-cuts": "truth.parquet -o calibration.json",
+    "Fit against the tau's whole momentum, as the paper does": "truth.parquet -o in_p.json --variable p",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", metavar="TRUTH", help="files with the truth columns of mmc-fast simulate")

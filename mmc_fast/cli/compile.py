@@ -4,12 +4,15 @@ import argparse
 
 from mmc_fast.cli import flags
 
+USAGE = "[FLAGS]"
+EXAMPLES = {
+    "Compile for arrays and files, with any settings": "",
+    "Also compile for a Calculator, which has its settings compiled in": "--prior collider",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = (
-        "The code is stored in the folder that NUMBA_CACHE_DIR names, or else beside the package. It serves arrays and"
-        " files with any settings. A Calculator has its settings compiled in, so run this once for each that you use."
-    )
+    parser.epilog = "The code is stored where NUMBA_CACHE_DIR says, or else beside the package."
     flags.add_calculator_flags(parser)
 
 

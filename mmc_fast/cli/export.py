@@ -4,6 +4,12 @@ import argparse
 
 from mmc_fast.cli import flags
 
+USAGE = "-o FOLDER [FLAGS]"
+EXAMPLES = {
+    "Write mmc/mmc_fast.h and mmc/mmc_fast.o, for the mass": "-o mmc --prior collider",
+    "Write mmc/hh.h and mmc/hh.o, for the mass of HH": "-o mmc --name hh --system hh=125,125",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_output_flags(parser, "the folder for NAME.h and NAME.o")

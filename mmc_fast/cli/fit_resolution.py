@@ -10,6 +10,12 @@ from mmc_fast.messages import note
 if TYPE_CHECKING:
     from mmc_fast.fitting.likelihood import ResolutionFit
 
+USAGE = "INPUT [INPUT ...] [FLAGS]"
+EXAMPLES = {
+    "Print the flag to add to mmc-fast run": "data/z.parquet",
+    "Fit one resolution for all events, and draw the fit": "data/z.parquet --kind sigma --plot resolution.png",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -28,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace an existing picture")
     flags.add_input_flags(parser)
     flags.add_settings(
-        parser.add_argument_group("the method"), ("lepton_resolution", "hadron_resolution", "prompt_leg")
+        parser.add_argument_group("rarely needed: the method"), ("lepton_resolution", "hadron_resolution", "prompt_leg")
     )
 
 

@@ -83,7 +83,7 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group(
         "choosing the pair from lists of particles",
-        "Of all pairs that pass, the one with the largest sum of pT is taken, or of --rank-by.",
+        "The pair with the largest sum of pT is taken, or of --rank-by.",
     )
     group.add_argument(
         "--cut",
@@ -124,15 +124,22 @@ def add_b_tag(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_all_settings(
-    parser: argparse.ArgumentParser, outputs: argparse._ArgumentGroup, but: Collection[str] = ()
-) -> None:
-    """Add each setting's flag: to `outputs` if it chooses what to return, and otherwise under its table's heading."""
+def add_common_settings(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """Add the flags of the settings that most analyses need, and return their group."""
+    group = parser.add_argument_group("what to compute")
+    for name, row in (each for table in TABLES for each in rows_of(table).items()):
+        if row.is_common:
+            _add_setting(group, name, row)
+    return group
+
+
+def add_rare_settings(parser: argparse.ArgumentParser, but: Collection[str] = ()) -> None:
+    """Add the flags of the other settings, under their tables' headings. Call this last."""
     for table in TABLES:
-        group = parser.add_argument_group(table.heading)
+        group = parser.add_argument_group(f"rarely needed: {table.heading}")
         for name, row in rows_of(table).items():
-            if name not in but:
-                _add_setting(outputs if row.is_about_outputs else group, name, row)
+            if not row.is_common and name not in but:
+                _add_setting(group, name, row)
 
 
 def add_settings(group: argparse._ArgumentGroup, chosen: Iterable[str]) -> None:
@@ -153,13 +160,13 @@ def _add_setting(group: argparse._ArgumentGroup, name: str, row: Setting) -> Non
 
 
 def add_calculator_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    add_common_settings(parser).add_argument(
         "--met-sigma",
         type=float,
         metavar="GEV",
         help="the resolution of each MET component; the covariance of each call is then ignored",
     )
-    add_all_settings(parser, parser.add_argument_group("what to return"), but=("method", *OF_THE_PAPER))
+    add_rare_settings(parser, but=("method", *OF_THE_PAPER))
 
 
 def _help(row: Setting) -> str:

@@ -6,6 +6,12 @@ from pathlib import Path
 from mmc_fast.cli import flags
 from mmc_fast.errors import InputError
 
+USAGE = "FILE [FLAGS]"
+EXAMPLES = {
+    "See whether a file is ready to run": "data/higgs.root",
+    "List its columns, and draft a layout for it": "nano.root --columns --write-layout mine.toml",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="FILE", help="a path, URL or FILE.root:TREE")

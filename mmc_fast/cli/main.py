@@ -6,7 +6,9 @@ import io
 import logging
 import os
 import sys
+import textwrap
 from collections.abc import Sequence
+from types import ModuleType
 from typing import NoReturn
 
 from mmc_fast._version import __version__
@@ -32,18 +34,31 @@ class _Messages(logging.Handler):
         print(f"{clear_bar}{kind}{record.getMessage()}", file=sys.stderr)
 
 
+def _description(name: str, module: ModuleType) -> str:
+    """Return what a command does, and its examples. Each of those stays on one line, so that it can be copied."""
+    examples = (f"  # {what}.\n  mmc-fast {name} {words}".rstrip() for what, words in module.EXAMPLES.items())
+    return "\n".join([textwrap.fill(module.__doc__ or "", 78, break_on_hyphens=False), "", "examples:", *examples])
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="mmc-fast",
         description="Reconstruct the mass and the spins of tau pairs with the Missing Mass Calculator.",
-        epilog="To start, run mmc-fast inspect on your file. mmc-fast COMMAND --help explains a command.",
+        epilog="To start, run mmc-fast inspect on your file. mmc-fast COMMAND --help gives examples. Their files in"
+        " data/ come with the repository.",
     )
     parser.add_argument("--version", action="version", version=f"mmc-fast {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in COMMANDS:
         name = module.__name__.rpartition(".")[2].replace("_", "-")
-        # An abbreviated flag would stop working when a later release adds a similar one.
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+        command = commands.add_parser(
+            name,
+            help=module.__doc__,
+            usage=f"%(prog)s {module.USAGE}",
+            description=_description(name, module),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # an abbreviated flag would stop working when a later release adds a similar one
+        )
         module.add_arguments(command)
         command.set_defaults(execute=module.execute)
     return parser

@@ -5,6 +5,13 @@ import argparse
 from mmc_fast.cli import flags
 from mmc_fast.errors import InputError
 
+USAGE = "FILE [FILE ...] [FLAGS]"
+EXAMPLES = {
+    "Compare the masses in two outputs": "higgs.root z.root --label H --label Z --normalise -o masses.png",
+    "Fit the CP angle in an output that has the spins": "spins.root --phi-cp -o phi_cp.png",
+    "Draw one event's distribution, from an input": "data/higgs.root --entry 3 --prior collider -o event.png",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -55,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--entry", type=int, metavar="N", help="draw the mass distribution of this one event; the first event is 0"
     )
     flags.add_input_flags(parser)
-    flags.add_settings(parser.add_argument_group("the method"), flags.OF_THE_SCAN)
+    flags.add_settings(parser.add_argument_group("the method, for --entry"), flags.OF_THE_SCAN)
 
 
 def execute(arguments: argparse.Namespace) -> None:

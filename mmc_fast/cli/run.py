@@ -17,6 +17,14 @@ PASSED_ON = (
     *("keep", "keep_objects", "prefix", "compression", "shifts", "b_tag"),
 )
 FAILURES_LISTED = VARIATIONS_LISTED = 20
+USAGE = "INPUT [INPUT ...] -o OUTPUT [FLAGS]"
+EXAMPLES = {
+    "Tell H from Z": "data/higgs.root -o masses.root --prior collider --hypothesis h=125 --hypothesis z=91.19",
+    "Choose a muon and a tau in NanoAOD, and vary the tau's energy": (
+        "nano.root -o pairs.root --channel mt --cut 'pt>20' --vary up:scale2=1.03"
+    ),
+    "Fit the mass of HH from two taus and two b jets": "data/hh.root -o hh.root --system hh=125,125",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,16 +38,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_output_flags(
         parser, "a .root, .parquet or .csv file that gets all inputs, or a folder that gets one file for each"
     )
-    group = parser.add_argument_group("what to write")
+    flags.add_common_settings(parser)
     flags.add_input_flags(parser)
     flags.add_b_tag(parser)
-    flags.add_all_settings(parser, group)
+    group = parser.add_argument_group("systematic uncertainties")
     group.add_argument(
         "--vary",
         action="append",
         default=[],
         metavar="NAME:KEY=VALUE,...",
-        help="add the results for a systematic variation, such as up:scale2=1.03 or jes:met.pt=COLUMN; repeatable",
+        help="add the results for a variation, such as up:scale2=1.03 or jes:met.pt=COLUMN; repeatable. A value is a"
+        " number or a column. The keys scale1 and scale2 multiply a leg's momentum, and scale_b1 and scale_b2 a b"
+        " jet's; MET takes the recoil. met_scale multiplies MET, met_shift_x and met_shift_y move it, and"
+        " resolution_scale multiplies its resolution. tau1.FIELD, tau2.FIELD, met.FIELD, b1.FIELD, b2.FIELD and"
+        " primary_vertex.FIELD replace one field",
     )
     group.add_argument(
         "--shifts",
@@ -48,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATTERN",
         help="add the results for the systematic shifts in the file that match; '*' matches all; repeatable",
     )
+    group = parser.add_argument_group("what to write")
     group.add_argument(
         "--keep",
         action="append",
@@ -97,6 +110,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--scheduler", dest="client", metavar="ADDRESS", help="run on the Dask cluster whose scheduler has this address"
     )
+    flags.add_rare_settings(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:

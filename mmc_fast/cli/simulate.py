@@ -6,6 +6,13 @@ from mmc_fast.cli import flags
 from mmc_fast.cli.progress import progress_bar
 from mmc_fast.errors import InputError
 
+USAGE = "PROCESS -o OUTPUT [FLAGS]"
+EXAMPLES = {
+    "Generate Higgs bosons at the LHC": "H -n 100 -o h.root",
+    "Add what the spins need, for a CP angle of 45 degrees": "H -n 100 --decays --cp-angle 45 -o cp.root",
+    "Generate X(600) -> HH, with two taus and two b jets": "HH --mass 600 -n 50 -o x600.root",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -24,27 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=int, default=1, help="the seed of the random numbers (default: 1)")
     parser.add_argument(
-        "--collider",
-        choices=("lhc", "tevatron"),
-        default="lhc",
-        help="sets the energy, the MET resolution and the selection (default: lhc)",
-    )
-    parser.add_argument(
         "--mass", type=float, metavar="GEV", help="the boson's mass (default: its real one, or 400 for X)"
     )
     parser.add_argument("--y-mass", type=float, metavar="GEV", help="the mass of Y, for YH")
     parser.add_argument(
         "--y-decay", choices=("bb", "tautau"), default="bb", help="Y's decay; H has the other one (default: bb)"
-    )
-    parser.add_argument(
-        "--mass-range",
-        type=float,
-        nargs=2,
-        metavar=("LOW", "HIGH"),
-        help="the range of masses for Z (default: around the peak)",
-    )
-    parser.add_argument(
-        "--recoil", type=float, default=0.0, metavar="GEV", help="boost the boson by a parton of at least this pT"
     )
     parser.add_argument(
         "--cp-angle",
@@ -58,16 +49,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="add decay products, impact parameters and vertices, with CMS's resolutions",
     )
-    parser.add_argument(
+    rare = parser.add_argument_group("rarely needed")
+    rare.add_argument(
+        "--collider",
+        choices=("lhc", "tevatron"),
+        default="lhc",
+        help="sets the energy, the MET resolution and the selection (default: lhc)",
+    )
+    rare.add_argument(
+        "--mass-range",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="the range of masses for Z (default: around the peak)",
+    )
+    rare.add_argument(
+        "--recoil", type=float, default=0.0, metavar="GEV", help="boost the boson by a parton of at least this pT"
+    )
+    rare.add_argument(
         "--detector",
         choices=("gaussian", "harsh"),
         default="gaussian",
         help="harsh has tails in MET and a covariance that is too small. It also loses neutral pions,"
         " or has worse resolutions if you give --decays (default: gaussian)",
     )
-    parser.add_argument("--ideal", action="store_true", help="measure everything without error")
-    parser.add_argument("--no-cuts", action="store_true", help="keep every event, which a calibration needs")
-    parser.add_argument("--no-truth", action="store_true", help="leave out the true_* columns")
+    rare.add_argument("--ideal", action="store_true", help="measure everything without error")
+    rare.add_argument("--no-cuts", action="store_true", help="keep every event, which a calibration needs")
+    rare.add_argument("--no-truth", action="store_true", help="leave out the true_* columns")
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -6,6 +6,12 @@ from pathlib import Path
 from mmc_fast.cli import flags
 from mmc_fast.cli.progress import progress_bar
 
+USAGE = "[FLAGS]"
+EXAMPLES = {
+    "Try it on small samples; without -n it takes 10 to 30 minutes": "-n 100 -o trial",
+    "Make the tables and figures again from those samples": "-n 100 -o trial --overwrite",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_output_flags(

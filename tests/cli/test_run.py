@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import uproot
-from support import COMMAND, HIGGS, Z, assert_same, higgs, python, read, record, scan, write
+from support import COMMAND, HIGGS, Z, assert_same, higgs, read, record, scan, write
 
 import mmc_fast
 
@@ -168,15 +168,3 @@ def test_progress_shows_on_a_terminal_only(command, tmp_path):
     os.close(terminal)
     assert b"% |" in os.read(reader, 10_000)
     os.close(reader)
-
-
-def test_help_imports_nothing_heavy():
-    code = """
-import contextlib, io, sys
-from mmc_fast.cli.main import COMMANDS, main
-for name in ["", *(module.__name__.rpartition(".")[2] for module in COMMANDS)]:
-    with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
-        main([*name.split(), "--help"])
-print(sorted({"numpy", "numba", "awkward", "uproot"} & set(sys.modules)))
-"""
-    assert python(code) == "[]"

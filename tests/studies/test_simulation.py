@@ -3,7 +3,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support import HIGGS, assert_same, higgs, read, record, scan
+from support import HIGGS, assert_same, help_examples, higgs, read, record, scan
 from system_support import HH, PARTS, fit, hh, momentum
 
 pytest.importorskip("pythia8mc")
@@ -74,8 +74,11 @@ def test_validate_makes_every_figure_and_table(command, tmp_path, monkeypatch):
         monkeypatch.delitem(importlib.import_module("mmc_fast.studies.validation.separation").PEAKS, f"H({mass})")
     for module in ("samples", "systems"):
         monkeypatch.setattr(f"mmc_fast.studies.validation.{module}.X_MASSES", (400,))
-    tables = command("validate", "-n", 100).out
-    assert {path.stem for path in (tmp_path / "validation").glob("*.png")} == {
+    first, again = help_examples(command, "validate")
+    tables = command(*first).out
+    monkeypatch.delattr("mmc_fast.studies.validation.samples.ProcessPoolExecutor")  # the samples are used again
+    assert command(*again).out == tables
+    assert {path.stem for path in (tmp_path / "trial").glob("*.png")} == {
         *(f"figure{n}" for n in range(1, 8)),
         *("roc", "likelihood", "svfit_event"),
         "linearity",
@@ -86,7 +89,7 @@ def test_validate_makes_every_figure_and_table(command, tmp_path, monkeypatch):
     rows = [[cell.strip() for cell in line.split("|")] for line in tables.splitlines()]
     medians = [float(row[6]) for row in rows if row[3:4] == ["fast"] and len(row) == 10]
     assert len(medians) == 9
-    assert float(next(row for row in rows if row[1:2] == ["harsh detector"])[4]) > 0
+    assert float(next(row for row in rows if row[1:2] == ["harsh detector"])[6]) > 0
     widths = [float(cell.split()[1][:-1]) for cell in next(row for row in rows if row[1:2] == ["X(400) → HH"])[2:5]]
     assert widths[0] > 1.5 * widths[2] > 2
     assert medians[0] == pytest.approx(1, abs=0.05)
