@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 SLICE = 0.1  # relative half-width of the momentum slice that is drawn
 SHOWN_EDGES = 57  # beyond, there is hardly a decay
+SYMBOLS = {"pt": "pT", "p": "p"}
+TICKS = np.outer(10.0 ** np.arange(5), (1, 2, 5)).ravel()  # GeV
 
 
 def draw_slice(axes: "Axes", calibration: Calibration, name: str, decays: Decays, momentum: float) -> None:
@@ -24,7 +26,7 @@ def draw_slice(axes: "Axes", calibration: Calibration, name: str, decays: Decays
     fine = np.linspace(0, edges[-1], 400)
     density = calibration.density(name, fine, momentum)
     curve = density / np.trapezoid(density, fine) * counts.sum() * edges[1]
-    axes.set_title(f"{name.replace('_', '-')}, {calibration.variable.replace('pt', 'pT')} ≈ {momentum:.0f} GeV")
+    axes.set_title(f"{name.replace('_', '-')}, {SYMBOLS[calibration.variable]} ≈ {momentum:.0f} GeV")
     axes.locator_params(axis="x", nbins=5)
     style.fit_with_residuals(
         axes, counts, fine, curve, "Pythia", "Gaussian + Landau", "ΔR(visible, neutrinos)", "Decays"
@@ -49,7 +51,9 @@ def overview(calibration: Calibration, decays: Mapping[str, Decays], fits: Mappi
                 momenta, values, errors, fmt=".", color=style.COLOURS[index], label=parameter.replace("_", " ")
             )
             trend.plot(curve, calibration.parameters(name, curve)[index] * curve**power, color=style.COLOURS[index])
-        trend.set(xscale="log", xlabel="τ momentum [GeV]", ylabel="Parameter × momentum [GeV]; fraction")
+        symbol = SYMBOLS[calibration.variable]
+        trend.set(xlabel=f"The τ's {symbol} [GeV]", ylabel=f"Parameter × {symbol} [GeV]; fraction")
+        style.log_x_axis(trend, [tick for tick in TICKS if momenta[0] / 1.2 < tick < 1.2 * momenta[-1]])
         trend.set_ylim(0, 1.45 * min(trend.get_ylim()[1], 6))
         trend.legend(frameon=False, fontsize="small", ncols=2)
     return figure

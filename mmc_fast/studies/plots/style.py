@@ -69,7 +69,7 @@ def true_mass(axes: "Axes", *masses: float) -> None:
         axes.axvline(mass, color="black", linewidth=0.7, linestyle="--", label=None if number else "True mass")
 
 
-def log_masses(axes: "Axes", ticks: Sequence[float]) -> None:
+def log_x_axis(axes: "Axes", ticks: Sequence[float]) -> None:
     axes.set_xscale("log")
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.tick_params(axis="x", which="minor", labelbottom=False)

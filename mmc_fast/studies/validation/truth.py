@@ -127,7 +127,7 @@ def _linearity_figure(samples: Samples) -> "Figure":
             response.plot(list(shapes), medians, line, color=colour, markersize=4, label=f"{label}, {series}")
     response.axhline(1, color="black", linewidth=0.5)
     response.set(xlabel="True mass [GeV]", ylabel="Median of mass / true mass", ylim=(0.9, 1.3))
-    style.log_masses(response, [10, 30, 100, 300, 1000, 3000])
+    style.log_x_axis(response, [10, 30, 100, 300, 1000, 3000])
     response.legend(frameon=False, fontsize="small")
 
     parts = [samples[f"continuum_{number}"] for number in range(len(CONTINUUM_MASSES))]
@@ -146,7 +146,7 @@ def _linearity_figure(samples: Samples) -> "Figure":
     ratio.set(xlabel=style.MASS_LABEL, ylabel="Reconstructed / true spectrum", ylim=(0.6, 1.4))
     ratio.legend(frameon=False, fontsize="small")
     for axes in (spectrum, ratio):
-        style.log_masses(axes, [40, 60, 91, 125, 200, 400])
+        style.log_x_axis(axes, [40, 60, 91, 125, 200, 400])
     return figure
 
 
