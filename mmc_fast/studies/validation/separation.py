@@ -65,13 +65,16 @@ def _separation(samples: Samples) -> str:
 
 
 def _peaks(samples: Samples) -> str:
-    def describe(sample: Sample, prior: Prior) -> str:
+    def cells(sample: Sample, prior: Prior) -> list[str]:
         result = run(sample, prior=prior)
         median, width = median_and_width(result["mass"] / sample["true_mass"])
-        return f"{median:.3f}, {width:.1%}, {coverage(result, sample):.0%}"
+        return [f"{median:.3f}", f"{width:.1%}", f"{coverage(result, sample):.0%}"]
 
-    rows = [[label, *(describe(samples[name], prior) for prior in PRIORS)] for label, name in PEAKS.items()]
-    return markdown("Median, width and coverage with each prior", ["sample", *PRIORS], rows)
+    rows = [
+        [label, *(cell for prior in PRIORS for cell in cells(samples[name], prior))] for label, name in PEAKS.items()
+    ]
+    header = [f"{prior}: {measure}" for prior in PRIORS for measure in ("median", "width", "coverage")]
+    return markdown("The peak with each prior", ["sample", *header], rows)
 
 
 def _measured_ratio(higgs: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -167,7 +170,7 @@ def _svfit_figure(samples: Samples) -> "Figure":
         probabilities, _ = mass_distribution(electron, pion, met, bins=edges, prior=prior)
         style.steps(axes, (probabilities / np.diff(np.log(edges)), edges), color=colour, label=label)
     axes.set(xlabel=style.MASS_LABEL, ylabel="Probability per unit of ln M", ylim=(0, 1.3 * axes.get_ylim()[1]))
-    style.log_masses(axes, [50, 100, 200, 500, 1000])
+    style.log_x_axis(axes, [50, 100, 200, 500, 1000])
     axes.legend(frameon=False, fontsize="small")
     return figure
 

@@ -59,7 +59,7 @@ def _usual_weights(sample: Sample, phi: np.ndarray) -> np.ndarray:
 def cp_row(sample: Sample, **options: Any) -> list[str]:
     """Return one row of the table of CP sensitivities.
 
-    For all decays and for one prong: both sensitivities and their ratio. Then the modulation over the weights'.
+    For all decays and for one prong: the usual method's sensitivity and ours. Then the modulation over the weights'.
     """
     result, cells = spins(sample, outputs="spin", **options), []
     usual_weights = _usual_weights(sample, result["phi_cp_planes"])
@@ -68,7 +68,7 @@ def cp_row(sample: Sample, **options: Any) -> list[str]:
     for rows in (everything, is_one_prong):
         usual = _modulation(sample, result["phi_cp_planes"], usual_weights, rows).sensitivity
         ours = _modulation(sample, result["phi_cp"], result["cp_weight"], rows).sensitivity
-        cells.append(f"{usual:.3f}, {ours:.3f}, {ours / usual if usual else np.nan:.2f}")
+        cells += [f"{usual:.3f}", f"{ours:.3f}"]
     return [*cells, f"{_modulation(sample, result['phi_cp'], result['cp_weight'], everything).size:.2f}"]
 
 
@@ -76,15 +76,15 @@ def _cp_sensitivity(samples: Samples) -> str:
     usual, harsh = (_higgs(samples, suffix) for suffix in DETECTORS.values())
     rows = [
         ["usual detector", *cp_row(usual, parent_mass=HIGGS_MASS)],
-        ["the same, with the mass free", *cp_row(usual)],
+        ["usual, without `parent_mass`", *cp_row(usual)],
         ["harsh detector", *cp_row(harsh, parent_mass=HIGGS_MASS)],
         [
-            "the same, with its photons' and MET's resolutions stated",
+            "harsh, with its photons' and MET's resolutions stated",
             *cp_row(harsh, parent_mass=HIGGS_MASS, **HARSH_RESOLUTIONS),
         ],
     ]
-    header = ["", "all decays: usual, ours, ratio", "one prong: usual, ours, ratio", "modulation over the weights'"]
-    return markdown("Sensitivity to the CP angle", header, rows)
+    header = [f"{decays}: {method}" for decays in ("all decays", "one prong") for method in ("planes", "ours")]
+    return markdown("Sensitivity to the CP angle", ["detector", *header, "found over promised"], rows)
 
 
 def _z_kept(samples: Samples) -> str:
