@@ -11,6 +11,8 @@ data=${1:?name the data folder}
 results=${2:?name the result folder}
 shift 2
 mkdir -p "$results"
+results=$(cd "$results" && pwd)
+docs=$(cd "$scripts/../docs" && pwd)
 
 study() {
     echo "$1" >&2
@@ -34,3 +36,15 @@ for name in DYJetsToLLSkim.root Run2012B_TauPlusXSkim.root higgsml_signal.csv; d
 done
 study validation mmc-fast validate -o "$results" --overwrite
 study calibration mmc-fast calibrate "$results/samples/*_uncut.parquet" -o "$results/calibration.json" --overwrite
+
+# The guides' pictures come from their own commands.
+guides() {
+    python "$docs/make_drawing.py"
+    rm -rf "$results/guides"
+    mkdir "$results/guides"
+    cd "$results/guides"
+    ln -s "$docs/../data" data
+    sed -n '/^```sh/,/^```$/p' "$docs"/{tutorial,spins,bbtautau}.md | grep -E '^(mmc-fast|    --)' | bash -e
+    mv ./*.png ..
+}
+study guides guides
