@@ -84,7 +84,10 @@ def as_hadronic(decay: Decay) -> Decay:
 
 
 def mass_loop(fixed: int) -> tuple[Any, tuple[object, ...]]:
-    """Return a function that sums a row of two hadronic legs, and its first arguments. `fixed` overrides its points."""
+    """Return a function that sums a row of two hadronic legs, and its first arguments.
+
+    `fixed` overrides its points, and leaves out the repeats. The compiler might unroll those, which spoils the count.
+    """
 
     @numba.njit(**OPTIONS)
     def loop(block: np.ndarray, table: np.ndarray, sums: np.ndarray, points: int, repeats: int) -> None:
@@ -93,7 +96,7 @@ def mass_loop(fixed: int) -> tuple[Any, tuple[object, ...]]:
         least = least_chi2(met, decay1, decay2)
         store(table[row.PRODUCT], 0, 3)
         row.place_points(met, window_around(event, least), points, 1, table)
-        for _ in range(repeats):
+        for _ in range(1 if fixed else repeats):
             found = row.sum_row(event, least, table, 0, load(sums, 0), load(sums, 1), fixed or points)
             store(sums, 2, found.weight + found.z1 + found.z2 + found.top)
 
@@ -111,7 +114,7 @@ def spin_loop(fixed: int) -> tuple[Any, tuple[object, ...]]:
         fill_pool(leg.measured, grid.errors, 0, False, pool)
         add_currents(leg.measured, False, pool)
         own = array_at(memory.ctypes.data, (fixed or points, POINT_ROWS, WIDTH), np.float32)
-        for _ in range(repeats):
+        for _ in range(1 if fixed else repeats):
             add_points(leg, spin_rows.RHO, pool, grid.lattice, 0, WIDTH, False, own, memory[WIDTH:])
 
     event = np.zeros(spin_rows.ALL_ROWS)
@@ -128,7 +131,7 @@ def system_loop(fixed: int) -> tuple[Any, tuple[object, ...]]:
     @numba.njit(**OPTIONS)
     def loop(table: np.ndarray, jet: np.ndarray, points: int, repeats: int) -> None:
         taus = array_at(table.ctypes.data, (fixed or points, system_rows.PLANES, WIDTH), np.float32)
-        for _ in range(repeats):
+        for _ in range(1 if fixed else repeats):
             terms = MassTerms(load(jet, 0), load(jet, 1), load(jet, 2), load(jet, 3))
             found = sum_taus(taus, load(jet, 4), load(jet, 5), load(jet, 6), terms, load(jet, 7))
             store(jet, 8, found.flat + found.total + found.first + found.second + found.log_z1 + found.log_z2)
