@@ -38,7 +38,11 @@ def markdown(docstring: str) -> Iterator[str]:
 
 
 def signature(name: str, function: object) -> str:
+    """Of a function that takes nearly all settings, those are only hinted at."""
     parameters = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]
+    own = [each for each in parameters if each.name not in SETTINGS or each.kind != each.KEYWORD_ONLY]
+    if len(parameters) - len(own) > len(SETTINGS) / 2:
+        parameters = [*own, inspect.Parameter("settings", inspect.Parameter.VAR_KEYWORD)]
     text = f"{name}{inspect.Signature([each for each in parameters if each.name != 'self'])}"
     return f"```text\n{textwrap.fill(text, 110, subsequent_indent='    ')}\n```"
 
@@ -52,7 +56,7 @@ def describe(name: str, value: object) -> Iterator[str]:
         yield signature(name, value)
     yield from markdown(inspect.getdoc(value))
     if value is mmc_fast.Status:
-        yield ", ".join(f"`{flag}` = {int(bit)}" for flag, bit in value.__members__.items())
+        yield "[Outputs and flags](outputs.md#status) lists them."
     for member in ("__call__", "compiled", "options", "has_jet_terms"):
         if inspect.isclass(value) and (found := vars(value).get(member)):
             yield signature(name.lower(), found) if member == "__call__" else f"**`.{member}`**"
@@ -100,7 +104,8 @@ def page() -> str:
     (commands,) = (action.choices for action in build_parser()._actions if isinstance(action.choices, dict))
     of_run: set[str] = set()
     for name, parser in commands.items():
-        blocks += [f"### `mmc-fast {name}`", parser.description.partition("\n\n")[0], flags(name, parser, of_run)]
+        summary = parser.description.partition("\n\n")[0].replace("\n", " ")  # without the examples
+        blocks += [f"### `mmc-fast {name}`", summary, flags(name, parser, of_run)]
     return "\n\n".join(blocks) + "\n"
 
 
