@@ -20,6 +20,8 @@ nav:
       - bbtautau.md
       - migrating.md
       - clusters.md
+  - conventions.md
+  - glossary.md
   - reference.md
   - Studies:
       - method.md

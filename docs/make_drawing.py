@@ -1,4 +1,4 @@
-"""Draw figures/event.png, with which the tutorial starts: an event from above, and the plane that is scanned."""
+"""Draw the manual's sketches: event.png for the tutorial, and axes.png for the conventions of the spins."""
 
 from pathlib import Path
 from typing import Any
@@ -53,8 +53,50 @@ def draw_scan(axes: Any) -> None:
     )
 
 
+def angle(axes: Any, start: float, end: float, radius: float, text: str) -> None:
+    """Draw an arc that runs anticlockwise."""
+    arc = radius * np.exp(1j * np.linspace(start, end, 25))
+    axes.plot(arc.real[:-1], arc.imag[:-1], color=PURPLE, linewidth=2)
+    arrow(axes, arc[-3], arc[-1], PURPLE, text, 1.3 * arc[15])
+
+
+def towards_the_reader(axes: Any, text: str, place: complex) -> None:
+    axes.plot(0, 0, "o", markersize=15, markerfacecolor="white", color="black", markeredgewidth=1.5, zorder=4)
+    axes.plot(0, 0, "o", markersize=4, color="black", zorder=5)
+    axes.text(place.real, place.imag, text, ha="center", va="center")
+
+
+def draw_axes(axes: Any) -> None:
+    """With +z to the right and k above it, n points out of the page, so k × n is k turned clockwise."""
+    k = np.exp(0.9j)
+    arrow(axes, -1.3, 1.3, GREY, "the laboratory's +z", 0.95 + 0.12j, ":")
+    arrow(axes, 0, k, BLUE, "k, along the τ⁻", 1.14 * k)
+    arrow(axes, 0, -0.8 * k, ORANGE, "τ⁺", -0.95 * k)
+    arrow(axes, 0, -1j * k, "black", "r = k × n", -1.14j * k)
+    towards_the_reader(axes, "n, along z × k:\nout of the page", -0.5 + 0.3j)
+    axes.set(title="The axes, in the pair's rest frame")
+
+
+def draw_phi_cp(axes: Any) -> None:
+    plus, minus = 0.5, 2.5  # the pions' azimuths, from n towards r
+    arrow(axes, 0, 1, "black", "n", 1.1)
+    arrow(axes, 0, 1j, "black", "r", 0.1 + 0.95j)
+    arrow(axes, 0, np.exp(1j * plus), ORANGE, "π⁺", 1.13 * np.exp(1j * plus))
+    arrow(axes, 0, np.exp(1j * minus), BLUE, "π⁻", 1.13 * np.exp(1j * minus))
+    angle(axes, plus, minus, 0.55, "φ$_{CP}$")
+    towards_the_reader(axes, "k: the τ⁻ flies towards you", -0.3j)
+    axes.set(title="The CP angle of two decays to πν")
+
+
 if __name__ == "__main__":
-    figure, (event, scan) = style.panels(1, 2)
+    figures = {"event.png": style.panels(1, 2), "axes.png": style.panels(1, 2)}
+    (event, scan), (frame, phi_cp) = (panels for _, panels in figures.values())
     draw_event(event)
     draw_scan(scan)
-    style.save(figure, Guard(overwrite=True).claim(Path(__file__).with_name("figures") / "event.png"))
+    draw_axes(frame)
+    draw_phi_cp(phi_cp)
+    for axes in (frame, phi_cp):
+        axes.set(xlim=(-1.4, 1.5), ylim=(-0.95, 1.25), aspect="equal")
+        axes.set_axis_off()
+    for name, (figure, _) in figures.items():
+        style.save(figure, Guard(overwrite=True).claim(Path(__file__).with_name("figures") / name))

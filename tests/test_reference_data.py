@@ -10,7 +10,7 @@ import pytest
 import uproot
 from support import read, take, width
 
-from mmc_fast import reconstruct
+from mmc_fast import Status, reconstruct
 
 
 @pytest.mark.parametrize(
@@ -100,6 +100,21 @@ def test_spins_in_a_real_nanoaod_file(command, tmp_path, reference_data):
         assert (np.isfinite(found["mmc_cp_weight"]) == np.isfinite(found["mmc_mass"])).all()
         assert np.nanmax(found["mmc_cp_weight"]) > 0.02
         assert "look wrong" not in done.err
+
+
+def test_a_tenth_of_real_decay_vertices_have_their_errors_replaced(reference_data):
+    with uproot.open(reference_data / "real" / "nano_tt_v15.root") as file:
+        columns = file["Events"].arrays(filter_name="Tau_*", library="np")
+    taus = {key.removeprefix("Tau_"): np.concatenate(list(each)) for key, each in columns.items()}
+    taus = take(taus, taus["hasRefitSV"])
+    # Each vertex is put 3 mm from the origin along its τ, and keeps its stored covariance.
+    flight = np.array([np.cos(taus["phi"]), np.sin(taus["phi"]), np.sinh(taus["eta"])]) * 0.3 / np.cosh(taus["eta"])
+    tau = {key: taus[key] for key in taus if key in ("pt", "eta", "phi", "mass", "charge") or "SVcov" in key}
+    tau |= {"pdg_id": 15} | {f"sv_{axis}": each for axis, each in zip("xyz", flight, strict=True)}
+    muon = {"pt": 40.0, "eta": 0.0, "phi": 0.0, "pdg_id": 13, "charge": -taus["charge"]}
+    origin = dict.fromkeys("xyz", 0.0)
+    status = reconstruct(muon, tau, {"x": 9.0, "y": 9.0}, met_sigma=20, outputs="spin", primary_vertex=origin).status
+    assert np.mean(status & Status.FLIGHT_ERROR_REPLACED > 0) == pytest.approx(0.1, abs=0.03)
 
 
 @pytest.mark.parametrize("name", ["Muon", "Electron"])
