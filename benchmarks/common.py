@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from collections.abc import Callable
 
 import numpy as np
 
@@ -40,6 +41,25 @@ def show(label: str, values: np.ndarray, unit: str = "") -> None:
     found = spread(np.asarray(values))
     extent = " ({min:.4g} to {max:.4g})".format(**found) if len(values) > 1 else ""
     print(f"{label:58}  {found['median']:9.4g} {unit:4}{extent}")
+
+
+def bootstrap(measure: Callable[..., float], *samples: np.ndarray) -> np.ndarray:
+    """Return a measure of these samples, and then of 400 copies that are drawn from them with replacement.
+
+    The draws depend on the samples' lengths alone. So two tools get the same events, and can be subtracted.
+    """
+    random = np.random.default_rng(0)
+    copies = ([each[random.integers(len(each), size=len(each))] for each in samples] for _ in range(400))
+    return np.array([measure(*samples), *(measure(*copy) for copy in copies)])
+
+
+def value_and_error(values: np.ndarray) -> tuple[float, float]:
+    """Return a result of `bootstrap` and its statistical error, in percent."""
+    return 100 * values[0], 100 * values[1:].std()
+
+
+def percent(values: np.ndarray) -> str:
+    return "{:.1f} ± {:.1f}%".format(*value_and_error(values))
 
 
 def native_columns(load: Workload, *jets: str) -> dict[str, np.ndarray]:

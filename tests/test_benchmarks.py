@@ -6,6 +6,7 @@ import re
 import runpy
 import sys
 
+import numpy as np
 import pytest
 from support import ROOT, mutau, nanoaod, write
 
@@ -50,6 +51,16 @@ def nano(tmp_path):
 def test_none_is_left_out():
     tested = {name.removeprefix("test_") for name in globals()}
     assert {path.stem for path in FOLDER.glob("*.py")} - tested == {"common", "inputs"}
+
+
+def test_the_bootstrap_gives_the_error_of_a_mean_and_the_same_draws_to_each_tool():
+    common = runpy.run_path(str(FOLDER / "common.py"))
+    values = np.random.default_rng(1).normal(0.5, 0.3, 900)
+    ours, theirs = (common["bootstrap"](np.mean, each) for each in (values, values + 0.02))
+    mean, error = common["value_and_error"](ours)
+    assert mean == pytest.approx(100 * values.mean())
+    assert error == pytest.approx(100 * 0.3 / 900**0.5, rel=0.12)
+    assert common["percent"](theirs - ours) == "2.0 ± 0.0%"
 
 
 def test_choices(script):
@@ -175,12 +186,15 @@ def test_startup(script):
 
 def test_comparison(script, tmp_path, reference_data):
     pytest.importorskip("mplhep")
-    (times := tmp_path / "times.json").write_text(json.dumps(PEERS | {"default": 0.5}))
-    rows = [
-        line for line in script("comparison", reference_data, tmp_path, "--times", times).splitlines() if "%" in line
-    ]
-    assert len(rows) == 21
-    assert set(rows) <= set(VALIDATION.splitlines())
+    ours = {"default": 0.5, "collider prior": 0.456, "likelihood ratio": 1234}
+    (times := tmp_path / "times.json").write_text(json.dumps(PEERS | ours))
+    printed = script("comparison", reference_data, tmp_path, "--times", times).split("README's table")
+    of_validation, of_readme = ([line for line in each.splitlines() if "%" in line] for each in printed)
+    assert len(of_validation) == 23
+    assert set(of_validation) <= set(VALIDATION.splitlines())
+    cells, shown_times = zip(*(row.removesuffix(" |").rsplit("| ", 1) for row in of_readme), strict=True)
+    assert all(each in (ROOT / "README.md").read_text("utf-8") for each in cells)
+    assert shown_times == ("1,200", "0.46", "0.5", "1", "3", "2")
     assert {path.name for path in tmp_path.glob("*.png")} == {"case.png", "peers_roc.png"}
 
 
@@ -196,7 +210,7 @@ def test_real_data(script, tmp_path, reference_data):
 def test_delphes(script, reference_data):
     rows = [line for line in script("delphes", reference_data / "delphes").splitlines() if "%" in line]
     assert set(rows) <= set(VALIDATION.splitlines())
-    jets, cones = ([cell.strip(" %") for cell in row.split("|")[2:-1]] for row in rows)
+    jets, cones = ([cell.split()[0].strip("%") for cell in row.split("|")[2:-1]] for row in rows)
     assert float(cones[4]) < float(jets[4]) / 2  # Z kept
-    assert float(cones[5]) * int(cones[0]) ** 0.5 > 8.45  # the significance that legs built by hand give
-    assert float(cones[6]) == pytest.approx(1, abs=0.15)
+    assert float(cones[6]) * int(cones[0]) ** 0.5 > 8.45  # the significance that legs built by hand give
+    assert float(cones[7]) == pytest.approx(1, abs=0.15)

@@ -64,6 +64,10 @@ def auc_and_kept(higgs: np.ndarray, z: np.ndarray) -> tuple[float, float]:
     return float(1 - kept.mean()), float(np.median(kept))
 
 
+def z_kept(higgs: np.ndarray, z: np.ndarray) -> float:
+    return auc_and_kept(higgs, z)[1]
+
+
 def paper_measures(ratio: np.ndarray) -> list[str]:
     """Efficiency, peak, median, RMS in the core, and the share above the core."""
     solved = ratio[np.isfinite(ratio)]
