@@ -57,13 +57,13 @@ def test_python_examples(page, checkout):
     run_python(page, checkout)
 
 
-@pytest.mark.parametrize("name", ["inputs", "outputs", "systematics", "separation", "clusters"])
+@pytest.mark.parametrize("name", ["index", "inputs", "systematics", "clusters"])
 def test_commands(name, checkout, command):
     assert run_commands(DOCS / f"{name}.md", command)
 
 
 def test_the_first_command_of_the_readme_tells_h_from_z(checkout, command):
-    words = shlex.split(blocks(ROOT / "README.md", "sh")[0].replace("\\\n", "").rpartition("/bin/mmc-fast")[2])
+    words = shlex.split(blocks(ROOT / "README.md", "sh")[0].rpartition("/bin/mmc-fast")[2])
     command(*words)
     with uproot.open(words[words.index("-o") + 1]) as file:
         events = file["Events"].arrays(library="np")
@@ -105,6 +105,14 @@ def test_every_layout_and_flag_is_described():
 def test_layout_examples(page):
     for block in blocks(page, "toml"):
         assert parse_layout(block, "example").legs
+
+
+def test_no_line_of_a_paragraph_looks_like_the_start_of_a_list():
+    for page in PAGES:
+        text = re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.MULTILINE | re.DOTALL)
+        for paragraph in text.split("\n\n"):
+            starts = [bool(re.match(r"([-+*]|\d+\.) ", line)) for line in paragraph.strip().splitlines()]
+            assert not any(starts) or starts[0], (page, paragraph)
 
 
 def test_links_and_alt_texts():
