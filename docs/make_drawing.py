@@ -88,15 +88,20 @@ def draw_phi_cp(axes: Any) -> None:
     axes.set(title="The CP angle of two decays to πν")
 
 
+def save(figure: Any, name: str) -> None:
+    style.save(figure, Guard(overwrite=True).claim(Path(__file__).with_name("figures") / name))
+
+
 if __name__ == "__main__":
-    figures = {"event.png": style.panels(1, 2), "axes.png": style.panels(1, 2)}
-    (event, scan), (frame, phi_cp) = (panels for _, panels in figures.values())
+    figure, (event, scan) = style.panels(1, 2)
     draw_event(event)
     draw_scan(scan)
+    save(figure, "event.png")
+
+    figure, (frame, phi_cp) = style.panels(1, 2)
     draw_axes(frame)
     draw_phi_cp(phi_cp)
     for axes in (frame, phi_cp):
         axes.set(xlim=(-1.4, 1.5), ylim=(-0.95, 1.25), aspect="equal")
         axes.set_axis_off()
-    for name, (figure, _) in figures.items():
-        style.save(figure, Guard(overwrite=True).claim(Path(__file__).with_name("figures") / name))
+    save(figure, "axes.png")
