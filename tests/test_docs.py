@@ -17,7 +17,7 @@ from mmc_fast.layouts.schema import builtin_layouts, parse_layout
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted(DOCS.glob("*.md"))]
-OPTIONAL = {"coffea", "distributed", "ROOT"}
+OPTIONAL = {"coffea", "ROOT"}
 
 
 def blocks(page, language):

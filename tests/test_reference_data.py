@@ -102,10 +102,15 @@ def test_spins_in_a_real_nanoaod_file(command, tmp_path, reference_data):
         assert "look wrong" not in done.err
 
 
-def test_a_tenth_of_real_decay_vertices_have_their_errors_replaced(reference_data):
+def real_particles(reference_data, name):
+    """All of one collection in the real NanoAOD v15 file, whatever their event."""
     with uproot.open(reference_data / "real" / "nano_tt_v15.root") as file:
-        columns = file["Events"].arrays(filter_name="Tau_*", library="np")
-    taus = {key.removeprefix("Tau_"): np.concatenate(list(each)) for key, each in columns.items()}
+        columns = file["Events"].arrays(filter_name=f"{name}_*", library="np")
+    return {key.removeprefix(f"{name}_"): np.concatenate(list(each)) for key, each in columns.items()}
+
+
+def test_a_tenth_of_real_decay_vertices_have_their_errors_replaced(reference_data):
+    taus = real_particles(reference_data, "Tau")
     taus = take(taus, taus["hasRefitSV"])
     # Each vertex is put 3 mm from the origin along its τ, and keeps its stored covariance.
     flight = np.array([np.cos(taus["phi"]), np.sin(taus["phi"]), np.sinh(taus["eta"])]) * 0.3 / np.cosh(taus["eta"])
@@ -119,9 +124,7 @@ def test_a_tenth_of_real_decay_vertices_have_their_errors_replaced(reference_dat
 
 @pytest.mark.parametrize("name", ["Muon", "Electron"])
 def test_dxy_and_dz_of_a_real_nanoaod_file_give_the_planes_of_its_vectors(reference_data, name):
-    with uproot.open(reference_data / "real" / "nano_tt_v15.root") as file:
-        columns = file["Events"].arrays(filter_name=f"{name}_*", library="np")
-    leptons = {key.removeprefix(f"{name}_"): np.concatenate(list(each)) for key, each in columns.items()}
+    leptons = real_particles(reference_data, name)
     leptons = take(leptons, (leptons["pt"] > 15) & (np.hypot(leptons["dxy"], leptons["dz"]) < 0.02))
     pion = {"pt": 40.0, "eta": 0.0, "phi": 0.0, "mass": 0.14, "decay_mode": 0, "charge": -leptons["charge"]}
     pion |= {"ip_x": 0.0, "ip_y": 0.004, "ip_z": 0.003}
