@@ -30,7 +30,7 @@ from mmc_fast.studies.validation.measures import (
 from mmc_fast.studies.validation.systems import background_kept, covered, fit
 
 PEERS = {"FastMTT": "peer_fastmtt", "ClassicSVfit": "peer_svfit", "ATLAS's MMC": "peer_atlas_mmc"}
-OURS = ("default", "collider prior", "likelihood ratio")
+OURS = ("flat prior", "mass", "likelihood ratio")
 PAIRS = {
     "LHC": ("samples/lhc_h125", "samples/lhc_z"),
     "Tevatron": ("samples/tev_h115", "samples/tev_z"),
@@ -52,8 +52,7 @@ X_MASSES = (280, 400, 600, 1000)
 README_SAMPLES = {"LHC": "simple detector", "CMS": "CMS's full simulation"}
 README_TOOLS = {
     "likelihood ratio": "mmc_fast, likelihood ratio",
-    "collider prior": "mmc_fast, collider prior",
-    "default": "mmc_fast, default prior",
+    "mass": "mmc_fast, mass",
 } | {name: name for name in PEERS}
 Scores = dict[str, tuple[np.ndarray, np.ndarray]]  # each tool's values for H and for Z
 Kept = dict[str, dict[str, np.ndarray]]  # for each pair of samples and each tool, from `bootstrap`
@@ -71,7 +70,7 @@ def width(ratio: np.ndarray) -> float:
 
 def over_truth(sample: Sample) -> dict[str, np.ndarray]:
     """Return each tool's mass over the true one. A tool that fails gives a mass of 0 or less."""
-    masses = {"default": run(sample)["mass"], "collider prior": run(sample, prior="collider")["mass"]}
+    masses = {"flat prior": run(sample, prior="flat")["mass"], "mass": run(sample)["mass"]}
     masses |= {name: sample[column] for name, column in PEERS.items() if column in sample}
     return {name: np.where(mass > 0, mass, np.nan) / sample["true_mass"] for name, mass in masses.items()}
 
@@ -135,12 +134,12 @@ def readme_table(load: Loader, kept: Kept, times: dict[str, float]) -> str:
 
 def readme_picture(kept: Kept, times: dict[str, float]) -> Any:
     figure, (axes,) = style.panels()
-    figure.set_size_inches(8.2, 2.8)
+    figure.set_size_inches(8.2, 2.6)
     for (label, words), aside, marker in zip(README_SAMPLES.items(), (-0.15, 0.15), "os", strict=True):
         rows = {row + aside: kept[label][name] for row, name in enumerate(README_TOOLS) if name in kept[label]}
         values, errors = zip(*map(value_and_error, rows.values()), strict=True)
         axes.errorbar(values, list(rows), xerr=errors, fmt=marker, capsize=2, label=words)
-    axes.axhspan(-0.5, len(OURS) - 0.5, color=style.COLOURS[3], alpha=0.1, linewidth=0)
+    axes.axhspan(-0.5, len(README_TOOLS) - len(PEERS) - 0.5, color=style.COLOURS[3], alpha=0.1, linewidth=0)
     axes.set(xlim=(0, 10.5), ylim=(len(README_TOOLS) - 0.5, -0.5))
     axes.set_xlabel("Z events that pass a cut which keeps half of H [%]; lower is better")
     axes.set_yticks(range(len(README_TOOLS)), README_TOOLS.values())

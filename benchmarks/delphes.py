@@ -17,7 +17,7 @@ from mmc_fast.studies.simulation.sample import Sample
 from mmc_fast.studies.validation.measures import Z_MASS, markdown, median_and_width, z_kept
 
 MET_SIGMA = 6.4  # what mmc-fast fit-resolution finds with either layout
-OPTIONS = {"cuts": ("pt>20", "tau.abs_eta<2.3"), "met_sigma": MET_SIGMA, "prior": "collider"}
+OPTIONS = {"cuts": ("pt>20", "tau.abs_eta<2.3"), "met_sigma": MET_SIGMA}
 PLAIN, WITH_PARENTS = {"h": 125, "z": Z_MASS}, {"h": (125, 0, "scalar"), "z": (Z_MASS, 0, "vector")}
 
 

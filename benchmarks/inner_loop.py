@@ -91,8 +91,8 @@ def mass_loop(fixed: int) -> tuple[Any, tuple[object, ...]]:
 
     @numba.njit(**OPTIONS)
     def loop(block: np.ndarray, table: np.ndarray, sums: np.ndarray, points: int, repeats: int) -> None:
-        decay1, decay2, met, prior = describe_event(block, FastGrid(1, 1, 0.03, 0.1, False))
-        event = row.Event(as_hadronic(decay1), as_hadronic(decay2), met, Production(False, prior.a, prior.b))
+        decay1, decay2, met, prior = describe_event(block, FastGrid(1, 1, 0.03, 0.1, True))
+        event = row.Event(as_hadronic(decay1), as_hadronic(decay2), met, Production(True, prior.a, prior.b))
         least = least_chi2(met, decay1, decay2)
         store(table[row.PRODUCT], 0, 3)
         row.place_points(met, window_around(event, least), points, 1, table)

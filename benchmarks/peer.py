@@ -33,8 +33,8 @@ from mmc_fast.studies.benchmark.timing import seconds
 Timed = dict[str, tuple[int, Callable[[], object]]]  # the number of events, and what runs them
 
 PEER_SECONDS, FEWEST_PEER_EVENTS = 0.3, amount(100)  # in a round
-RATIO = {"prior": "collider", "hypotheses": {"z": 91.19, "h": 125}}
-ON_ARRAYS = {"default": {}, "collider prior": {"prior": "collider"}, "likelihood ratio": RATIO}
+RATIO = {"hypotheses": {"z": 91.19, "h": 125}}
+ON_ARRAYS = {"mass": {}, "flat prior": {"prior": "flat"}, "likelihood ratio": RATIO}
 ALONE = "the mass of bbττ events alone"
 SYSTEMS = {
     "with a system": (125, 125),

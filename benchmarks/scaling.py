@@ -38,12 +38,7 @@ def main() -> None:
         "awkward with missing values": [ak.mask(ak.zip(part), np.arange(len(load)) > 0) for part in parts],
     }
     choices = {"no interval": {"outputs": ()}, "parent_mass": {"parent_mass": 125}}
-    hypotheses = {"hypotheses": {"z": 91.19, "h": 125}}
-    choices |= {
-        "the prior": {"prior": "collider"},
-        "two hypotheses": hypotheses,
-        "both": hypotheses | {"prior": "collider"},
-    }
+    choices |= {"the flat prior": {"prior": "flat"}, "two hypotheses": {"hypotheses": {"z": 91.19, "h": 125}}}
     choices |= {"fifty hypotheses": {"hypotheses": {f"m{mass}": mass for mass in range(80, 180, 2)}}}
     choices |= {f"with {name}": {"outputs": ("interval", name)} for name in GROUPS[1:]}
     tasks = {

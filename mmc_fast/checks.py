@@ -23,6 +23,12 @@ def check_number(name: str, value: object, low: float, high: float, *, whole: bo
     return float(value)
 
 
+def check_switch(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} is True or False, not {value!r}")
+    return bool(value)
+
+
 def check_threads(threads: int) -> int:
     return int(check_number("threads", threads, 1, MOST_THREADS, whole=True))
 

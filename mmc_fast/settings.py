@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, get_args
 
 from mmc_fast import constants
-from mmc_fast.checks import check_choice, check_number
+from mmc_fast.checks import check_choice, check_number, check_switch
 from mmc_fast.errors import InputError
 from mmc_fast.flag_values import names
 from mmc_fast.hypotheses import (
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from mmc_fast.calibration import Calibration
 
 Method: TypeAlias = Literal["fast", "paper"]
-Prior: TypeAlias = Literal["flat", "collider"]
+Prior: TypeAlias = Literal["collider", "flat"]
 Estimator: TypeAlias = Literal["mode", "median", "mean", "best"]
 OutputGroup: TypeAlias = Literal[
     "interval", "estimators", "kinematics", "goodness", "visible", "transverse", "collinear", "spin"
@@ -44,9 +44,7 @@ FINEST_PRECISION = 32
 
 
 def _is_corrected(given: bool) -> bool:
-    if given not in (True, False):
-        raise InputError(f"corrected_jets is True or False, not {given!r}")
-    return bool(given)
+    return check_switch("corrected_jets", given)
 
 
 def _groups(given: OutputGroup | Iterable[OutputGroup]) -> tuple[str, ...]:
@@ -123,11 +121,10 @@ class MassSettings:
         in_python='The others are "median", "mean", and "best" for the single point with the highest weight.',
     )
     prior: Prior = setting(
-        "flat",
-        "what to assume about how pairs are made; use collider to tell H from Z",
+        "collider",
+        "what to assume about how pairs are made and selected; flat assumes next to nothing",
         method="fast",
         choices=PRIORS,
-        is_common=True,
     )
     hypotheses: tuple[Hypothesis | ParentHypothesis, ...] = setting(
         (),
@@ -283,7 +280,8 @@ class Settings(SystemSettings, SpinSettings, MassSettings):
                 check_choice(name, value, map(str, row.choices))
             if row.limits:
                 check_number(f"{name}, in cm," if row.unit == "cm" else name, value, *row.limits, whole=row.is_whole)
-            if row.method not in ("", self.method) and value != row.default:
+            is_what_the_paper_does = (name, value) == ("prior", "flat")
+            if row.method not in ("", self.method) and value != row.default and not is_what_the_paper_does:
                 hint = "; its grid is set by leg_points and met_points" if name == "precision" else ""
                 raise InputError(f"{name} applies to the method {row.method!r}, not {self.method!r}{hint}")
         if self.method == "paper" and "goodness" in self.outputs:

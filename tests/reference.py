@@ -40,7 +40,7 @@ def _histogram(log_masses, weights):
     return (edges[1:] + edges[:-1]) / 2, totals
 
 
-def fast(tau1, tau2, met, points=500, lepton_resolution=0.03, prior=False):
+def fast(tau1, tau2, met, points=500, lepton_resolution=0.03, prior=True):
     log_z, step = np.linspace(-0.45, 5, points, retstep=True)
     z = np.exp(log_z)
     z1, z2 = z[:, None, None], z[None, :, None]
@@ -56,10 +56,15 @@ def fast(tau1, tau2, met, points=500, lepton_resolution=0.03, prior=False):
     flat_total = weights.sum()
     if prior:
         weights = weights / (1 + ((z1 * p1 + z2 * p2)[..., :2] ** 2).sum(axis=-1) / (0.15 * masses) ** 2) ** 2
-        ratio = np.sqrt(np.outer(z, z))
-        weights = weights * ratio**3 / (1 + (ratio / 1.17) ** 5) / (1 + (ratio / 4) ** 6)
+        ratio, visible2 = np.sqrt(np.outer(z, z)), 2 * (np.linalg.norm(p1) * np.linalg.norm(p2) - p1 @ p2)
+        share = 1 / (1 + (visible2 / 120**2) ** 4)
+        weights = weights * (share * ratio**3 / (1 + (ratio / 1.17) ** 5) / (1 + (ratio / 4) ** 6) + 1 - share)
     centres, totals = _histogram(np.log(masses), weights)
     low, median, high = np.exp(np.interp([0.1587, 0.5, 0.8413], (totals.cumsum() - totals / 2) / totals.sum(), centres))
+    if prior:
+        low, high = (
+            median * np.exp(sign * np.hypot(np.log(end / median), 0.03)) for sign, end in ((-1, low), (1, high))
+        )
     return {
         "mass": smoothed_peak(centres, totals),
         "mass_low": low,

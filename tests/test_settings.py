@@ -26,7 +26,7 @@ TAKEN = {
 }
 
 
-TRUE_DEFAULTS = {"method": "fast", "outputs": ("interval",), "prior": "flat", "precision": 1, "hypotheses": None}
+TRUE_DEFAULTS = {"method": "fast", "outputs": ("interval",), "prior": "collider", "precision": 1, "hypotheses": None}
 TRUE_DEFAULTS |= {"hadron_resolution": 0.1, "impact_resolution_z": 28e-4, "charge": "opposite", "prefix": "mmc_"}
 
 

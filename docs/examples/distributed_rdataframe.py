@@ -1,6 +1,6 @@
 """The mass in a distributed RDataFrame. First make the library, in a folder that the workers can read:
 
-mmc-fast export -o mmc --prior collider
+mmc-fast export -o mmc
 cc -shared -o mmc/libmmc_fast.so mmc/mmc_fast.o -lm
 python distributed_rdataframe.py mmc data/higgs.root
 """

@@ -15,7 +15,7 @@ import mmc_fast
 class DiTauMass(Module):
     def __init__(self) -> None:
         super().__init__()
-        self.calculator = mmc_fast.Calculator(prior="collider")
+        self.calculator = mmc_fast.Calculator()
 
     def beginFile(self, input_file: Any, output_file: Any, input_tree: Any, output_tree: Any) -> None:
         self.met = "PFMET" if input_tree.GetBranch("PFMET_pt") else "MET"  # NanoAOD v15 has no MET_pt

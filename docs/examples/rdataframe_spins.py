@@ -41,7 +41,7 @@ met = {
 }
 vertex = {axis: f"PVBS_{axis}[0]" for axis in "xyz"}
 
-calculator = mmc_fast.Calculator(outputs="spin", parent_mass=125, prior="collider")
+calculator = mmc_fast.Calculator(outputs="spin", parent_mass=125)
 frame = mmc_fast.define(frame, tau1=muon, tau2=tau, met=met, primary_vertex=vertex, calculator=calculator)
 frame = frame.Filter("std::isfinite(mmc_phi_cp)")
 nominal = frame.Histo1D(("phi_cp", ";#phi_{CP};sum of weights", 12, 0, math.tau), "mmc_phi_cp", "mmc_cp_weight")

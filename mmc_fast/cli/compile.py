@@ -7,7 +7,7 @@ from mmc_fast.cli import flags
 USAGE = "[FLAGS]"
 EXAMPLES = {
     "Compile for arrays and files, with any settings": "",
-    "Also compile for a Calculator, which has its settings compiled in": "--prior collider",
+    "Also compile for a Calculator, which has its settings compiled in": "--met-sigma 15",
 }
 
 

@@ -6,7 +6,7 @@ from mmc_fast.cli import flags
 
 USAGE = "-o FOLDER [FLAGS]"
 EXAMPLES = {
-    "Write mmc/mmc_fast.h and mmc/mmc_fast.o, for the mass": "-o mmc --prior collider",
+    "Write mmc/mmc_fast.h and mmc/mmc_fast.o, for the mass": "-o mmc",
     "Write mmc/hh.h and mmc/hh.o, for the mass of HH": "-o mmc --name hh --system hh=125,125",
 }
 

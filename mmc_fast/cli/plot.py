@@ -9,7 +9,7 @@ USAGE = "FILE [FILE ...] [FLAGS]"
 EXAMPLES = {
     "Compare the masses in two outputs": "higgs.root z.root --label H --label Z --normalise -o masses.png",
     "Fit the CP angle in an output that has the spins": "spins.root --phi-cp -o phi_cp.png",
-    "Draw one event's distribution, from an input": "data/higgs.root --entry 3 --prior collider -o event.png",
+    "Draw one event's distribution, from an input": "data/higgs.root --entry 3 -o event.png",
 }
 
 

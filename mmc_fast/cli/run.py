@@ -19,7 +19,7 @@ PASSED_ON = (
 FAILURES_LISTED = VARIATIONS_LISTED = 20
 USAGE = "INPUT [INPUT ...] -o OUTPUT [FLAGS]"
 EXAMPLES = {
-    "Tell H from Z": "data/higgs.root -o masses.root --prior collider --hypothesis h=125 --hypothesis z=91.19",
+    "Tell H from Z": "data/higgs.root -o masses.root --hypothesis h=125 --hypothesis z=91.19",
     "Choose a muon and a tau in NanoAOD, and vary the tau's energy": (
         "nano.root -o pairs.root --channel mt --cut 'pt>20' --vary up:scale2=1.03"
     ),

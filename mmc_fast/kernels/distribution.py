@@ -7,7 +7,7 @@ import numpy as np
 from mmc_fast.errors import InputError
 from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.blocks import LOG_MASS, WEIGHT
-from mmc_fast.kernels.program import mass_scan
+from mmc_fast.kernels.program import interval_of, mass_scan
 from mmc_fast.kernels.scanner import Scanner
 from mmc_fast.model.events import Events
 from mmc_fast.settings import FINEST_PRECISION, Settings
@@ -29,6 +29,8 @@ def mass_distribution(event: Events, settings: Settings, bins: int | np.ndarray)
     if status[0] & Status.NO_RESULT:
         raise InputError(f"this event has no mass distribution: {Status(int(status[0])).name}")
     (blur,) = scanner.packed.unpack(out.BLUR, out.BLUR, np.empty(1, np.float32))
+    if settings.method == "fast":  # the paper's distribution stays as it was published
+        blur = np.hypot(blur, interval_of(settings).added)
 
     log_masses, weights = scanner.tables[0, [LOG_MASS, WEIGHT], :, 0].astype(float)
     below = (np.cumsum(weights) - weights / 2) / weights.sum()

@@ -33,8 +33,18 @@ class PeakSearch(NamedTuple):
     smoothing: float = SMOOTHING
 
 
+class Interval(NamedTuple):
+    """How the distribution's central 68% become an interval that holds the true mass as often."""
+
+    stretch_down: float = 1.0  # of each side's distance from the median, in ln M
+    stretch_up: float = 1.0
+    added: float = 0.0  # to each side, in quadrature
+
+
 @kernel
-def estimate(distributions: np.ndarray, search: PeakSearch, with_quantiles: bool, results: np.ndarray) -> None:
+def estimate(
+    distributions: np.ndarray, search: PeakSearch, interval: Interval, with_quantiles: bool, results: np.ndarray
+) -> None:
     """Fill each block's mode and quantiles from its distribution. Without weight, they are NaN."""
     for index in range(len(distributions)):
         distribution, result = distributions[index], results[index]
@@ -50,10 +60,12 @@ def estimate(distributions: np.ndarray, search: PeakSearch, with_quantiles: bool
         store(result, out.BANDWIDTH, bandwidth)
         if with_quantiles:
             low, median, high = _quantiles(log_masses, weights, total)
-            blur2 = load(result, out.BLUR) * load(result, out.BLUR)
-            store(result, out.LOW, exp(median - sqrt((median - low) * (median - low) + blur2)) + failed)
+            blur2 = load(result, out.BLUR) * load(result, out.BLUR) + interval.added * interval.added
+            down = interval.stretch_down * (median - low)
+            up = interval.stretch_up * (high - median)
+            store(result, out.LOW, exp(median - sqrt(down * down + blur2)) + failed)
             store(result, out.MEDIAN, exp(median) + failed)
-            store(result, out.HIGH, exp(median + sqrt((high - median) * (high - median) + blur2)) + failed)
+            store(result, out.HIGH, exp(median + sqrt(up * up + blur2)) + failed)
 
 
 @kernel

@@ -12,7 +12,7 @@ from mmc_fast.kernels import outputs as out
 from mmc_fast.kernels.blocks import LEG_FIELDS, MET_FIELDS, PLANES
 from mmc_fast.kernels.channels import KINDS_OF_BLOCK, ROW_ORDERS, sort_by_channel
 from mmc_fast.kernels.classic import older_estimators
-from mmc_fast.kernels.estimators import PeakSearch, estimate, estimate_further
+from mmc_fast.kernels.estimators import Interval, PeakSearch, estimate, estimate_further
 from mmc_fast.kernels.fast.constraint import constrain
 from mmc_fast.kernels.fast.hypotheses import weigh_hypotheses
 from mmc_fast.kernels.fast.row import ROW_PLANES
@@ -65,6 +65,7 @@ class Program(NamedTuple):
     variance_scale: float
     grid: FastGrid
     search: PeakSearch
+    interval: Interval
     wanted: Wanted
     steps: Steps
     parent_mass: float
@@ -80,11 +81,21 @@ class Program(NamedTuple):
             float(settings.resolution_scale) ** 2,
             FastGrid(bins, points, *resolutions, settings.prior == "collider"),
             PEAK_SEARCH[settings.method],
+            interval_of(settings),
             Wanted.of(settings),
             Steps.of(settings),
             float(settings.parent_mass or 0),
             np.array(hypotheses, np.float32).reshape(-1, 2),
         )
+
+
+def interval_of(settings: Settings) -> Interval:
+    """Return the interval's numbers, which were chosen on simulated events."""
+    if settings.method == "paper":  # its weights take the legs as exact, and lean to high masses
+        return Interval(stretch_down=1.85, stretch_up=0.5, added=0.05)
+    if settings.prior == "collider":  # its distribution is so narrow that radiation matters
+        return Interval(added=0.03)
+    return Interval()
 
 
 def mass_scan(settings: Settings) -> BlockScan:
@@ -145,7 +156,7 @@ def _scan_fast(
 @either_way
 def _conclude(program: Program, blocks: np.ndarray, distributions: np.ndarray, results: np.ndarray) -> None:
     """Fill the blocks' results from either method's distributions."""
-    estimate(distributions, program.search, program.wanted.quantiles, results)
+    estimate(distributions, program.search, program.interval, program.wanted.quantiles, results)
     _if(program.steps.extra, estimate_further, distributions, program.wanted, results)
     _if(program.steps.chi2, met_chi2, blocks, results)
     _if(program.steps.older, older_estimators, blocks, program.wanted.collinear, results)

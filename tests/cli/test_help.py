@@ -42,8 +42,8 @@ def test_the_examples_run(command, checkout, name):
 
 def test_the_main_settings_come_before_the_rare_ones(command):
     main, _, rare = command("run", "--help").out.partition("rarely needed")
-    assert all(f"\n  {flag} " in main for flag in ("--prior", "--hypothesis", "--outputs", "--system", "--threads"))
-    assert all(f"\n  {flag} " in rare for flag in ("--leg-points", "--precision", "--photon-resolution"))
+    assert all(f"\n  {flag} " in main for flag in ("--hypothesis", "--outputs", "--system", "--threads"))
+    assert all(f"\n  {flag} " in rare for flag in ("--prior", "--leg-points", "--precision", "--photon-resolution"))
 
 
 def test_every_key_of_vary_is_listed(command):

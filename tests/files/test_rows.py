@@ -111,7 +111,7 @@ def test_compression(command, tmp_path, name):
 def test_awkwards_extension_types(command, tmp_path, output):
     command("run", CASES / "extension_types.parquet", "-o", output, *TAUFW, "--keep", "*")
     written = read(tmp_path / output)
-    assert (written["pt_1"][0], written["mmc_mass"][0]) == (32, pytest.approx(122.7, abs=0.05))
+    assert (written["pt_1"][0], written["mmc_mass"][0]) == (32, pytest.approx(117.4, abs=0.05))
 
 
 def test_extension_types_in_lists(command, tmp_path):

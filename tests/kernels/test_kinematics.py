@@ -107,15 +107,16 @@ def test_older_estimators():
     assert np.nanmedian(scan(ideal(sample), outputs="collinear")["mass_collinear"]) == pytest.approx(125, rel=0.02)
 
 
-@both_methods
-def test_one_events_distribution_matches_its_interval(method):
+@pytest.mark.parametrize("options", [{}, {"prior": "flat"}, {"method": "paper", "leg_points": 256}])
+def test_one_events_distribution_matches_its_interval(options):
     for entry in range(4):
         event = take(higgs(), entry)
-        probabilities, edges = mmc_fast.mass_distribution(*arguments(event), method, bins=200)
-        result = scan(event, method=method, **({"leg_points": 256} if method == "paper" else {}))
+        probabilities, edges = mmc_fast.mass_distribution(*arguments(event), bins=200, **options)
+        result = scan(event, outputs=("interval", "estimators"), **options)
         assert probabilities.sum() == pytest.approx(1, abs=0.01)
-        below = np.interp([result["mass_low"], result["mass_high"]], edges[1:], probabilities.cumsum())
-        np.testing.assert_allclose(below, [0.16, 0.84], atol=0.015)
+        shares = {"mass_median": 0.5} if "method" in options else {"mass_low": 0.16, "mass_high": 0.84}
+        for name, share in shares.items():  # the paper's interval is stretched, but not its distribution
+            assert np.interp(result[name], edges[1:], probabilities.cumsum()) == pytest.approx(share, abs=0.015)
 
 
 def test_distribution_needs_one_valid_event():

@@ -211,7 +211,7 @@ def test_crowns_current_names_and_an_ordinary_minus_ten(command, tmp_path, flags
     written = read(tmp_path / "out.root")
     assert not written["mmc_status"].any()
     assert written["mmc_mass"][1] == pytest.approx(written["mmc_mass"][[0, 2]].mean(), rel=1e-5)
-    assert written["mmc_mass"][1] == pytest.approx(122.7, rel=0.01)
+    assert written["mmc_mass"][1] == pytest.approx(117.4, rel=0.01)
 
 
 @pytest.mark.parametrize(

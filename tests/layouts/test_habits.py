@@ -7,7 +7,7 @@ from support import CASES, higgs, mutau, polar_met, read, scan, write
 
 from mmc_fast import Status
 
-MASS = pytest.approx(122.7, abs=0.05)
+MASS = pytest.approx(117.4, abs=0.05)
 OWN_CODES = """[tau{n}]
 pt = "pt{n}"
 eta = "eta{n}"

@@ -249,7 +249,7 @@ def test_the_kernel_agrees(first, second):
     diagonal = {"xx": 1, "xy": 0, "xz": 0, "yy": 1, "yz": 0, "zz": 1}
     stated = {f"tau{leg}_ip_cov_{axes}": share * ERROR**2 for leg in (1, 2) for axes, share in diagonal.items()}
     sample |= {name: np.full(EVENTS, value) for name, value in stated.items()}
-    result = spins(sample, precision=3, hypotheses=PARENTS | {"vector": (125, 0, "vector")})
+    result = spins(sample, precision=3, prior="flat", hypotheses=PARENTS | {"vector": (125, 0, "vector")})
     result["phasor"] = phasor(result)
     with np.errstate(all="ignore"):
         expected = [reference(take(sample, row), np.random.default_rng(row)) for row in range(EVENTS)]

@@ -1,8 +1,8 @@
-// Reads an event from each line into arrays, and prints two exports' results: the default mass, the mass with the
-// collider prior, and the log-likelihood ratio of H to Z.
+// Reads an event from each line into arrays, and prints two exports' results: the mass from each, and the
+// log-likelihood ratio of H to Z from the second.
 //
 //     mmc-fast export -o mmc
-//     mmc-fast export -o mmc --name higgs --prior collider --hypothesis z=91.19 --hypothesis h=125
+//     mmc-fast export -o mmc --name higgs --hypothesis z=91.19 --hypothesis h=125
 //     cmake -B build && cmake --build build
 //     echo 32 0.4 0.1 0.106 13  45 -0.3 2.6 0.8 15  18 15  225 0 225 | build/masses
 #include <iostream>
@@ -31,12 +31,12 @@ int main()
                  yy.data(), results.data());
     };
     std::vector<mmc_fast_result> plain(x.size());
-    std::vector<higgs_result> tuned(x.size());
+    std::vector<higgs_result> ratio(x.size());
     run(mmc_fast_events, plain);
-    run(higgs_events, tuned);
+    run(higgs_events, ratio);
 
     std::cout.precision(9);
     for (size_t i = 0; i < x.size(); ++i)
-        std::cout << plain[i].mass << ' ' << tuned[i].mass << ' '
-                  << tuned[i].log_likelihood_at_h - tuned[i].log_likelihood_at_z << '\n';
+        std::cout << plain[i].mass << ' ' << ratio[i].mass << ' '
+                  << ratio[i].log_likelihood_at_h - ratio[i].log_likelihood_at_z << '\n';
 }

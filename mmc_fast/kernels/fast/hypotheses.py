@@ -1,7 +1,7 @@
 """The likelihood of an event under a given mass: its distribution in ln M, folded with all that blurs it.
 
-The weights have no scale in mass, so their density in ln M is the likelihood, up to a factor that no mass enters.
-At a given mass, cuts only change that factor too, so the prior's stand-in for them is left out.
+Without the prior's stand-in for cuts, the weights have no scale in mass. So their density in ln M is the likelihood, up
+to a factor that no mass enters. At a given mass, cuts only change that factor too.
 """
 
 import math

@@ -1,8 +1,9 @@
-"""The prior "collider": two factors, neither with a scale in mass. Their numbers were chosen on simulated events.
+"""The prior "collider", which has two factors. Their numbers were chosen on simulated events.
 
 Production: pairs mostly have a pT, q, well below their mass. Its factor is (1 + (q / 0.15 M)²)⁻².
 Selection: in the events that pass cuts, neutrinos rarely take nearly everything. With r = √(z₁z₂), which is M over the
-visible mass, its factor is r³ / (1 + (r / 1.17)⁵) / (1 + (r / 4)⁶).
+visible mass m, its factor is u·r³ / (1 + (r / 1.17)⁵) / (1 + (r / 4)⁶) + 1 − u. Cuts near 20 GeV hardly touch heavy
+pairs, so u = 1 / (1 + (m / 120 GeV)⁸) fades for those.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from mmc_fast.kernels.simd.lanes import Lanes, maximum, minimum, sqrt
 
 TYPICAL_BOOST = 0.15  # a smaller one would fall between the grid's points
 TYPICAL_RATIO = 1.17
+HEAVY_PAIR = 120.0  # the visible mass at which u is a half
 EXTREME_RATIO = 4.0  # without this second fall, production would push a pair with a large pT to a high mass
 SMALLEST_FALL = 1e-6  # keeps the weights clear of underflow
 
@@ -44,7 +46,15 @@ def production_factor(production: Production, z1: Lanes, z2: Lanes, product: Lan
 
 
 @helper
-def selection_factor(product: Lanes) -> Lanes:
-    ratio = sqrt(product)
+def share_near_cuts(leg1: LegLanes, leg2: LegLanes) -> Lanes:
+    """Return the selection's u."""
+    heaviness = describe_opening(leg1, leg2).massless * HEAVY_PAIR**-2
+    return 1 / (1 + (heaviness * heaviness) * (heaviness * heaviness))
+
+
+@helper
+def selection_factor(near_cuts: Lanes, product: Lanes) -> Lanes:
+    cube = product * sqrt(product)
     extreme = minimum(product * EXTREME_RATIO**-2, SMALLEST_FALL ** (-1 / 3))
-    return product * ratio / (1 + product * product * ratio * TYPICAL_RATIO**-5) / (1 + extreme * extreme * extreme)
+    fall = (1 + product * cube * TYPICAL_RATIO**-5) * (1 + extreme * extreme * extreme)
+    return near_cuts * cube / fall + (1 - near_cuts)

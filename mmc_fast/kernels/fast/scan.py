@@ -1,6 +1,6 @@
 """The scan: rows of constant z₁·z₂, hence of constant mass, each summed over its own range of z₁/z₂.
 
-With a prior flat in ln z₁ and ln z₂, a point's weight is x₁·f(x₁) · x₂·f(x₂) · P(ΔMET). `prior.py` has the other.
+With a prior flat in ln z₁ and ln z₂, a point's weight is x₁·f(x₁) · x₂·f(x₂) · P(ΔMET). `prior.py` has the default.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from mmc_fast.kernels.alone import middle_of, stride
 from mmc_fast.kernels.fast.decay import describe_decay
 from mmc_fast.kernels.fast.met import describe_met
 from mmc_fast.kernels.fast.pair import angular_blur, describe_opening, mass_term
-from mmc_fast.kernels.fast.prior import describe_production, selection_factor
+from mmc_fast.kernels.fast.prior import describe_production, selection_factor, share_near_cuts
 from mmc_fast.kernels.fast.row import PRODUCT, THINNEST_ROW, Event, place_points, sum_row
 from mmc_fast.kernels.fast.window import Window, fit_window, least_chi2, product_range
 from mmc_fast.kernels.simd.elementary import log
@@ -70,6 +70,7 @@ def scan(blocks: np.ndarray, grid: FastGrid, alone: bool, distributions: np.ndar
         event = describe_event(block, grid)
         least = least_chi2(event.met, event.decay1, event.decay2)
         window = window_around(event, least)
+        near_cuts = share_near_cuts(rows.load_leg(block, rows.LEG1), rows.load_leg(block, rows.LEG2))
 
         # Rows are equally spaced in (z₁·z₂)^(−¼): close at the peak, sparse in the long tail to high mass.
         lowest, highest = product_range(event.met, window)
@@ -86,7 +87,7 @@ def scan(blocks: np.ndarray, grid: FastGrid, alone: bool, distributions: np.ndar
             product = (root * root) * (root * root)
             sums = sum_row(event, least, distribution, row, product, per_product, grid.points)
             height = 4 * step * root  # in ln(z₁·z₂)
-            selection = selection_factor(product) if grid.with_prior else spread(1)
+            selection = selection_factor(near_cuts, product) if grid.with_prior else spread(1)
             _store_row(distribution[rows.LOG_MASS], row, product, alone)
             _store_row(distribution[rows.WEIGHT], row, sums.weight * height * selection, alone)
             _store_row(distribution[rows.UNSELECTED_WEIGHT], row, sums.weight * height, alone)

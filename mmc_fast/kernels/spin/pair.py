@@ -10,7 +10,13 @@ from mmc_fast.kernels.alone import fold, lane_of, stride, unfold
 from mmc_fast.kernels.blocks import LEG1, LEG2, load_leg
 from mmc_fast.kernels.fast.hypotheses import line_shape
 from mmc_fast.kernels.fast.met import MetTerm, describe_met
-from mmc_fast.kernels.fast.prior import Production, describe_production, production_factor, selection_factor
+from mmc_fast.kernels.fast.prior import (
+    Production,
+    describe_production,
+    production_factor,
+    selection_factor,
+    share_near_cuts,
+)
 from mmc_fast.kernels.simd.elementary import log
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.simd.lanes import WIDTH, Lanes, load, maximum, spread, sqrt, store
@@ -57,12 +63,14 @@ class Cell(NamedTuple):
 class Surroundings(NamedTuple):
     met: MetTerm
     production: Production
+    near_cuts: Lanes
 
 
 @helper
 def _surroundings(block: np.ndarray, grid: SpinGrid) -> Surroundings:
     leg1, leg2 = load_leg(block, LEG1), load_leg(block, LEG2)
-    return Surroundings(describe_met(block, leg1, leg2), describe_production(leg1, leg2, grid.with_prior))
+    production = describe_production(leg1, leg2, grid.with_prior)
+    return Surroundings(describe_met(block, leg1, leg2), production, share_near_cuts(leg1, leg2))
 
 
 @helper
@@ -119,7 +127,7 @@ def average(blocks: np.ndarray, grid: SpinGrid, alone: bool, tables: np.ndarray,
                     density = line_shape(load(pairs[j], LOG_MASS) - parent, load(pairs[j], VARIANCE), 0.0)
                     factor = maximum(density, SMALLEST_DENSITY)
                 else:
-                    factor = selection_factor(one.z * load(second[j], rows.RATIO))
+                    factor = selection_factor(event.near_cuts, one.z * load(second[j], rows.RATIO))
                 store(pairs[j], WEIGHT, load(pairs[j], WEIGHT) * factor)
             _sum_second_leg(pairs, second, sums[i])
         unfold(sums, alone)

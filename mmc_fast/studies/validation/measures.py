@@ -42,11 +42,11 @@ def coverage(result: dict[str, np.ndarray], sample: Sample) -> float:
 
 def discriminants(higgs: Sample, z: Sample, higgs_mass: float) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Our three ways to tell H from Z: each one's values for both samples."""
-    tuned = [run(each, prior="collider", hypotheses={"h": higgs_mass, "z": Z_MASS}) for each in (higgs, z)]
-    ratios = [each["log_likelihood_at_h"] - each["log_likelihood_at_z"] for each in tuned]
+    results = [run(each, hypotheses={"h": higgs_mass, "z": Z_MASS}) for each in (higgs, z)]
+    ratios = [each["log_likelihood_at_h"] - each["log_likelihood_at_z"] for each in results]
     return {
-        "default": (run(higgs)["mass"], run(z)["mass"]),
-        "collider prior": (tuned[0]["mass"], tuned[1]["mass"]),
+        "flat prior": (run(higgs, prior="flat")["mass"], run(z, prior="flat")["mass"]),
+        "mass": (results[0]["mass"], results[1]["mass"]),
         "likelihood ratio": (ratios[0], ratios[1]),
     }
 

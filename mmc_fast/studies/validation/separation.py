@@ -8,7 +8,7 @@ import numpy as np
 from mmc_fast.arrays.interface import mass_distribution, reconstruct
 from mmc_fast.fitting.interface import fit_resolution
 from mmc_fast.fitting.likelihood import FEWEST_EVENTS
-from mmc_fast.settings import Prior
+from mmc_fast.settings import PRIORS, Prior
 from mmc_fast.studies.plots import style
 from mmc_fast.studies.simulation.sample import Sample, Samples, arguments
 from mmc_fast.studies.validation.measures import (
@@ -37,7 +37,6 @@ PEAKS = {
     **{f"H({mass})": f"inclusive_{mass}" for mass in (200, 300, 500, 2000)},
     **{f"H({mass}), boosted": f"boosted_{mass}" for mass in (30, 125)},
 }
-PRIORS: tuple[Prior, ...] = ("flat", "collider")
 SCANNED = {"H(125), no cuts": "lhc_h125_uncut", "H(125)": "lhc_h125", "Z": "lhc_z", "H(500)": "inclusive_500"}
 SCAN_STEPS = np.linspace(0.8, 1.25, 50)
 RATIO_EDGES = np.linspace(-2.5, 2.5, 11)

@@ -24,7 +24,7 @@ HARSH_RESOLUTIONS = {"photon_resolution": 0.27, "photon_angle_resolution": 0.007
 
 
 def spins(sample: Sample, **options: Any) -> Any:
-    return run(sample, primary_vertex=primary_vertex(sample), **{"prior": "collider"} | options)
+    return run(sample, primary_vertex=primary_vertex(sample), **options)
 
 
 def _analysed(sample: Sample) -> Sample:

@@ -25,7 +25,7 @@ LABELS = {
 HIGGS_MASS = 125.0
 ESTIMATES: dict[str, Keywords] = {
     "default": {},
-    "collider prior": {"prior": "collider"},
+    "flat prior": {"prior": "flat"},
     "paper": {"method": "paper"},
 }
 
@@ -134,7 +134,7 @@ def _linearity_figure(samples: Samples) -> "Figure":
     sample = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     # Each bin holds the same number of the generated masses, and the ends, where events only leave, are left out.
     edges = np.sqrt(CONTINUUM_MASSES[:-1] * CONTINUUM_MASSES[1:])[7:-7:3]
-    masses = {label: run(sample, **ESTIMATES[label])["mass"] for label in ("default", "collider prior")}
+    masses = {label: run(sample, **ESTIMATES[label])["mass"] for label in ("default", "flat prior")}
     style.overlay(
         spectrum, masses | {"true": sample["true_mass"]}, edges, title="A smooth falling spectrum", density=False
     )
