@@ -3,10 +3,11 @@
 import difflib
 import importlib
 import inspect
-import re
 import warnings
 from collections.abc import Iterable, Sequence
 from types import ModuleType
+
+from mmc_fast.urls import without_tokens
 
 
 class InputError(ValueError):
@@ -17,7 +18,7 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """Input that is valid, but most likely a mistake, such as momenta in MeV. The results are given all the same."""
+    """Input that looks like a mistake but may be right, as when too few events show it. The results are given."""
 
 
 def warn(text: str) -> None:
@@ -26,12 +27,6 @@ def warn(text: str) -> None:
     ours = ("mmc_fast.", "awkward.", "contextlib")
     level = next((i for i, name in enumerate(modules, 1) if not name.startswith(ours)), 1)
     warnings.warn(text, InputWarning, stacklevel=level)
-
-
-def without_tokens(text: str) -> str:
-    """The text without the user part and the query of any URL in it, since either may be a credential."""
-    text = re.sub(r"://[^/\s?]*@", "://", text)
-    return re.sub(r"(://[^\s?]*)\?[^\s'\"]*", r"\1", text)
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import stat
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -41,13 +42,32 @@ def whole_file(target: Target, is_ours: Callable[[], bool] = lambda: False) -> I
     """
     path = target.path
     with writing(str(path)), reserved(path) as temporary:
-        temporary.touch(exist_ok=False)
+        old = os.stat(path) if os.path.isfile(path) else None
+        temporary.touch(0o600 if old else 0o666, exist_ok=False)
         yield temporary
         with open(temporary, "r+b") as file:
             os.fsync(file.fileno())  # or a crash of the machine could keep the name and lose the content
+        if old:
+            _give_permissions(temporary, old)
         if not target.replaces and os.path.lexists(path) and not is_ours():
             raise FileError(f"{path} appeared during this run, and is left as it is; choose another output")
         os.replace(temporary, path)
+
+
+def _give_permissions(path: Path, old: os.stat_result) -> None:
+    """Give a file the group and the mode of the one that it replaces."""
+    mode = stat.S_IMODE(old.st_mode)
+    try:
+        os.chown(path, -1, old.st_gid)
+    except OSError:  # our own group must not get that one's rights
+        mode &= ~stat.S_IRWXG
+    with contextlib.suppress(OSError):  # some disks have no modes
+        path.chmod(mode)
+
+
+def is_restricted(path: Path) -> bool:
+    """Return whether it is a file that not everyone may read. The parts of its successor must then be private."""
+    return path.is_file() and not path.stat().st_mode & stat.S_IROTH
 
 
 def start_saving(temporary: Path) -> None:

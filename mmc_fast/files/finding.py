@@ -1,5 +1,6 @@
 """From what users type (paths, globs, lists, file.root:tree, URLs) to the inputs that it names."""
 
+import contextlib
 import fnmatch
 import glob
 import os
@@ -13,7 +14,7 @@ import fsspec
 from mmc_fast.errors import InputError
 from mmc_fast.files.faults import FileError, reading
 from mmc_fast.files.formats import list_trees
-from mmc_fast.files.sources import Source, identity
+from mmc_fast.files.sources import Source, content_of, identity
 from mmc_fast.files.text import LIST_SUFFIXES, decode, holds_numbers
 
 LARGEST_LIST = 1 << 26  # bytes
@@ -97,7 +98,7 @@ def _remote_files(text: str) -> list[Source]:
     address, mark, query = text.partition("?")
     address, tree = split_tree(address)
     source = Source.at(address + mark + query, tree)
-    if "*" not in source.path:
+    if "*" not in address.partition("://")[2].partition("/")[2]:
         return [source if tree else _with_tree_after_query(source)]
     with source.reading():
         filesystem, pattern = fsspec.url_to_fs(address)
@@ -152,18 +153,37 @@ def file_keys(source: Source) -> list[Hashable]:
     return [re.sub("/+", "/", source.path)] if source.remote else list(map(identity, source.files()))
 
 
+def _check_links(sources: list[Source]) -> None:
+    """Raise for one remote file under two queries. Their names do not show whether those are tokens or name files."""
+    by_address = defaultdict[Hashable, dict[str, Source]](dict)
+    for source in sources:
+        if source.url:
+            by_address[source.url.partition("?")[0], source.tree][source.path] = source
+    for links in (group for group in by_address.values() if len(group) > 1):
+        seen = dict[str, Source]()
+        for source in links.values():
+            with contextlib.suppress(FileError):  # it fails by itself later
+                first = seen.setdefault(str(content_of(source.fingerprint())), source)
+                if first is not source:
+                    raise _twice(first, source)
+
+
+def _twice(first: Source, again: Source) -> InputError:
+    return InputError(
+        f"{first} is among the inputs twice (again as {again}), which would double its events; name it once"
+    )
+
+
 def _check_distinct(sources: list[Source], default_tree: DefaultTree) -> None:
     by_file = defaultdict(list)
     for source in sources:
         for file in file_keys(source):
             by_file[file].append(source)
+    _check_links(sources)
     for same_file in (group for group in by_file.values() if len(group) > 1):
         trees = [each.tree and plain_tree(each.tree) for each in same_file]
         if trees.count(None) == 1:
             trees[trees.index(None)] = default_tree(same_file[trees.index(None)])
         for number, tree in enumerate(trees):
             if (first := trees.index(tree)) < number:
-                raise InputError(
-                    f"{same_file[first]} is among the inputs twice (again as {same_file[number]}), which would double"
-                    " its events; name it once"
-                )
+                raise _twice(same_file[first], same_file[number])

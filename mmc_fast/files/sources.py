@@ -5,23 +5,24 @@ import hashlib
 import os
 import re
 from dataclasses import dataclass, field, replace
-from typing import IO
+from typing import IO, Any
 from urllib.parse import quote, unquote
 
 import fsspec
 
 from mmc_fast.documents import Document
-from mmc_fast.errors import without_tokens
 from mmc_fast.files.faults import XROOTD_NOT_ALLOWED, reading
+from mmc_fast.urls import public
 
 PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 DIGESTED_BYTES = 1 << 16  # at each end, where ROOT keeps its UUID and Parquet its footer
+VERSION_KEYS = ("ETag", "Last-Modified", "LastModified", "mtime")  # as fsspec names what servers tell
 SHORTEST_SECRET = 6  # a shorter value is no token, and hiding it would garble a message
 
 
 @dataclass(frozen=True)
 class Source:
-    path: str  # a URL has no user part or query here, so this may be printed and stored
+    path: str  # a URL is in its `public` form here, so this may be printed and stored
     tree: str | None = None
     matched: bool = False  # a pattern found the tree, which then stays apart from trees of other names
     url: str | None = field(default=None, repr=False, compare=False)  # as given, only ever to be opened
@@ -30,7 +31,7 @@ class Source:
     def at(cls, address: str, tree: str | None = None) -> "Source":
         if "://" not in address:
             return cls(address, tree)
-        return cls(without_tokens(address.partition("?")[0]), tree, url=address)
+        return cls(public(address), tree, url=address)
 
     def __str__(self) -> str:
         return self.path if self.tree is None else f"{self.path}:{self.tree}"
@@ -68,11 +69,12 @@ class Source:
         return replace(self, path=path)
 
     def secrets(self) -> list[str]:
-        """What a library's message could repeat of the URL's user part and query, longest first."""
+        """What a library's message could repeat of the parts that `path` lacks, longest first."""
         address, _, query = (self.url or "").partition("?")
         users = re.findall(r"://([^/]*)@", address)
         values = [query, *users, *(user.partition(":")[2] for user in users)]
         values += [item.split("=", 1)[-1] for item in query.split("&")]
+        values += [part for part in re.split(r"[/;#]", address.partition("://")[2]) if part not in self.path]
         spellings = {each for value in values for each in (value, quote(value), unquote(value))}
         return sorted((each for each in spellings if len(each) >= SHORTEST_SECRET), key=len, reverse=True)
 
@@ -95,13 +97,15 @@ class Source:
 
     def fingerprint(self) -> Document:
         """What changes if the content does, short of reading all of it."""
-        digest, size = hashlib.sha256(), 0
+        digest, size, version = hashlib.sha256(), 0, ""
         with self.reading():
             for each in map(Source, self.files()) if self.is_folder else [self]:
                 if self.is_folder:
                     digest.update(os.fsencode(os.path.relpath(each.path, self.path)))
                 with each.open(DIGESTED_BYTES) as file:
-                    digest.update(file.read(DIGESTED_BYTES))
+                    digest.update(start := file.read(DIGESTED_BYTES))
+                    if self.remote:
+                        version = _version(file, is_root=start.startswith(b"root"))
                     end = file.seek(0, os.SEEK_END)
                     if end > DIGESTED_BYTES:
                         file.seek(end - DIGESTED_BYTES)
@@ -111,12 +115,29 @@ class Source:
         found = {"source": str(self.absolute()), "bytes": size, "modified_ns": modified}
         if not self.remote and (real_path := os.path.realpath(self.path)) != self.absolute().path:
             found["real_path"] = real_path  # the link may later be gone, or lead elsewhere
+        if version:
+            found["version"] = version
         return found | {"ends": digest.hexdigest()[:32]} | ({"matched": True} if self.matched else {})
+
+
+def _version(file: Any, *, is_root: bool) -> str:
+    """Return a digest of the server's mark for this version of a file, or else of the file's rest.
+
+    A ROOT file's ends say enough by themselves, and its copies on several servers differ in their time.
+    """
+    details = getattr(file, "details", {})
+    marks = [str(details[key]) for key in VERSION_KEYS if details.get(key) and not (is_root and key == "mtime")]
+    if not marks and is_root:
+        return ""
+    digest = hashlib.sha256("".join(marks[:1]).encode())
+    while not marks and (block := file.read(1 << 22)):
+        digest.update(block)
+    return digest.hexdigest()[:32]
 
 
 def content_of(fingerprint: Document) -> list[object]:
     """Return the part of a fingerprint that does not depend on the input's spelling."""
-    return [fingerprint.get(key) for key in ("bytes", "modified_ns", "ends")]
+    return [fingerprint.get(key) for key in ("bytes", "modified_ns", "ends", "version")]
 
 
 def identity(path: str | os.PathLike[str]) -> tuple[int, int] | str:

@@ -21,7 +21,7 @@ from mmc_fast.batch.process_file import (
 )
 from mmc_fast.batch.report import FileReport
 from mmc_fast.batch.run_config import RunConfig
-from mmc_fast.files.atomic import reserved, start_saving, unfinished_path
+from mmc_fast.files.atomic import is_restricted, reserved, start_saving, unfinished_path
 from mmc_fast.files.changes import ChangedInput, blaming_changes
 from mmc_fast.files.faults import FileError, naming, writing
 from mmc_fast.files.formats import writer_for
@@ -80,8 +80,10 @@ def make_piece(
         with CompileClock() as clock:
             plan = _plan(config, task, split, worker)
             encode = encoder_for(task.format_name, schema := output_schema(config, task, plan))
-            with naming(task.source), writing(str(task.target.path)), path.open("xb") as file:
-                calculate(plan, rows, worker, report, lambda chunk: chunks.append(_store(encode(chunk), file)))
+            with naming(task.source), writing(str(task.target.path)):
+                path.touch(0o600 if is_restricted(task.target.path) else 0o666, exist_ok=False)
+                with path.open("wb") as file:
+                    calculate(plan, rows, worker, report, lambda chunk: chunks.append(_store(encode(chunk), file)))
         report.compiling_seconds = clock.seconds
         return Piece(
             report, dict(plan.notes.by_kind), path, chunks, rows, writer_for(task.format_name).compresses_apart(schema)
