@@ -18,8 +18,8 @@ from mmc_fast.hypotheses import *
 from mmc_fast.settings import *  # the types of the settings
 from mmc_fast.result import Result as Result
 from mmc_fast.batch.report import Report as Report
-from mmc_fast.arrays.pairing import choose_pair as choose_pair
-from mmc_fast.arrays.pairing import choose_b_jets as choose_b_jets
+from mmc_fast.layouts.choosing_arrays import choose_pair as choose_pair
+from mmc_fast.layouts.choosing_arrays import choose_b_jets as choose_b_jets
 from mmc_fast.arrays.nanoaod import taus_with_products as taus_with_products
 from mmc_fast.fitting.likelihood import ResolutionFit as ResolutionFit
 from mmc_fast.model.resolution import MetModel as MetModel
@@ -54,7 +54,7 @@ def reconstruct(
     b2: Fields | None = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
-    prior: Prior | None = 'flat',
+    prior: Prior | None = 'collider',
     hypotheses: Hypotheses | None = None,
     resolution_scale: float | None = 1.0,
     precision: float | None = 1.0,
@@ -96,7 +96,7 @@ def reconstruct(
     b2: Fields | None = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
-    prior: Prior | None = 'flat',
+    prior: Prior | None = 'collider',
     hypotheses: Hypotheses | None = None,
     resolution_scale: float | None = 1.0,
     precision: float | None = 1.0,
@@ -138,7 +138,7 @@ def reconstruct(
     b2: Fields | None = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
-    prior: Prior | None = 'flat',
+    prior: Prior | None = 'collider',
     hypotheses: Hypotheses | None = None,
     resolution_scale: float | None = 1.0,
     precision: float | None = 1.0,
@@ -180,7 +180,7 @@ def reconstruct(
     b2: Fields | None = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
-    prior: Prior | None = 'flat',
+    prior: Prior | None = 'collider',
     hypotheses: Hypotheses | None = None,
     resolution_scale: float | None = 1.0,
     precision: float | None = 1.0,
@@ -211,7 +211,7 @@ def reconstruct(
             `energy`. Pass a mass of None if it was not measured. NanoAOD's spellings are understood, and one number
             can stand for a whole column.
         met: The missing transverse momentum, as `x` and `y` or as `pt` and `phi`. Its covariance is `cov_xx`, `cov_xy`
-            and `cov_yy`, or a 2×2 matrix `cov`. The covariance may be zero.
+            and `cov_yy`, or a 2×2 matrix `cov`.
         method: "fast" is for analysis, and "paper" is the scan as it was published.
         threads: How many cores to use. The default is all that are allowed, or one inside a worker thread or process.
             The results do not depend on it.
@@ -229,7 +229,7 @@ def reconstruct(
             goodness, visible, transverse, collinear, spin. The manual's page on spins lists the fields that those need.
         estimator: Which point of an event's distribution is its mass; mode is the peak. The others are "median",
             "mean", and "best" for the single point with the highest weight.
-        prior: What to assume about how pairs are made; use collider to tell H from Z. Only "fast" takes it.
+        prior: What to assume about how pairs are made and selected; flat assumes next to nothing. Only "fast" takes it.
         hypotheses: Masses at which to give the likelihood, as log_likelihood_at_NAME. Write {"z": 91.19}, or (mass,
             natural width) in place of a mass. With (mass, width, "scalar" or "vector"), the likelihood also uses the
             inputs of "spin". Only "fast" takes it.
@@ -278,7 +278,7 @@ def reconstruct(
 
     Raises:
         InputError: If a field is missing, if lengths differ, or if a setting is out of range or belongs to the other
-            method. A single event's values never raise it. Input that looks mistaken, such as MeV, gives a warning.
+            method. Also if many events prove a mistake, such as MeV. A single event's values never raise it.
     """
 
 def mass_distribution(
@@ -292,7 +292,7 @@ def mass_distribution(
     jets: Jets = None,
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
-    prior: Prior | None = 'flat',
+    prior: Prior | None = 'collider',
     hypotheses: Hypotheses | None = None,
     resolution_scale: float | None = 1.0,
     precision: float | None = 1.0,
@@ -334,7 +334,7 @@ def fit_resolution(
 ) -> ResolutionFit:
     """Find the MET resolution that makes these τ pairs most likely. It needs no truth, so it works on collisions.
 
-    It uses up to 30,000 valid events. A few percent of fake τs do no harm, but more background makes σ too large.
+    It uses up to 30,000 valid events. It allows for fakes, whose MET has nothing to do with the legs.
 
     Args:
         tau1, tau2, met: The events, as for `reconstruct`. The keywords that are not listed here are also as there.
@@ -347,8 +347,8 @@ def fit_resolution(
         A `ResolutionFit`. Pass its `options` to `reconstruct` to use the result.
 
     Raises:
-        InputError: If the events allow any resolution, however large. That happens if the covariance is zero or in the
-            wrong unit.
+        InputError: If so many of the events are W or top decays that σ would be too large. Also if they allow any
+            resolution, as when the covariance is zero.
     """
 
 def run(
@@ -371,6 +371,8 @@ def run(
     met_cov: str | None = None,
     met_sigma: float | MetModel | None = None,
     cuts: str | Iterable[str] | None = None,
+    identification: bool = True,
+    signed_dxy: bool = False,
     charge: Charge | None = 'opposite',
     min_delta_r: float | None = 0.5,
     index: Sequence[str] | None = None,
@@ -386,7 +388,7 @@ def run(
     method: Method | None = 'fast',
     outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
     estimator: Estimator | None = 'mode',
-    prior: Prior | None = 'flat',
+    prior: Prior | None = 'collider',
     hypotheses: Hypotheses | None = None,
     resolution_scale: float | None = 1.0,
     precision: float | None = 1.0,
@@ -410,9 +412,9 @@ def run(
 ) -> Report:
     """Add masses to files, as `mmc-fast run` does.
 
-    Each keyword does what the command's flag of that name does, and `cuts` stands for `--cut`. The keywords from
-    `method` on are the settings of `reconstruct`. `met_sigma` may be a `MetModel`, and `variations` name columns where
-    `reconstruct` would take arrays.
+    Each keyword does what the command's flag of that name does, but `cuts` stands for `--cut`, and
+    `identification=False` for `--no-identification`. The keywords from `method` on are the settings of `reconstruct`.
+    `met_sigma` may be a `MetModel`, and `variations` name columns where `reconstruct` would take arrays.
 
     Args:
         inputs: One or more ROOT, Parquet or CSV inputs. Each is a path, a glob, a URL, "file.root:tree", a Parquet
@@ -446,7 +448,7 @@ class Calculator(_Calculator):
         met_sigma: float | MetModel | None = None,
         outputs: OutputGroup | Iterable[OutputGroup] | None = ('interval',),
         estimator: Estimator | None = 'mode',
-        prior: Prior | None = 'flat',
+        prior: Prior | None = 'collider',
         hypotheses: Hypotheses | None = None,
         resolution_scale: float | None = 1.0,
         precision: float | None = 1.0,

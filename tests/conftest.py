@@ -41,6 +41,12 @@ def command(capsys, tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def no_checks(monkeypatch):
+    """Let events that would be refused together reach the kernels, as they do from C or in small calls."""
+    monkeypatch.setattr("mmc_fast.inputs.mistakes.checks.Checks.findings", lambda *_: [])
+
+
+@pytest.fixture
 def checkout(tmp_path):
     """The test's own folder, with the files that the examples name."""
     from support import ROOT, mutau, nanoaod, write  # NumPy must load after its threads are set

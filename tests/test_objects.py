@@ -11,7 +11,7 @@ from spin_support import decays, lists, nanoaod_v15, phasor, spins, without
 from support import arguments, assert_same, listed, mutau, nanoaod, read, scan, write
 
 import mmc_fast
-from mmc_fast import InputError, InputWarning, Variation
+from mmc_fast import InputError, Variation
 from mmc_fast.arrays.gathering import gather
 from mmc_fast.calculations.declaration import Calculation, Output
 from mmc_fast.layouts.schema import builtin_layouts
@@ -141,7 +141,7 @@ def test_variations_scale_or_replace_a_jet():
     np.testing.assert_array_equal(result.mass_other, result.mass)
 
 
-def test_likely_mistakes_are_noticed():
+def test_mistakes_are_refused():
     for options, message in (
         ({"jet2": cartesian(TWO, 1000)}, "the pT of jet2 is too large"),
         ({"jet1": ONE | {"mass": 1000 * ONE["mass"]}}, "the mass of jet1 is too large"),
@@ -151,7 +151,7 @@ def test_likely_mistakes_are_noticed():
             "pT of jet1 in the variation 'up' is too sm",
         ),
     ):
-        with pytest.warns(InputWarning, match=message):
+        with pytest.raises(InputError, match=message):
             run(**options)
     run(ONE | {"pt": 5 * ONE["pt"], "mass": 20 * ONE["mass"]})  # a jet may be heavier than any τ
 
@@ -231,7 +231,7 @@ EVEN = np.arange(COUNT) % 2 == 0
 @pytest.mark.parametrize("base", ["nanoaod", "native"])
 def test_jets_are_chosen_from_lists(command, tmp_path, base):
     columns = with_jet_lists(nanoaod(SAMPLE) if base == "nanoaod" else SAMPLE)
-    columns["Jet_ptUp"] = 5 * columns["Jet_pt"]
+    columns["Jet_ptUp"] = np.where(columns["Jet_pt"] < 20, 5, 1.25) * columns["Jet_pt"]
     text, channel = (RANKED, ["--channel", "mt"]) if base == "nanoaod" else (RANKED + '[shifts]\nendings = ["Up"]', [])
     flags = [*layout(tmp_path, base, text), *channel, "--cut", "any_jet.pt>20", "--shifts", "Up", "--chunk-size", 50]
     command("run", write(tmp_path / "in.root", columns), "-o", "out.root", *flags, "--vary", "up:jet1.pt=Jet_ptUp")
@@ -242,7 +242,7 @@ def test_jets_are_chosen_from_lists(command, tmp_path, base):
         np.testing.assert_array_equal(found[f"index_{name}"][paired], np.where(EVEN, even, odd)[paired])
     assert_jet(found, "jet1", ONE, rows=paired & EVEN), assert_jet(found, "jet1", TWO, rows=paired & ~EVEN)
     assert np.isnan(found["jet2_pt"][~EVEN]).all()
-    np.testing.assert_array_equal(found["jet1_pt_up"], 5 * found["jet1_pt"])
+    np.testing.assert_array_equal(found["jet1_pt_up"], 1.25 * found["jet1_pt"])
 
 
 def test_a_chosen_jet_lies_apart_from_both_legs(command, tmp_path):
@@ -298,7 +298,7 @@ def test_the_primary_vertex_is_varied_under_its_own_name(command, tmp_path):
     result, expected = spins(sample, variations=variations), spins(sample | {"pv_x": moved["x"]})["phi_cp"]
     assert not np.allclose(result["phi_cp"], expected)
     np.testing.assert_array_equal([result["phi_cp_new"], result["phi_cp_old"]], [expected, expected])
-    with pytest.warns(InputWarning, match="flight path of tau2 in the variation 'far' is too large"):
+    with pytest.raises(InputError, match="flight path of tau2 in the variation 'far' is too large"):
         spins(sample, variations={"far": Variation(primary_vertex={"z": sample["pv_z"] + 30})})
 
     path = write(tmp_path / "nano.root", nanoaod_v15(sample) | {"other": moved["x"]})
@@ -360,11 +360,11 @@ def test_tracks_and_products_as_vectors_in_a_file(command, tmp_path):
         np.testing.assert_allclose(phasor(results(tmp_path / "out.root")), phasor(spins(sample)), atol=5e-3)
 
 
-def test_a_track_in_the_wrong_unit_is_noticed():
+def test_a_track_in_the_wrong_unit_is_refused():
     sample, (track, *others) = three_prongs()
     for factor, verdict in ((1000, "large"), (1e-3, "small")):
         given = without(sample, "tau2_product")
         for number, each in enumerate([track | {"pt": factor * track["pt"]}, *others], 1):
             given |= TRACK_FORMS["prefixed"](f"tau2_track{number}", each)
-        with pytest.warns(InputWarning, match=f"the pT of track1 of tau2 is too {verdict}"):
+        with pytest.raises(InputError, match=f"the pT of track1 of tau2 is too {verdict}"):
             spins(given)

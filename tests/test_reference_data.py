@@ -14,7 +14,8 @@ from mmc_fast import Status, reconstruct
 
 
 @pytest.mark.parametrize(
-    "check", ["score.py fast", "score.py paper", "score.py intervals", "separation.py", "spin.py", "system.py"]
+    "check",
+    ["score.py fast", "score.py paper", "score.py intervals", "defaults.py", "separation.py", "spin.py", "system.py"],
 )
 def test_scores(reference_data, check):
     # A check may call mmc-fast, and the environment need not be activated.
@@ -82,7 +83,7 @@ def test_every_nanoaod_file_runs_with_a_channel_alone(command, tmp_path, referen
     for name in ("nano_dy.parquet", "nano_dy_rntuple.root"):
         np.testing.assert_array_equal(masses[name], masses["nano_dy.root"])
     assert len(masses["nano_dy_empty.root"]) == 0
-    assert np.isfinite(masses["nano_tt_v15.root"]).sum() > 20
+    assert np.isfinite(masses["nano_tt_v15.root"]).sum() > 2
 
 
 def test_physlite_is_explained(command, reference_data):
@@ -95,7 +96,8 @@ def test_physlite_is_explained(command, reference_data):
 def test_spins_in_a_real_nanoaod_file(command, tmp_path, reference_data):
     path = reference_data / "real" / "nano_tt_v15.root"
     for channel in ("mt", "tt"):
-        done = command("run", path, "-o", "out.root", "--channel", channel, "--outputs", "spin", "--overwrite")
+        flags = ["--channel", channel, "--outputs", "spin", "--no-identification", "--overwrite"]
+        done = command("run", path, "-o", "out.root", *flags)
         found = read(tmp_path / "out.root")
         assert (np.isfinite(found["mmc_cp_weight"]) == np.isfinite(found["mmc_mass"])).all()
         assert np.nanmax(found["mmc_cp_weight"]) > 0.02
@@ -128,8 +130,9 @@ def test_dxy_and_dz_of_a_real_nanoaod_file_give_the_planes_of_its_vectors(refere
     leptons = take(leptons, (leptons["pt"] > 15) & (np.hypot(leptons["dxy"], leptons["dz"]) < 0.02))
     pion = {"pt": 40.0, "eta": 0.0, "phi": 0.0, "mass": 0.14, "decay_mode": 0, "charge": -leptons["charge"]}
     pion |= {"ip_x": 0.0, "ip_y": 0.004, "ip_z": 0.003}
+    leptons["d0"] = leptons["dxy"]  # this version stores its true sign
     angles = []
-    for fields in (("IPx", "IPy", "IPz"), ("dxy", "dz")):
+    for fields in (("IPx", "IPy", "IPz"), ("d0", "dz")):
         lepton = {key: leptons[key] for key in ("pt", "eta", "phi", "charge", "pdgId", *fields)}
         angles.append(reconstruct(lepton, pion, {"x": 9.0, "y": 9.0}, met_sigma=20, outputs="spin").phi_cp_planes)
     agreement = np.cos(angles[0] - angles[1])

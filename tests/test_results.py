@@ -62,6 +62,6 @@ def test_a_fit_prints_its_values():
 def test_warnings_have_a_class_of_their_own():
     assert issubclass(mmc_fast.InputWarning, UserWarning)
     with pytest.warns(mmc_fast.InputWarning, match="units look wrong"):
-        scan(higgs(50) | {"met_x": np.full(50, 3e4)})
+        scan(higgs(3) | {"met_x": np.full(3, 3e4)})
     with pytest.warns(mmc_fast.InputWarning, match="units look wrong"):
         mmc_fast.Calculator(met_sigma=15)(3e4, 0, 0, 0.1, 13, 4e4, 0, 2, 800, 15, 2e4, 0)

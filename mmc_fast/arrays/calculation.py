@@ -9,7 +9,7 @@ from mmc_fast.arrays.backends import numpy
 from mmc_fast.calculations.request import Request
 from mmc_fast.inputs.containers import AnyColumn, is_awkward
 from mmc_fast.inputs.lengths import in_cm
-from mmc_fast.inputs.plausibility import Checks
+from mmc_fast.inputs.mistakes.checks import Checks
 from mmc_fast.model.decay_modes import in_cms_coding
 from mmc_fast.model.events import InputColumns, Place
 from mmc_fast.model.resolution import MetModel
@@ -53,7 +53,7 @@ def _on_flat_columns(
         given = replace(
             given, columns={at: in_cms_coding(at.field, each, coding) for at, each in given.columns.items()}
         )
-    Checks(model, request.settings.resolution_scale, request.objects).warn(given)
+    Checks(model, request.settings, request.objects).enforce(given)
     columns = request.calculate(given, model, allowance(threads).threads)  # the cores are those of the worker
     vectors = {
         output.name + suffix: {each: columns.pop(f"{output.name}_{each}{suffix}") for each in output.components}

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mmc_fast.calculations.variation import Variation
-from mmc_fast.errors import InputError, warn
+from mmc_fast.errors import InputError
 from mmc_fast.inputs.containers import AnyColumn, Container, Values, as_column, check_indexes, is_awkward, is_lazy
 from mmc_fast.inputs.replacements import resolve_variation, vertex_within_met
 from mmc_fast.inputs.resolve import momentum_fields, optional_fields, resolve
@@ -34,7 +34,7 @@ def gather(
     of_jets = {f"jets[{i}].{field}": value for i, group in enumerate(groups) for field, value in group.items()}
     check_indexes({**values, **of_jets})
     columns = _columns(values | _jet_sums(groups, met_sigma), objects)
-    _warn_of_deeper_lists(columns)
+    _check_depth(columns)
     for place, value in redundant.items():
         in_use = [each for at, each in columns.items() if (at.object, at.variation) == (place.object, place.variation)]
         if (column := _comparable(value, in_use)) is not None:
@@ -111,13 +111,13 @@ def _extra_column(place: Place, column: AnyColumn, objects: Objects, axes_of: Ma
     return column
 
 
-def _warn_of_deeper_lists(columns: Mapping[Place, AnyColumn]) -> None:
+def _check_depth(columns: Mapping[Place, AnyColumn]) -> None:
     axes = max(1, *(column.ndim for place, column in columns.items() if not place.variation))
     for place, column in columns.items():
         if column.ndim > axes and is_awkward(column):
-            warn(
-                f"{place} has a list where the pair has one value, so every output is repeated for each of its"
-                " entries; take it from the leg that was chosen, not from a whole collection"
+            raise InputError(
+                f"{place} has a list where the pair has one value, so every output would be repeated for each of"
+                " its entries; take it from the leg that was chosen, not from a whole collection"
             )
 
 

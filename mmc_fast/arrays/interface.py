@@ -15,7 +15,7 @@ from mmc_fast.calculations.variation import Variation, check_variations
 from mmc_fast.checks import check_choice, check_number, check_threads
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.containers import Fields
-from mmc_fast.inputs.plausibility import Checks
+from mmc_fast.inputs.mistakes.checks import Checks
 from mmc_fast.kernels import distribution
 from mmc_fast.model.assembly import assemble
 from mmc_fast.model.decay_modes import CODINGS
@@ -55,7 +55,7 @@ def reconstruct(
             `energy`. Pass a mass of None if it was not measured. NanoAOD's spellings are understood, and one number
             can stand for a whole column.
         met: The missing transverse momentum, as `x` and `y` or as `pt` and `phi`. Its covariance is `cov_xx`, `cov_xy`
-            and `cov_yy`, or a 2×2 matrix `cov`. The covariance may be zero.
+            and `cov_yy`, or a 2×2 matrix `cov`.
         method: "fast" is for analysis, and "paper" is the scan as it was published.
         threads: How many cores to use. The default is all that are allowed, or one inside a worker thread or process.
             The results do not depend on it.
@@ -79,7 +79,7 @@ def reconstruct(
 
     Raises:
         InputError: If a field is missing, if lengths differ, or if a setting is out of range or belongs to the other
-            method. A single event's values never raise it. Input that looks mistaken, such as MeV, gives a warning.
+            method. Also if many events prove a mistake, such as MeV. A single event's values never raise it.
     """
     check_variations(variations := variations or {})
     check_choice("length_units", length_units, LENGTH_UNITS)
@@ -128,7 +128,7 @@ def mass_distribution(
     if given.count != 1:
         raise InputError(f"mass_distribution takes one event, but the fields have {given.count}; index them first")
     event = assemble(given, _model(met_sigma))
-    Checks(_model(met_sigma), request.settings.resolution_scale).warn(given)
+    Checks(_model(met_sigma), request.settings).enforce(given)
     return distribution.mass_distribution(event, request.settings, _checked_bins(bins))
 
 

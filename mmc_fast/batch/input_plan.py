@@ -5,7 +5,7 @@ import fnmatch
 import functools
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import awkward as ak
@@ -25,14 +25,15 @@ from mmc_fast.files.formats import format_of, writer_for
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema, Table, sliced
-from mmc_fast.inputs.units import ROWS_EXAMINED
+from mmc_fast.inputs.mistakes.evidence import ROWS_EXAMINED
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.choosing import lost_pairs
 from mmc_fast.layouts.chunk_reader import ChunkReader
 from mmc_fast.layouts.detection import open_input
 from mmc_fast.layouts.first_rows import check_first_rows, first_rows
 from mmc_fast.layouts.mapping import map_chunk
-from mmc_fast.layouts.shift_notes import shift_notes
+from mmc_fast.layouts.shift_checks import ShiftChecks
+from mmc_fast.layouts.shifted_columns import shifted_columns
 from mmc_fast.layouts.shifts import Shift, find_shifts, matching
 from mmc_fast.model.events import Columns, InputColumns
 
@@ -52,25 +53,28 @@ class InputPlan:
         self.binding = bind(table, config.reading, config.request.objects)
         self.layout_name = self.binding.layout.name
         self.description = self.binding.describe(table)
+        self.identification = self.binding.identification_texts
         self.remarks: list[str] = []  # on the columns; `notes` are on the events, and may grow with each chunk
         self.losses = Counter[str]()  # see `lost_pairs`; they are counted only until an event has a pair
         self._counts_losses = True
         self.shifts = self._chosen_shifts() if config.shifts else []
         shifted = [name for shift in self.shifts for name in shift.stored]
         ids = [table.members.get(name, (name,))[0] for name in self.binding.ids]
-        kept = self._kept(ids)
+        named = self._matched(pattern for pattern in config.keep if pattern != "*")
+        wanted = {*ids, *self._matched(config.keep)}
+        kept = [name for name in table.columns if name in wanted]
         readable = list(filter(table.can_read, kept))
         self._check_objects(final)
 
         # All of a small file is read at this point, and not again.
         examined = [name for name in readable if name in ids or table.rows <= ROWS_EXAMINED]
         self._first = first_rows(table, self.binding, [*examined, *shifted])
-        self.notes = check_first_rows(
-            table, self.binding, self._first, config.request.settings.resolution_scale, self.shifts
-        )
+        self.notes = check_first_rows(table, self.binding, self._first, config.request.settings, self.shifts)
         self._listed_ids = [name for name in readable if name in ids and _is_list_of_one(self._first[name])]
         holdable = {*writer_for(final).holdable(table, readable), *self._listed_ids}
         self._carried = [name for name in kept if name in holdable]
+        if lost := sorted(named - holdable):
+            raise InputError(_why_not_kept(lost, table, final))
         if left := sorted(set(kept) - holdable):
             self.remarks.append(
                 f"these columns are not carried into the output, as they cannot be read or {format_of(final)} cannot"
@@ -116,7 +120,10 @@ class InputPlan:
     def _chosen_shifts(self) -> list[Shift]:
         stored = find_shifts(self.binding, self.table.names)
         shifts = {shift.suffix: shift for shift in matching(stored, self.config.shifts)}
-        self.remarks += shift_notes(self.binding, self.table.names, list(shifts.values()), self.config.shifts)
+        checks = ShiftChecks(self.binding, self.table.names, list(shifts.values()), self.config.shifts)
+        if faults := checks.faults():
+            raise InputError(faults[0])
+        self.remarks += checks.notes()
         if absent := [suffix for suffix in self.config.common_shifts if suffix not in shifts]:
             listing = first_few([suffix.lstrip("_") for suffix in absent], MOST_LISTED)
             self.remarks.append(f"an input lacks the shifts {listing}, so they hold its nominal results")
@@ -125,18 +132,19 @@ class InputPlan:
             self.remarks.append(f"an input has no shift that matches {unmatched[0]!r}, so its output has none")
         return [shifts[suffix] for suffix in sorted(shifts)]
 
-    def _kept(self, ids: list[str]) -> list[str]:
+    def _matched(self, patterns: Iterable[str]) -> set[str]:
+        """Return the columns that these patterns of --keep match."""
         # A split object's leaves answer to their whole path, and to the object's name.
         paths = {name: name for name in self.table.columns}
         paths |= {path: place[0] for path, place in self.table.members.items() if len(place) == 1}
-        wanted = set(ids)
-        for pattern in self.config.keep:
+        wanted = set[str]()
+        for pattern in patterns:
             matches = [path for path in paths if path == pattern or fnmatch.fnmatchcase(path, pattern)]
             matches += [path for path in paths if "." in path and fnmatch.fnmatchcase(path, f"{pattern}.*")]
             if not matches:
                 raise InputError(f"--keep {pattern!r} matches no column{nearest(pattern, paths)}; correct it")
             wanted.update(paths[path] for path in matches)
-        return [name for name in self.table.columns if name in wanted]
+        return wanted
 
     def _check_objects(self, final: str) -> None:
         others = self.table.other_objects()
@@ -179,7 +187,7 @@ class InputPlan:
 
         inputs = {name: reader.read(name, exact=True) for name in binding.columns}
         nominal = {name: results[name] for name in _named(self.config, request.empty(), self._no_positions)}
-        changes = ((each.suffix, each.columns(lambda name: reader.read(name, exact=True))) for each in self.shifts)
+        changes = ((each.suffix, shifted_columns(each, reader)) for each in self.shifts)
         return Recalculation(inputs, nominal, calculate, types_matter=True).results(changes)
 
 
@@ -188,6 +196,7 @@ class BlankInputPlan:
 
     layout_name = ""
     description = None
+    identification = ()
     rows = 0
 
     def __init__(self, config: RunConfig, table: Table, fingerprint: Document, like: Schema | None) -> None:
@@ -214,6 +223,15 @@ def _empty_results(config: RunConfig, positions: Columns, shifts: Sequence[str])
     if clashes := shifted.keys() & results.keys():
         raise InputError(f"two outputs would both be named {min(clashes)!r}; rename the variation, or drop that shift")
     return results | shifted
+
+
+def _why_not_kept(lost: list[str], table: Table, final: str) -> str:
+    if unreadable := [name for name in lost if not table.can_read(name)]:
+        return f"--keep names {first_few(unreadable, MOST_LISTED)}, which cannot be read; narrow --keep"
+    cure = (
+        "narrow --keep" if format_of(final) == "parquet" else "write Parquet, which holds any column, or narrow --keep"
+    )
+    return f"--keep names {first_few(lost, MOST_LISTED)}, which {format_of(final)} cannot hold; {cure}"
 
 
 def _is_list_of_one(column: StoredColumn) -> bool:

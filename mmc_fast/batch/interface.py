@@ -35,12 +35,13 @@ from mmc_fast.status import Status
 from mmc_fast.traps import without_traps
 
 LIKELY_CAUSES = {
-    Status.NO_PAIR: "check --channel, the cuts and --charge",
+    Status.NO_PAIR: "check --channel, the cuts, --charge and the identification",
     Status.UNKNOWN_PDG_ID: "the legs' types must be 11, 13 or 15, and a prompt leg a lepton; if the file has codes of"
     ' its own, translate them in a layout, as in pdg_id = { column = "kind1", codes = { 1 = 13, 2 = 11, 3 = 15 } }',
     Status.INVALID_LEG: "check the columns and units for the legs",
     Status.INVALID_MET: "check the columns and units for MET, or choose another --met",
     Status.INVALID_COVARIANCE: "the file's covariance may not be filled; state a resolution with --met-sigma",
+    Status.LEGS_OVERLAP: "both legs are one particle; check their columns, or raise --min-delta-r",
     Status.NO_SOLUTION: "the MET resolution may be too small",
 }
 
@@ -67,6 +68,8 @@ def run(
     met_cov: str | None = None,
     met_sigma: float | MetModel | None = None,
     cuts: str | Iterable[str] | None = None,
+    identification: bool = True,
+    signed_dxy: bool = False,
     charge: Charge | None = "opposite",
     min_delta_r: float | None = MIN_DELTA_R,
     index: Sequence[str] | None = None,
@@ -83,9 +86,9 @@ def run(
 ) -> Report:
     """Add masses to files, as `mmc-fast run` does.
 
-    Each keyword does what the command's flag of that name does, and `cuts` stands for `--cut`. The keywords from
-    `method` on are the settings of `reconstruct`. `met_sigma` may be a `MetModel`, and `variations` name columns where
-    `reconstruct` would take arrays.
+    Each keyword does what the command's flag of that name does, but `cuts` stands for `--cut`, and
+    `identification=False` for `--no-identification`. The keywords from `method` on are the settings of `reconstruct`.
+    `met_sigma` may be a `MetModel`, and `variations` name columns where `reconstruct` would take arrays.
 
     Args:
         inputs: One or more ROOT, Parquet or CSV inputs. Each is a path, a glob, a URL, "file.root:tree", a Parquet
@@ -106,7 +109,7 @@ def run(
     reading = InputOptions.of(
         layout=layout, channel=channel, units=units, met=met, met_cov=met_cov, met_sigma=met_sigma, cuts=cuts,
         charge=charge, min_delta_r=min_delta_r, index=index, taus=taus, rank_by=rank_by, b_tag=b_tag,
-        variations=variations,
+        variations=variations, identification=identification, signed_dxy=signed_dxy,
     )  # fmt: skip
     config = RunConfig(
         request=Request.of(keywords, reading.variations),

@@ -128,7 +128,8 @@ def _write(config: RunConfig, task: FileTask, plan: InputPlan | BlankInputPlan, 
 
 def output_schema(config: RunConfig, task: FileTask, plan: InputPlan | BlankInputPlan) -> Schema:
     compression = None if task.merged_into else config.compression
-    return replace(plan.schema, record=config.record([plan.fingerprint], plan.layout_name), compression=compression)
+    record = config.record([plan.fingerprint], plan.layout_name, plan.identification)
+    return replace(plan.schema, record=record, compression=compression)
 
 
 def calculate(

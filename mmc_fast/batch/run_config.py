@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
 from mmc_fast._version import __version__
@@ -57,7 +58,12 @@ class RunConfig:
         width = columns_read + (self.result_count + more_results) // RESULTS_FOR_A_VALUE[str(format_of(output))]
         return self.chunk_size or min(USUAL_CHUNK, max(VALUES_IN_A_CHUNK // max(width, 1), 1))
 
-    def record(self, fingerprints: list[Document], layout_name: str) -> str:
+    def would_make(self, record: Document, fingerprints: list[Document]) -> bool:
+        """Return whether this run would give these inputs this record. What it finds in them is taken from there."""
+        ours = self.record(fingerprints, record.get("layout", ""), record.get("identification", ()))
+        return bool(record == json.loads(ours))
+
+    def record(self, fingerprints: list[Document], layout_name: str, identification: Sequence[str]) -> str:
         """Return the record that an output carries. Two outputs with equal records have equal columns."""
         layout, calibration = self.reading.layout, self.request.settings.calibration
         digest = calibration and hashlib.sha256(calibration.to_text().encode()).hexdigest()
@@ -68,6 +74,7 @@ class RunConfig:
                 "settings": self.request.setting_values() | {"calibration": digest},
                 "input_options": asdict(self.reading) | {"layout": layout and layout.text},
                 "layout": layout_name,
+                "identification": identification,
                 "keep": self.keep,
                 "keep_objects": self.keep_objects,
                 "prefix": self.prefix,

@@ -10,7 +10,7 @@ from mmc_fast.files.faults import FileError, naming
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import open_input
-from mmc_fast.layouts.shift_notes import shift_notes
+from mmc_fast.layouts.shift_checks import ShiftChecks
 from mmc_fast.layouts.shifts import Shift, find_shifts, matching
 
 MOST_LISTED = 10
@@ -56,5 +56,6 @@ def _shifts_of(config: RunConfig, source: Source, notes: dict[str, list[str]]) -
         shifts = find_shifts(binding := bind(table, config.reading, config.request.objects), table.names)
         for pattern in config.shifts:
             if not (notes.get(pattern) or matching(shifts, [pattern])):
-                notes[pattern] = shift_notes(binding, table.names, [], [pattern])
+                checks = ShiftChecks(binding, table.names, [], [pattern])
+                notes[pattern] = [*checks.faults(), *checks.notes()]
         return shifts

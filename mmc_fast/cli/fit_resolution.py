@@ -60,7 +60,7 @@ def execute(arguments: argparse.Namespace) -> None:
     )
     fits, errors = {}, []
     for trial, given in read_trials(sources, options, arguments.kind).items():
-        label = f"{trial.met}, {trial.kind}" if trial.met else trial.kind
+        label = str(trial)
         try:
             likelihood = Likelihood(given, trial.kind, settings, allowance(None).threads)
             fit = likelihood.fit()
@@ -76,10 +76,11 @@ def execute(arguments: argparse.Namespace) -> None:
     for error_text in errors:
         print(error_text)
     best = max(fits, key=lambda label: fits[label][2].log_likelihood)
-    trial, _, fit = fits[best]
+    trial, likelihood, fit = fits[best]
     chosen = [f"--met {trial.met}"] if trial.met else []
     chosen += [f"--met-cov {options.met_cov}"] if options.met_cov and fit.kind == "scale" else []
-    print(f"Use: {' '.join([*chosen, _flag(fit)])}")
+    if not likelihood.is_doubtful:
+        print(f"Use: {' '.join([*chosen, _flag(fit)])}")
     if picture:
         style.save(resolution.figure({label: each[1:] for label, each in fits.items()}, best), picture)
 

@@ -30,6 +30,8 @@ INPUT_OPTIONS = (
     "met",
     "met_cov",
     "cuts",
+    "identification",
+    "signed_dxy",
     "charge",
     "min_delta_r",
     "index",
@@ -81,9 +83,15 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
         help="a model of the MET resolution, such as p0=2,p1=0.5; further keys are jet_noise, jet_stochastic,"
         " jet_constant and jet_min_pt",
     )
+    group.add_argument(
+        "--signed-dxy",
+        action="store_const",
+        const=True,
+        help="the leptons' dxy has its true sign, so the spins may use it; in older NanoAOD it does not",
+    )
     group = parser.add_argument_group(
         "choosing the pair from lists of particles",
-        "The pair with the largest sum of pT is taken, or of --rank-by.",
+        "Particles must pass a loose identification. The pair with the largest sum of pT is taken, or of --rank-by.",
     )
     group.add_argument(
         "--cut",
@@ -92,6 +100,13 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
         metavar="CUT",
         help="a condition that the particles or the event must pass, such as 'pt>20',"
         " 'tau.abs_eta<2.3' or 'HLT_A || HLT_B'; repeatable",
+    )
+    group.add_argument(
+        "--no-identification",
+        dest="identification",
+        action="store_const",
+        const=False,
+        help="do not apply the layout's identification; a --cut on the same quantity replaces just that part of it",
     )
     group.add_argument(
         "--rank-by",

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmc_fast.errors import InputError
 from mmc_fast.files.columns import Chunk
-from mmc_fast.files.faults import naming
+from mmc_fast.files.faults import FileError, naming
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Table
 from mmc_fast.fitting.likelihood import MOST_EVENTS, Kind, jet_terms
@@ -35,6 +35,9 @@ class Trial(NamedTuple):
     met: str | None  # None if the layout has only one
     kind: Kind
 
+    def __str__(self) -> str:
+        return f"{self.met}, {self.kind}" if self.met else self.kind
+
 
 def read_trials(sources: list[Source], options: InputOptions, kind: Kind | None) -> dict[Trial, InputColumns]:
     """The first pairs of the inputs, as each trial needs them. With no `kind`, that is "sigma" and "scale"."""
@@ -44,12 +47,9 @@ def read_trials(sources: list[Source], options: InputOptions, kind: Kind | None)
         with open_input(source, options.layout) as table, naming(source):
             if table.is_blank:
                 continue
-            bindings = _bindings(table, options, kind)
+            bindings = _checked(table, _bindings(table, options, kind))
             if parts and bindings.keys() != parts.keys():
                 raise InputError("it has other METs than the first input; fit each in a command of its own")
-            notes = [text for binding in bindings.values() for text in check_first_rows(table, binding).texts]
-            for text in dict.fromkeys(notes):
-                note(f"{source}: {text}")
             columns = list(dict.fromkeys(name for binding in bindings.values() for name in binding.columns))
             for chunk in table.chunks(columns, ROWS_AT_ONCE):
                 for trial, binding in bindings.items():
@@ -82,6 +82,25 @@ def _bindings(table: Table, options: InputOptions, kind: Kind | None) -> dict[Tr
     if not bindings:
         raise errors[0]
     return bindings
+
+
+def _checked(table: Table, bindings: dict[Trial, Binding]) -> dict[Trial, Binding]:
+    """Return the trials whose first rows pass the checks. One may fail by itself, as for an unfilled covariance."""
+    passed, notes, errors = {}, list[str](), []
+    for trial, binding in bindings.items():
+        try:
+            notes += check_first_rows(table, binding).texts
+            passed[trial] = binding
+        except FileError:
+            raise
+        except InputError as error:
+            errors.append(error)
+            notes.append(f"{trial} is left out, since {error}")
+    if not passed:
+        raise errors[0]
+    for text in dict.fromkeys(notes):
+        note(f"{table.source}: {text}")
+    return passed
 
 
 def _pairs(binding: Binding, table: Table, chunk: Chunk) -> InputColumns:

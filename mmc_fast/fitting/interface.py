@@ -10,7 +10,7 @@ from mmc_fast.checks import check_choice
 from mmc_fast.errors import InputError, warn
 from mmc_fast.fitting.likelihood import Kind, Likelihood, ResolutionFit, jet_terms
 from mmc_fast.inputs.containers import Container, Fields
-from mmc_fast.inputs.plausibility import Checks
+from mmc_fast.inputs.mistakes.checks import Checks
 from mmc_fast.model.objects import JETS, MET
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.resources import allowance
@@ -32,7 +32,7 @@ def fit_resolution(
 ) -> ResolutionFit:
     """Find the MET resolution that makes these τ pairs most likely. It needs no truth, so it works on collisions.
 
-    It uses up to 30,000 valid events. A few percent of fake τs do no harm, but more background makes σ too large.
+    It uses up to 30,000 valid events. It allows for fakes, whose MET has nothing to do with the legs.
 
     Args:
         tau1, tau2, met: The events, as for `reconstruct`. The keywords that are not listed here are also as there.
@@ -45,8 +45,8 @@ def fit_resolution(
         A `ResolutionFit`. Pass its `options` to `reconstruct` to use the result.
 
     Raises:
-        InputError: If the events allow any resolution, however large. That happens if the covariance is zero or in the
-            wrong unit.
+        InputError: If so many of the events are W or top decays that σ would be too large. Also if they allow any
+            resolution, as when the covariance is zero.
     """
     settings = Settings.of(**keywords)
     check_choice("kind", kind, get_args(Kind))
@@ -60,7 +60,7 @@ def fit_resolution(
     has_sigma = all(Container("jets", each, JETS.accepted).find("sigma") is not None for each in groups)
     columns |= jet_terms(has_sigma, lambda unit: gather(sources, unit, groups, {}))
     given = flatten(columns)
-    Checks(None).warn(given)
+    Checks(None, settings).enforce(given)
     likelihood = Likelihood(given, kind, settings, allowance(threads).threads)
     fit = likelihood.fit()
     for note in likelihood.notes:

@@ -8,10 +8,11 @@ import numpy as np
 
 from mmc_fast.calculations.mass import MASS
 from mmc_fast.errors import InputError
+from mmc_fast.fitting.background import DOUBT, may_be_background
 from mmc_fast.fitting.maximum import maximise
 from mmc_fast.inputs.containers import AnyColumn
 from mmc_fast.model.assembly import assemble
-from mmc_fast.model.events import LEGS, Columns, Events, InputColumns, Place
+from mmc_fast.model.events import Columns, Events, InputColumns, Place
 from mmc_fast.model.objects import COVARIANCE
 from mmc_fast.model.resolution import MetModel, covariance
 from mmc_fast.printing import Printable
@@ -25,11 +26,8 @@ FEWEST_EVENTS, MOST_EVENTS = 20, 30_000  # more would take longer, and add nothi
 JET_TERMS = {name: MetModel(0, **{name: 1.0}) for name in ("jet_stochastic", "jet_constant")}
 OWN_JET_SIGMA = "sigma"  # stands for those terms where the jets bring their own σ
 JET_PARTS = {term: f"jets by {term}" for term in (*JET_TERMS, OWN_JET_SIGMA)}  # under which their sums are kept
-FAKE_SHARES = (1e-5, 0.1)  # the limits of their fitted share
+FAKE_SHARES = (1e-5, 0.6)  # the limits of their fitted share
 FAKE_REACH = 5.0  # times the median MET
-# A fit has taken a W's neutrino for an error if σ is above this in GeV and as a share of the median MET, and if many
-# events have a leg whose transverse mass with MET is near the W's.
-SUSPECT_SIGMA, SUSPECT_SIGMA_OVER_MET, W_LIKE_MT, W_LIKE_SHARE = 35.0, 0.35, 70.0, 0.45
 
 
 def jet_terms(has_sigma: bool, summed: Callable[[MetModel], dict[Place, AnyColumn]]) -> dict[Place, AnyColumn]:
@@ -97,7 +95,8 @@ class Likelihood:
         self._jets = {term: {name: taken(Place(part, name)) for name in COVARIANCE} for term, part in terms.items()}
         self._fakes = self._fake_log_likelihood()
         self._known: dict[tuple[tuple[str, float], ...], float] = {}
-        self.notes: list[str] = []
+        self.is_doubtful = may_be_background(self.events)
+        self.notes = [DOUBT] if self.is_doubtful else []
 
     def _free_names(self) -> list[str]:
         """Return the names of the terms to fit: those that the events can tell from the others."""
@@ -156,29 +155,13 @@ class Likelihood:
         values, errors = maximise(self, self._free_names())
         if len(values) == 1 and not any(value > errors[name] for name, value in values.items()):
             self.notes.append("the fitted resolution is at its limit, zero; are these events at generator level?")
-        if (share := self._w_like_share(values)) > W_LIKE_SHARE:
-            self.notes.append(
-                f"these events look like W or top decays: {share:.0%} have a leg whose transverse mass with MET is"
-                f" above {W_LIKE_MT:.0f} GeV. The fit takes their neutrinos for errors, so the resolution is too wide;"
-                " fit events that are mostly τ pairs, such as simulated Z or H"
-            )
         return ResolutionFit(self.kind, values, errors, self.events.count, self(values) / self.events.count)
-
-    def _w_like_share(self, values: Mapping[str, float]) -> float:
-        """Return the share of events with a high transverse mass, or zero if the fitted resolution is not suspect."""
-        fitted, x, y = self.covariance(values), self.events["met"]["x"], self.events["met"]["y"]
-        sigma, met = np.sqrt(np.median(fitted["cov_xx"] + fitted["cov_yy"]) / 2), np.hypot(x, y)
-        if sigma < max(SUSPECT_SIGMA, SUSPECT_SIGMA_OVER_MET * np.median(met)):
-            return 0.0
-        legs = (self.events[name] for name in LEGS)
-        mt2 = [2 * leg["pt"] * (met - x * np.cos(leg["phi"]) - y * np.sin(leg["phi"])) for leg in legs]
-        return float(np.mean(np.maximum(*mt2) > W_LIKE_MT**2))
 
     def _usable(self, events: Events) -> np.ndarray:
         """Return the rows to fit. They are spread evenly over the events, whose order may mean something."""
         rows = np.arange(events.count)[:: max(events.count // (20 * MOST_EVENTS), 1)]
         status = MASS.run(events.take(rows), self._settings, self._threads)["status"]
-        rows = rows[status & int(Status.NO_RESULT | Status.LEGS_OVERLAP) == 0]
+        rows = rows[status & int(Status.NO_RESULT) == 0]
         if len(rows) < FEWEST_EVENTS:
             raise InputError(
                 f"only {len(rows)} events have a valid pair and MET, and the fit needs {FEWEST_EVENTS};"

@@ -5,16 +5,15 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from mmc_fast.checks import check_number
-from mmc_fast.constants import ELECTRON, LARGEST_MOMENTUM, MUON, UNKNOWN_MASS
+from mmc_fast.constants import ELECTRON, MUON, UNKNOWN_MASS
 from mmc_fast.errors import InputError, warn
 from mmc_fast.inputs.containers import Container, Values, as_column, attribute
 from mmc_fast.model.assembly import NO_MASS
-from mmc_fast.model.decays import PERIGEE
+from mmc_fast.model.decays import DXY, PERIGEE
 from mmc_fast.model.events import LEGS, Place
 from mmc_fast.model.fields import by_name
 from mmc_fast.model.objects import COVARIANCE, MASS_OBJECTS, Objects, PhysicsObject
-from mmc_fast.model.resolution import MetModel
+from mmc_fast.model.resolution import MetModel, check_sigma
 
 MATRIX_NAMES = ("cov", "covariance")
 WITH_OWN_RULES = ("pdg_id", "decay_mode", *COVARIANCE)  # of the legs and of MET
@@ -79,7 +78,7 @@ def _extra_fields(kind: PhysicsObject, container: Container) -> Values:
     covered = ("mass", *WITH_OWN_RULES) if kind.name in MASS_OBJECTS else ("mass",)
     names, cure = [row.name for row in kind.fields if row.name not in covered], "the outputs that you asked for need it"
     if "d0" in names and (container.find("ip_x") is not None or container.find("z0") is None):
-        names = [name for name in names if name not in by_name(*PERIGEE)]  # it would not be used
+        names = [name for name in names if name not in by_name(*PERIGEE, DXY)]  # it would not be used
     required = {name: container.get(name, cure) for name in names if name not in kind.defaults}
     return required | optional_fields(container, [name for name in names if name in kind.defaults])
 
@@ -145,7 +144,7 @@ def _resolution_fields(met: Container, met_sigma: object) -> Values:
     if isinstance(met_sigma, MetModel):
         return {"sum_et": met.get("sum_et", "p1 of the MetModel needs it")} if met_sigma.p1 else {}
     if (sigma := as_column("met_sigma", met_sigma)).ndim == 0:
-        check_number("met_sigma", sigma.item(), 0, LARGEST_MOMENTUM)
+        check_sigma(sigma.item())
     return {"sigma": met_sigma}
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import cast
 
+from mmc_fast.constants import TAU
 from mmc_fast.errors import InputError
 from mmc_fast.files.table import Table
 from mmc_fast.inputs.replacements import resolve_variation
@@ -13,6 +14,7 @@ from mmc_fast.inputs.resolve import optional_fields, resolve
 from mmc_fast.layouts.cones import add_cones
 from mmc_fast.layouts.cuts import KINEMATIC, Cut
 from mmc_fast.layouts.detection import detect_layout
+from mmc_fast.layouts.identification import applied
 from mmc_fast.layouts.layout import UNITS, Layout, Note, Section
 from mmc_fast.layouts.mets import with_stored_met
 from mmc_fast.layouts.names import ColumnNames, family
@@ -20,10 +22,13 @@ from mmc_fast.layouts.options import InputOptions
 from mmc_fast.layouts.section_fields import Reading, SectionFields
 from mmc_fast.layouts.sections import fields_of, section_for, with_other_taus
 from mmc_fast.layouts.selection import Index, cuts_by_object, indexes, ranking
+from mmc_fast.model.coordinates import CARTESIAN, MET_CARTESIAN, POLAR
 from mmc_fast.model.events import LEGS, Place
 from mmc_fast.model.fields import Field
 from mmc_fast.model.objects import JETS, MASS_OBJECTS, Objects
 from mmc_fast.model.resolution import MetModel
+
+COORDINATES = {*POLAR, *CARTESIAN, *MET_CARTESIAN}
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,7 @@ class Binding:
     readings: dict[Place, Reading]
     redundant: dict[Place, Reading]  # a vector's second set of coordinates, which only the first rows' check reads
     cuts: dict[str, tuple[Cut, ...]]  # of each object. Leg 1 also has those on the whole event.
+    identification: dict[str, tuple[Cut, ...]]  # those of its cuts that the layout adds
     index: tuple[Index, ...]
     ids: tuple[str, ...]
     notices: tuple[str, ...] = ()
@@ -50,7 +56,17 @@ class Binding:
     def describe(self, table: Table) -> str:
         tree = f"tree {table.tree}, " if table.tree else ""
         met = f", MET {self.met_name}" if len(self.layout.mets) > 1 else ""
-        return f"{tree}layout {self.layout.name} ({'given' if self.options.layout else 'detected'}){met}"
+        identification = f"; {self.describe_identification()}" if self.chosen else ""
+        return (
+            f"{tree}layout {self.layout.name} ({'given' if self.options.layout else 'detected'}){met}{identification}"
+        )
+
+    @property
+    def identification_texts(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(str(cut) for cuts in self.identification.values() for cut in cuts))
+
+    def describe_identification(self) -> str:
+        return f"identification: {', '.join(self.identification_texts) or 'none'}"
 
     @functools.cached_property
     def nominal(self) -> "Binding":
@@ -74,6 +90,11 @@ class Binding:
     def momentum_column(self, name: str) -> str:
         """Return the column of the first component of an object's momentum."""
         return str(next(each.source for place, each in self.readings.items() if place.object == name))
+
+    def momentum_columns(self, name: str) -> set[str]:
+        """Return the columns of an object's nominal momentum, without its mass."""
+        own = (each for place, each in self.readings.items() if place.object == name and not place.variation)
+        return {each.source for each in own if each.row.name in COORDINATES and isinstance(each.source, str)}
 
 
 def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -> Binding:
@@ -107,6 +128,8 @@ def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -
     for name, variation in options.variations.items():
         values |= resolve_variation(name, variation, objects, containers, values)
     readings = cast(dict[Place, Reading], values | (_jets(layout, model, columns) if model else {}))
+    cuts = cuts_by_object(sections, options, columns)
+    identification = {name: _identification(name, sections[name], cuts[name], options, columns) for name in sections}
     binding = Binding(
         layout=layout,
         options=options,
@@ -115,7 +138,8 @@ def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -
         met_model=model,
         readings={place: each for place, each in readings.items() if place.role != "redundant"},
         redundant={place: each for place, each in readings.items() if place.role == "redundant"},
-        cuts=cuts_by_object(sections, options, columns),
+        cuts={name: (*cuts[name], *identification[name]) for name in sections},
+        identification=identification,
         index=indexes(options, columns),
         ids=columns.ids(layout.ids),
     )
@@ -127,8 +151,28 @@ def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -
         for note in notes
         if note.when and (subject := columns.find(note.when.subject))
     ]
-    notices += [*_borrowed_columns(binding), *(note.text for note in notes if not note.when)]
+    _check_not_borrowed(binding, columns)
+    notices += [*_unsigned_impacts(binding), *(note.text for note in notes if not note.when)]
     return replace(binding, notes=tuple(waiting), notices=tuple(notices))
+
+
+def _identification(
+    name: str, section: Section, own_cuts: tuple[Cut, ...], options: InputOptions, columns: ColumnNames
+) -> tuple[Cut, ...]:
+    is_chosen_by_the_user = options.index and name in LEGS
+    if is_chosen_by_the_user or not options.identification:
+        return ()
+    return tuple(applied(section.identification, columns.find, own_cuts))
+
+
+def _unsigned_impacts(binding: Binding) -> Iterator[str]:
+    for leg in LEGS:
+        dxy = binding.readings.get(Place(leg, "dxy"))
+        if dxy and binding.sections[leg].entries["pdg_id"] != TAU and Place(leg, "d0") not in binding.readings:
+            yield (
+                f"the spins do without a lepton's {dxy.source}, since older NanoAOD gives it an arbitrary sign;"
+                " if yours has the true sign, add --signed-dxy"
+            )
 
 
 def _auxiliary(fields: SectionFields, options: InputOptions, in_use: dict[Place, object]) -> dict[Place, object]:
@@ -168,8 +212,8 @@ def _jets(layout: Layout, model: MetModel, columns: ColumnNames) -> dict[Place, 
     }
 
 
-def _borrowed_columns(binding: Binding) -> Iterator[str]:
-    """Yield a notice for a variation's column that is named like another object's. Its lists may be just as long."""
+def _check_not_borrowed(binding: Binding, columns: ColumnNames) -> None:
+    """Raise for a variation's column that is named like another object's. Its lists may be just as long."""
     layout, readings = binding.layout, binding.readings
     collections = {family(each.momentum_column) for each in (*layout.legs.values(), *layout.jets)}
     for place, (source, *_) in readings.items():
@@ -177,13 +221,13 @@ def _borrowed_columns(binding: Binding) -> Iterator[str]:
             continue
         own = binding.momentum_column(place.object) if binding.objects[place.object].is_particle else "MET"
         if layout.jagged:
-            is_borrowed = family(source) in collections - {family(own)}
+            is_borrowed = family(source) in collections - {family(own)} and columns.holds_lists(source)
         else:
             nominal = {leg: str(readings[at].source) for leg in LEGS if (at := Place(leg, place.field)) in readings}
             named_like = [leg for leg, column in nominal.items() if source.startswith(column)]
             is_borrowed = place.object in LEGS and bool(named_like) and place.object not in named_like
         if is_borrowed:
-            yield (
+            raise InputError(
                 f"{place} is read from {source}, which by its name belongs to another object than {own};"
                 " check the variation: tau1 is the first letter of --channel, and tau2 the second"
             )

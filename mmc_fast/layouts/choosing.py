@@ -58,7 +58,8 @@ def lost_pairs(reader: ChunkReader) -> dict[str, int]:
     }
     for leg in LEGS[:1] if _share_a_list(reader) else LEGS:
         for cut in binding.cuts[leg]:
-            left[f"the cut {cut} on the {binding.sections[leg].label}"] = pairs({leg: [cut]})
+            kind = "identification" if cut in binding.identification[leg] else "cut"
+            left[f"the {kind} {cut} on the {binding.sections[leg].label}"] = pairs({leg: [cut]})
     possible = pairs({})
     return {name: possible - count for name, count in left.items() if count < possible}
 

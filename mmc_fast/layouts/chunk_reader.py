@@ -41,6 +41,10 @@ class ChunkReader:
         self.lists = {name: lists_of(self.numbers[name]) for name in listed}
         check_shapes(binding, self.lists)
 
+    def with_columns(self, binding: Binding, columns: Chunk) -> "ChunkReader":
+        """Return a reader for the same chunk, with these columns in place of the stored ones."""
+        return ChunkReader(binding, self._table, self._chunk | columns)
+
     def _add_summary(self, member: PhysicsObject, place: Place, lists: Mapping[str, Reading]) -> None:
         """Add the summary's fields as if they were stored columns. Two legs from one collection share them."""
         assert member.summary
@@ -108,7 +112,11 @@ class ChunkReader:
 
     def legs(self, positions: Columns) -> list[Columns]:
         """Return the momenta of each event's legs."""
-        return [self.momentum(leg, lambda place: self.of_events(place, positions)) for leg in LEGS]
+        return [self.chosen(leg, positions) for leg in LEGS]
+
+    def chosen(self, name: str, positions: Columns) -> Columns:
+        """Return a particle's momentum in each event."""
+        return self.momentum(name, lambda place: self.of_events(place, positions))
 
     def picked(self, column: str, name: str, positions: Columns) -> Column:
         """Return any column of the chunk. If it holds lists, return the object's own entry of each."""
@@ -134,7 +142,8 @@ class ChunkReader:
 
     def converted(self, values: Numbers, reading: Reading) -> Numbers:
         """Return stored values in GeV or cm, with NaN for what is missing."""
-        hidden_by_scaling = SENTINELS if reading.factor != 1 and reading.row.is_component else ()
+        is_momentum = reading.row.is_component or reading.row.name == "pt"
+        hidden_by_scaling = SENTINELS if reading.factor != 1 and is_momentum else ()
         for sentinel in (*self.binding.layout.missing, *hidden_by_scaling) if reading.row.has_sentinel else ():
             values = where(values == sentinel, np.nan, values)
         if reading.factor == -1:  # a float32 stays one, so that it gives what a stored negative would

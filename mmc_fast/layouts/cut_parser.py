@@ -24,11 +24,20 @@ class _NoCut(Exception):
     pass
 
 
+class _OtherInRoot(Exception):
+    """A cut on bits that ROOT would read in another way."""
+
+
 def parse_cut(text: object) -> Cut:
     try:
         if not isinstance(text, str) or len(text) > LONGEST_CUT:
             raise _NoCut
         return _Parser(text).cut
+    except _OtherInRoot:
+        raise InputError(
+            f"ROOT would read the bits in the cut {text!r} in another way than Python; put brackets around a bit test"
+            " that you compare, as in '(Tau_id&16)==16', and join or negate bit tests with && and !, not with & and ~"
+        ) from None
     except (_NoCut, SyntaxError, RecursionError, MemoryError):
         raise InputError(
             f"cannot understand the cut {text!r}; compare a column with a number, as in 'tau.pt>20', 'abs(Tau_dz)<0.2'"
@@ -39,6 +48,7 @@ def parse_cut(text: object) -> Cut:
 class _Parser:
     def __init__(self, text: str) -> None:
         self._words, parts, position = dict[str, str](), [], 0
+        has_tilde = False
         while position < len(text.rstrip()):
             if not (match := TOKEN.match(text, position)):
                 raise _NoCut
@@ -47,19 +57,28 @@ class _Parser:
                 self._words[placeholder := f"w{len(self._words)}"] = TRUTHS.get(token, token)
                 token = placeholder
             parts.append(SPELLINGS.get(token, token))
-        self.cut = self._cut(ast.parse(" ".join(parts).strip(), mode="eval").body)
+            has_tilde |= token == "~"
+        self._has_tilde = has_tilde
+        self._code = " ".join(parts).strip()
+        self.cut = self._cut(ast.parse(self._code, mode="eval").body)
 
     def _cut(self, node: ast.expr) -> Cut:
         match node:
             case ast.BoolOp(operator, parts):
                 return Combination.of(isinstance(operator, ast.Or), map(self._cut, parts))
-            case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
+            case ast.UnaryOp(ast.Not() | ast.Invert() as operator, operand):
+                if isinstance(operator, ast.Invert) and self._has_tilde and self._gives_bits(operand):
+                    raise _OtherInRoot
                 return self._cut(operand).negated()
             case ast.BinOp(left, ast.BitOr() | ast.BitAnd() as operator, right) if not self._is_number(right):
                 if not (self._is_truth(left) or self._is_truth(right) or isinstance(operator, ast.BitOr)):
                     raise _NoCut  # of two columns, it might mean their common bits
+                if isinstance(operator, ast.BitAnd) and (self._gives_bits(left) or self._gives_bits(right)):
+                    raise _OtherInRoot
                 return Combination.of(isinstance(operator, ast.BitOr), map(self._cut, (left, right)))
             case ast.Compare(first, signs, others):
+                if any(self._gives_bits(each) and not self._is_in_brackets(each) for each in (first, *others)):
+                    raise _OtherInRoot  # it compares first
                 pairs = zip([first, *others], signs, others, strict=False)
                 return Combination.of(False, (self._comparison(*each) for each in pairs))
         condition = self._condition(node, ">", 0.0)
@@ -100,6 +119,19 @@ class _Parser:
     def _is_number(self, node: ast.expr) -> bool:
         node = node.operand if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.UAdd) else node
         return isinstance(node, ast.Name) and bool(re.fullmatch(NUMBER, self._words[node.id]))
+
+    def _gives_bits(self, node: ast.expr) -> bool:
+        """Return whether ROOT takes it for the bits that a mask leaves, and not for true or false."""
+        match node:
+            case ast.BinOp(_, ast.BitAnd(), right):
+                return self._is_number(right)
+            case ast.BinOp(left, ast.BitOr(), right):
+                return self._gives_bits(left) or self._gives_bits(right)
+        return False
+
+    def _is_in_brackets(self, node: ast.expr) -> bool:
+        before, after = self._code[: node.col_offset], self._code[node.end_col_offset :]
+        return before.rstrip().endswith("(") and after.lstrip().startswith(")")
 
     def _is_truth(self, node: ast.expr) -> bool:
         return not isinstance(node, ast.Name)

@@ -9,16 +9,19 @@ import numpy as np
 from mmc_fast.errors import InputError
 from mmc_fast.files.columns import Chunk, to_awkward, type_of
 from mmc_fast.files.table import Table
-from mmc_fast.inputs import units
-from mmc_fast.inputs.plausibility import Finding
-from mmc_fast.inputs.units import HIGHEST_MEDIAN, LARGEST_RATIO, LOWEST_MEDIAN, LOWEST_MET, ROWS_EXAMINED
+from mmc_fast.inputs.mistakes.evidence import ROWS_EXAMINED, Finding
+from mmc_fast.inputs.mistakes.sizes import typical_size
+from mmc_fast.inputs.mistakes.units import HIGHEST_USUAL_PT, LOWEST_PT
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.chunk_reader import ChunkReader
 from mmc_fast.layouts.layout import UNITS
 from mmc_fast.layouts.mapping import map_chunk
-from mmc_fast.layouts.notes import FEWEST_LATER_PAIRS, Notes
+from mmc_fast.layouts.notes import Notes
 from mmc_fast.layouts.shifts import Shift
-from mmc_fast.model.events import LEGS, InputColumns
+from mmc_fast.model.events import LEGS, Columns, InputColumns
+from mmc_fast.settings import Settings
+
+SAME_UNIT = 30.0  # the legs and MET differ by less than this factor, unless their units differ
 
 
 def first_rows(table: Table, binding: Binding, more: Iterable[str] = ()) -> Chunk:
@@ -30,21 +33,18 @@ def check_first_rows(
     table: Table,
     binding: Binding,
     chunk: Chunk | None = None,
-    resolution_scale: float = 1,
+    settings: Settings | None = None,
     shifts: Sequence[Shift] = (),
 ) -> Notes:
-    """Raise for a wrong type, or a unit that cannot be right. `chunk` is the `first_rows`, if they were read."""
+    """Raise for a column of the wrong type, or a proven mistake. `chunk` is the `first_rows`, if they were read."""
     chunk = chunk or first_rows(table, binding)
     _check_numeric(table, binding, chunk, [*binding.columns, *(name for shift in shifts for name in shift.stored)])
     numeric = {at: each for at, each in binding.redundant.items() if type_of(chunk[str(each.source)]).is_numeric}
     reader = ChunkReader(replace(binding, readings=binding.readings | numeric), table, chunk)
-    given, notes = map_chunk(reader), Notes(binding, resolution_scale, shifts)
+    given, notes = map_chunk(reader), Notes(binding, settings or Settings(), shifts)
     candidates = _before_the_choice(reader, given)
-    if findings := notes.add_findings(candidates):
-        _check_units(binding, candidates, findings[0])
-    # Lengths and shifts are judged for the pairs alone, however few those are.
-    has_lengths = any(each.row.dimension == "length" for each in binding.readings.values())
-    notes.add_chunk(reader, given, 1 if has_lengths or shifts else FEWEST_LATER_PAIRS)
+    notes.add_findings(_with_the_flag(binding, candidates, each) for each in notes.checks.of_units(candidates))
+    notes.add_chunk(reader, given, fewest_pairs=1)
     return notes
 
 
@@ -53,9 +53,7 @@ def _before_the_choice(reader: ChunkReader, given: InputColumns) -> InputColumns
     columns, chosen = dict(given.columns), reader.binding.chosen
     with np.errstate(all="ignore"):
         for place in given.columns.keys() & reader.readings.keys():
-            if reader.binding.layout.jagged and reader.readings[place].row.dimension == "length":
-                del columns[place]  # a fake's lengths say little, so those are judged for the pairs alone
-            elif place.object in chosen:
+            if place.object in chosen:
                 columns[place] = reader.of_candidates(place)
     return InputColumns(columns, given.count)
 
@@ -80,17 +78,21 @@ def _check_text(name: str, cells: ak.Array, numbers: np.ndarray) -> None:
         )
 
 
-def _check_units(binding: Binding, given: InputColumns, finding: Finding) -> None:
-    legs = units.typical_size(given.of(leg)["pt" if "pt" in given.of(leg) else "px"] for leg in LEGS)
-    met, layout = units.largest_median(given.of("met"), units.MET_SIZES), binding.layout
+def _with_the_flag(binding: Binding, given: InputColumns, finding: Finding) -> Finding:
+    """Return a finding on units with --units as its cure, if the legs and MET are wrong in the same way."""
+    layout = binding.layout
     sections = (*layout.sections.values(), *layout.mets.values(), *layout.jets)
-    # --units is the cure only if MET is wrong in the same way as the legs.
-    if UNITS.keys().isdisjoint(unit for each in sections for unit in each.units.values()):
-        median = f"the legs' median pT is {legs:.5g} GeV if the unit is {layout.units}"
-        if legs > HIGHEST_MEDIAN and not met < legs / LARGEST_RATIO:
-            raise InputError(f"{median}; for a file in MeV, add --units MeV")
-        if legs < LOWEST_MEDIAN and not met > max(legs * LARGEST_RATIO, LOWEST_MET):
-            raise InputError(f"{median}; for a file in GeV, add --units GeV")
-    is_met_absurd = met > max(HIGHEST_MEDIAN, LARGEST_RATIO * legs) and given.count >= units.FEWEST_FOR_A_MEDIAN
-    if legs > HIGHEST_MEDIAN or legs < LOWEST_MEDIAN or is_met_absurd:
-        raise InputError(f"{finding.problem}; {finding.cure_for_files}")
+    if any(unit in UNITS for each in sections for unit in each.units.values()):
+        return finding
+    *legs, met = (_typical_momentum(given.of(name)) for name in (*LEGS, "met"))
+    if max(legs) > SAME_UNIT * met or met > SAME_UNIT * max(legs):
+        return finding
+    if min(legs) > HIGHEST_USUAL_PT:
+        return finding._replace(cure_for_files="for a file in MeV, add --units MeV")
+    if max(legs) < LOWEST_PT:
+        return finding._replace(cure_for_files="for a file in GeV, add --units GeV")
+    return finding
+
+
+def _typical_momentum(fields: Columns) -> float:
+    return typical_size(next(fields[name] for name in ("pt", "px", "x") if name in fields))

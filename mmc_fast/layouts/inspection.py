@@ -14,7 +14,7 @@ from mmc_fast.layouts.detection import detect_layout, open_input
 from mmc_fast.layouts.drafting.draft import draft_layout
 from mmc_fast.layouts.first_rows import check_first_rows
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.layouts.shift_notes import shift_notes
+from mmc_fast.layouts.shift_checks import ShiftChecks
 from mmc_fast.layouts.shifts import find_shifts
 
 
@@ -42,10 +42,13 @@ def inspect_file(source: Source, options: InputOptions, list_columns: bool, draf
             tree = f", tree {table.tree}" if table.tree else ""
             lines.append(f"layout: {layout.name} ({layout.description or 'yours'}){tree}")
             binding = bind(table, replace(options, layout=layout))
+            lines += [binding.describe_identification()] if binding.chosen else []
             notes = check_first_rows(table, binding)
             lines += [f"note: {notice}" for notice in (*notes.texts, *table.oddities(binding.columns))]
             shifts = find_shifts(binding, table.names) if layout.shifts else []
-            lines += [f"note: {notice}" for notice in shift_notes(binding, table.names, shifts, ["*"])]
+            checks = ShiftChecks(binding, table.names, shifts, ["*"])
+            lines += [f"note: --shifts '*' would be refused, as {fault}" for fault in checks.faults()]
+            lines += [f"note: {notice}" for notice in checks.notes()]
             if shifts:
                 lines.append("shifts, for --shifts, and the columns that each changes:")
                 lines += [f"    {shift.name}: {', '.join(shift.changed)}" for shift in shifts]

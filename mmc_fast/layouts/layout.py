@@ -16,6 +16,17 @@ Entries = dict[str, str | float]
 
 
 @dataclass(frozen=True)
+class Requirement:
+    """One part of a collection's identification. Of its `cuts`, the first whose columns the file has applies.
+
+    A user's own cut takes its place, if that is on one of those columns or on one that matches `replaced_by`.
+    """
+
+    cuts: tuple[Cut, ...]
+    replaced_by: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Section:
     """One table of a layout. It describes one object, or a collection from whose lists objects are chosen."""
 
@@ -26,6 +37,7 @@ class Section:
     element: int | None = None  # the object's position, if its columns are lists
     is_collection: bool = False
     select: tuple[Cut, ...] = ()
+    identification: tuple[Requirement, ...] = ()
 
     @property
     def momentum_column(self) -> str:

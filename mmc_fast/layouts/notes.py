@@ -1,25 +1,27 @@
-"""What a user should know of one input's events: the layout's own notes, and what looks like a mistake."""
+"""One input's events under the checks: a proven mistake is refused, and a likely one joins the layout's notes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import awkward as ak
 import numpy as np
 
-from mmc_fast.inputs.plausibility import Checks, Finding
-from mmc_fast.inputs.units import ROWS_EXAMINED
+from mmc_fast.errors import InputError
+from mmc_fast.inputs.mistakes.checks import Checks
+from mmc_fast.inputs.mistakes.evidence import ROWS_EXAMINED, Finding, spread_rows
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.chunk_reader import ChunkReader
 from mmc_fast.layouts.shifts import Shift
 from mmc_fast.model.events import Column, InputColumns, Place
+from mmc_fast.settings import Settings
 
-FEWEST_LATER_PAIRS = 100  # a run has many chunks, and a few odd events in one of them mean nothing
+FEWEST_LATER_PAIRS = 30  # a run has many chunks, and a few odd events in one of them mean nothing
 
 
 class Notes:
     """The notes on one input. Each kind of finding is told once."""
 
-    def __init__(self, binding: Binding, resolution_scale: float, shifts: Sequence[Shift]) -> None:
-        self._checks = Checks(binding.met_model, resolution_scale, binding.objects, {shift.name for shift in shifts})
+    def __init__(self, binding: Binding, settings: Settings, shifts: Sequence[Shift]) -> None:
+        self.checks = Checks(binding.met_model, settings, binding.objects, {shift.name for shift in shifts})
         self._shifted = {place: each for shift in shifts for place, each in shift.readings(binding).items()}
         self.by_kind = {text: text for text in binding.notices}
 
@@ -36,9 +38,9 @@ class Notes:
                 if note.when.passes(reader.picked(note.when.subject, name, given.positions)).any():
                     self.by_kind[note.text] = note.text
         if len(rows := given.paired_rows()) >= fewest_pairs:
-            rows = rows[:: max(len(rows) // ROWS_EXAMINED, 1)]
+            rows = rows[spread_rows(len(rows))]
             columns = {**given.take(rows).columns, **self._shifts(reader, given, rows)}
-            self.add_findings(InputColumns(columns, len(rows)))
+            self.add_findings(self.checks.findings(InputColumns(columns, len(rows))))
 
     def _shifts(self, reader: ChunkReader, given: InputColumns, rows: np.ndarray) -> dict[Place, Column]:
         """Return the shifted columns in these rows, for the objects that the nominal ones have chosen."""
@@ -52,8 +54,9 @@ class Notes:
                 columns[place] = reader.decoded(values, reading)
         return columns
 
-    def add_findings(self, given: InputColumns) -> list[Finding]:
-        findings = self._checks.findings(given)
+    def add_findings(self, findings: Iterable[Finding]) -> None:
         for finding in findings:
-            self.by_kind.setdefault(finding.kind, f"{finding.problem}; {finding.cure_for_files}")
-        return findings
+            text = f"{finding.problem}; {finding.cure_for_files}"
+            if finding.is_proven:
+                raise InputError(text)
+            self.by_kind.setdefault(finding.kind, text)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mmc_fast.calculations.variation import Variation, adjustment_fields, changes_of, check_variations
-from mmc_fast.checks import check_choice, check_number
+from mmc_fast.checks import check_choice, check_number, check_switch
 from mmc_fast.errors import InputError
 from mmc_fast.layouts.cut_parser import parse_cut
 from mmc_fast.layouts.cuts import Cut, separated
 from mmc_fast.layouts.layout import UNITS, Layout
 from mmc_fast.layouts.schema import load_layout
-from mmc_fast.model.resolution import MetModel
+from mmc_fast.model.resolution import MetModel, check_sigma
 from mmc_fast.settings import CHANNELS, CHARGES, MIN_DELTA_R
 
 
@@ -27,12 +27,14 @@ class InputOptions:
     met_cov: str | None = None
     met_sigma: MetModel | None = None
     cuts: tuple[Cut, ...] = ()
+    identification: bool = True
     charge: str = "opposite"
     min_delta_r: float = MIN_DELTA_R
     index: tuple[str, ...] = ()
     taus: str | None = None
     rank_by: str | None = None
     b_tag: str | None = None
+    signed_dxy: bool = False
     variations: Mapping[str, Variation] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -50,6 +52,8 @@ class InputOptions:
         for name in ("rank_by", "b_tag"):
             if not isinstance(getattr(self, name), str | None):
                 raise InputError(f"{name} takes the name of a column, not {getattr(self, name)!r}")
+        for name in ("identification", "signed_dxy"):
+            check_switch(name, getattr(self, name))
         check_variations(self.variations)
         for name, variation in self.variations.items():
             if not _names_columns(variation):
@@ -66,7 +70,7 @@ class InputOptions:
         if isinstance(given.get("layout"), str | os.PathLike):
             given["layout"] = load_layout(given["layout"])
         if "met_sigma" in given and not isinstance(given["met_sigma"], MetModel):
-            given["met_sigma"] = MetModel(check_number("met_sigma", given["met_sigma"], 0, 1000))
+            given["met_sigma"] = MetModel(check_sigma(given["met_sigma"]))
         cuts = given.get("cuts", ())
         given["cuts"] = separated(map(parse_cut, [cuts] if isinstance(cuts, str) else cuts))
         given["index"] = tuple(given.get("index", ()))

@@ -15,8 +15,8 @@ from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.faults import reading
 from mmc_fast.files.text import decode
 from mmc_fast.layouts.cut_parser import parse_cut
-from mmc_fast.layouts.cuts import Combination, Cut, separated
-from mmc_fast.layouts.layout import UNITS, Cones, Entries, Layout, Note, Section, ShiftNaming
+from mmc_fast.layouts.cuts import KINEMATIC, Combination, Cut, separated
+from mmc_fast.layouts.layout import UNITS, Cones, Entries, Layout, Note, Requirement, Section, ShiftNaming
 from mmc_fast.model.coordinates import POLAR
 from mmc_fast.model.decay_modes import CODINGS
 from mmc_fast.model.decays import PERIGEE
@@ -118,7 +118,10 @@ def _section(label: str, table: Document, kind: PhysicsObject) -> Section:
     table, is_collection = dict(table), label in kind.collections
     units, codes, select, element = _take_units(table, kind.accepted), {}, tuple[Cut, ...](), None
     known = {"p4", *kind.accepted, *(f"{member.name}_p4" for member in kind.members)}
+    identification = tuple[Requirement, ...]()
     if is_collection:
+        identification = tuple(map(_requirement, _listed(table, "identification", dict, ())))
+        table.pop("identification", None)
         select = separated(map(parse_cut, _listed(table, "select", str, ())))
         table.pop("select", None)
         known |= {f"{member.name}_owner" for member in kind.members if member.summary}
@@ -132,7 +135,15 @@ def _section(label: str, table: Document, kind: PhysicsObject) -> Section:
     _check_entries(label, table, known, systems and [*systems, ("p4",)])
     if "mass" in table and "energy" in table:
         raise InputError(f"[{label}] has both mass and energy; keep one")
-    return Section(label, table, units, codes, element, is_collection, select)
+    return Section(label, table, units, codes, element, is_collection, select, identification)
+
+
+def _requirement(table: Document) -> Requirement:
+    _check_keys("an identification", table, ("cuts", "replaced_by"))
+    cuts = tuple(map(parse_cut, _listed(table, "cuts", str, ())))
+    if not cuts or any(each.subject in KINEMATIC for cut in cuts for each in cut.conditions):
+        raise InputError('an identification needs cuts on columns, as in cuts = ["Tau_id >= 3"]')
+    return Requirement(cuts, _listed(table, "replaced_by", str, ()))
 
 
 def _jets(table: Document) -> Section:

@@ -7,6 +7,7 @@ from mmc_fast.checks import check_choice
 from mmc_fast.constants import ELECTRON, MUON, TAU
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.resolve import is_lepton
+from mmc_fast.layouts.identification import renamed
 from mmc_fast.layouts.layout import Layout, Section
 from mmc_fast.layouts.mets import stored_mets
 from mmc_fast.layouts.names import ColumnNames, family
@@ -26,12 +27,18 @@ def with_other_taus(layout: Layout, collection: str) -> Layout:
     if not (taus := layout.sections.get("tau")):
         raise InputError(f"--taus needs a layout with lists of τs, and {layout.name} has no [tau]; drop it")
     usual = re.split(r"[_.]", taus.momentum_column)[0]
+
+    def rename(column: str) -> str:
+        return collection + column[len(usual) :]
+
     entries = {
-        key: collection + source[len(usual) :] if isinstance(source, str) else source
+        key: rename(source) if isinstance(source, str) else source
         for key, source in taus.entries.items()
         if not isinstance(source, str) or family(source) == usual.lower()
     }
-    return replace(layout, sections=layout.sections | {"tau": replace(taus, entries=entries)})
+    identification = tuple(renamed(each, rename) for each in taus.identification)
+    taus = replace(taus, entries=entries, identification=identification)
+    return replace(layout, sections=layout.sections | {"tau": taus})
 
 
 def section_for(
@@ -39,7 +46,8 @@ def section_for(
 ) -> Section:
     """Return the object's section, and add to `notices` what the user should know of it."""
     if kind.name in LEGS:
-        return _leg(kind.name, layout, options, columns, notices)
+        section = _leg(kind.name, layout, options, columns, notices)
+        return _with_signed_dxy(section) if options.signed_dxy else section
     if kind.name == "met":
         return _met(layout, options, columns)
     labels = kind.collections if options.b_tag and kind.collections else (kind.name, *kind.collections)
@@ -84,6 +92,11 @@ def _leg(name: str, layout: Layout, options: InputOptions, columns: ColumnNames,
     if stated and particle and (abs(stated) == TAU) != (particle == TAU):
         raise InputError(f"{label} has the PDG id {stated}, which contradicts --channel {options.channel}; drop it")
     return replace(section, entries=section.entries | {"pdg_id": particle or stated or 0})
+
+
+def _with_signed_dxy(section: Section) -> Section:
+    entries = {"d0" if key == "dxy" else key: source for key, source in section.entries.items()}
+    return replace(section, entries=entries)
 
 
 def _met(layout: Layout, options: InputOptions, columns: ColumnNames) -> Section:

@@ -83,6 +83,13 @@ def cuts_by_object(
             if not _objects_of(each, sections, columns):
                 raise InputError(f"the cut on {each.subject} applies to neither leg; start it with {labels}")
         raise InputError(f"the cut {cut} has an 'or' between two kinds of particle; cut each kind on its own")
+    for cut, names in cuts.items():
+        of_legs = set(LEGS).intersection(name for each in cut.conditions for name in _kinds_of(each, sections, columns))
+        if freed := sorted(of_legs - names):
+            raise InputError(
+                f"the cut {cut} has an 'or' between conditions on different kinds of particle, so part of it"
+                f" would not apply to the {sections[freed[0]].label}; start each condition with {labels}"
+            )
     return {
         name: (
             *(() if options.index and name in LEGS else (each.mapped(bound) for each in section.select)),
@@ -94,13 +101,23 @@ def cuts_by_object(
 
 def _objects_of(cut: Cut, sections: dict[str, Section], columns: ColumnNames) -> set[str]:
     """Return the objects that a cut applies to. A condition on the whole event goes with any of them."""
-    collections, names = {name: each for name, each in sections.items() if each.is_collection}, list[set[str]]()
-    for each in cut.conditions:
-        if each.collection:
-            names.append({name for name, section in collections.items() if section.label == each.collection})
-        elif each.subject in KINEMATIC:
-            names.append(collections.keys() & set(LEGS))
-        elif columns.holds_lists(each.subject):  # they belong to the collections whose columns start as they do
-            own = family(each.subject)
-            names.append({name for name, section in collections.items() if family(section.momentum_column) == own})
+    on_particles = (each for each in cut.conditions if not _is_on_the_event(each, columns))
+    names = [_kinds_of(each, sections, columns) for each in on_particles]
     return set.intersection(*names) if names else set(LEGS)
+
+
+def _is_on_the_event(condition: Condition, columns: ColumnNames) -> bool:
+    return not (condition.collection or condition.subject in KINEMATIC or columns.holds_lists(condition.subject))
+
+
+def _kinds_of(condition: Condition, sections: dict[str, Section], columns: ColumnNames) -> set[str]:
+    """Return the objects whose candidates a condition is about. Lists belong to those whose columns start alike."""
+    collections = {name: each for name, each in sections.items() if each.is_collection}
+    if _is_on_the_event(condition, columns):
+        return set()
+    if condition.collection:
+        return {name for name, section in collections.items() if section.label == condition.collection}
+    if condition.subject in KINEMATIC:
+        return collections.keys() & set(LEGS)
+    own = family(condition.subject)
+    return {name for name, section in collections.items() if family(section.momentum_column) == own}

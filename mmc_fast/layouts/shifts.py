@@ -1,18 +1,15 @@
 """The systematic shifts that a table stores for the columns that a run reads."""
 
 import fnmatch
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from mmc_fast.errors import InputError
-from mmc_fast.files.numbers import Numbers
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.layout import ShiftNaming
 from mmc_fast.layouts.section_fields import Reading
 from mmc_fast.layouts.shift_names import stored_shifts
-from mmc_fast.model.coordinates import MET_POLAR, without_sentinels
+from mmc_fast.model.coordinates import MET_POLAR
 from mmc_fast.model.events import Place
 from mmc_fast.model.objects import MET
 
@@ -46,23 +43,16 @@ class Shift:
             for place, reading in binding.nominal.readings.items()
             if reading.source in self.replacements and not place.role
         }
+        return found | self.offsets(binding)
+
+    def offsets(self, binding: Binding) -> dict[Place, Reading]:
+        """Return the columns that it adds to MET's x and y, if it does."""
+        found = {}
         for row, name in zip((row for row in MET.adjustments if row.dimension), self.added, strict=False):
-            factor = binding.layout.factor(binding.sections["met"], row)
+            sign = -1 if name.startswith("-") else 1
+            factor = sign * binding.layout.factor(binding.sections["met"], row)
             found[Place("met", row.name, self.name, "adjustment")] = Reading(name.removeprefix("-"), row, factor)
         return found
-
-    def columns(self, read: Callable[[str], Numbers]) -> dict[str, Numbers]:
-        """Return what stands in place of each nominal column that it changes."""
-        if not self.added:
-            return {nominal: read(shifted) for nominal, shifted in self.replacements.items()}
-        pt, phi = map(read, self.met)
-        with np.errstate(all="ignore"):
-            signs = [-1 if name.startswith("-") else 1 for name in self.added]
-            x, y = (without_sentinels(read(name)) * sign for name, sign in zip(self.stored, signs, strict=True))
-            moved = pt * np.exp(1j * phi.astype(float)) + x + 1j * y
-            stays = ((x == 0) & (y == 0)) | ~(pt >= 0)  # a placeholder must stay one
-        changes = zip(self.met, (pt, phi), (abs(moved), np.angle(moved)), strict=True)
-        return {name: np.where(stays, old, new).astype(old.dtype) for name, old, new in changes}
 
 
 def find_shifts(binding: Binding, names: Collection[str]) -> list[Shift]:

@@ -6,17 +6,15 @@ from collections.abc import Callable
 from typing import Any, Literal, TypeAlias
 
 from mmc_fast.calculations.keywords import with_settings
-from mmc_fast.checks import check_number
-from mmc_fast.constants import LARGEST_MOMENTUM, UNKNOWN_MASS
+from mmc_fast.constants import UNKNOWN_MASS
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.containers import Fields
-from mmc_fast.kernels.standalone import STATUS_WORD
 from mmc_fast.loops.entries import Setup, for_c, for_python, result_class
+from mmc_fast.loops.first_events import FirstEvents
 from mmc_fast.loops.input_struct import ARGUMENTS
 from mmc_fast.loops.numba_loops import for_numba
-from mmc_fast.loops.plausibility import FirstEvents, is_hard
 from mmc_fast.loops.python_loops import NOT_ONE_EVENT, NamedCalls
-from mmc_fast.model.resolution import MetModel
+from mmc_fast.model.resolution import MetModel, check_sigma
 from mmc_fast.settings import OF_THE_PAPER, Settings
 from mmc_fast.traps import without_traps
 
@@ -46,9 +44,7 @@ class Calculator:
             if met_sigma.p1 or met_sigma.has_jet_terms:
                 raise InputError("this MetModel needs ΣE_T or jets; work out each event's covariance, and pass that")
             met_sigma = met_sigma.p0
-        if met_sigma is not None:
-            check_number("met_sigma", met_sigma, 0, LARGEST_MOMENTUM)
-        self._setup = Setup(settings, None if met_sigma is None else float(met_sigma))
+        self._setup = Setup(settings, None if met_sigma is None else check_sigma(met_sigma))
         self._setup.scans()  # raises now for outputs that clash, or a calculation that has no kernels
 
     # fmt: off
@@ -64,7 +60,7 @@ class Calculator:
 
         The names are those of an output file's columns, without the prefix. A PDG id is ±11, ±13, or ±15 for a hadronic
         τ. Pass None for a hadronic mass that was not measured. You may leave out the covariance if the calculator has
-        `met_sigma`. Numbers that look mistaken, such as MeV, give a warning.
+        `met_sigma`. If the first hundred events prove a mistake, such as MeV, every further call raises `InputError`.
 
         All else goes by name, as for `reconstruct`: `tau1`, `tau2`, `met`, `primary_vertex`, `b1` and `b2`. Each is a
         dictionary or an object. A number takes the place of its object's field, so you may pass either or both.
@@ -84,12 +80,11 @@ class Calculator:
         )
         try:
             values = plain(address, *numbers)
-            seems_mistaken = is_hard(values[STATUS_WORD], pt1, pt2, met_x, met_y, cov_xx)
         except (TypeError, ValueError) as error:
             absent = [name for name, number in zip(ARGUMENTS, numbers, strict=True) if number is None]
             raise InputError(f"{absent[0]} is missing; pass a number" if absent else NOT_ONE_EVENT) from error
-        if seems_mistaken or first_events.is_sampling:
-            first_events.see(dict(zip(ARGUMENTS.values(), numbers, strict=True)), is_hard=seems_mistaken)
+        if first_events.is_watching:
+            first_events.see(dict(zip(ARGUMENTS.values(), numbers, strict=True)))
         return tuple.__new__(result, values)
     # fmt: on
 

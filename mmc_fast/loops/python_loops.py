@@ -14,8 +14,7 @@ from mmc_fast.errors import InputError
 from mmc_fast.kernels.standalone import STATUS_WORD
 from mmc_fast.loops.by_name import expressions_of, sources_of
 from mmc_fast.loops.entries import Setup, for_c
-from mmc_fast.loops.input_struct import ARGUMENTS
-from mmc_fast.loops.plausibility import FirstEvents, is_hard
+from mmc_fast.loops.first_events import FirstEvents
 from mmc_fast.model.assembly import assemble
 from mmc_fast.traps import without_traps
 
@@ -41,7 +40,6 @@ class NamedCalls:
 
     def __init__(self, setup: Setup, first_events: FirstEvents) -> None:
         self._setup, self._first_events, self._entry = setup, first_events, for_c(setup).ctypes
-        self._sizes = [setup.struct.words[ARGUMENTS[name]] for name in ("pt1", "pt2", "met_x", "met_y", "cov_xx")]
         self._copying = functools.lru_cache(functools.partial(_copying, setup))
 
     @without_traps()
@@ -50,19 +48,16 @@ class NamedCalls:
             return self._outputs(numbers, objects)
 
     def _outputs(self, numbers: Sequence[object], objects: Mapping[str, Any]) -> list[Any]:
-        if not self._first_events.is_sampling and (copied := self._copied(numbers, objects)):
-            values, seems_mistaken = self._results(*copied)
-            if not seems_mistaken:
-                return values
+        if not self._first_events.is_watching and (copied := self._copied(numbers, objects)):
+            return self._results(*copied)
         struct = self._setup.struct
         given = flatten(gather(sources_of(numbers, objects), self._setup.met_sigma, None, {}, struct.objects))
         if given.count != 1:
             raise InputError(NOT_ONE_EVENT)
         events, words = assemble(given, None, struct.objects), struct.defaults.copy()
         words[list(struct.words.values())] = [events[name][field].item() for name, field, *_ in struct.words]
-        values, seems_mistaken = self._results(words, {})
-        self._first_events.see({at: column.item() for at, column in given.columns.items()}, is_hard=seems_mistaken)
-        return values
+        self._first_events.see({at: column.item() for at, column in given.columns.items()})
+        return self._results(words, {})
 
     def _copied(
         self, numbers: Sequence[object], objects: Mapping[str, Any]
@@ -82,15 +77,14 @@ class NamedCalls:
         except (TypeError, ValueError):
             return None
 
-    def _results(self, words: np.ndarray, lists: dict[int, np.ndarray]) -> tuple[list[Any], bool]:
-        """Return an event's outputs, and whether it is so hard that it may be in MeV."""
+    def _results(self, words: np.ndarray, lists: dict[int, np.ndarray]) -> list[Any]:
         for word, entries in lists.items():
             words.view(np.uintp)[word // 2 :][:2] = entries.ctypes.data, len(entries)
         source, record = np.array([0, words.ctypes.data], np.uintp), np.empty(len(self._setup.names), np.float32)
         self._entry(1, source.ctypes.data, record.ctypes.data)
         values: list[Any] = record.tolist()
         values[STATUS_WORD] = record.view(np.uint32).item(STATUS_WORD)
-        return values, is_hard(values[STATUS_WORD], *words[self._sizes].tolist())
+        return values
 
 
 def _copying(setup: Setup, are_given: tuple[bool, ...], keys: Keys) -> Copying | None:

@@ -1,6 +1,8 @@
 """The coordinates in which a momentum or a position may be given, and how they convert."""
 
+import functools
 import math
+import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -39,7 +41,7 @@ def _transverse_momentum(given: Columns, fields: Columns) -> Columns:
     if pt is None or phi is None:
         x, y = without_sentinels(fields["x"]), without_sentinels(fields["y"])
         pt, phi = np.hypot(x, y) if pt is None else pt, np.arctan2(y, x) if phi is None else phi
-    pt = np.where((pt >= 0) & (abs(phi) <= LARGEST_PHI), pt, np.nan)
+    pt = np.where((pt >= 0) & (abs(phi) <= LARGEST_PHI), without_sentinels(pt), np.nan)
     return {"x": pt * np.cos(phi), "y": pt * np.sin(phi)}
 
 
@@ -61,8 +63,9 @@ POSITION = Coordinates((tuple(Field(x, "length", (f"f{x.upper()}",), math.nan, i
 
 
 def without_sentinels(column: Column) -> Column:
-    """Return the column with NaN for −999 and −9999, which arithmetic on it would hide."""
-    return np.where(np.logical_or(*(column == np.float32(each) for each in SENTINELS)), np.nan, column)
+    """Return the column with NaN for each sentinel, which arithmetic on it would hide."""
+    is_sentinel = functools.reduce(operator.or_, (column == np.float32(each) for each in SENTINELS))
+    return np.where(is_sentinel, np.nan, column)
 
 
 def to_polar(fields: Columns) -> Columns:
@@ -73,6 +76,7 @@ def to_polar(fields: Columns) -> Columns:
 
 def to_cartesian(fields: Columns) -> Columns:
     pt, eta, phi = (np.asarray(fields[name], float) for name in POLAR)
+    pt = without_sentinels(pt)
     return {"px": pt * np.cos(phi), "py": pt * np.sin(phi), "pz": pt * np.sinh(eta)}
 
 

@@ -27,11 +27,13 @@ def _covariance(name: str, *nanoaod: str) -> list[Field]:
 
 # The hardest track passes through (−d0·sin φ, d0·cos φ, z0), seen from the primary vertex. It stands in for `ip`.
 PERIGEE = (
-    Field("d0", "length", ("dxy",), ABSENT, is_component=True, suffices=True),
+    Field("d0", "length", (), ABSENT, is_component=True, suffices=True),
     Field("z0", "length", ("dz",), ABSENT, is_component=True),
     Field("d0_error", "length", ("dxyErr",), ABSENT),
     Field("z0_error", "length", ("dzErr",), ABSENT),
 )
+# It stands in for a hadronic leg's d0. A lepton's does not, since older NanoAOD gives that an arbitrary sign.
+DXY = Field("dxy", "length", (), ABSENT, is_component=True, suffices=True)
 DECAY_FIELDS = (
     CHARGE,
     Field("fine_decay_mode", "", ("decayModePNet",), UNKNOWN_DECAY_MODE),
@@ -43,6 +45,7 @@ DECAY_FIELDS = (
     *_covariance("sv", "refitSV"),
     Field("has_sv", "", ("hasRefitSV",), 1),
     Field("neutrals_along_photon", default=0),  # 1 if they have their hardest photon's direction, and not their sum's
+    DXY,
 )
 # What a list of products comes down to, and what may be given in its place. A neutral part's number of photons is
 # (ΣpT)² / ΣpT², since that many equal photons would be as precise.

@@ -16,7 +16,7 @@ class Field(NamedTuple):
     limits: tuple[float, float] | None = None  # of its valid values
     scales: bool = False  # with its object's energy scale
     has_sentinel: bool = True  # if not, a file's mark for "missing" is an ordinary value here
-    is_component: bool = False  # of a vector: it has either sign, so only its exact value marks a sentinel
+    is_component: bool = False  # of a vector: it has either sign
     suffices: bool = False  # of the legs' fields that are marked so, one at least must be given
     is_list: bool = False  # set for the fields of a member that has a `Summary`
 

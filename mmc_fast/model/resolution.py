@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mmc_fast.checks import check_number
-from mmc_fast.constants import LARGEST_MOMENTUM, LARGEST_PHI
+from mmc_fast.constants import LARGEST_PHI, LARGEST_STATED_SIGMA
+from mmc_fast.model.coordinates import without_sentinels
 from mmc_fast.model.events import Columns
 from mmc_fast.model.objects import COVARIANCE
 
@@ -34,12 +35,19 @@ class MetModel:
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            check_number(name, value, -100 if name == "p0" and self.p1 else 0, LARGEST_MOMENTUM)
+            check_number(
+                f"{name}, for momenta in GeV,", value, -100 if name == "p0" and self.p1 else 0, LARGEST_STATED_SIGMA
+            )
 
     @property
     def has_jet_terms(self) -> bool:
         """Whether the model needs the jets."""
         return bool(self.jet_noise or self.jet_stochastic or self.jet_constant)
+
+
+def check_sigma(sigma: object) -> float:
+    """Return a stated resolution as a float."""
+    return check_number("met_sigma, in GeV,", sigma, 0, LARGEST_STATED_SIGMA)
 
 
 def jet_covariance(groups: list[JetColumns], model: MetModel) -> JetColumns:
@@ -78,6 +86,6 @@ def covariance(met: Columns, jets: Columns, model: MetModel | None) -> Columns:
             own["cov_xy"] = np.where(symmetric, met["cov_xy"], np.nan)
         return own
     sigma = met["sigma"] if model is None else model.p0 + model.p1 * np.sqrt(met.get("sum_et", 0.0))
-    variance = np.where(sigma >= 0, np.square(sigma, dtype=float), np.nan)
+    variance = np.where(without_sentinels(sigma) >= 0, np.square(sigma, dtype=float), np.nan)
     soft = zip(COVARIANCE, (variance, np.asarray(0.0), variance), strict=True)
     return {name: np.asarray(column + jets.get(name, 0.0)) for name, column in soft}

@@ -6,7 +6,7 @@ from mmc_fast.constants import UNKNOWN_MASS
 from mmc_fast.model.assembly import converted, valid
 from mmc_fast.model.coordinates import MET_POLAR, without_sentinels
 from mmc_fast.model.events import Columns, Events, InputColumns
-from mmc_fast.model.objects import COVARIANCE, MASS_OBJECTS, MET, Objects
+from mmc_fast.model.objects import COVARIANCE, MET, Objects
 from mmc_fast.model.resolution import MetModel, covariance
 
 
@@ -38,10 +38,10 @@ def _adjust(fields: dict[str, Columns], adjustments: Columns, objects: Objects) 
     x, y = (without_sentinels(met[axis]) * of_met["met_scale"] + of_met[f"met_shift_{axis}"] for axis in "xy")
     for name, kind in objects.items():
         if kind.is_particle and (scale := adjustments.get(kind.adjustments[0].name)) is not None:
-            own = fields[name]
-            gain, phi = (scale - 1) * own["pt"], own["phi"]
-            if name not in MASS_OBJECTS:  # an absent one has no recoil, and must not take the mass away
-                gain, phi = (np.where(np.isnan(own["pt"] + own["phi"]), 0, each) for each in (gain, phi))
+            own = fields[name] | {"pt": without_sentinels(fields[name]["pt"])}
+            is_absent = np.isnan(own["pt"] + own["phi"])  # it has no recoil, and must not spoil MET
+            gain = np.where(is_absent, 0, (scale - 1) * own["pt"])
+            phi = np.where(is_absent, 0, own["phi"])
             x, y = x - gain * np.cos(phi), y - gain * np.sin(phi)
             fields[name] = own | {key: np.asarray(own[key] * scale) for key, row in kind.declared.items() if row.scales}
             fields[name]["mass"] = np.where(own["mass"] == UNKNOWN_MASS, own["mass"], fields[name]["mass"])

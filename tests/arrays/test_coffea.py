@@ -116,7 +116,7 @@ def test_real_nanoaod_agrees_with_the_command(reference_data, tmp_path, mode, na
     from support import read
 
     path = reference_data / "real" / name
-    mmc_fast.run(path, tmp_path / "out.parquet", channel="mt", met=met)
+    mmc_fast.run(path, tmp_path / "out.parquet", channel="mt", met=met, identification=False)
     written = read(tmp_path / "out.parquet")
     events = load(path, "virtual" if mode == "eager" and "v15" in name else mode)
     pairs = ak.cartesian([events.Muon, events.Tau], nested=True)

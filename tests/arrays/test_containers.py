@@ -149,7 +149,7 @@ def test_errors_name_the_fields(wrap):
         ({"precision": 1e9}, "precision must be a number from 0.5 to 32"),
         ({"precision": np.nan}, "precision must be"),
         ({"threads": 0}, "threads must be"),
-        ({"met_sigma": -1}, "met_sigma must be"),
+        ({"met_sigma": -1}, "met_sigma, in GeV, must be"),
         ({"method": "paper", "leg_points": 10**6}, "leg_points must be"),
         ({"leg_points": 30}, "applies to the method 'paper'"),
         *(
@@ -200,8 +200,8 @@ def test_pandas_indexes_must_agree():
 
 @pytest.mark.parametrize("convert", [dict, ak.zip])
 @pytest.mark.parametrize("names", [("tau1_pt", "tau2_pt"), ("met_x", "met_y")])
-def test_mev_gives_one_warning_at_the_callers_line(convert, names):
-    sample = higgs(40)
+def test_mev_in_a_few_events_gives_one_warning_at_the_callers_line(convert, names):
+    sample = higgs(3)
     with pytest.warns(UserWarning, match="MeV") as caught:
         reconstruct(*map(convert, arguments(sample | {name: 1000 * sample[name] for name in names})))
     assert [warning.filename for warning in caught] == [__file__]
@@ -253,7 +253,7 @@ def test_objects_that_raise_for_unknown_attributes():
 
     muon, tau = Object(pt=32, eta=0.4, phi=0.1, pdgId=-13), Object(pt=45, eta=-0.3, phi=2.6, mass=0.8, decayMode=1)
     met = Object(pt=23.4, phi=0.695, covXX=225, covXY=0, covYY=225)
-    assert reconstruct(muon, tau, met)["mass"] == pytest.approx(122.7, abs=0.05)
+    assert reconstruct(muon, tau, met)["mass"] == pytest.approx(117.4, abs=0.05)
 
 
 @pytest.mark.parametrize("library", ["pandas", "polars"])

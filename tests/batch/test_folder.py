@@ -1,4 +1,4 @@
-"""A folder of outputs holds no event twice, and says when its settings are mixed."""
+"""A folder of outputs holds no event twice, and has one set of settings."""
 
 import json
 import os
@@ -8,7 +8,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 import uproot
-from support import higgs, write
+from support import contents, higgs, write
 
 import mmc_fast
 from mmc_fast.batch.output.destination import output_name
@@ -73,9 +73,10 @@ def test_the_tree_of_an_earlier_output_is_that_of_its_own_layout(command, tmp_pa
     with uproot.update(store) as file:
         file.mktree("More", higgs(2))
     Path("more.toml").write_text(builtin_layouts()["native"].text.replace('"Events"', '"More"'))
-    command("run", store, "-o", "out/", "--layout", "native")
-    command("run", f"{store}:More", "-o", "out/", "--layout", "more.toml", "--resume")
-    assert len(outputs(tmp_path / "out")) == 2
+    command("run", store, "-o", "out.root", "--layout", "native")
+    again = ["-o", "out.root", "--layout", "more.toml", "--resume"]
+    assert "would lose" in command("run", store, *again, code=2).err
+    command("run", f"{store}:Events", *again)
 
 
 def as_release_2_wrote(folder, spelling, model):
@@ -104,11 +105,23 @@ def inputs(tmp_path):
     return [write(tmp_path / f"{name}.root", higgs(4)) for name in "ab"]
 
 
+@pytest.mark.parametrize(
+    "other", [["--prior", "flat"], ["--met-sigma", 20], ["--keep", "true_mass"], ["--prefix", "a_"]]
+)
+@pytest.mark.parametrize("mode", [[], ["--resume"], ["--overwrite"]])
+def test_a_folder_takes_no_output_with_other_settings(command, tmp_path, inputs, other, mode):
+    command("run", inputs[0], "-o", "out/")
+    before = contents(tmp_path / "out")
+    assert "a folder is one data set" in command("run", inputs[1], "-o", "out/", *other, *mode, code=2).err
+    assert contents(tmp_path / "out") == before
+    assert "note" not in command("run", *inputs, "-o", "out/", *other, "--resume").err
+
+
 def test_a_failure_under_overwrite_is_told_as_a_mixture(command, tmp_path, inputs):
     command("run", *inputs, "-o", "out/")
     content = inputs[0].read_bytes()
     inputs[0].write_bytes(content[:500])
-    flags = ["run", *inputs, "-o", "out/", "--prior", "collider"]
+    flags = ["run", *inputs, "-o", "out/", "--prior", "flat"]
     notice = "1 of the 2 outputs"
     assert notice in command(*flags, "--overwrite", code=1).err
     (stored,) = json.loads(Path("out/mmc_report.json").read_text())["notices"]
@@ -121,7 +134,8 @@ def test_a_failure_under_overwrite_is_told_as_a_mixture(command, tmp_path, input
 def test_so_is_a_race_and_an_interruption(tmp_path, inputs, caplog):
     def other_run(fraction):
         if fraction == 1 and len(outputs(tmp_path / "out")) == 2:
-            mmc_fast.run(inputs[0], tmp_path / "out", overwrite=True, met_sigma=20)
+            mmc_fast.run(inputs[0], tmp_path / "aside", overwrite=True, met_sigma=20)
+            shutil.copy(outputs(tmp_path / "aside")[0], tmp_path / "out")
 
     def interrupt(fraction):
         if fraction == 1:

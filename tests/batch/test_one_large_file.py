@@ -135,10 +135,19 @@ def test_a_piece_that_is_cut_short_fails_the_input(tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == [path]
 
 
-def test_a_note_from_a_later_piece_is_told_once(tmp_path, with_a_helper):
+def test_a_mistake_in_a_later_piece_leaves_no_output(tmp_path, with_a_helper):
     sample = higgs(EDGES[-1])
     for name in ("met_x", "met_y"):
         sample[name][1500:] *= 1000
+    path = in_blocks(tmp_path / "in.parquet", sample, "parquet")
+    with pytest.raises(mmc_fast.InputError, match="MET is too large"):
+        mmc_fast.run(path, tmp_path / "out.root", **with_a_helper)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_note_from_a_later_piece_is_told_once(tmp_path, with_a_helper):
+    sample = higgs(EDGES[-1])
+    sample["tau2_mass"][1500:] = np.where(sample["tau2_pdg_id"][1500:] == 15, 1.777, 0)
     path = in_blocks(tmp_path / "in.parquet", sample, "parquet")
     alone = mmc_fast.run(path, tmp_path / "one.root", threads=1, chunk_size=CHUNK)
     assert alone.files[0].notices

@@ -63,14 +63,14 @@ def run(command, tmp_path):
     ("met", "nominal", "shifted", "note"),
     [
         ("MET_nom", "MET_{}_nom", "MET_{}_jesUp", "lie around MET_phi_nom, MET_pt_nom, which this run does not read"),
-        ("MET_T1", "MET_T1_{}", "MET_T1_{}_jesUp", "the shifts of the MET MET_T1 are not used"),
+        ("MET_T1", "MET_T1_{}", "MET_T1_{}_jesUp", "belong to the MET MET_T1"),
     ],
 )
 def test_a_met_that_was_corrected_again(command, run, met, nominal, shifted, note):
     columns = nanoaod(SAMPLE) | {"Tau_pt_jesUp": nanoaod(SAMPLE)["Tau_pt"]}
     for pattern, factor in ((nominal, 1.2), (shifted, 1.3)):
         columns |= {pattern.format("pt"): np.float32(factor) * PT, pattern.format("phi"): PHI}
-    for told in (run(columns, "--shifts", "*")[0], command("inspect", "in.root", "--channel", "mt").out):
+    for told in (run(columns, "--shifts", "*", code=2)[0], command("inspect", "in.root", "--channel", "mt").out):
         assert note in told
         assert f"add --met {met}" in told
     for name in (met, nominal.format("pt")):
@@ -121,5 +121,5 @@ def test_taufw(run):
         ({}, ["--vary", "up:scale2=pt_2"], "scale2 in the variation 'up' is"),
     ],
 )
-def test_a_likely_mistake_in_a_shift(run, more, flags, note):
-    assert note in run(taufw(**more), "--met-sigma", 15, "--shifts", "*", *flags)[0]
+def test_a_mistake_in_a_shift_is_refused(run, more, flags, note):
+    assert note in run(taufw(**more), "--met-sigma", 15, "--shifts", "*", *flags, code=2)[0]

@@ -1,4 +1,4 @@
-"""A shift's result is that of a file in which the shifted columns replace the nominal ones."""
+"""A shift with a MET of its own gives what a file would whose shifted columns replace the nominal ones."""
 
 import awkward as ak
 import numpy as np
@@ -6,7 +6,7 @@ import pytest
 from support import CASES, arguments, assert_same, mutau, nanoaod, polar_met, read, write
 
 import mmc_fast
-from mmc_fast import Variation
+from mmc_fast import InputError, Variation
 from mmc_fast.kernels.scanner import Scanner
 
 COUNT = 90
@@ -27,6 +27,7 @@ def times(factor):
 CROWN = crown(
     pt_2__tesUp=times(1.05),
     mass_2__tesUp=times(1.05),
+    met__tesUp=times(1),
     met__jesUp=times(1.2),
     met__wide=lambda met: met.astype(float),
     pt_1__lost=lambda pt: np.where(SOME, np.float32(-10), pt),
@@ -81,6 +82,8 @@ def test_nanoaod_with_events_that_migrate(command, tmp_path):
     columns |= {"Tau_pt_tesDown": columns["Tau_pt"] * np.float32(0.8), "Tau_ptDecoyUp": decoy_wins}
     columns |= {
         "MET_ptJESUp": columns["MET_pt"] * np.float32(1.5),
+        "MET_ptDecoyUp": columns["MET_pt"],
+        "MET_pt_tesDown": columns["MET_pt"],
         "Tau_ptCorr": decoy_wins,
         "Tau_ptCorrUp": decoy_wins,
     }
@@ -115,6 +118,7 @@ def test_atlas(command, tmp_path):
     columns["tau_e_NOSYS"] = np.hypot(columns["tau_pt_NOSYS"] * np.cosh(columns["tau_eta"]), 1000 * nano["Tau_mass"])
     columns |= {"met_met_NOSYS": 1000 * nano["MET_pt"], "met_phi_NOSYS": nano["MET_phi"]}
     columns |= {f"tau_{name}_TAUS_TES__1up": columns[f"tau_{name}_NOSYS"] * np.float32(1.03) for name in ("pt", "e")}
+    columns["met_met_TAUS_TES__1up"] = columns["met_met_NOSYS"]
     columns |= dict.fromkeys(("tau_pt_cone_NOSYS", "tau_pt_cone_OTHER__1up", "tau_eta_truth"), columns["tau_eta"])
     shifts = {"_TAUS_TES__1up": {f"tau_{name}_NOSYS": f"tau_{name}_TAUS_TES__1up" for name in ("pt", "e")}}
     found = check(command, tmp_path, columns, shifts, "--met-sigma", 15, tree="reco")
@@ -124,7 +128,7 @@ def test_atlas(command, tmp_path):
 def test_patterns_inspect_and_variations(command, tmp_path):
     path = write(tmp_path / "in.root", CROWN, "ntuple")
     listed = command("inspect", path, "--channel", "mt").out
-    assert "    tesUp: pt_2, mass_2\n" in listed
+    assert "    tesUp: pt_2, mass_2, met\n" in listed
     assert "puUp" not in listed
     run = ["run", path, "-o", "out.root", "--channel", "mt", "--overwrite", "--outputs", ""]
     command(*run, "--shifts", "*Up", "--shifts", "lost", "--vary", "up:scale2=1.1")
@@ -202,25 +206,27 @@ def test_unreadable_and_blank_inputs_among_them(command, tmp_path):
     [
         ("pt_2__tesUp", lambda pt: 1000 * pt, "the pT of tau2 in the shift 'tesUp' is too large"),
         ("met__jesUp", lambda met: met / 1000, "MET in the shift 'jesUp' is too small"),
-        ("mass_2__odd", lambda mass: 0 * mass + 1.777, "tau2 in the shift 'odd' has the τ's own mass"),
-        (
-            "met__jer",
-            lambda met: np.where(np.arange(len(met)) == 2500, 9999, met),
-            "met.pt of the shift 'jer' is exactly",
-        ),
+        ("pt_2__tesUp", lambda pt: pt / 30, "must hold the new value itself"),
+        ("pt_2__tesUp", lambda pt: np.roll(pt, 1) * 2.5, "has little to do with the nominal one"),
+        ("met__jer", lambda met: met + np.resize([1, 2, -0.5], len(met)).astype("f4"), "has its pT but not its φ"),
     ],
 )
-def test_a_shift_gets_the_checks_of_a_variation(tmp_path, name, change, message):
-    columns = {key: np.resize(column, 3000) for key, column in crown().items()}
-    path = write(tmp_path / "in.root", columns | {name: change(columns[name.split("__")[0]])}, "ntuple")
-    options = {"channel": "mt", "chunk_size": 1000, "overwrite": True}
-    assert not mmc_fast.run(path, tmp_path / "out.root", **options).files[0].notices
-    (notice,) = mmc_fast.run(path, tmp_path / "out.root", shifts="*", **options).files[0].notices
-    assert message in notice
+def test_an_implausible_shift_is_refused(tmp_path, name, change, message):
+    path = write(tmp_path / "in.root", crown(**{name: change}), "ntuple")
+    assert not mmc_fast.run(path, tmp_path / "nominal.root", channel="mt").files[0].notices
+    with pytest.raises(InputError, match=message):
+        mmc_fast.run(path, tmp_path / "out.root", channel="mt", shifts="*")
+    assert not (tmp_path / "out.root").exists()
+
+
+def test_a_placeholder_in_a_shift_is_flagged(tmp_path):
+    path = write(tmp_path / "in.root", crown(met__jer=lambda met: np.where(SOME, np.float32(9999), met)), "ntuple")
+    mmc_fast.run(path, tmp_path / "out.root", channel="mt", shifts="*")
+    assert (np.isnan(read(tmp_path / "out.root")["mmc_mass__jer"]) == SOME).all()
 
 
 def test_a_shift_of_candidates_is_checked_even_if_no_pair_survives_it(tmp_path):
     columns = nanoaod(SAMPLE)
     path = write(tmp_path / "in.root", columns | {"Tau_ptDown": columns["Tau_pt"] / 1000})
-    report = mmc_fast.run(path, tmp_path / "out.root", channel="mt", cuts="pt>20", shifts="*")
-    assert "the pT of tau2 in the shift 'Down' is too small" in report.files[0].notices[0]
+    with pytest.raises(InputError, match="the pT of tau2 in the shift 'Down' is too small"):
+        mmc_fast.run(path, tmp_path / "out.root", channel="mt", cuts="pt>20", shifts="*")

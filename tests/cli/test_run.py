@@ -18,14 +18,14 @@ def test_the_main_job(command, tmp_path):
     done = command("run", HIGGS, "-o", "masses.root")
     written = read(tmp_path / "masses.root")
     assert list(written) == DEFAULT
-    assert np.median(written["mmc_mass"]) == pytest.approx(125, rel=0.02)
+    assert np.median(written["mmc_mass"]) == pytest.approx(125, rel=0.03)
     assert "tree Events, layout native" in done.err
     assert "5,000 events in" in done.out
     assert not any(name in done.out for name in mmc_fast.Status.__members__)
     assert uproot.open(tmp_path / "masses.root").classname_of("Events") == "TTree"
     assert [path.name for path in tmp_path.iterdir()] == ["masses.root"]
     command("run", Z, "-o", "z.parquet")
-    assert np.median(read(tmp_path / "z.parquet")["mmc_mass"]) == pytest.approx(91, rel=0.06)
+    assert np.median(read(tmp_path / "z.parquet")["mmc_mass"]) == pytest.approx(91, rel=0.03)
 
 
 @pytest.mark.parametrize("source", ["root", "rntuple", "parquet", "csv"])
@@ -137,7 +137,7 @@ def test_nothing_is_replaced_unasked(command, tmp_path):
         ([HIGGS, "--vary", "up:met.x=nothing"], "no column 'nothing'"),
         ([HIGGS, "--vary", "up:met.x=3"], "column names"),
         ([HIGGS, "--met-model", "p0=1,p1=0.5"], "met_sum_et"),
-        ([HIGGS, "--met-model", "p0=x"], "p0 must be a number"),
+        ([HIGGS, "--met-model", "p0=x"], "p0, for momenta in GeV, must be a number"),
         ([HIGGS, "--method", "paper", "--parent-mass", 125], "applies to the method 'fast'"),
     ],
 )

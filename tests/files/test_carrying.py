@@ -79,7 +79,9 @@ def test_what_a_format_cannot_hold_is_named(command, tmp_path):
     command("run", "in.parquet", "-o", "out.parquet", "--keep", "*")
     assert pq.read_table(tmp_path / "out.parquet").select(table.column_names).equals(table)
     keep = [flag for name in ("nested", "when", "label") for flag in ("--keep", name)]
-    assert "cannot hold them: nested, when" in command("run", "in.parquet", "-o", "out.root", *keep).err
+    assert "nested, when, which root cannot hold" in command("run", "in.parquet", "-o", "out.root", *keep, code=2).err
+    pq.write_table(table.drop_columns("gappy"), tmp_path / "all.parquet")
+    assert "cannot hold them: nested, when" in command("run", "all.parquet", "-o", "out.root", "--keep", "*").err
     assert read(tmp_path / "out.root")["label"].tolist() == ["a", "b"]
     assert (
         "missing values of the column gappy"
@@ -147,5 +149,7 @@ def test_delphes_event_number_is_a_plain_id(command, tmp_path, output):
     write(tmp_path / "in.root", higgs(2) | columns)
     layout = (ROOT / "tests" / "release1" / "layout.toml").read_text()
     (tmp_path / "my.toml").write_text('ids = ["Event.Number"]\n' + layout)
-    assert "hold them: Jet.fBits" in command("run", "in.root", "-o", output, "--layout", "my.toml", "--keep", "*.*").err
+    run = ["run", "in.root", "-o", output, "--layout", "my.toml", "--keep"]
+    assert "--keep names Jet.fBits" in command(*run, "*.*", code=2).err
+    assert "hold them: Jet.fBits" in command(*run, "*").err
     assert read(tmp_path / output)["Event.Number"].tolist() == [7, 8]

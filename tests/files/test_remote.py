@@ -1,4 +1,5 @@
 import contextlib
+import hashlib
 import http.server
 import json
 import os
@@ -15,7 +16,7 @@ from urllib.parse import unquote
 import numpy as np
 import pytest
 import uproot
-from support import CASES, contents, higgs, read, record, scan, write
+from support import CASES, NATIVE, contents, higgs, read, record, scan, write
 
 import mmc_fast
 
@@ -27,7 +28,7 @@ def server(tmp_path):
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             name, _, query = self.path.partition("?")
-            path = tmp_path / name.lstrip("/")
+            path = tmp_path / served.names.get(query, name.lstrip("/"))
             served.requests += 1
             if served.tokens and unquote(query) not in served.tokens:
                 return self.send_error(403)
@@ -40,6 +41,8 @@ def server(tmp_path):
                 self.send_header("Content-Range", f"bytes {first}-{min(last, len(content) - 1)}/{len(content)}")
                 content = content[first : last + 1]
             self.send_header("Content-Length", str(len(content)))
+            if served.has_etags:
+                self.send_header("ETag", f'"{hashlib.sha256(path.read_bytes()).hexdigest()}"')
             self.end_headers()
             with contextlib.suppress(ConnectionError):
                 self.wfile.write(content if self.command == "GET" else b"")
@@ -52,6 +55,7 @@ def server(tmp_path):
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as served:
         served.requests, served.outages, served.url = 0, 0, f"http://127.0.0.1:{served.server_port}"
         served.tokens, served.ranges = [], True
+        served.names, served.has_etags = {}, False  # the file for each query
         threading.Thread(target=served.serve_forever, args=(0.02,), daemon=True).start()
         yield served
         served.shutdown()
@@ -99,6 +103,46 @@ def test_tokens_are_neither_stored_nor_part_of_an_inputs_identity(command, tmp_p
     assert not any(
         b"SECRET" in content or "SECRET" in str(path) for path, content in contents(tmp_path / "out").items()
     )
+
+
+@pytest.mark.parametrize("form", ["s/SECRET123/in.root", "s/SECRET123", "SECRET123/download"])
+def test_a_token_in_the_path_is_not_stored(command, tmp_path, server, form):
+    write(tmp_path / "in.root", higgs(20))
+    (tmp_path / form).parent.mkdir(parents=True, exist_ok=True)
+    shutil.copy(tmp_path / "in.root", tmp_path / form)
+    run = ["run", f"{server.url}/{form}", "-o", "out/", "--compression", "none", "--format", "root"]
+    shown = [command(*run), command(*run, "--resume")]
+    assert "1 skipped" in shown[-1].out
+    (tmp_path / form).unlink()
+    shown.append(command(*run[:2], "-o", "gone.root", code=2))
+    assert not any("SECRET" in each.out + each.err for each in shown)
+    assert not any(b"SECRET" in each or "SECRET" in path.name for path, each in contents(tmp_path / "out").items())
+
+
+def test_urls_that_differ_in_their_query_get_an_output_each(command, tmp_path, server):
+    for number, count in ((1, 5), (2, 9)):
+        server.names[f"id={number}"] = write(tmp_path / f"{number}.root", higgs(count)).name
+    first, second = (f"{server.url}/get.root?{query}" for query in server.names)
+    command("run", first, "-o", "out/")
+    assert "1 done, 1 skipped" in command("run", first, second, "-o", "out/", "--resume").out
+    assert sorted(len(read(path)["mmc_mass"]) for path in tmp_path.glob("out/*.root")) == [5, 9]
+    command("run", first, "-o", "one.root")
+    assert "would lose" in command("run", second, "-o", "one.root", "--resume", code=2).err
+    server.names["id=3"] = "1.root"
+    assert "twice" in command("run", first, first.replace("id=1", "id=3"), "-o", "both/", code=2).err
+
+
+@pytest.mark.parametrize("has_etags", [True, False])
+def test_a_remote_file_that_changed_in_its_middle_is_done_again(command, tmp_path, server, has_etags):
+    server.has_etags = has_etags
+    sample = {name: higgs(1500)[name] for name in NATIVE}
+    run = ["run", f"{server.url}/in.csv", "-o", "out.root", "--resume"]
+    for pt in (40, 70):
+        sample["tau1_pt"][750] = pt
+        write(tmp_path / "in.csv", sample)
+        assert "1 skipped" not in command(*run).out
+        assert "1 skipped" in command(*run).out
+        np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], scan(sample)["mass"])
 
 
 def test_a_traceback_shows_no_token(tmp_path, server):

@@ -3,9 +3,24 @@ import shlex
 import awkward as ak
 import numpy as np
 import pytest
-from support import HIGGS, ROOT, arguments, higgs, mutau, nanoaod, polar_met, read, scan, take, toy_pairs, write
+from support import (
+    HIGGS,
+    NATIVE,
+    ROOT,
+    Z,
+    arguments,
+    higgs,
+    mutau,
+    nanoaod,
+    polar_met,
+    read,
+    scan,
+    take,
+    toy_pairs,
+    write,
+)
 
-from mmc_fast import InputError, InputWarning, fit_resolution, reconstruct
+from mmc_fast import InputError, fit_resolution, reconstruct
 
 
 def smeared(sigma_x, sigma_y=None, seed=1):
@@ -70,11 +85,11 @@ def with_covariance_times(factor):
 
 
 def test_what_the_events_do_not_bound_is_refused():
-    with pytest.raises(InputError, match="covariance is zero"):
-        fit_resolution(*with_covariance_times(0), "scale")
-    for factor in (1e-6, 1e-12):
-        with pytest.warns(UserWarning, match="too small"), pytest.raises(InputError, match="the fit's limit"):
+    for factor in (0, 1e-6, 1e-12):
+        with pytest.raises(InputError, match="never filled"):
             fit_resolution(*with_covariance_times(factor), "scale")
+    with pytest.raises(InputError, match="covariance is zero"):
+        fit_resolution(*arguments(higgs(500) | {"met_cov_xx": 0, "met_cov_xy": 0, "met_cov_yy": 0}), "scale")
 
 
 def test_an_error_at_the_lower_limit_is_that_of_the_likelihood():
@@ -139,9 +154,30 @@ def test_the_command_fits_a_model_and_a_run_points_to_it(command, tmp_path):
     assert "this command finds the" in command("fit-resolution", HIGGS, "--met-sigma", 3, code=2).err
 
 
-def test_top_pairs_get_a_warning_and_hard_tau_pairs_none():
-    with pytest.warns(InputWarning, match="look like W or top decays"):
-        fit_resolution(*arguments(take(read(ROOT / "data" / "tt.root"), slice(500))))
+def w_and_jet(count):
+    """W → μν at rest across the beam but for a recoiling jet, which passes for a τ. MET has a σ of 12 GeV."""
+    random = np.random.default_rng(0)
+    half = 40 * np.sin(np.arccos(random.uniform(-0.8, 0.8, count))) * np.exp(2j * np.pi * random.random(count))
+    jet = (20 + random.exponential(15, count)) * np.exp(2j * np.pi * random.random(count))
+    muon, met = half - jet / 2, -half - jet / 2 + 12 * ([1, 1j] @ random.normal(size=(2, count)))
+    columns = {"tau1_pt": abs(muon), "tau1_phi": np.angle(muon), "tau2_pt": abs(jet), "tau2_phi": np.angle(jet)}
+    return mutau(count) | columns | {"met_x": met.real, "met_y": met.imag}
+
+
+@pytest.mark.parametrize("background", [lambda: read(ROOT / "data" / "tt.root"), lambda: w_and_jet(600)])
+def test_w_and_top_decays_are_refused(background, command, tmp_path):
+    signal, others = take(read(Z), slice(300)), take(background(), slice(600))
+    mixed = {name: np.r_[signal[name], others[name]] for name in NATIVE}
+    with pytest.raises(InputError, match=r"W or top decays.*transverse mass"):
+        fit_resolution(*arguments(mixed))
+    done = command("fit-resolution", write(tmp_path / "in.root", mixed), code=2)
+    assert "W or top decays" in done.err
+    assert "Use:" not in done.out
+
+
+def test_hh_and_hard_tau_pairs_are_fitted_without_a_warning():
+    hh = take(read(ROOT / "data" / "hh.root"), slice(500))
+    assert fit_resolution(*arguments(hh), "scale").values["resolution_scale"] == pytest.approx(1, abs=0.25)
     heavy = toy_pairs(1000, 30, 500, met_sigma=15.0)  # most of them have a high transverse mass
     assert fit_resolution(*arguments(heavy)).values["met_sigma"] < 25
     assert fit_resolution(*arguments(take(smeared(30, 30), slice(500)))).values["met_sigma"] > 25

@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
-from support import LEG, MET, assert_same, higgs, mutau, scan, take
+from support import LEG, MET, arguments, assert_same, higgs, mutau, scan, take
 
-from mmc_fast import Status
+from mmc_fast import Status, reconstruct
 
 INVALID = [
     *((f"tau{leg}_pt", value, Status.INVALID_LEG) for leg in (1, 2) for value in (np.nan, np.inf, 0, -999, 1e300)),
+    *(("tau2_pt", value, Status.INVALID_LEG) for value in (999, 9999, 2e4, 0.01)),
+    *(("met_x", value, Status.INVALID_MET) for value in (-99, 999, 9999, 2e4)),
+    ("met_cov_xx", 1e7, Status.INVALID_COVARIANCE),
     *(("tau2_eta", value, Status.INVALID_LEG) for value in (np.nan, -10, 50)),
     *(("tau1_phi", value, Status.INVALID_LEG) for value in (-np.inf, -10, -999)),
     *((f"tau{leg}_mass", value, Status.INVALID_LEG) for leg in (1, 2) for value in (np.nan, -999)),
@@ -36,10 +39,10 @@ def test_an_invalid_value_flags_its_event_alone(method, name, value, flag):
 @pytest.mark.parametrize(
     ("name", "value", "flag"),
     [
-        *(("tau2_mass", value, Status.MASS_REPAIRED) for value in (19.6, 1.8, 1.77686, 1.7768, 0, -0.02)),
+        *(("tau2_mass", value, Status.MASS_REPAIRED) for value in (19.6, 1.8, 1.77686, 1.776, 0, -0.02)),
         ("tau2_decay_mode", -999, Status.DECAY_MODE_REPAIRED),
         *(("tau2_decay_mode", value, 0) for value in (-1, 5, 6)),
-        ("tau2_mass", 1.776, 0),
+        ("tau2_mass", 1.76, 0),
         ("tau1_mass", -0.03, 0),
         ("tau1_pdg_id", -13, 0),
     ],
@@ -60,7 +63,7 @@ def test_a_singular_covariance_is_valid(method):
 
 
 @pytest.mark.parametrize("method", ["fast", "paper"])
-def test_wild_input_gives_a_mass_or_a_flag_and_is_left_unchanged(method):
+def test_wild_input_gives_a_mass_or_a_flag_and_is_left_unchanged(method, no_checks):
     random, count = np.random.default_rng(4), 20_000 if method == "fast" else 2000
     sample = {name: column.astype(float) for name, column in higgs(random.integers(5000, size=count)).items()}
     for name in (*(f"tau{leg}_{field}" for leg in (1, 2) for field in LEG[:4]), *(f"met_{field}" for field in MET)):
@@ -76,12 +79,28 @@ def test_wild_input_gives_a_mass_or_a_flag_and_is_left_unchanged(method):
     assert_same(sample, before)
 
 
-@pytest.mark.parametrize(("distance", "flag"), [(0, Status.LEGS_OVERLAP), (0.019, Status.LEGS_OVERLAP), (0.021, 0)])
-def test_overlapping_legs_are_flagged(distance, flag):
+def test_an_energy_beyond_any_beam():
+    result = scan(mutau(2) | {"tau2_pt": 3000, "tau2_eta": np.array([3.4, 3.7])})  # 45 and 61 TeV
+    assert result["status"].tolist() == [0, Status.INVALID_LEG | Status.NO_RESULT]
+
+
+@pytest.mark.parametrize("coordinates", [("x", "y"), ("pt", "phi")])
+def test_a_placeholder_for_the_size_of_met(coordinates):
+    tau1, tau2, _ = arguments(mutau(20))
+    pt, phi = np.where(np.arange(20) % 4, 30.0, 9999), np.linspace(-3, 3, 20)
+    met = {"pt": pt, "phi": phi, "x": pt * np.cos(phi), "y": pt * np.sin(phi)}
+    result = reconstruct(tau1, tau2, {name: met[name] for name in coordinates}, met_sigma=15)
+    np.testing.assert_array_equal(result["status"] & Status.INVALID_MET > 0, pt > 30)
+
+
+@pytest.mark.parametrize("distance", [0, 0.019, 0.021])
+def test_two_legs_that_are_one_particle_get_no_mass(distance):
     sample = mutau(5) | {
         "tau1_phi": np.pi - distance / 2,
         "tau2_phi": distance / 2 - np.pi,
         "tau1_eta": 1,
         "tau2_eta": 1,
     }
-    assert (scan(sample)["status"] == flag).all()
+    result = scan(sample)
+    assert (result["status"] == (Status.LEGS_OVERLAP | Status.NO_RESULT if distance < 0.02 else 0)).all()
+    assert (np.isnan(result["mass"]) == (distance < 0.02)).all()

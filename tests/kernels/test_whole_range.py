@@ -43,11 +43,12 @@ def extreme_events(seed):
 
 
 @pytest.mark.parametrize("prior", ["flat", "collider"])
-def test_finite_and_continuous(prior):
+def test_finite_and_continuous(prior, no_checks):
     sample = extreme_events(1)
     first = scan(sample, prior=prior, **EVERYTHING)
     solved = first["status"] & Status.NO_RESULT == 0
-    assert solved.mean() > 0.99
+    assert solved.mean() > 0.9  # some have more energy than any beam
+    assert (solved | (first["status"] & (Status.INVALID_LEG | Status.LEGS_OVERLAP) > 0)).mean() > 0.99
     assert all(np.isfinite(column[solved]).all() for column in first.values())
     # With MET many σ across two parallel legs, the integral itself turns on a microradian.
     explained = first["log_likelihood"] > -20

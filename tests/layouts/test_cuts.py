@@ -41,7 +41,7 @@ def nano(request, tmp_path_factory):
         ("abs(muon.eta)<1", abs(mutau(COUNT)["tau1_eta"]) < 1),
         ("Tau_bits&16", BITS & 16 > 0),
         ("(Tau_bits & 0x11) == 17", BITS & 17 == 17),
-        ("Tau_bits&3==0", BITS & 3 == 0),
+        ("(Tau_bits&3)==0", BITS & 3 == 0),
         ("HLT_Mu", TRIGGER),
         ("HLT_Mu==1", TRIGGER),
         ("HLT_Mu == false", ~TRIGGER),
@@ -87,6 +87,17 @@ def test_anything_else_is_refused(text):
         parse_cut(text)
 
 
+@pytest.mark.parametrize("text", ["a&4==4", "a & 4 != 0", "4 == a&4", "a&4>0 && b", "(a&4) & (a&8)", "~(a&4)"])
+def test_bits_that_root_would_read_otherwise_need_brackets(text):
+    with pytest.raises(InputError, match="ROOT would read the bits"):
+        parse_cut(text)
+
+
+@pytest.mark.parametrize("cut", ["pt>40 or Tau_dz>0", "abs(eta)<1 || tau.pt>30", "!(pt<40 && Tau_dz<0)"])
+def test_an_or_that_would_free_one_leg_is_refused(command, nano, cut):
+    assert "would not apply to the muon" in command("run", nano, *RUN, "--cut", cut, code=2).err
+
+
 TRUTHS = st.recursive(
     st.sampled_from(["a>0", "b==1", "c", "2<a", "0<=b<2"]),
     lambda inner: (
@@ -117,7 +128,7 @@ def test_an_or_between_two_kinds_of_particle_is_refused(command, nano):
 
 def test_odd_values():
     assert parse_cut("a&4").passes(np.array([np.nan, 4, 3])).tolist() == [False, True, False]
-    assert parse_cut("a&4==0").passes(np.array([np.nan, 4, 3])).tolist() == [False, False, True]
+    assert parse_cut("(a&4)==0").passes(np.array([np.nan, 4, 3])).tolist() == [False, False, True]
     assert parse_cut("a&1").passes(np.array([2**64 - 1, 2**64 - 2], "u8")).tolist() == [True, False]
     assert parse_cut("abs(a)>100").passes(np.array([-128, 5], "i1")).tolist() == [True, False]
     assert parse_cut("a").passes(np.array([np.nan, -1, 0])).tolist() == [False, True, False]
@@ -141,7 +152,7 @@ def test_integers_are_compared_as_python_compares_them(data, kind, sign):
     low, high = np.iinfo(kind).min, np.iinfo(kind).max
     middle = data.draw(st.sampled_from([low + 1, high - 1]) | st.integers(low + 1, high - 1))
     values, compare = [middle - 1, middle, middle + 1], getattr(operator, OPERATORS[sign])
-    for quantity, of in {"a": int, "abs(a)": abs, f"a&{2**63 - 1}": lambda value: value & 2**63 - 1}.items():
+    for quantity, of in {"a": int, "abs(a)": abs, f"(a&{2**63 - 1})": lambda value: value & 2**63 - 1}.items():
         for threshold in (of(middle), -1, 2**64, 0.5, 1e30):
             passes = parse_cut(f"{quantity}{sign}{threshold}").passes(np.array(values, kind))
             assert passes.tolist() == [compare(of(value), threshold) for value in values]
@@ -149,7 +160,7 @@ def test_integers_are_compared_as_python_compares_them(data, kind, sign):
 
 BIG = 2**60
 WITH_A_GAP = [BIG, BIG + 1, None, BIG + 2]
-CUTS_ON_THEM = {f"x=={BIG + 1}": [1], f"x!={BIG + 1}": [0, 3], f"abs(x)>{BIG}": [1, 3], "x&1": [1], "x&1==0": [0, 3]}
+CUTS_ON_THEM = {f"x=={BIG + 1}": [1], f"x!={BIG + 1}": [0, 3], f"abs(x)>{BIG}": [1, 3], "x&1": [1], "(x&1)==0": [0, 3]}
 
 
 @pytest.mark.parametrize(

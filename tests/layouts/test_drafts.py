@@ -8,7 +8,7 @@ import pytest
 from spin_support import decays, nanoaod_v15, spins
 from support import ROOT, higgs, mutau, nanoaod, polar_met, read, scan, take, write
 
-from mmc_fast import Status
+from mmc_fast import Status, Variation
 
 KINEMATICS = ("pt", "eta", "phi", "mass")
 MIXED, MUTAU = higgs(200), mutau(50)
@@ -192,7 +192,7 @@ def test_shifts_are_offered(command, tmp_path, nominal, shifted, output):
     pt = columns.pop("tau2_pt")
     columns |= {nominal: pt, shifted: 1.05 * pt} | met_columns(MUTAU, "met", "metphi")
     drafted(command, tmp_path, write(tmp_path / "in.parquet", columns), "--met-sigma", 15, "--shifts", "*")
-    expected = scan(MUTAU | {"tau2_pt": 1.05 * pt}, met_sigma=15)["mass"]
+    expected = scan(MUTAU, met_sigma=15, variations={"up": Variation(scale2=1.05)})["mass_up"]
     np.testing.assert_allclose(read(tmp_path / "out.parquet")[output], expected, rtol=1e-4)
 
 

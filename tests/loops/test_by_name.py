@@ -173,24 +173,21 @@ def test_mistakes_are_named(change, message, earlier):
         calculator(**event)
 
 
-def test_likely_mistakes_get_a_warning():
-    calculator, (event, *others) = Calculator(**OPTIONS), events()[40:150]
+def test_a_likely_mistake_gets_a_warning():
+    event = events()[40]
     with pytest.warns(InputWarning, match="the resolution of b1"):
-        calculator(**event | {"b1": event["b1"] | {"resolution": 15}})
-    for other in others:
-        calculator(**other)
-    with pytest.warns(InputWarning, match="the units look wrong"):
-        calculator(**event | {"tau1": event["tau1"] | {"pt": 3e4}})
+        Calculator(**OPTIONS)(**event | {"b1": event["b1"] | {"resolution": 15}})
 
 
-def test_millimetres_get_a_warning_once_there_are_enough_events():
+@pytest.mark.filterwarnings("ignore:the lengths look wrong")
+def test_millimetres_are_refused_once_there_are_enough_events():
     calculator, first = Calculator(**OPTIONS), events()[40:140]
     for leg in (event[name] for event in first for name in ("tau1", "tau2")):
         leg |= {name: 10 * leg[name] for name in ("ip_x", "ip_y", "ip_z")}
-    for event in first[:-1]:
+    for event in first[:9]:
         calculator(**event)
-    with pytest.warns(InputWarning, match="the lengths look wrong"):
-        calculator(**first[-1])
+    with pytest.raises(InputError, match="the lengths look wrong"):
+        [calculator(**event) for event in first[9:]]
 
 
 def as_records(columns):

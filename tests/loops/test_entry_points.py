@@ -40,10 +40,11 @@ EVERYTHING = HIGGS_OPTIONS | {
 
 def dirty(count):
     sample = higgs(count)
-    for row, (name, value) in enumerate(
-        {"tau1_pt": -999, "tau2_pdg_id": 211, "met_cov_xx": -1, "tau2_mass": 9}.items()
-    ):
+    dirt = {"tau1_pt": -999, "tau2_pdg_id": 211, "met_cov_xx": -1, "tau2_mass": 9, "met_x": 9999, "tau2_pt": 3e4}
+    for row, (name, value) in enumerate(dirt.items()):
         sample[name][row] = value
+    for name in ("eta", "phi"):  # one particle, listed twice
+        sample[f"tau2_{name}"][len(dirt)] = sample[f"tau1_{name}"][len(dirt)]
     return sample
 
 
@@ -191,7 +192,7 @@ def exported(tmp_path_factory):
         pytest.skip("needs a C compiler")
     folder = tmp_path_factory.mktemp("export")
     assert main(["export", "-o", str(folder)]) == 0
-    flags = ["--name", "higgs", "--cpu", "native", "--prior", "collider", "--hypothesis", "z=91.19,h=125"]
+    flags = ["--name", "higgs", "--cpu", "native", "--hypothesis", "z=91.19,h=125"]
     assert main(["export", "-o", str(folder), *flags]) == 0
     return folder
 
@@ -206,6 +207,7 @@ def test_the_c_example(exported, tmp_path):
     subprocess.run(["cc", *STRICT_C, *sources, "-lm", "-o", tmp_path / "masses"], check=True)
     expected = scan(dirty(300))
     np.testing.assert_array_equal(printed(tmp_path / "masses", dirty(300)), [expected["mass"], expected["status"]])
+    assert np.flatnonzero(np.isnan(expected["mass"])).tolist() == [0, 1, 2, 4, 5, 6]
 
 
 BY_NAME = """#include <stdio.h>

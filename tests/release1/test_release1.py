@@ -1,4 +1,4 @@
-"""Today's code gives the results of release 1, and opens its files."""
+"""Today's code gives the results of release 1 with the flat prior, and opens its files."""
 
 import json
 import runpy
@@ -24,7 +24,7 @@ def pinned(call):
 
 @pytest.mark.parametrize("call", [name for name in OPTIONS if not name.startswith("paper")])
 def test_fast_results(call):
-    expected, found = pinned(call), CALLS["results"](EVENTS, OPTIONS[call])
+    expected, found = pinned(call), CALLS["results"](EVENTS, OPTIONS[call] | {"prior": "flat"})
     assert list(found) == list(expected)
     for name, column in expected.items():
         assert found[name].dtype == column.dtype
@@ -66,9 +66,8 @@ def test_sample_layout_output_and_report(command, stored, suffix):
     assert "300 rows" in shown
     assert '"mmc_fast": "0.1.0"' in shown
     assert is_report(stored / "report.json")
-    command(
-        "run", "sample.parquet", "-o", output, "--report", "report.json", "--resume", "--prefix", "a_", *CALLS["RUN"]
-    )
+    flags = ["--report", "report.json", "--overwrite", "--prefix", "a_", "--prior", "flat", *CALLS["RUN"]]
+    command("run", "sample.parquet", "-o", output, *flags)
     after = read(output)
     assert [name.replace("a_", "mmc_", 1) if name.startswith("a_") else name for name in after] == list(before)
     for old, new in zip(before.values(), after.values(), strict=True):

@@ -20,6 +20,7 @@ from mmc_fast.cli.main import build_parser, main
 HERE = Path(__file__).parent
 RELEASE_1 = runpy.run_path(str(HERE.parent / "release1" / "calls.py"))
 EVENTS = RELEASE_1["load_events"]()
+FLAT = {"prior": "flat"}
 HIGGS = {"prior": "collider", "hypotheses": {"z": 91.19, "h": 125}}
 EXPORT = ["--prior", "collider", "--hypothesis", "z=91.19,h=125", "--outputs", "interval,kinematics"]
 RUN = ["--layout", "layout.toml", "--prior", "collider", "--hypothesis", "z=91.19:2.5", "--outputs", "kinematics"]
@@ -37,7 +38,7 @@ def parts(rows=slice(None)):
 
 
 def reconstructed(**keywords):
-    return lambda: RELEASE_1["results"](EVENTS, keywords)
+    return lambda: RELEASE_1["results"](EVENTS, FLAT | keywords)
 
 
 def one_at_a_time(calculator):
@@ -50,13 +51,13 @@ def copied_dictionaries():
     tau1, tau2, met = parts()
     polar = met | {"pt": 1.1 * np.hypot(met["x"], met["y"])}
     variations = {"met": Variation(met=polar), "leg": Variation(tau2=tau2 | {"px": 30.0}), "none": Variation(met=met)}
-    return mmc_fast.reconstruct(tau1, tau2, met, met_sigma=15, variations=variations, outputs=())
+    return mmc_fast.reconstruct(tau1, tau2, met, met_sigma=15, variations=variations, outputs=(), **FLAT)
 
 
 def chosen_pairs():
     tau1, tau2, met = parts(slice(6, 300))
     legs = [ak.unflatten(ak.zip(leg | {"charge": np.resize([1, 1, -1, 1], 294)}), 3) for leg in (tau1, tau2)]
-    result = mmc_fast.reconstruct(*mmc_fast.choose_pair(*legs), ak.zip(met)[::3], outputs="kinematics")
+    result = mmc_fast.reconstruct(*mmc_fast.choose_pair(*legs), ak.zip(met)[::3], outputs="kinematics", **FLAT)
     columns = {"mass": result.mass, "energy": result.pair.energy, "met": result.met_fit.pt}
     return {name: ak.to_numpy(ak.fill_none(column, -1)) for name, column in columns.items()} | {
         "type": np.array(str(result.type))
@@ -78,7 +79,7 @@ CALLS = {
     "copies": copied_dictionaries,
     "pairs": chosen_pairs,
     "fit": fitted,
-    "distribution": lambda: dict(zip(("shares", "edges"), mmc_fast.mass_distribution(*parts(7)), strict=True)),
+    "distribution": lambda: dict(zip(("shares", "edges"), mmc_fast.mass_distribution(*parts(7), **FLAT), strict=True)),
 }
 
 

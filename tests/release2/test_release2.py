@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from release_support import assert_same_interface, assert_written_again, pinned
+from release_support import WHATEVER_THE_SELECTION, assert_same_interface, assert_written_again, pinned
 
 HERE = Path(__file__).parent
 PINS = runpy.run_path(str(HERE / "calls.py"))
@@ -22,8 +22,11 @@ def test_names_arguments_and_flags():
 def assert_pinned(call, found):
     expected = pinned(HERE, call)
     assert list(found) == list(expected)
+    compared = {"higgs": WHATEVER_THE_SELECTION, "calculator": WHATEVER_THE_SELECTION}.get(call, "")
     for name, column in expected.items():
         assert found[name].dtype == column.dtype
+        if not re.search(compared, name):
+            continue
         if column.dtype.kind != "f":
             np.testing.assert_array_equal(found[name], column)
         else:  # processors round differently, and components pass through zero
@@ -44,7 +47,7 @@ def test_a_pickled_calculator():
 @pytest.mark.parametrize("suffix", ["root", "parquet", "csv"])
 def test_layout_output_and_report(command, tmp_path, suffix):
     shutil.copy(HERE.parent / "release1" / "sample.parquet", tmp_path)
-    assert_written_again(command, HERE, tmp_path / f"output.{suffix}", PINS["RUN"], "0.2.0")
+    assert_written_again(command, HERE, tmp_path / f"output.{suffix}", PINS["RUN"], "0.2.0", WHATEVER_THE_SELECTION)
 
 
 def declarations(path):

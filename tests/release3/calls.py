@@ -18,9 +18,9 @@ from mmc_fast.cli.main import main
 HERE = Path(__file__).parent
 RELEASE_2 = runpy.run_path(str(HERE.parent / "release2" / "calls.py"))
 interface = RELEASE_2["interface"]
-SPIN = {"outputs": "spin", "parent_mass": 125}
+SPIN = {"outputs": "spin", "parent_mass": 125, "prior": "flat"}
 PARENTS = {"h": (125, 0, "scalar"), "z": (91.19, 2.5, "vector")}
-FLAGS = ["--outputs", "spin", "--parent-mass", "125"]
+FLAGS = ["--outputs", "spin", "--parent-mass", "125", "--prior", "flat"]
 RUN = ["--layout", "layout.toml", *FLAGS, "--shifts", "*", "--vary", "moved:met.pv_x=other_x,tau1.track1_pt=tau2_pt"]
 FROM_LISTS = ["--layout", "nanoaod.toml", "--channel", "mt", *FLAGS, "--shifts", "*", "--cut", "tau.pt>30"]
 

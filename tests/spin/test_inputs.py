@@ -20,9 +20,9 @@ def flags(result):
     return set(result["status"] & OF_DECAYS)
 
 
-def clean(mode):
+def clean(mode, count=100):
     """μτ events in which nothing is flagged."""
-    sample = decays(100, mode, 13)
+    sample = decays(count, mode, 13)
     return {name: column[spins(sample)["status"] == 0] for name, column in sample.items()}
 
 
@@ -146,14 +146,14 @@ def in_unit(sample, factor, *parts):
 
 
 @pytest.mark.parametrize(("unit", "factor"), [("mm", 10), ("um", 1e4), ("m", 0.01)])
-def test_other_units_work_if_stated_and_are_noticed_if_not(unit, factor):
-    sample = clean(10)
+def test_other_units_work_if_stated_and_are_refused_if_not(unit, factor):
+    sample = clean(10, 300)
     other = in_unit(sample, factor, "_ip_", "_sv_", "pv_")
     np.testing.assert_allclose(phasor(spins(other, length_units=unit)), phasor(spins(sample)), atol=0.01)
     absent = changed(other, "tau1_ip_x", lambda x: 0 * x - 999)
     assert flags(spins(absent, length_units=unit)) == {Status.FLIGHT_UNUSED}
     for parts in (["_ip_"], ["_sv_", "pv_"], ["pv_"], ["_sv_cov"]):
-        with pytest.warns(UserWarning, match="lengths look wrong.*length_units"):
+        with pytest.raises(InputError, match=r"lengths look wrong.*length_units"):
             spins(in_unit(sample, factor, *parts))
 
 

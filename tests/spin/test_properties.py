@@ -122,11 +122,13 @@ def test_any_numbers_give_a_result_or_a_flag(parent_mass):
     assert np.count_nonzero(result["status"] & Status.SPIN_FAILED) <= 3
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_momenta_beyond_any_detector_lose_all_their_spins_or_none():
-    sample, random = decays(1000), np.random.default_rng(0)
+def test_momenta_beyond_any_detector_lose_all_their_spins_or_none(no_checks):
+    random, count = np.random.default_rng(0), 40_000  # only a few of them fail
+    sample = take(decays(3800), random.integers(3800, size=count))
     for leg in (1, 2):
-        factor, shift = np.exp(random.uniform(-9, 6.5, 1000)), random.uniform(-5, 5, 1000)
+        eta = random.uniform(-8, 8, count)
+        pt = np.minimum(np.exp(random.uniform(-2.3, 9.5, count)), 4.5e4 / np.cosh(eta))
+        factor, shift = pt / sample[f"tau{leg}_pt"], eta - sample[f"tau{leg}_eta"]
         sample[f"tau{leg}_eta"] += shift
         sample[f"tau{leg}_product_eta"] += shift[:, None]
         sample[f"tau{leg}_pt"] *= factor

@@ -8,7 +8,7 @@ import pytest
 from spin_support import decays, lists, nanoaod_v15, phasor, spins, without
 from support import mutau, read, scan, take, write
 
-from mmc_fast import InputWarning, Status
+from mmc_fast import InputError, Status
 
 FLAGS = ["--outputs", "spin", "--parent-mass", 125]
 
@@ -85,20 +85,38 @@ def test_d0_and_z0_find_the_true_angle_with_their_errors():
 
 
 @pytest.mark.parametrize("name", ["d0", "z0"])
-def test_a_wrong_sign_of_a_perigee_is_noticed(sample, name):
-    with pytest.warns(InputWarning, match=f"the {name} of tau2 points away"):
+def test_a_wrong_sign_of_a_perigee_is_refused(sample, name):
+    with pytest.raises(InputError, match=f"the {name} of tau2 points away"):
         spins(as_perigees(sample, **{f"{name}_sign": -1}) | {f"tau1_{name}": as_perigees(sample)[f"tau1_{name}"]})
 
 
-def test_a_reversed_or_foreign_impact_parameter_is_noticed(sample):
-    with pytest.warns(InputWarning, match="impact parameter of tau2 points away"):
+def test_a_leptons_dxy_counts_only_if_the_user_vouches_for_its_sign(command, tmp_path):
+    sample = as_perigees(without(decays(100, pdg_id=13), "ip_cov", "ip_significance"))
+    signed, unused = spins(sample), spins(without(sample, "tau1_d0", "tau1_z0"))
+    assert not np.allclose(phasor(signed), phasor(unused), atol=0.01)
+    as_dxy = {name.replace("_d0", "_dxy"): column for name, column in sample.items()}
+    np.testing.assert_array_equal(phasor(spins(as_dxy)), phasor(unused))  # the τ's own dxy still counts
+
+    columns = {name: each for name, each in nanoaod_v15(decays(100, pdg_id=13)).items() if "Muon_IP" not in name}
+    columns = {name.replace("PFMET", "MET"): each for name, each in columns.items()}
+    for name, own in (("dxy", "d0"), ("dz", "z0")):
+        columns[f"Muon_{name}"] = ak.broadcast_arrays(sample[f"tau1_{own}"], columns["Muon_pt"])[0]
+    run = ["run", write(tmp_path / "in.root", columns), "--layout", "nanoaod", "--channel", "mt", *FLAGS]
+    assert "add --signed-dxy" in command(*run, "-o", "plain.root").err
+    assert "--signed-dxy" not in command(*run, "-o", "signed.root", "--signed-dxy").err
+    plain, vouched = (np.nanmean(read(tmp_path / f"{name}.root")["mmc_cp_weight"]) for name in ("plain", "signed"))
+    assert vouched > 2 * plain
+
+
+def test_a_reversed_or_foreign_impact_parameter_is_refused(sample):
+    with pytest.raises(InputError, match="impact parameter of tau2 points away"):
         spins(with_impact(sample, 2, -impact(sample, 2)))
-    with pytest.warns(InputWarning, match="tau2 is not at right angles"):
+    with pytest.raises(InputError, match="tau2 is not at right angles"):
         spins(with_impact(sample, 2, impact(sample, 1)))
 
 
-def test_the_planes_take_any_point_of_the_track(sample):
-    few = take(sample, slice(10))  # too few for a warning
+def test_the_planes_take_any_point_of_the_track(sample, no_checks):
+    few = take(sample, slice(10))
     moved = few
     for leg in (1, 2):
         moved = with_impact(moved, leg, impact(few, leg) + 0.005 * leading_track(few, leg)[0])
@@ -123,8 +141,12 @@ def test_decay_modes_of_atlas(sample):
     known = without(take(known, np.isin(known["tau1_decay_mode"], (-1, 0, 1, 2, 10, 11))), "fine_")
     atlas = known | {name: recoded(known[name]) for name in ("tau1_decay_mode", "tau2_decay_mode")}
     np.testing.assert_array_equal(phasor(spins(atlas, decay_mode_coding="atlas")), phasor(spins(known)))
-    with pytest.warns(InputWarning, match="contradict its number of tracks"):
-        spins(atlas)
+    for wrong in (atlas, without(atlas, "product")):
+        with pytest.raises(InputError, match=r"numbered in another way.*decay_mode_coding"):
+            spins(wrong)
+    for coding in ("atlas", "prongs"):
+        with pytest.raises(InputError, match="numbered in another way"):
+            spins(known, decay_mode_coding=coding)
 
 
 @pytest.mark.parametrize(("column", "one_prong"), [("tau_NNDecayMode", 0), ("tau_nTracksCharged", 1)])
@@ -152,7 +174,7 @@ def test_a_hadron_that_is_taken_for_a_lepton(command, tmp_path, kept):
     columns |= {f"met_cov{axes.upper()}": sample[f"met_cov_{axes}"] for axes in ("xx", "xy", "yy")}
     columns[f"{'mass' if kept != 'mass' else 'decayMode'}_1"] = np.zeros(100)
     path = write(tmp_path / "in.parquet", columns)
-    assert "taken as a lepton" in command("run", path, "-o", "mt.root", "--channel", "mt").err
+    assert "taken as a lepton" in command("run", path, "-o", "mt.root", "--channel", "mt", code=2).err
     assert "taken as a lepton" not in command("run", path, "-o", "tt.root", "--channel", "tt").err
 
 

@@ -87,7 +87,7 @@ def test_a_layout_in_mm_and_mev(command, tmp_path, sample):
         is_energy = name.endswith(("_pt", "_mass")) or name.startswith("met_")
         columns[name] = columns[name] * (10 if is_length else 1000 if is_energy else 1) ** (2 if "cov" in name else 1)
     run = ["run", write(tmp_path / "in.parquet", columns), "-o", "out.parquet", *FLAGS, "--units", "MeV", "--overwrite"]
-    assert 'length_units = "mm"' in command(*run).err
+    assert 'length_units = "mm"' in command(*run, code=2).err
     (tmp_path / "mm.toml").write_text('length_units = "mm"\n' + builtin_layouts()["native"].text)
     assert "look wrong" not in command(*run, "--layout", "mm.toml").err
     np.testing.assert_allclose(phasor(results(tmp_path / "out.parquet")), phasor(spins(sample)), atol=0.02)
@@ -98,7 +98,7 @@ def test_wrong_lengths_in_a_few_pairs_from_lists(command, tmp_path):
     path = write(tmp_path / "nano.root", {name: each * 10 if "_IP" in name else each for name, each in columns.items()})
     assert (
         "the impact parameter of tau1 is too large"
-        in command("run", path, "-o", "o.root", "--channel", "mt", *FLAGS).err
+        in command("run", path, "-o", "o.root", "--channel", "mt", *FLAGS, code=2).err
     )
 
 

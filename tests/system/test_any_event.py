@@ -5,7 +5,7 @@ import pytest
 from support import assert_same, scan, take
 from system_support import PARTS, as_columns, fit, hh, momentum, part, tt
 
-from mmc_fast import InputError, InputWarning, Status
+from mmc_fast import InputError, Status
 
 SYSTEMS = {"x": (125, 125), "y": (125, None), "z": (None, 125), "w": (None, None)}
 
@@ -51,9 +51,8 @@ def test_turning_and_mirroring_change_nothing():
         np.testing.assert_allclose(found[f"{name}_log_likelihood"], expected[f"{name}_log_likelihood"], atol=0.02)
 
 
-@pytest.mark.filterwarnings("ignore::mmc_fast.InputWarning")
 @pytest.mark.parametrize("resolutions", [{}, {"lepton_resolution": 0, "hadron_resolution": 0}])
-def test_every_valid_event_gets_a_finite_result(resolutions):
+def test_every_valid_event_gets_a_finite_result(resolutions, no_checks):
     random, count = np.random.default_rng(3), 12_000
 
     def spread(low, high):
@@ -61,16 +60,17 @@ def test_every_valid_event_gets_a_finite_result(resolutions):
 
     sample, eta, phi = {}, random.uniform(-7.9, 7.9, count), random.uniform(-3, 3, count)
     for name in PARTS:
-        distance = random.choice([0, 1e-4, 1, 8], count) * random.normal(size=(2, count))
+        distance = random.choice([0.2, 1, 8], count) * random.normal(size=(2, count))
         sample |= {f"{name}_eta": np.clip(eta + distance[0], -8, 8), f"{name}_phi": (phi + distance[1]) % 6.28}
-        sample |= {f"{name}_pt": spread(1.1e-3, 4e4), f"{name}_mass": spread(1e-3, 1e3) * (random.random(count) < 0.8)}
+        sample[f"{name}_pt"] = np.minimum(spread(0.11, 1.3e4), 4e4 / np.cosh(sample[f"{name}_eta"]))
+        sample[f"{name}_mass"] = spread(1e-3, 1e3) * (random.random(count) < 0.8)
         sample |= {f"{name}_pdg_id": random.choice([11, 15], count), f"{name}_decay_mode": np.ones(count)}
         sample[f"{name}_resolution"] = random.choice([0, 0.1, 1], count)
     sigma, correlation = (
-        np.array([spread(1e-3, 1e4), spread(1e-3, 1e4)]) * (random.random((2, count)) < 0.9),
+        np.array([spread(1e-3, 1.9e3), spread(1e-3, 1.9e3)]) * (random.random((2, count)) < 0.9),
         random.choice([0, 1, -0.999], count),
     )
-    sample |= {f"met_{axis}": spread(1e-2, 3e4) * random.choice([-1, 1], count) for axis in "xy"}
+    sample |= {f"met_{axis}": spread(1e-2, 9e3) * random.choice([-1, 1], count) for axis in "xy"}
     sample |= {
         "met_cov_xx": sigma[0] ** 2,
         "met_cov_yy": sigma[1] ** 2,
@@ -78,6 +78,10 @@ def test_every_valid_event_gets_a_finite_result(resolutions):
     }
     systems = SYSTEMS | {"light": (4, 4), "heavy": (1e5, 1e5)}
     result = as_columns(fit(sample, systems=systems, outputs="kinematics", **resolutions))
+    are_apart = result["status"] & (Status.LEGS_OVERLAP | Status.JETS_OVERLAP) == 0
+    assert 0.5 < are_apart.mean() < 1
+    assert np.isnan(result["x_mass"][~are_apart]).all()
+    result = take(result, are_apart)
     assert not (result["status"] & (Status.INVALID_LEG | Status.INVALID_COVARIANCE | Status.INVALID_JET)).any()
     for name, column in result.items():
         assert name.split("_")[0] not in systems or np.isfinite(column).all(), name
@@ -156,7 +160,7 @@ def test_resolutions():
         np.testing.assert_allclose(result.x_mass, stated.x_mass, rtol=1e-5)
         assert np.flatnonzero(result.status & Status.JET_RESOLUTION_REPLACED).tolist() == [0, 1, 2]
     for field, wrong, verdict in (("resolution", 15, "large"), ("energy_resolution", 0.15, "small")):
-        with pytest.warns(InputWarning, match=f"the {field} of b1 is too {verdict}"):
+        with pytest.raises(InputError, match=f"the {field} of b1 is too {verdict}"):
             fit(sample, b1=jet | {field: wrong})
 
 

@@ -93,11 +93,10 @@ def test_variations_and_the_stored_shifts_of_jets(command, tmp_path):
     ]
     command("run", write(tmp_path / "in.root", columns), "-o", "out.root", *SYSTEM, *CHANNEL, *flags)
     found, gain = results(tmp_path / "out.root"), 0.1 * momentum(SAMPLE, "b1")
-    for name in ("x_mass__jes", "x_mass_new"):
-        np.testing.assert_allclose(found[name], fit(SAMPLE | harder).x_mass, rtol=1e-4)
-    np.testing.assert_array_equal(found["mass__jes"], found["mass"])
+    np.testing.assert_allclose(found["x_mass_new"], fit(SAMPLE | harder).x_mass, rtol=1e-4)
     expected = fit(SAMPLE | harder | {"met_x": SAMPLE["met_x"] - gain.px, "met_y": SAMPLE["met_y"] - gain.py})
-    np.testing.assert_allclose(found["x_mass_up"], expected.x_mass, rtol=1e-4)
+    for name in ("x_mass__jes", "x_mass_up"):
+        np.testing.assert_allclose(found[name], expected.x_mass, rtol=1e-4)
     jet = {field: SAMPLE[f"b1_{field}"] for field in MOMENTUM}
     for given in (jet, jet | {"energy_resolution": SAMPLE["b1_resolution"] * momentum(SAMPLE, "b1").energy}):
         varied = fit(SAMPLE, b1=given, variations={"up": Variation(scale_b1=1.1)})

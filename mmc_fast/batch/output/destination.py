@@ -9,12 +9,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from mmc_fast.batch.output.contents import Inventory
 from mmc_fast.batch.output.folder import Folder
-from mmc_fast.batch.output.resume import is_output
+from mmc_fast.batch.output.resume import is_output, is_output_of
 from mmc_fast.batch.report import is_report
 from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.checks import check_choice
 from mmc_fast.errors import InputError
+from mmc_fast.files.atomic import is_restricted
 from mmc_fast.files.faults import writing
 from mmc_fast.files.formats import SUFFIXES, format_of, writer_for
 from mmc_fast.files.guard import Guard, Target, resolved
@@ -40,7 +42,7 @@ class OutputFile:
         folder = self.parts[0].path.parent
         with contextlib.ExitStack() as stack:
             with writing(str(folder)):
-                folder.mkdir(parents=True, exist_ok=True)
+                folder.mkdir(0o700 if is_restricted(self.target.path) else 0o777, parents=True, exist_ok=True)
                 stack.callback(_remove_if_empty, folder)
                 is_free = stack.enter_context(locked(folder / ".lock"))
             if not is_free:
@@ -81,15 +83,17 @@ def choose_destination(
     if file_format is not None:
         check_choice("format", file_format, sorted(set(SUFFIXES.values())))
     path, is_folder = resolved(output), names_a_folder(output)
-    folder = Folder(path, config) if is_folder else None
+    inventory = Inventory(config, sources)
+    folder = Folder(path, config, inventory) if is_folder else None
     if folder:
         if os.path.exists(path) and not path.is_dir():
             raise InputError(f"{path} is not a folder; choose a folder, or a name that ends in .root, .parquet or .csv")
         groups = folder.with_earlier_names(_files_in_folder(path, sources, file_format))
+        folder.check_settings(groups)
     else:
         _check_file(path, sources, file_format)
         groups = {path: sources}
-    outputs = [_claim(config, guard, each, group, named_by_us=is_folder) for each, group in groups.items()]
+    outputs = [_claim(config, guard, inventory, each, group, named_by_us=is_folder) for each, group in groups.items()]
 
     if report:
         if Path(report).suffix != ".json" or os.path.isdir(report):
@@ -126,11 +130,17 @@ def _check_file(path: Path, sources: list[Source], file_format: str | None) -> N
         raise InputError(f"{path.name} holds one table, and would mix the trees; write a .root file, or to a folder")
 
 
-def _claim(config: RunConfig, guard: Guard, path: Path, sources: list[Source], *, named_by_us: bool) -> OutputFile:
+def _claim(
+    config: RunConfig, guard: Guard, inventory: Inventory, path: Path, sources: list[Source], *, named_by_us: bool
+) -> OutputFile:
     writer_for(path.name).check_compression(config.compression)
     if config.keep_objects and len({source.path for source in sources}) > 1:
         raise InputError("--keep-objects cannot merge the objects of several inputs; write to a folder, then use hadd")
-    target = claim_table(guard, path, lambda existing: config.resume and is_output(existing, named_by_us=named_by_us))
+
+    def may_be_redone(existing: Path) -> bool:
+        return config.resume and is_output_of(existing, sources, inventory, named_by_us=named_by_us)
+
+    target = claim_table(guard, path, may_be_redone)
     if len(sources) == 1:
         return OutputFile(target, sources, [], named_by_us)
     folder, is_part = path.with_name(f".{path.name}.parts"), functools.partial(is_output, named_by_us=True)

@@ -77,7 +77,8 @@ def merge(config: RunConfig, parts: Sequence[tuple[Source, Path]], target: Targe
         trees.setdefault(name if writer_for(target.path.name).needs_counters else "", []).append(part)
     trees = {name: _without_blanks(group) for name, group in trees.items()}
     inputs = [part.record["inputs"][0] for part in described]
-    record = json.dumps(_without_blanks(described)[0].record | {"inputs": inputs})
+    identification = list(dict.fromkeys(cut for part in described for cut in part.record["identification"]))
+    record = json.dumps(_without_blanks(described)[0].record | {"identification": identification, "inputs": inputs})
     schemas = [
         replace(_common_schema(group), record=record, compression=config.compression) for group in trees.values()
     ]
@@ -115,7 +116,7 @@ def _describe(config: RunConfig, source: Source, path: Path, target: Target) -> 
 def _own_record(config: RunConfig, part: Table, target: Target) -> Document:
     """Return a part's record, or raise if another run made it. Without locks, nothing else keeps two runs apart."""
     record: Document = json.loads(part.record() or "{}")
-    if record != json.loads(config.record(record.get("inputs", []), record.get("layout", ""))):
+    if not config.would_make(record, record.get("inputs", [])):
         raise InputError(f"another run, with other settings, is writing {target.path}; wait for it, then run again")
     return record
 

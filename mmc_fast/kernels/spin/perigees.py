@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmc_fast.kernels.blocks import load_leg
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.simd.lanes import Lanes, Mask, absolute, anywhere, load, spread, sqrt, store, where
 from mmc_fast.kernels.spin import rows
@@ -13,8 +14,11 @@ from mmc_fast.kernels.spin.vectors import Three, add_scaled3, dot3, scale3
 def impacts_from_perigees(blocks: np.ndarray) -> None:
     """Store each leg's impact parameter and its covariance, if it has a perigee in their place."""
     for index in range(len(blocks)):
-        for decay in (rows.DECAY1, rows.DECAY2):
+        for momentum, decay in rows.LEGS:
             leg = blocks[index][decay:]
+            if not load_leg(blocks[index], momentum).leptonic:
+                d0 = load(leg, rows.D0)
+                store(leg, rows.D0, where(d0 == d0, d0, load(leg, rows.DXY)))
             lacks_impact = where(load(leg, rows.IP) == load(leg, rows.IP), 0, 1) > 0
             is_wanted = lacks_impact & (absolute(load(leg, rows.D0) + load(leg, rows.Z0)) >= 0)
             if anywhere(is_wanted):

@@ -18,6 +18,7 @@ CHARGE, FINE_MODE, IP_SIGNIFICANCE, HAS_SV = map(_place, ("charge", "fine_decay_
 TRACK1, TRACK2, TRACK3, NEUTRAL1, NEUTRAL2 = (_place(f"{each.name}_pt") for each in (*TRACKS, *NEUTRALS))
 IP, IP_COVARIANCE, SV, SV_COVARIANCE = map(_place, ("ip_x", "ip_cov_xx", "sv_x", "sv_cov_xx"))
 D0, Z0, D0_ERROR, Z0_ERROR, ALONG_PHOTON = map(_place, ("d0", "z0", "d0_error", "z0_error", "neutrals_along_photon"))
+DXY = _place("dxy")
 PARTICLE_ROWS, TRACK_CHARGE, PHOTONS = 4, 3, 3
 
 MODEL = len(DECAY_NAMES)  # of the leg's decay. It holds the leg's decay mode until the model is chosen.

@@ -14,7 +14,7 @@ from mmc_fast.kernels.simd.lanes import Lanes, Mask, load, maximum, minimum, spr
 from mmc_fast.kernels.system import rows
 from mmc_fast.kernels.system.combine import CrossTerms, combine
 from mmc_fast.kernels.system.dijet import JetResponse, tabulate_dijet
-from mmc_fast.kernels.system.jets import Jet, is_second_harder, load_jet
+from mmc_fast.kernels.system.jets import Jet, any_overlap, is_second_harder, load_jet
 from mmc_fast.kernels.system.met import whitened_pt, whitening_of
 from mmc_fast.kernels.system.pair import describe_pair, tabulate_pair
 from mmc_fast.kernels.system.particles import Particle, mass2_of, particle_at, scaled, store_sum, twice_dot
@@ -74,8 +74,9 @@ def fit_system(blocks: np.ndarray, grid: SystemGrid, alone: bool, table: np.ndar
             factor = clamp(wanted, 1 / MOST_RESCALING, MOST_RESCALING)
             s1, s2, missed = s1 * factor, s2 * factor, where(factor == wanted, missed, OUT_OF_REACH)
 
-        is_valid = jet1.is_valid & jet2.is_valid
-        unsolved = where(is_valid, 0, np.nan)
+        unsolved = where(jet1.is_valid & jet2.is_valid, 0, np.nan)
+        unsolved = where(any_overlap(jet1, jet2, leg1, leg2), np.nan, unsolved)
+        is_valid = unsolved == 0
         tau1, tau2, b1, b2 = _tau(p1, z1), _tau(p2, z2), _quark(q1, s1), _quark(q2, s2)
         _store_masses(result, grid, tau1, tau2, b1, b2, found.variance, unsolved)
         log_likelihood = found.log_weight + log_norm + log(units.norm) - FALL_OUT_OF_REACH * (beyond + pair_beyond)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.constants import SMALLEST_MOMENTUM
-from mmc_fast.kernels.blocks import LEG1, LEG2, load_leg
+from mmc_fast.kernels.blocks import LEG1, LEG2, LegLanes, load_leg
 from mmc_fast.kernels.outputs import FLAGS
 from mmc_fast.kernels.simd.elementary import clamp
 from mmc_fast.kernels.simd.jit import helper, kernel
@@ -18,7 +18,7 @@ from mmc_fast.model.jets import LARGEST_RESOLUTION, LEAST_STATED
 from mmc_fast.status import Status
 
 WORST_RESOLUTION = 0.5  # beyond it, a jet's pT says next to nothing anyway
-OVERLAP = 0.1  # ΔR within which a jet is most likely a leg or the other jet, listed twice
+OVERLAP = 0.1  # ΔR within which a jet is a leg or the other jet, listed twice
 INVALID_JET, JETS_OVERLAP = int(Status.INVALID_JET), int(Status.JETS_OVERLAP)
 RESOLUTION_REPLACED = int(Status.JET_RESOLUTION_REPLACED)
 
@@ -77,12 +77,17 @@ def flag_jets(blocks: np.ndarray, results: np.ndarray) -> None:
     for index in range(len(blocks)):
         block, swapped = blocks[index], is_second_harder(blocks[index])
         jet1, jet2 = load_jet(block, swapped, rows.JET1, rows.JET2), load_jet(block, swapped, rows.JET2, rows.JET1)
-        leg1, leg2 = load_leg(block, LEG1), load_leg(block, LEG2)
-        overlap = _is_at(jet1, jet2.eta, jet2.phi) | _is_at(jet1, leg1.eta, leg1.phi) | _is_at(jet1, leg2.eta, leg2.phi)
-        overlap = overlap | _is_at(jet2, leg1.eta, leg1.phi) | _is_at(jet2, leg2.eta, leg2.phi)
+        overlap = any_overlap(jet1, jet2, load_leg(block, LEG1), load_leg(block, LEG2))
         repaired = where(jet1.is_resolution_valid & jet2.is_resolution_valid, 0, RESOLUTION_REPLACED)
-        flags = where(jet1.is_valid & jet2.is_valid, repaired + where(overlap, JETS_OVERLAP, 0), INVALID_JET)
+        flags = where(jet1.is_valid & jet2.is_valid, where(overlap, INVALID_JET + JETS_OVERLAP, repaired), INVALID_JET)
         store(results[index], FLAGS, flags)
+
+
+@helper
+def any_overlap(jet1: Jet, jet2: Jet, leg1: LegLanes, leg2: LegLanes) -> Mask:
+    first = _is_at(jet1, leg1.eta, leg1.phi) | _is_at(jet1, leg2.eta, leg2.phi)
+    second = _is_at(jet2, leg1.eta, leg1.phi) | _is_at(jet2, leg2.eta, leg2.phi)
+    return first | second | _is_at(jet1, jet2.eta, jet2.phi)
 
 
 @helper

@@ -6,7 +6,9 @@ import numpy as np
 from mmc_fast.constants import ELECTRON, MUON, MUON_MASS, TAU, TAU_MASS
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.table import Table
-from mmc_fast.inputs.units import HIGHEST_MEDIAN, ROWS_EXAMINED, typical_size
+from mmc_fast.inputs.mistakes.evidence import ROWS_EXAMINED
+from mmc_fast.inputs.mistakes.sizes import typical_size
+from mmc_fast.inputs.mistakes.units import HIGHEST_USUAL_PT
 from mmc_fast.layouts.drafting.guessing import Group
 from mmc_fast.layouts.names import ColumnNames
 from mmc_fast.model.coordinates import CARTESIAN, POLAR, to_cartesian
@@ -46,8 +48,8 @@ def holds_pairs(table: Table, group: Group) -> bool:
 
 
 def size_if_in_mev(table: Table, groups: list[Group]) -> float | None:
-    size = typical_size(first_values(table, momentum_of(table, group)) for group in groups)
-    return size if size > HIGHEST_MEDIAN else None
+    size = typical_size(np.concatenate([[], *(first_values(table, momentum_of(table, each)) for each in groups)]))
+    return size if size > HIGHEST_USUAL_PT else None
 
 
 def typical_mass(table: Table, group: Group) -> float:

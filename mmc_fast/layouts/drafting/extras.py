@@ -27,9 +27,10 @@ PART_FIELDS = {"product": ("pdg_id", "owner")} | {
 }
 DOUBTS = {
     "d0": "add a minus, unless the track passes through (-d0 sin(phi), d0 cos(phi), z0)",
+    "dxy": "a lepton's is used only if you rename it d0, since older NanoAOD gives it an arbitrary sign",
     "z0": "it must be measured from the primary vertex",
 }
-LENGTHS = ("ip_x =", "sv_x =", "d0 =")
+LENGTHS = ("ip_x =", "sv_x =", "d0 =", "dxy =")
 SHIFT_NAMINGS = (
     *(ShiftNaming("_", mark, (), {}) for mark in ("NOSYS", "nominal", "Nominal", "NOMINAL")),
     ShiftNaming("__", "", (), {}),
