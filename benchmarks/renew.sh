@@ -31,7 +31,8 @@ done
 study comparison python "$scripts/comparison.py" "$data" "$results" --times "$results/times.json"
 study delphes python "$scripts/delphes.py" "$data/delphes"
 study real_data python "$scripts/real_data.py" "$data/real" "$results"
-for name in DYJetsToLLSkim.root Run2012B_TauPlusXSkim.root higgsml_signal.csv; do
+study resolution_collisions mmc-fast fit-resolution "$data/real/Run2012B_TauPlusXSkim.root" --cut 'mt_1<30 && iso_1<0.1'
+for name in DYJetsToLLSkim.root higgsml_signal.csv; do
     study "resolution_${name%.*}" mmc-fast fit-resolution "$data/real/$name"
 done
 study validation mmc-fast validate -o "$results" --overwrite

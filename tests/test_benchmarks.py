@@ -135,7 +135,7 @@ def test_peer(script, tmp_path):
     added = saved["with a system"] / saved["the mass of bbττ events alone"] - 1
     assert found["with a system: what it adds, over the mass's time"] == rounded(added)
     ours = saved.keys() - PEERS.keys()
-    assert {"default", "likelihood ratio", "spin", "one event from @njit"} < ours
+    assert {"mass", "likelihood ratio", "spin", "one event from @njit"} < ours
     for name in ours:
         assert found[name] == rounded(saved[name])
         assert found[f"FastMTT / {name}"] == rounded(found["FastMTT"] / found[name])
@@ -165,7 +165,7 @@ def test_scaling(script):
     found = figures(script("scaling"))
     assert sum(label.endswith("events a call, an event") for label in found) == 5
     compared = {label.removesuffix(", against the default") for label in found}
-    assert {"the prior", "fifty hypotheses", "with kinematics", "awkward with missing values"} < compared
+    assert {"the flat prior", "fifty hypotheses", "with kinematics", "awkward with missing values"} < compared
     assert min(found.values()) > 0
 
 
@@ -186,7 +186,7 @@ def test_startup(script):
 
 def test_comparison(script, tmp_path, reference_data):
     pytest.importorskip("mplhep")
-    ours = {"default": 0.5, "collider prior": 0.456, "likelihood ratio": 1234}
+    ours = {"mass": 0.456, "likelihood ratio": 1234}
     (times := tmp_path / "times.json").write_text(json.dumps(PEERS | ours))
     printed = script("comparison", reference_data, tmp_path, "--times", times).split("README's table")
     of_validation, of_readme = ([line for line in each.splitlines() if "%" in line] for each in printed)
@@ -194,7 +194,7 @@ def test_comparison(script, tmp_path, reference_data):
     assert set(of_validation) <= set(VALIDATION.splitlines())
     cells, shown_times = zip(*(row.removesuffix(" |").rsplit("| ", 1) for row in of_readme), strict=True)
     assert all(each in (ROOT / "README.md").read_text("utf-8") for each in cells)
-    assert shown_times == ("1,200", "0.46", "0.5", "1", "3", "2")
+    assert shown_times == ("1,200", "0.46", "1", "3", "2")
     assert {path.name for path in tmp_path.glob("*.png")} == {"case.png", "peers_roc.png"}
 
 

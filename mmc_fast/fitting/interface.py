@@ -32,7 +32,7 @@ def fit_resolution(
 ) -> ResolutionFit:
     """Find the MET resolution that makes these τ pairs most likely. It needs no truth, so it works on collisions.
 
-    It uses up to 30,000 valid events. It allows for fakes, whose MET has nothing to do with the legs.
+    It uses up to 30,000 valid events. A tenth of fake τs does little harm.
 
     Args:
         tau1, tau2, met: The events, as for `reconstruct`. The keywords that are not listed here are also as there.

@@ -68,6 +68,13 @@ def test_peaks_at_the_true_mass(name):
     assert width(ratio) < 0.2
 
 
+@pytest.mark.parametrize("mass", [91, 125])
+@pytest.mark.parametrize(("met_sigma", "median"), [(10.0, 0.86), (0.0, 0.835)])
+def test_pairs_at_rest_are_as_low_as_the_manual_says(mass, met_sigma, median):
+    found = scan(toy_pairs(mass, 0, 10_000, met_sigma=met_sigma))["mass"]
+    assert np.nanmedian(found) / mass == pytest.approx(median, abs=0.01)
+
+
 def test_an_exactly_balanced_pair_has_the_analytic_median():
     # MET fixes x₁/x₂ alone. The larger x then has the density 2x, and the scan weights it by x².
     sample = SAMPLES["heavy, at rest, exact MET"]()
