@@ -35,6 +35,7 @@ QUIET = {
     "2 TeV": toy_pairs(2000, 0, 300, met_sigma=60),
     "light and boosted": toy_pairs(20, 300, 300),
     "a true σ of 0.05 GeV": toy_pairs(125, 40, 300, met_sigma=0.05),
+    "the same, and boosted": toy_pairs(500, 600, 300, met_sigma=0.05),
     "generator level": ideal(higgs(300)),
     "boosted 2 TeV": toy_pairs(2000, 1000, 300),
     "light": toy_pairs(10.58, 0, 300, met_sigma=0.3),
@@ -73,6 +74,13 @@ def test_one_event_gets_a_warning_and_a_calculator_refuses_when_it_has_seen_enou
         loop(calculator, times(mutau(100), names, factor))
     with pytest.raises(InputError, match="new Calculator"):
         loop(calculator, mutau(1))
+
+
+def test_it_takes_five_events_to_prove_a_wrong_unit():
+    with pytest.warns(InputWarning, match="MeV"):
+        scan(times(mutau(4), ["tau1_pt"], 1e3))
+    with pytest.raises(InputError, match="MeV"):
+        scan(times(mutau(5), ["tau1_pt"], 1e3))
 
 
 def test_a_later_event_in_mev_is_flagged():

@@ -123,6 +123,9 @@ def test_atlas(command, tmp_path):
     shifts = {"_TAUS_TES__1up": {f"tau_{name}_NOSYS": f"tau_{name}_TAUS_TES__1up" for name in ("pt", "e")}}
     found = check(command, tmp_path, columns, shifts, "--met-sigma", 15, tree="reco")
     assert np.nanmedian(found["mmc_mass"]) == pytest.approx(125, rel=0.1)
+    del columns["tau_e_TAUS_TES__1up"]
+    run = ["run", write(tmp_path / "half.root", columns, "reco"), "-o", "o.root", "--channel", "mt", "--met-sigma", 15]
+    assert "but not tau_e_NOSYS" in command(*run, "--shifts", "*", code=2).err
 
 
 def test_patterns_inspect_and_variations(command, tmp_path):

@@ -7,6 +7,8 @@ import stat
 import pytest
 from support import contents, higgs, read, write
 
+import mmc_fast
+
 
 @pytest.fixture
 def inputs(tmp_path):
@@ -52,3 +54,18 @@ def test_a_replaced_file_keeps_its_permissions(command, tmp_path, inputs, output
     for flags in (["--overwrite"], ["--resume", "--prior", "flat"]):
         command(*run, *flags)
         assert {(stat.S_IMODE(path.stat().st_mode), path.stat().st_gid) for path in written} == {(mode, group)}
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_nothing_of_a_private_files_successor_is_open_meanwhile(tmp_path, inputs, count):
+    output, modes = tmp_path / "out" / "masses.root", set()
+    output.parent.mkdir()
+    output.touch(0o600)
+
+    def look(fraction):
+        others = (path for path in output.parent.iterdir() if path != output and path.suffix != ".lock")
+        modes.update(stat.S_IMODE(path.stat().st_mode) for path in others)
+
+    mmc_fast.run(inputs[:count], output, overwrite=True, chunk_size=2, progress=look)
+    assert modes
+    assert not any(mode & 0o077 for mode in modes)

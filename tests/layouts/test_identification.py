@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import mutau, nanoaod, read, record, write
 
-from mmc_fast import InputWarning, choose_pair
+from mmc_fast import InputWarning, choose_b_jets, choose_pair
 from mmc_fast.layouts.schema import builtin_layouts
 
 COUNT = 70
@@ -77,6 +77,16 @@ def test_an_own_cut_replaces_the_requirement_on_its_quantity_alone(run, cut, exp
 def test_only_what_the_file_has_applies_and_an_older_tagger_stands_in(run):
     paired, _ = run(scores={"Tau_idDeepTau2017v2p1VSjet": np.where(FAILS["jet"], 3, 7)})
     np.testing.assert_array_equal(paired, HAS_TAU & ~FAILS["jet"])
+    paired, _ = run(scores=SCORES | {"Tau_idDeepTau2017v2p1VSjet": np.zeros(COUNT, int)})
+    np.testing.assert_array_equal(paired, passing())
+
+
+def test_other_taus_have_an_identification_of_their_own(command, tmp_path):
+    columns = with_scores({"Tau_idAntiMu": np.zeros(COUNT, int)})
+    boosted = with_scores({"Tau_idAntiMu": np.where(FAILS["mu"], 0, 1)})
+    columns |= {f"boosted{name}": each for name, each in boosted.items() if name.startswith("Tau_")}
+    command("run", write(tmp_path / "in.root", columns), "-o", "out.root", "--channel", "mt", "--taus", "boostedTau")
+    np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_index2"] >= 0, HAS_TAU & ~FAILS["mu"])
 
 
 def test_it_is_named_when_it_removes_every_pair(run):
@@ -92,6 +102,14 @@ def test_legs_that_the_user_has_chosen_are_taken_as_they_are(run):
 def test_every_layout_with_lists_declares_one_for_its_taus():
     for name, layout in builtin_layouts().items():
         assert not layout.jagged or layout.sections["tau"].identification, name
+
+
+@pytest.mark.parametrize(("identification", "expected"), [(True, 0.8), (False, 0.9)])
+def test_b_jets_need_their_id(identification, expected):
+    jets = ak.zip({"pt": 50.0, "eta": [[3.0, -3.0]], "phi": 0.0, "mass": 5.0, "tag": [[0.9, 0.8]], "jetId": [[0, 6]]})
+    leg = ak.Array([{"eta": 0.0, "phi": 0.0}])
+    b1, _ = choose_b_jets(jets, leg, leg, b_tag="tag", identification=identification)
+    assert b1.tag.tolist() == [expected]
 
 
 def collections(scores):

@@ -136,6 +136,15 @@ def test_the_errors_of_an_impact_parameter():
     assert (flags(broken), broken["cp_weight"].tolist()) == ({Status.FLIGHT_ERROR_REPLACED}, usual.tolist())
 
 
+@pytest.mark.filterwarnings("ignore::mmc_fast.InputWarning")
+def test_small_calls_of_right_decays_are_never_refused():
+    sample, random = decays(1000), np.random.default_rng(0)
+    whole = spins(sample)["phi_cp"]
+    for size in np.repeat([1, 3, 6, 12, 25], 30):
+        rows = random.choice(1000, size, replace=False)
+        np.testing.assert_array_equal(spins({name: each[rows] for name, each in sample.items()})["phi_cp"], whole[rows])
+
+
 def in_unit(sample, factor, *parts):
     return {
         name: column * factor ** (2 if "cov" in name else 1)

@@ -11,7 +11,6 @@ ColumnName = TypeVar("ColumnName")
 
 ROWS_EXAMINED = 2000
 MOST = 0.6  # of the events
-FEWEST_FOR_A_PROOF = 5  # a few bad events never stop a run
 PROOF, HINT = 1e-9, 1e-3  # the probabilities with which right input may give each
 RARE = 0.1  # what is no more common than this among right events is a hint even in one
 GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -20,6 +19,7 @@ GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 class Evidence(NamedTuple):
     """How many events look odd. Of right events, at most the share `chance` does.
 
+    No check claims a `chance` below 0.01, so a proof needs five odd events at least.
     A share below `least_share` means nothing, however many events there are.
     """
 
@@ -36,7 +36,7 @@ class Evidence(NamedTuple):
 
     @property
     def is_proof(self) -> bool:
-        return self.is_hint and self.odd >= FEWEST_FOR_A_PROOF and self._probability() < PROOF
+        return self.is_hint and self._probability() < PROOF
 
     @property
     def is_hint(self) -> bool:
