@@ -41,7 +41,7 @@ def assert_hostile_caller_gets(expected, folder, table, stack, *flags, spare_sha
     subprocess.run(["cc", *STRICT_C, *sizes, *flags, *sources, "-o", "hostile"], cwd=folder, check=True)
     done = subprocess.run([folder / "hostile"], input=table.astype("f4").tobytes(), capture_output=True, check=True)
     used, stated = map(int, done.stderr.split())
-    assert used < stated < min(used + max(20_000, int(used * spare_share)), stack), (used, stated)
+    assert used < stated < min(used + max(28_000, int(used * spare_share)), stack), (used, stated)
     header = (folder / "export.h").read_text()
     assert f"under {stated // 1000} kB of stack" in header
     members = re.findall(r"^    (float|uint32_t) (\w+);", header.partition("} export_result;")[0], re.MULTILINE)

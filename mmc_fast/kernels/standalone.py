@@ -20,7 +20,7 @@ from mmc_fast.kernels.simd.stack import array_at, on_stack
 STATUS_WORD = 1
 ROW_BYTES = 4 * WIDTH
 BATCH = 80  # events that are prepared together; rows a power of two apart would fight for the same lines of the cache
-FRAME_BYTES = 22_000  # for what the compiler itself keeps on the stack: 6 to 18 kB, by processor and outputs
+FRAME_BYTES = 30_000  # for what the compiler keeps on the stack: 6 to 24 kB, by processor, outputs and what was cached
 
 
 class Frozen(NamedTuple):

@@ -245,7 +245,7 @@ def test_an_export_neither_traps_nor_outgrows_half_a_megabyte(command, tmp_path)
             lines += [f"{target} = row[{position}];" for position, target in enumerate(targets, len(columns))]
             columns += targets.values()
     (tmp_path / "fill.h").write_text("\n".join(lines) + "\n")
-    assert_hostile_caller_gets(expected(), tmp_path, np.transpose(columns), 512 << 10, "-DBY_NAME", spare_share=1 / 8)
+    assert_hostile_caller_gets(expected(), tmp_path, np.transpose(columns), 512 << 10, "-DBY_NAME", spare_share=1 / 6)
 
 
 DEFINE = """
