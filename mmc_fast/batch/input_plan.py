@@ -5,7 +5,7 @@ import fnmatch
 import functools
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import awkward as ak
@@ -60,9 +60,8 @@ class InputPlan:
         self.shifts = self._chosen_shifts() if config.shifts else []
         shifted = [name for shift in self.shifts for name in shift.stored]
         ids = [table.members.get(name, (name,))[0] for name in self.binding.ids]
-        named = self._matched(pattern for pattern in config.keep if pattern != "*")
-        wanted = {*ids, *self._matched(config.keep)}
-        kept = [name for name in table.columns if name in wanted]
+        named = self._named_by_keep()
+        kept = [name for name in table.columns if "*" in config.keep or name in named or name in ids]
         readable = list(filter(table.can_read, kept))
         self._check_objects(final)
 
@@ -132,13 +131,13 @@ class InputPlan:
             self.remarks.append(f"an input has no shift that matches {unmatched[0]!r}, so its output has none")
         return [shifts[suffix] for suffix in sorted(shifts)]
 
-    def _matched(self, patterns: Iterable[str]) -> set[str]:
-        """Return the columns that these patterns of --keep match."""
+    def _named_by_keep(self) -> set[str]:
+        """Return the columns that a pattern of --keep matches, other than a bare *."""
         # A split object's leaves answer to their whole path, and to the object's name.
         paths = {name: name for name in self.table.columns}
         paths |= {path: place[0] for path, place in self.table.members.items() if len(place) == 1}
         wanted = set[str]()
-        for pattern in patterns:
+        for pattern in (each for each in self.config.keep if each != "*"):
             matches = [path for path in paths if path == pattern or fnmatch.fnmatchcase(path, pattern)]
             matches += [path for path in paths if "." in path and fnmatch.fnmatchcase(path, f"{pattern}.*")]
             if not matches:

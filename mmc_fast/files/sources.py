@@ -17,6 +17,9 @@ from mmc_fast.urls import public
 PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 DIGESTED_BYTES = 1 << 16  # at each end, where ROOT keeps its UUID and Parquet its footer
 VERSION_KEYS = ("ETag", "Last-Modified", "LastModified", "mtime")  # as fsspec names what servers tell
+# The parts of a fingerprint that a file keeps when it is copied or moved. Only a remote file has a version.
+COPIED = ("bytes", "ends", "version")
+MOVED = (*COPIED, "modified_ns")
 SHORTEST_SECRET = 6  # a shorter value is no token, and hiding it would garble a message
 
 
@@ -137,7 +140,7 @@ def _version(file: Any, *, is_root: bool) -> str:
 
 def content_of(fingerprint: Document) -> list[object]:
     """Return the part of a fingerprint that does not depend on the input's spelling."""
-    return [fingerprint.get(key) for key in ("bytes", "modified_ns", "ends", "version")]
+    return [fingerprint.get(key) for key in MOVED]
 
 
 def identity(path: str | os.PathLike[str]) -> tuple[int, int] | str:

@@ -48,7 +48,7 @@ def parse_cut(text: object) -> Cut:
 class _Parser:
     def __init__(self, text: str) -> None:
         self._words, parts, position = dict[str, str](), [], 0
-        has_tilde = False
+        self._has_tilde = "~" in text  # a "!" is parsed as one too
         while position < len(text.rstrip()):
             if not (match := TOKEN.match(text, position)):
                 raise _NoCut
@@ -57,8 +57,6 @@ class _Parser:
                 self._words[placeholder := f"w{len(self._words)}"] = TRUTHS.get(token, token)
                 token = placeholder
             parts.append(SPELLINGS.get(token, token))
-            has_tilde |= token == "~"
-        self._has_tilde = has_tilde
         self._code = " ".join(parts).strip()
         self.cut = self._cut(ast.parse(self._code, mode="eval").body)
 

@@ -14,7 +14,7 @@ from mmc_fast.layouts.chunk_reader import ChunkReader, where
 from mmc_fast.layouts.mapping import JET_OVERLAP
 from mmc_fast.layouts.shifts import Shift
 from mmc_fast.model.assembly import in_declared_coordinates
-from mmc_fast.model.coordinates import CARTESIAN, POLAR, to_polar, without_sentinels
+from mmc_fast.model.coordinates import CARTESIAN, POLAR, as_complex, to_polar, without_sentinels
 from mmc_fast.model.events import LEGS, Columns, Place
 from mmc_fast.model.objects import MET
 
@@ -28,7 +28,7 @@ def shifted_columns(shift: Shift, nominal: ChunkReader) -> dict[str, Numbers]:
     with np.errstate(all="ignore"):
         if shift.added:
             x, y = (nominal.converted(nominal.read(str(each.source)), each) for each in shift.offsets(binding).values())
-            return _moved_met(nominal, without_sentinels(x) + 1j * without_sentinels(y))
+            return _moved_met(nominal, as_complex(x, y))
         if columns.keys() & binding.momentum_columns("met"):
             return columns
         if not any(columns.keys() & binding.momentum_columns(name) for name in _carriers(binding)):
@@ -127,7 +127,7 @@ def _moved_met(reader: ChunkReader, offset: np.ndarray) -> dict[str, Numbers]:
     readings = {place.field: reader.readings[place] for place in places if place in reader.readings}
     old = {field: reader.of_events(Place("met", field), {}) for field in readings}
     met = in_declared_coordinates(MET, {field: each.astype(float) for field, each in old.items()}, {}) or old
-    vector = without_sentinels(met["x"]) + 1j * without_sentinels(met["y"])
+    vector = as_complex(met["x"], met["y"])
     stays = (offset == 0) | np.isnan(vector)
     moved = vector + offset
     new = {"x": moved.real, "y": moved.imag, "pt": abs(moved), "phi": np.angle(moved)}

@@ -68,6 +68,11 @@ def without_sentinels(column: Column) -> Column:
     return np.where(is_sentinel, np.nan, column)
 
 
+def as_complex(x: Column, y: Column) -> Column:
+    """Return a transverse vector as x + iy, which is NaN where either is a sentinel."""
+    return np.asarray(without_sentinels(x) + 1j * without_sentinels(y))
+
+
 def to_polar(fields: Columns) -> Columns:
     px, py, pz = (without_sentinels(np.asarray(fields[name], float)) for name in CARTESIAN)
     pt = np.hypot(px, py)

@@ -11,14 +11,10 @@ from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.documents import Document
 from mmc_fast.errors import InputError
 from mmc_fast.files.finding import file_keys, plain_tree, split_tree
-from mmc_fast.files.sources import Source
+from mmc_fast.files.sources import COPIED, Source
 from mmc_fast.layouts.detection import default_tree
 from mmc_fast.layouts.schema import parse_layout
 from mmc_fast.urls import is_hidden
-
-# The parts of a fingerprint that a file keeps when it is copied or moved. Only a remote file has a version.
-COPIED = ("bytes", "ends", "version")
-MOVED = (*COPIED, "modified_ns")
 
 
 class Contents(NamedTuple):

@@ -10,13 +10,13 @@ from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import TypeAlias
 
-from mmc_fast.batch.output.contents import MOVED, Contents, Inventory
+from mmc_fast.batch.output.contents import Contents, Inventory
 from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.documents import Document
 from mmc_fast.errors import InputError
 from mmc_fast.files.finding import file_keys
 from mmc_fast.files.outputs import peek_record
-from mmc_fast.files.sources import Source
+from mmc_fast.files.sources import MOVED, Source
 
 Groups: TypeAlias = dict[Path, list[Source]]  # the inputs of each output
 

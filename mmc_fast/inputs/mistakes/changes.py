@@ -7,11 +7,10 @@ import numpy as np
 from mmc_fast.inputs.mistakes.evidence import Evidence, Finding
 from mmc_fast.inputs.mistakes.seen import Seen
 from mmc_fast.inputs.mistakes.sizes import Limits, outside, typical_size
-from mmc_fast.model.coordinates import without_sentinels
 from mmc_fast.model.events import Columns
 
 CHANCE = 0.15  # with which a right change is so large in one event
-FACTOR = Limits(1 / 8, 8, CHANCE)
+FACTOR = Limits(1 / 8, 8, CHANCE, may_repeat=True)
 LARGEST_SHIFT, USUAL_MET_SHIFT = 0.8, 10.0  # as a share of the momentum, and in GeV
 SAME_FACTOR = 1e-3
 CURE = "a shifted column must hold the new value itself, and a scale such as scale2 must hold a factor"
@@ -21,11 +20,11 @@ def implausible_change(varied: Seen, adjustments: Columns) -> Iterator[Finding]:
     """Yield a finding for a factor or a difference that is given in place of a momentum, or the other way round."""
     for name, factors in adjustments.items():
         if "scale" in name and factors.ndim:
-            yield from _far_from_one(varied.named(name), np.maximum(factors, 0), FACTOR._replace(may_repeat=True))
+            yield from _far_from_one(varied.named(name), np.maximum(factors, 0))
     if not (varied.nominal and varied.given.keys() & varied.kind.momentum_fields):
         return
-    new, old = _transverse(varied), _transverse(varied.nominal)
-    yield from _far_from_one(f"the momentum of {varied.label}", abs(new) / abs(old), FACTOR._replace(may_repeat=True))
+    new, old = varied.transverse, varied.nominal.transverse
+    yield from _far_from_one(f"the momentum of {varied.label}", abs(new) / abs(old))
     if varied.is_shift:
         largest = np.maximum(LARGEST_SHIFT * abs(old), 0 if varied.kind.is_particle else USUAL_MET_SHIFT)
         counts = np.isfinite(new - old)
@@ -38,16 +37,8 @@ def implausible_change(varied: Seen, adjustments: Columns) -> Iterator[Finding]:
         yield from _half_a_shift(varied, new / old)
 
 
-def _transverse(seen: Seen) -> np.ndarray:
-    """Return the transverse momenta as complex numbers, with NaN for those that are missing."""
-    fields = seen.whole
-    if not seen.kind.is_particle:
-        return np.asarray(without_sentinels(fields["x"]) + 1j * without_sentinels(fields["y"]))
-    return np.asarray(np.where(fields["pt"] > 0, without_sentinels(fields["pt"]), np.nan) * np.exp(1j * fields["phi"]))
-
-
-def _far_from_one(subject: str, ratios: np.ndarray, limits: Limits) -> Iterator[Finding]:
-    for misfit in outside(subject, ratios, limits):
+def _far_from_one(subject: str, ratios: np.ndarray) -> Iterator[Finding]:
+    for misfit in outside(subject, ratios, FACTOR):
         problem = f"{subject} is {misfit.size:.2g} times the nominal one"
         yield Finding("size of a change", problem, CURE, CURE, misfit.is_proven)
 

@@ -53,8 +53,7 @@ class Checks(NamedTuple):
 
     def _examined(self, given: InputColumns) -> tuple[InputColumns, AllSeen]:
         given = InputColumns(thinned(given.columns), min(given.count, ROWS_EXAMINED))
-        with np.errstate(all="ignore"):
-            return given, all_seen(given, self.objects, self.shifts)
+        return given, all_seen(given, self.objects, self.shifts)
 
     def _others(self, given: InputColumns, seen: AllSeen) -> Iterator[Finding]:
         has_spins = "primary_vertex" in self.objects

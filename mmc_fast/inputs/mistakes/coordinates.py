@@ -42,7 +42,7 @@ def _implied(seen: Seen) -> dict[str, tuple[np.ndarray, np.ndarray | float]]:
         pt = np.hypot(x, y)
         implied = {name: (met[name], met["cov_xx"] + met["cov_yy"]) for name in COVARIANCE}
         return implied | {"x": (x, pt), "y": (y, pt), "pt": (pt, pt), "phi": (np.arctan2(y, x), 1 + 4 / pt)}
-    pt = np.where(fields["pt"] > 0, without_sentinels(fields["pt"]), np.nan)
+    pt = seen.pt
     momentum = pt * np.cosh(fields["eta"])
     is_hadronic = abs(fields["pdg_id"]) == TAU  # a lepton's energy is never used
     energy = np.where(is_hadronic, np.hypot(momentum, fields["mass"]), np.nan)

@@ -20,9 +20,8 @@ WRONG_SIDE_CHANCE, LEAST_WRONG_SHARE = 0.5, 0.55  # a fake's track lies on eithe
 
 
 def _columns(leg: Columns, *names: str) -> list[np.ndarray]:
-    """Return the fields as equally long columns, with NaN for one that is absent."""
-    size = np.broadcast_shapes((1,), *(leg[name].shape for name in ("pt", "ip_x", "d0", "track1_pt") if name in leg))
-    return [np.broadcast_to(np.asarray(leg.get(name, np.nan), float), size) for name in names]
+    """Return the fields as floats, with NaN for one that is absent."""
+    return [np.asarray(leg.get(name, np.nan), float) for name in names]
 
 
 def _leading_track(leg: Columns) -> tuple[np.ndarray, np.ndarray]:

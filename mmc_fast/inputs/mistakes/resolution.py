@@ -9,8 +9,7 @@ import numpy as np
 
 from mmc_fast.inputs.mistakes.evidence import Evidence, Finding
 from mmc_fast.inputs.mistakes.seen import AllSeen, Seen
-from mmc_fast.model.coordinates import without_sentinels
-from mmc_fast.model.events import LEGS, Columns, InputColumns
+from mmc_fast.model.events import LEGS, InputColumns
 from mmc_fast.model.resolution import MetModel, covariance
 
 SHARP = 0.1  # GeV: no detector's σ is smaller
@@ -31,7 +30,7 @@ def unfilled_covariance(
     is_sharp = (variance > 0) & (variance < SHARP**2)
     if given.of("met", met.variation).get("cov_xx", np.asarray(0)).ndim:  # else the user stated it, and zero is valid
         is_sharp |= (variance == 0) | ((found["cov_xx"] == 1) & (found["cov_yy"] == 1))
-    distance = _distance_from_the_legs(met.whole, *(seen[leg, ""].whole for leg in LEGS))
+    distance = _distance_from_the_legs(met, *(seen[leg, ""] for leg in LEGS))
     evidence = Evidence.of(distance > NEUTRINO_REACH, is_sharp & np.isfinite(distance), CHANCE, LEAST_SHARE)
     yield from Finding(
         f"resolution of {met.label}",
@@ -42,12 +41,12 @@ def unfilled_covariance(
     ).if_shown_by(evidence)
 
 
-def _distance_from_the_legs(met: Columns, *legs: Columns) -> np.ndarray:
+def _distance_from_the_legs(met: Seen, *legs: Seen) -> np.ndarray:
     """Return how far MET lies from any sum of two neutrinos along the legs. Vectors are complex numbers here."""
-    vector = without_sentinels(met["x"]) + 1j * without_sentinels(met["y"])
-    directions = [np.exp(1j * leg["phi"]) for leg in legs]
+    vector = met.transverse
+    directions = [np.exp(1j * leg.whole["phi"]) for leg in legs]
     for leg, direction in zip(legs, directions, strict=True):
-        vector = vector + LEG_ERROR * np.where(leg["pt"] > 0, without_sentinels(leg["pt"]), np.nan) * direction
+        vector = vector + LEG_ERROR * leg.pt * direction
     first, second = (vector / direction for direction in directions)  # as seen from each leg
     opening = (directions[1] / directions[0]).imag
     is_between = (first.imag * opening > 0) & (second.imag * opening < 0)

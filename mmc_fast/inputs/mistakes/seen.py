@@ -9,6 +9,7 @@ import numpy as np
 
 from mmc_fast.constants import TAU
 from mmc_fast.model.assembly import in_declared_coordinates
+from mmc_fast.model.coordinates import as_complex, without_sentinels
 from mmc_fast.model.events import Columns, InputColumns
 from mmc_fast.model.objects import TAU1, Objects, PhysicsObject
 
@@ -32,6 +33,18 @@ class Seen:
         if "dxy" in self.given and "d0" not in self.given:
             fields["d0"] = np.where(abs(fields["pdg_id"]) == TAU, fields["dxy"], np.nan)
         return fields
+
+    @functools.cached_property
+    def pt(self) -> np.ndarray:
+        """A particle's pT, with NaN where it is missing."""
+        return np.where(self.whole["pt"] > 0, without_sentinels(self.whole["pt"]), np.nan)
+
+    @functools.cached_property
+    def transverse(self) -> np.ndarray:
+        """Its transverse momentum as x + iy, with NaN where it is missing."""
+        if self.kind.is_particle:
+            return np.asarray(self.pt * np.exp(1j * self.whole["phi"]))
+        return as_complex(self.whole["x"], self.whole["y"])
 
     @property
     def label(self) -> str:
