@@ -6,6 +6,8 @@ import pytest
 from support import mutau, nanoaod, polar_met, read, scan, write
 from system_support import fit, hh
 
+import mmc_fast
+
 SAMPLE = mutau(60)
 PAIRED = np.arange(60) % 5 != 4
 FACTOR = np.float32(1.08)
@@ -84,6 +86,20 @@ def test_all_jets_recoil_but_those_that_are_legs(run):
     expected = fit(scaled(sample, "b1", "b2", "other"))
     np.testing.assert_allclose(found["mmc_mass_JESUp"][rows], expected.mass[rows], rtol=2e-4)
     np.testing.assert_allclose(found["mmc_x_mass_JESUp"][rows], expected.x_mass[rows], rtol=5e-3)
+
+
+def test_the_jets_of_a_met_model_recoil(tmp_path):
+    sample = bbtautau()
+    columns = with_jets(sample)
+    stored = columns | {"Jet_ptJESUp": FACTOR * columns["Jet_pt"]}
+    by_hand = with_jets(scaled(sample, "b1", "b2", "other"))
+    options = {"channel": "mt", "met_sigma": mmc_fast.MetModel(5, 0.5, jet_stochastic=1)}
+    mmc_fast.run(write(tmp_path / "stored.parquet", stored), tmp_path / "a.parquet", shifts="*", **options)
+    mmc_fast.run(write(tmp_path / "by_hand.parquet", by_hand), tmp_path / "b.parquet", **options)
+    found, expected = read(tmp_path / "a.parquet"), read(tmp_path / "b.parquet")
+    rows = found["mmc_index2"] == 0
+    assert np.isfinite(expected["mmc_mass"][rows]).sum() > 30
+    np.testing.assert_allclose(found["mmc_mass_JESUp"][rows], expected["mmc_mass"][rows], rtol=2e-4)
 
 
 def test_a_system_under_a_jet_energy_shift_of_met_alone(run):
