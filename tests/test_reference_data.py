@@ -84,6 +84,10 @@ def test_every_nanoaod_file_runs_with_a_channel_alone(command, tmp_path, referen
         np.testing.assert_array_equal(masses[name], masses["nano_dy.root"])
     assert len(masses["nano_dy_empty.root"]) == 0
     assert np.isfinite(masses["nano_tt_v15.root"]).sum() > 2
+    command(
+        "run", reference_data / "real" / "nano_tt_v15.root", "-o", "all.root", "--channel", "mt", "--no-identification"
+    )
+    assert np.isfinite(read(tmp_path / "all.root")["mmc_mass"]).sum() > 20
 
 
 def test_physlite_is_explained(command, reference_data):

@@ -208,7 +208,9 @@ def test_legs_in_the_wrong_order():
 def test_a_lepton_by_any_spelling_and_an_unclassified_hadron_are_quiet():
     for name in ("pdgId", "pdgID", "pdgid"):
         muon = MUON | {"mass": 0.10566, "decayMode": -1, name: 13}
-        assert reconstruct(muon, TAU | {"decay_mode": -1}, MET)["mass"] == pytest.approx(117.6, abs=0.3)
+        parts = muon, TAU | {"decay_mode": -1}, MET
+        assert reconstruct(*parts)["mass"] == pytest.approx(117.6, abs=0.3)
+        assert reconstruct(*parts, prior="flat")["mass"] == pytest.approx(122.76, abs=0.01)
 
 
 def lazy(fields):

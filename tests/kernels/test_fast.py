@@ -43,8 +43,14 @@ def test_agrees_with_the_plain_reference():
 
 
 # The kernel takes the τ-mass correction row by row, where the reference takes it point by point.
-@pytest.mark.parametrize(("mass", "pt", "tolerance"), [(10, 200, 0.03), (30, 150, 0.015), (500, 0, 0.015)])
-@pytest.mark.parametrize("prior", ["collider", "flat"])
+@pytest.mark.parametrize(
+    ("mass", "pt", "tolerance", "prior"),
+    [
+        (10, 200, 0.02, "flat"),
+        (10, 200, 0.03, "collider"),
+        *((mass, pt, 0.015, prior) for mass, pt in ((30, 150), (500, 0)) for prior in ("collider", "flat")),
+    ],
+)
 def test_agrees_with_the_plain_reference_at_other_masses(mass, pt, tolerance, prior):
     sample = toy_pairs(mass, pt, 200, met_sigma=15)
     sample = take(sample, np.flatnonzero(np.minimum(sample["tau1_pt"], sample["tau2_pt"]) > 20)[:20])
