@@ -7,12 +7,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from mmc_fast.cli.main import main
-from mmc_fast.garbage import collect_rarely
 
 # The tests start hundreds of interpreters. Each would translate the package anew, and let idle threads spin.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-collect_rarely()
 
 
 @pytest.fixture(scope="session")

@@ -220,11 +220,6 @@ def python(code, *arguments, cwd=None, **environment):
     return done.stdout.strip()
 
 
-def add_one(pointer):
-    """For Numba, which caches only functions that are in a file."""
-    pointer[0] += 1
-
-
 # The quickest kernel to compile. This prints its result, and how often it came from the cache.
 VALIDATE = """
 import numpy as np

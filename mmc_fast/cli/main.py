@@ -1,7 +1,6 @@
 """Choose the command, and turn its errors into messages."""
 
 import argparse
-import gc
 import io
 import logging
 import os
@@ -15,7 +14,6 @@ from mmc_fast._version import __version__
 from mmc_fast.cli import bench, calibrate, compile, export, fit_resolution, inspect, plot, run, simulate, validate
 from mmc_fast.cli.stopping import check_stopped, stop_on_signals
 from mmc_fast.errors import InputError
-from mmc_fast.garbage import collect_rarely
 from mmc_fast.messages import logger
 from mmc_fast.urls import without_tokens
 
@@ -95,7 +93,4 @@ def program() -> int:
     """Run `main` as a process of its own."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores at start-up
     stop_on_signals()
-    collect_rarely()
-    code = main()
-    gc.freeze()  # spares a last, slow collection
-    return code
+    return main()

@@ -9,7 +9,6 @@ from llvmlite import binding as llvm
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.atomic import whole_file, write_text
 from mmc_fast.files.guard import Guard, resolved
-from mmc_fast.kernels.simd.compiler import optimise
 from mmc_fast.kernels.simd.traps import IS_X86
 from mmc_fast.loops.declarations import header, symbol
 from mmc_fast.loops.entries import Setup, for_c
@@ -72,8 +71,9 @@ def _module(setup: Setup, name: str, machine: llvm.TargetMachine) -> llvm.Module
             value.name, value.linkage = name, "external"
         elif not value.is_declaration:
             value.linkage = "internal"
-    optimise(module, machine)
-    optimise(module, machine)  # it takes the first round to learn that no callee raises
+    for _ in range(2):  # it takes the first round to learn that no callee raises
+        builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+        builder.getModulePassManager().run(module, builder)
     needed = [value.name for value in (*module.functions, *module.global_variables) if value.is_declaration]
     if foreign := [each for each in needed if not each.startswith("llvm.") and each not in FROM_LIBM]:
         raise InputError(

@@ -9,7 +9,6 @@ import threading
 import time
 from typing import TYPE_CHECKING
 
-from mmc_fast.garbage import collect_rarely
 
 if TYPE_CHECKING:
     from mmc_fast.batch.parallel.worker_state import Outcome, Work, WorkerState
@@ -41,7 +40,6 @@ def begin(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-    collect_rarely()
     sys.meta_path.insert(0, _WithoutPandas())
 
 

@@ -14,7 +14,6 @@ from mmc_fast.files.root.branches import name_columns
 from mmc_fast.files.root.vectors import PackedVectors
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import RECORD_NAME, ChooseTree, Table, TreeSummary, sliced
-from mmc_fast.garbage import no_garbage_collection
 
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
@@ -55,7 +54,7 @@ class RootTable(Table):
     def __init__(self, source: Source, choose_tree: ChooseTree) -> None:
         super().__init__(source)
         # A wide tree is a hundred thousand objects, and looking for garbage among them takes a third of the time.
-        with contextlib.ExitStack() as stack, no_garbage_collection():
+        with contextlib.ExitStack() as stack:
             self.file = stack.enter_context(open_file(source))
             self.classes: dict[str, str] = self.file.classnames(cycle=False)
             self.trees = tree_names(self.classes)

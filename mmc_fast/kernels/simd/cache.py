@@ -1,4 +1,9 @@
-"""Files for compiled kernels. They carry a checksum, and serve only the sources from which they were made."""
+"""Files for compiled kernels. They carry a checksum, and serve only the sources from which they were made.
+
+Numba's own cache will not do. It compiles a `Calculator` anew in each process, since its key holds a closure's content.
+It also misses a change in a callee's file, and passes over a folder that it cannot write to. This one rests on private
+names of Numba, which is why pyproject.toml caps that package's version.
+"""
 
 import contextlib
 import functools
@@ -7,15 +12,74 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 
-failures: list[OSError] = []  # of `save`, in this process
+from mmc_fast.messages import inform
+
+CHECKSUM_BYTES = 32
+
+failures: list[OSError] = []  # to save a kernel, in this process
+
+
+class KernelCache(NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+
+    def load_overload(self, sig: object, target_context: Any) -> object:
+        # Numba would first import all its support for NumPy, which takes longer than a small job. Kernels need none.
+        name = self._file_name(sig, target_context.codegen())
+        for folder in _folders():
+            with contextlib.suppress(OSError):
+                stored = (folder / name).read_bytes()
+                payload = stored[CHECKSUM_BYTES:]
+                if hashlib.sha256(payload).digest() == stored[:CHECKSUM_BYTES]:
+                    return CompileResult._rebuild(target_context, *pickle.loads(payload))
+        _announce_compilation()
+        return None
+
+    def save_overload(self, sig: object, cres: Any) -> None:
+        folder = writable_folder()
+        if folder is None or cres.library.has_dynamic_globals:  # an address means nothing in another process
+            return
+        payload = dumps(cres._reduce())
+        temporary = folder / f"{self._name}.{uuid.uuid4().hex}.tmp"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
+            os.replace(temporary, folder / self._file_name(sig, cres.codegen))
+        except OSError as error:  # a full disk costs time, never the result
+            failures.append(error)
+            with contextlib.suppress(OSError):
+                temporary.unlink()
+
+    def _file_name(self, signature: object, codegen: Any) -> str:
+        """Return a name for each signature, processor and version, so that nodes can share a folder safely."""
+        versions = sys.implementation.cache_tag, numba.__version__, _source_digest()
+        identity = repr((signature, codegen.magic_tuple(), versions))
+        return f"{self._name}.{hashlib.sha256(identity.encode()).hexdigest()[:20]}.nbc"
+
+
+def install_cache(compiled: Any) -> None:
+    """Give our cache to a dispatcher or a C function that has compiled nothing yet."""
+    compiled._cache = KernelCache(compiled.__wrapped__)
+    # Numba would load every installed package's extensions first. Kernels use none, and it doubles the start-up.
+    compiled._compilation_chain_init_hook = lambda: None
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    cure = "set NUMBA_CACHE_DIR to a writable folder to do so only once"
+    later = "later runs start at once" if writable_folder() else cure
+    inform(f"Compiling for this processor, which takes some seconds; {later}.")
 
 
 @functools.cache
@@ -47,40 +111,3 @@ def _is_writable(folder: Path) -> bool:
 
 def writable_folder() -> Path | None:
     return next(filter(_is_writable, _folders()), None)
-
-
-def _file_name(name: str, key: object) -> str:
-    """Return a name for each signature, processor and version, so that nodes can share a folder safely."""
-    identity = repr((key, sys.implementation.cache_tag, numba.__version__, _source_digest()))
-    return f"{name}.{hashlib.sha256(identity.encode()).hexdigest()[:20]}.nbc"
-
-
-def load(name: str, key: object) -> Any:
-    """Return a stored kernel, from the folder that `save` writes to or from a read-only one; None if there is none."""
-    writable = writable_folder()
-    for folder in _folders():
-        if folder == writable or not _is_writable(folder):
-            try:
-                stored = (folder / _file_name(name, key)).read_bytes()
-            except OSError:
-                continue
-            checksum, payload = stored[:32], stored[32:]
-            if hashlib.sha256(payload).digest() == checksum:
-                return pickle.loads(payload)
-    return None
-
-
-def save(name: str, key: object, payload: bytes) -> None:
-    """Store a compiled kernel. A full or read-only disk costs time, never the result."""
-    folder = writable_folder()
-    if folder is None:
-        return
-    temporary = folder / f"{name}.{uuid.uuid4().hex}.tmp"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
-        os.replace(temporary, folder / _file_name(name, key))
-    except OSError as error:
-        failures.append(error)
-        with contextlib.suppress(OSError):
-            temporary.unlink()

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeAlias
 
-from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import extending, types
 
@@ -34,9 +33,3 @@ class Signature(Protocol):
 
 Emitter: TypeAlias = Callable[[Context, ir.IRBuilder, Signature, list[ir.Value]], ir.Value]
 Intrinsic: TypeAlias = tuple[Signature, Emitter]
-
-
-def optimise(module: llvm.ModuleRef, machine: llvm.TargetMachine) -> None:
-    """Run LLVM's usual passes on the module."""
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
-    builder.getModulePassManager().run(module, builder)

@@ -7,25 +7,20 @@ from typing import Any, Protocol, Self, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
 
 from mmc_fast.errors import InputError
-from mmc_fast.garbage import no_garbage_collection
-from mmc_fast.kernels.simd import private
+from mmc_fast.kernels.simd.cache import install_cache
 from mmc_fast.kernels.simd.interrupts import deferring_interrupts
 from mmc_fast.traps import without_traps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they count no references. Nothing may reorder sums, so there is no fastmath.
-C_OPTIONS: dict[str, Any] = private.NO_REFERENCE_COUNTS | {"error_model": "numpy"}
-OPTIONS = C_OPTIONS | private.NOT_FROM_C
-QUICKLY: dict[str, Any] = {}
-HELPER_OPTIONS = OPTIONS | private.ONLY_INLINED
-if private.IS_TESTED:
-    from mmc_fast.kernels.simd.shortcuts import HelperPipeline, Pipeline
-
-    QUICKLY["pipeline_class"], HELPER_OPTIONS["pipeline_class"] = Pipeline, HelperPipeline
+C_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+OPTIONS = C_OPTIONS | {"no_cfunc_wrapper": True}
+HELPER_OPTIONS = OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
 IS_DISABLED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 
@@ -78,29 +73,20 @@ def kernel(function: Function) -> Function:
     """
     if IS_DISABLED:  # importing us must still work, as when a user measures the coverage of other code
         return cast(Function, lambda *arguments: check_enabled())
-    dispatcher: Any = numba.njit(nogil=True, **QUICKLY, **OPTIONS)(function)
-    try:
-        private.install_cache(dispatcher, OPTIONS)
-    except private.NUMBA_HAS_CHANGED:
-        private.note_fallback()
-        with contextlib.suppress(RuntimeError):  # no folder is writable
-            dispatcher = numba.njit(nogil=True, cache=True, **OPTIONS)(function)
+    dispatcher: Any = numba.njit(nogil=True, **OPTIONS)(function)
+    install_cache(dispatcher)
     dispatcher.compile = compiling()(dispatcher.compile)
     return cast(Function, dispatcher)
 
 
 def c_function(function: Callable[..., None], arguments: tuple[numba.types.Type, ...], *, cached: bool) -> CFunction:
     """Compile a function that C calls, as `numba.cfunc` does."""
+    compiled = CFunc(function, (arguments, numba.void), locals={}, options=C_OPTIONS)
+    if cached:
+        install_cache(compiled)
     with compiling():
-        if cached:
-            try:
-                compiled = private.cached_c_function(function, arguments, C_OPTIONS, QUICKLY)
-            except private.NUMBA_HAS_CHANGED:
-                private.note_fallback()
-            else:
-                compiled.compile()
-                return compiled
-        return cast(CFunction, numba.cfunc(numba.void(*arguments), **QUICKLY, **C_OPTIONS)(function))
+        compiled.compile()
+    return cast(CFunction, compiled)
 
 
 def compiled_once(dispatcher: Any, arguments: tuple[numba.types.Type, ...]) -> Any:
@@ -115,7 +101,7 @@ def compiled_once(dispatcher: Any, arguments: tuple[numba.types.Type, ...]) -> A
 def compiling() -> Iterator[None]:
     """Hold off floating-point traps and interruptions, since the compiler survives neither."""
     check_enabled()
-    with without_traps(), deferring_interrupts(), no_garbage_collection():
+    with without_traps(), deferring_interrupts():
         yield
 
 
