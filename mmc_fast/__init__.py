@@ -32,7 +32,7 @@ __all__ += ["UNKNOWN_MASS", "InputError", "InputWarning", "Status", "__version__
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from mmc_fast.traps import without_traps
+    from mmc_fast.common.traps import without_traps
 
     with without_traps():  # importing NumPy computes with NaN
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -8,7 +8,7 @@ from importlib import resources
 
 import numpy as np
 
-from mmc_fast.documents import parse_json, read_document
+from mmc_fast.common.documents import parse_json, read_document
 from mmc_fast.errors import InputError
 
 FORMAT, VERSION = "mmc_fast calibration", 1

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from types import ModuleType
 
-from mmc_fast.urls import without_tokens
+from mmc_fast.common.urls import without_tokens
 
 
 class InputError(ValueError):

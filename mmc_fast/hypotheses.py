@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
-from mmc_fast.checks import check_choice, check_number
+from mmc_fast.common.checks import check_choice, check_number
+from mmc_fast.common.flag_values import assignments, names
 from mmc_fast.errors import InputError
-from mmc_fast.flag_values import assignments, names
 
 Parent: TypeAlias = Literal["scalar", "vector"]
 Hypotheses: TypeAlias = Mapping[str, float | tuple[float, float] | tuple[float, float, Parent]]

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from mmc_fast.checks import check_threads
+from mmc_fast.common.checks import check_threads
 
 PROC, CGROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")
 MIB = 1 << 20

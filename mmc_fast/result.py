@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from mmc_fast.common.printing import Printable
 from mmc_fast.errors import nearest
-from mmc_fast.printing import Printable
 
 
 class Result(Printable, dict[str, Any]):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, get_args
 
 from mmc_fast import constants
-from mmc_fast.checks import check_choice, check_number, check_switch
+from mmc_fast.common.checks import check_choice, check_number, check_switch
+from mmc_fast.common.flag_values import names
 from mmc_fast.errors import InputError
-from mmc_fast.flag_values import names
 from mmc_fast.hypotheses import (
     Hypothesis,
     ParentHypothesis,

@@ -12,7 +12,8 @@ from mmc_fast.arrays.gathering import gather
 from mmc_fast.calculations.keywords import with_settings
 from mmc_fast.calculations.request import Request, all_objects
 from mmc_fast.calculations.variation import Variation, check_variations
-from mmc_fast.checks import check_choice, check_number, check_threads
+from mmc_fast.common.checks import check_choice, check_number, check_threads
+from mmc_fast.common.traps import without_traps
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.containers import Fields
 from mmc_fast.inputs.mistakes.checks import Checks
@@ -23,7 +24,6 @@ from mmc_fast.model.fields import LENGTH_UNITS
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.result import Result
 from mmc_fast.settings import DecayModeCoding, LengthUnit, MassSettings, Method, rows_of
-from mmc_fast.traps import without_traps
 
 Jets: TypeAlias = Fields | list[Fields] | None
 

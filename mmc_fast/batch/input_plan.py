@@ -15,7 +15,7 @@ from mmc_fast.batch.parallel.cutting import segments_between
 from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.calculations.changed_rows import Recalculation
 from mmc_fast.calculations.request import Request
-from mmc_fast.documents import Document
+from mmc_fast.common.documents import Document
 from mmc_fast.errors import InputError, first_few, nearest
 from mmc_fast.files.changes import blaming_changes
 from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward, type_of

@@ -15,6 +15,8 @@ from mmc_fast.batch.shift_survey import with_surveyed_shifts
 from mmc_fast.calculations.keywords import with_settings
 from mmc_fast.calculations.request import Request
 from mmc_fast.calculations.variation import Variation
+from mmc_fast.common.messages import note
+from mmc_fast.common.traps import without_traps
 from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import write_text
 from mmc_fast.files.finding import find_sources
@@ -22,7 +24,6 @@ from mmc_fast.files.guard import Guard, Target
 from mmc_fast.kernels.simd.jit import CompileClock, check_enabled
 from mmc_fast.layouts.detection import default_tree
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.messages import note
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.settings import (
     MIN_DELTA_R,
@@ -32,7 +33,6 @@ from mmc_fast.settings import (
     PathLike,
 )
 from mmc_fast.status import Status
-from mmc_fast.traps import without_traps
 
 LIKELY_CAUSES = {
     Status.NO_PAIR: "check --channel, the cuts, --charge and the identification",

@@ -16,13 +16,13 @@ from mmc_fast.batch.parallel.worker_state import WorkerState
 from mmc_fast.batch.process_file import FileTask
 from mmc_fast.batch.report import FileReport
 from mmc_fast.batch.run_config import RunConfig
+from mmc_fast.common.messages import inform, note
 from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import remove_unfinished
 from mmc_fast.files.changes import ChangedInput
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.formats import format_of
 from mmc_fast.kernels.simd.jit import CompileClock
-from mmc_fast.messages import inform, note
 from mmc_fast.resources import allowance
 
 Progress = Callable[[float], object]

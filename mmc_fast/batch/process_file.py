@@ -14,7 +14,8 @@ from mmc_fast.batch.parallel.cutting import Sharing, cut_into_pieces
 from mmc_fast.batch.parallel.worker_state import Outcome, WorkerState
 from mmc_fast.batch.report import FileReport
 from mmc_fast.batch.run_config import RunConfig
-from mmc_fast.documents import Document
+from mmc_fast.common.documents import Document
+from mmc_fast.common.traps import without_traps
 from mmc_fast.errors import InputError
 from mmc_fast.files.changes import blaming_changes, check_unchanged
 from mmc_fast.files.columns import Chunk
@@ -24,7 +25,6 @@ from mmc_fast.files.outputs import create_table
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import Schema, Writer
 from mmc_fast.kernels.simd.jit import CompileClock
-from mmc_fast.traps import without_traps
 
 FIRST_PAUSE = 0.5  # seconds; doubled for each further try
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from mmc_fast.common.messages import printable
+from mmc_fast.common.printing import Printable
 from mmc_fast.files.outputs import read_json
-from mmc_fast.messages import printable
-from mmc_fast.printing import Printable
 from mmc_fast.status import Status
 
 REPORT_FORMAT_VERSION = 1

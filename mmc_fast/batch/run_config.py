@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass
 
 from mmc_fast._version import __version__
 from mmc_fast.calculations.request import Request
-from mmc_fast.checks import check_number, check_prefix, check_threads
-from mmc_fast.documents import Document
+from mmc_fast.common.checks import check_number, check_prefix, check_threads
+from mmc_fast.common.documents import Document
 from mmc_fast.errors import InputError
 from mmc_fast.files.formats import format_of
 from mmc_fast.layouts.options import InputOptions

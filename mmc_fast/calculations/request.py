@@ -12,7 +12,7 @@ from mmc_fast.calculations.declaration import Calculation, Output
 from mmc_fast.calculations.mass import MASS
 from mmc_fast.calculations.spin import SPIN
 from mmc_fast.calculations.system import SYSTEM
-from mmc_fast.checks import check_choice
+from mmc_fast.common.checks import check_choice
 from mmc_fast.errors import InputError
 from mmc_fast.model.assembly import assemble
 from mmc_fast.model.events import Column, Columns, Events, InputColumns

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from mmc_fast.calculations.request import all_objects
-from mmc_fast.checks import check_number
+from mmc_fast.common.checks import check_number
 from mmc_fast.errors import InputError
 from mmc_fast.model.fields import Field
 

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmc_fast.checks import check_number
+    from mmc_fast.common.checks import check_number
     from mmc_fast.files.atomic import write_text
     from mmc_fast.files.finding import one_source
     from mmc_fast.studies.benchmark import throughput

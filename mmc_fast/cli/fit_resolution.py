@@ -4,8 +4,8 @@ import argparse
 from typing import TYPE_CHECKING
 
 from mmc_fast.cli import flags
+from mmc_fast.common.messages import note
 from mmc_fast.errors import InputError
-from mmc_fast.messages import note
 
 if TYPE_CHECKING:
     from mmc_fast.fitting.likelihood import ResolutionFit

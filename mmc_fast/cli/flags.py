@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
-from mmc_fast.checks import check_choice
+from mmc_fast.common.checks import check_choice
+from mmc_fast.common.flag_values import assignments, names
 from mmc_fast.errors import InputError
-from mmc_fast.flag_values import assignments, names
 from mmc_fast.settings import (
     CHANNELS,
     CHARGES,

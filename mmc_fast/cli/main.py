@@ -13,9 +13,9 @@ from typing import NoReturn
 from mmc_fast._version import __version__
 from mmc_fast.cli import bench, calibrate, compile, export, fit_resolution, inspect, plot, run, simulate, validate
 from mmc_fast.cli.stopping import check_stopped, stop_on_signals
+from mmc_fast.common.messages import logger
+from mmc_fast.common.urls import without_tokens
 from mmc_fast.errors import InputError
-from mmc_fast.messages import logger
-from mmc_fast.urls import without_tokens
 
 COMMANDS = (run, inspect, fit_resolution, plot, export, compile, bench, simulate, calibrate, validate)
 MISTAKE, INTERRUPTED = 2, 130

@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmc_fast.checks import check_number
+    from mmc_fast.common.checks import check_number
     from mmc_fast.files.finding import find_sources
     from mmc_fast.studies.plots import angles, masses, style
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from mmc_fast.cli import flags
 from mmc_fast.cli.progress import progress_bar
-from mmc_fast.flag_values import names
+from mmc_fast.common.flag_values import names
 from mmc_fast.settings import COMPRESSIONS
 
 if TYPE_CHECKING:

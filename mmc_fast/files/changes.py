@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from typing import IO, Self
 
-from mmc_fast.documents import Document
+from mmc_fast.common.documents import Document
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.sources import Source, content_of
 

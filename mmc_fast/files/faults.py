@@ -6,8 +6,8 @@ import re
 import traceback
 from collections.abc import Iterator, Sequence
 
+from mmc_fast.common.urls import without_tokens
 from mmc_fast.errors import InputError
-from mmc_fast.urls import without_tokens
 
 PASSING_ERRNOS = (errno.EIO, errno.ESTALE, errno.EAGAIN, errno.ETIMEDOUT, errno.ECONNRESET, errno.EHOSTUNREACH)
 WRONG_PATH = (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError)

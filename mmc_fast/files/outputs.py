@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from mmc_fast.documents import Document, parse_json
+from mmc_fast.common.documents import Document, parse_json
 from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import whole_file, write_text
 from mmc_fast.files.faults import FileError

@@ -10,9 +10,9 @@ from urllib.parse import quote, unquote
 
 import fsspec
 
-from mmc_fast.documents import Document
+from mmc_fast.common.documents import Document
+from mmc_fast.common.urls import public
 from mmc_fast.files.faults import XROOTD_NOT_ALLOWED, reading
-from mmc_fast.urls import public
 
 PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 DIGESTED_BYTES = 1 << 16  # at each end, where ROOT keeps its UUID and Parquet its footer

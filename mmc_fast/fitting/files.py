@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmc_fast.common.messages import note
 from mmc_fast.errors import InputError
 from mmc_fast.files.columns import Chunk
 from mmc_fast.files.faults import FileError, naming
@@ -18,7 +19,6 @@ from mmc_fast.layouts.detection import detect_layout, open_input
 from mmc_fast.layouts.first_rows import check_first_rows
 from mmc_fast.layouts.mapping import jet_sums, map_chunk
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.messages import note
 from mmc_fast.model.events import Column, InputColumns, Place
 from mmc_fast.model.resolution import MetModel
 

@@ -6,7 +6,8 @@ from mmc_fast.arrays.calculation import flatten
 from mmc_fast.arrays.gathering import gather
 from mmc_fast.arrays.interface import Jets
 from mmc_fast.calculations.keywords import with_settings
-from mmc_fast.checks import check_choice
+from mmc_fast.common.checks import check_choice
+from mmc_fast.common.traps import without_traps
 from mmc_fast.errors import InputError, warn
 from mmc_fast.fitting.likelihood import Kind, Likelihood, ResolutionFit, jet_terms
 from mmc_fast.inputs.containers import Container, Fields
@@ -15,7 +16,6 @@ from mmc_fast.model.objects import JETS, MET
 from mmc_fast.model.resolution import MetModel
 from mmc_fast.resources import allowance
 from mmc_fast.settings import Settings
-from mmc_fast.traps import without_traps
 
 
 @with_settings(("prompt_leg", "lepton_resolution", "hadron_resolution"))

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from mmc_fast.calculations.mass import MASS
+from mmc_fast.common.printing import Printable
 from mmc_fast.errors import InputError
 from mmc_fast.fitting.background import DOUBT, may_be_background
 from mmc_fast.fitting.maximum import maximise
@@ -15,7 +16,6 @@ from mmc_fast.model.assembly import assemble
 from mmc_fast.model.events import Columns, Events, InputColumns, Place
 from mmc_fast.model.objects import COVARIANCE
 from mmc_fast.model.resolution import MetModel, covariance
-from mmc_fast.printing import Printable
 from mmc_fast.settings import Settings
 from mmc_fast.status import Status
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import awkward as ak
 
+from mmc_fast.common.traps import without_traps
 from mmc_fast.inputs.containers import AnyColumn, is_lazy
-from mmc_fast.traps import without_traps
 
 
 def apply(function: Callable[..., ak.Array], *arrays: AnyColumn, label: str) -> ak.Array:

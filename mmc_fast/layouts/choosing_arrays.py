@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import awkward as ak
 import numpy as np
 
-from mmc_fast.checks import check_choice, check_number, check_switch
+from mmc_fast.common.checks import check_choice, check_number, check_switch
+from mmc_fast.common.traps import without_traps
 from mmc_fast.errors import InputError, warn
 from mmc_fast.inputs import lazy
 from mmc_fast.inputs.containers import Container, is_awkward
@@ -21,7 +22,6 @@ from mmc_fast.model.jets import B_JETS
 from mmc_fast.model.lists import Lists, lists_of
 from mmc_fast.model.objects import LEG_COLLECTIONS, TAU1
 from mmc_fast.settings import CHARGES, MIN_DELTA_R, Charge
-from mmc_fast.traps import without_traps
 
 IS_NO_JET = "idDecayModeNewDMs"  # of NanoAOD's τs
 FEWEST_FOR_A_WARNING = 50  # candidates, of which none passes a requirement

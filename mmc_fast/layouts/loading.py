@@ -1,5 +1,6 @@
 """A few rows of a file as events in memory."""
 
+from mmc_fast.common.messages import note
 from mmc_fast.errors import InputError
 from mmc_fast.files.faults import naming
 from mmc_fast.files.sources import Source
@@ -9,7 +10,6 @@ from mmc_fast.layouts.detection import open_input
 from mmc_fast.layouts.first_rows import check_first_rows
 from mmc_fast.layouts.mapping import map_chunk
 from mmc_fast.layouts.options import InputOptions
-from mmc_fast.messages import note
 from mmc_fast.model.assembly import assemble
 from mmc_fast.model.events import Events
 from mmc_fast.model.objects import MASS_OBJECTS, Objects

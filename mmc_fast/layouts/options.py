@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mmc_fast.calculations.variation import Variation, adjustment_fields, changes_of, check_variations
-from mmc_fast.checks import check_choice, check_number, check_switch
+from mmc_fast.common.checks import check_choice, check_number, check_switch
 from mmc_fast.errors import InputError
 from mmc_fast.layouts.cut_parser import parse_cut
 from mmc_fast.layouts.cuts import Cut, separated

@@ -9,8 +9,8 @@ from importlib import resources
 from typing import Any
 
 from mmc_fast.calculations.request import all_objects
-from mmc_fast.checks import check_choice, check_number
-from mmc_fast.documents import Document, parse_toml, read_document
+from mmc_fast.common.checks import check_choice, check_number
+from mmc_fast.common.documents import Document, parse_toml, read_document
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.faults import reading
 from mmc_fast.files.text import decode

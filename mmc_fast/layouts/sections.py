@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from mmc_fast.checks import check_choice
+from mmc_fast.common.checks import check_choice
 from mmc_fast.constants import ELECTRON, MUON, TAU
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.resolve import is_lepton

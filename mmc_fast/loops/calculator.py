@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, Literal, TypeAlias
 
 from mmc_fast.calculations.keywords import with_settings
+from mmc_fast.common.traps import without_traps
 from mmc_fast.constants import UNKNOWN_MASS
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.containers import Fields
@@ -16,7 +17,6 @@ from mmc_fast.loops.numba_loops import for_numba
 from mmc_fast.loops.python_loops import NOT_ONE_EVENT, NamedCalls
 from mmc_fast.model.resolution import MetModel, check_sigma
 from mmc_fast.settings import OF_THE_PAPER, Settings
-from mmc_fast.traps import without_traps
 
 Number: TypeAlias = float | None
 _Parts: TypeAlias = tuple[Callable[..., tuple[Any, ...]] | None, int, type[tuple[Any, ...]], FirstEvents, NamedCalls]

@@ -6,13 +6,13 @@ from typing import TypeAlias
 
 import numpy as np
 
+from mmc_fast.common.traps import without_traps
 from mmc_fast.inputs.mistakes.checks import Checks, tell
 from mmc_fast.inputs.mistakes.evidence import Finding
 from mmc_fast.loops.entries import Setup
 from mmc_fast.model.events import InputColumns, Place
 from mmc_fast.model.objects import COVARIANCE
 from mmc_fast.model.resolution import MetModel
-from mmc_fast.traps import without_traps
 
 EventValues: TypeAlias = Mapping[Place, float]
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from mmc_fast.arrays.calculation import flatten
 from mmc_fast.arrays.gathering import gather
+from mmc_fast.common.traps import without_traps
 from mmc_fast.errors import InputError
 from mmc_fast.kernels.standalone import STATUS_WORD
 from mmc_fast.loops.by_name import expressions_of, sources_of
 from mmc_fast.loops.entries import Setup, for_c
 from mmc_fast.loops.first_events import FirstEvents
 from mmc_fast.model.assembly import assemble
-from mmc_fast.traps import without_traps
 
 Keys: TypeAlias = tuple[tuple[str, tuple[str, ...]], ...]  # of each dictionary in a call
 

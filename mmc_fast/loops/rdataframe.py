@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias, TypeVar, cast
 
 from mmc_fast.calculations.request import all_objects
-from mmc_fast.checks import check_prefix
+from mmc_fast.common.checks import check_prefix
+from mmc_fast.common.traps import without_traps
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.loops.by_name import Expressions, expressions_of, sources_of
 from mmc_fast.loops.calculator import Calculator, setup_of
 from mmc_fast.loops.declarations import functions, literal
 from mmc_fast.loops.entries import Setup, for_c
 from mmc_fast.model.objects import PhysicsObject
-from mmc_fast.traps import without_traps
 
 Frame = TypeVar("Frame")
 Expression: TypeAlias = str | float | None

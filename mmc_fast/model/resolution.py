@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mmc_fast.checks import check_number
+from mmc_fast.common.checks import check_number
 from mmc_fast.constants import LARGEST_PHI, LARGEST_STATED_SIGMA
 from mmc_fast.model.coordinates import without_sentinels
 from mmc_fast.model.events import Columns

@@ -8,13 +8,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mmc_fast.batch.run_config import RunConfig
-from mmc_fast.documents import Document
+from mmc_fast.common.documents import Document
+from mmc_fast.common.urls import is_hidden
 from mmc_fast.errors import InputError
 from mmc_fast.files.finding import file_keys, plain_tree, split_tree
 from mmc_fast.files.sources import COPIED, Source
 from mmc_fast.layouts.detection import default_tree
 from mmc_fast.layouts.schema import parse_layout
-from mmc_fast.urls import is_hidden
 
 
 class Contents(NamedTuple):

@@ -14,7 +14,7 @@ from mmc_fast.batch.output.folder import Folder
 from mmc_fast.batch.output.resume import is_output, is_output_of
 from mmc_fast.batch.report import is_report
 from mmc_fast.batch.run_config import RunConfig
-from mmc_fast.checks import check_choice
+from mmc_fast.common.checks import check_choice
 from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import is_restricted
 from mmc_fast.files.faults import writing

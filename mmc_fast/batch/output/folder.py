@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 from mmc_fast.batch.output.contents import Contents, Inventory
 from mmc_fast.batch.run_config import RunConfig
-from mmc_fast.documents import Document
+from mmc_fast.common.documents import Document
 from mmc_fast.errors import InputError
 from mmc_fast.files.finding import file_keys
 from mmc_fast.files.outputs import peek_record

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mmc_fast.batch.parallel.worker_state import WorkerState
 from mmc_fast.batch.run_config import RunConfig
-from mmc_fast.documents import Document
+from mmc_fast.common.documents import Document
 from mmc_fast.errors import InputError
 from mmc_fast.files.changes import ChangedInput, blaming_changes, check_unchanged
 from mmc_fast.files.columns import StoredColumn, ordered_categories, type_of, with_room_for_categories

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, cast
 
 from mmc_fast.batch.parallel.scheduling import Ticket
 from mmc_fast.batch.parallel.worker_state import Outcome, Work, WorkerState
+from mmc_fast.common.messages import note
 from mmc_fast.errors import InputError, require
-from mmc_fast.messages import note
 from mmc_fast.resources import allowance
 
 if TYPE_CHECKING:

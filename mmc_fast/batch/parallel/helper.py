@@ -9,7 +9,6 @@ import threading
 import time
 from typing import TYPE_CHECKING
 
-
 if TYPE_CHECKING:
     from mmc_fast.batch.parallel.worker_state import Outcome, Work, WorkerState
 

@@ -21,6 +21,7 @@ from mmc_fast.batch.process_file import (
 )
 from mmc_fast.batch.report import FileReport
 from mmc_fast.batch.run_config import RunConfig
+from mmc_fast.common.traps import without_traps
 from mmc_fast.files.atomic import is_restricted, reserved, start_saving, unfinished_path
 from mmc_fast.files.changes import ChangedInput, blaming_changes
 from mmc_fast.files.faults import FileError, naming, writing
@@ -29,7 +30,6 @@ from mmc_fast.files.outputs import create_table, encoder_for
 from mmc_fast.files.sources import content_of
 from mmc_fast.files.table import Writer
 from mmc_fast.kernels.simd.jit import CompileClock
-from mmc_fast.traps import without_traps
 
 
 class Stored(NamedTuple):

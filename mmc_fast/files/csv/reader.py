@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from mmc_fast.documents import parse_json
+from mmc_fast.common.documents import parse_json
 from mmc_fast.files.changes import ReopenedFile
 from mmc_fast.files.columns import Chunk, StoredColumn
 from mmc_fast.files.csv.dialect import LONGEST_ROW, check_rows, find_dialect, too_long

@@ -13,12 +13,12 @@ from urllib.parse import unquote
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from mmc_fast.common.messages import printable
 from mmc_fast.files.changes import ReopenedFile
 from mmc_fast.files.columns import Chunk
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import RECORD_NAME, Table, sliced
-from mmc_fast.messages import printable
 
 SKIPPING_ROWS = 100_000
 WIDE = 200  # columns

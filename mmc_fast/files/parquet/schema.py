@@ -5,7 +5,7 @@ import json
 
 import pyarrow as pa
 
-from mmc_fast.documents import parse_json
+from mmc_fast.common.documents import parse_json
 from mmc_fast.files.columns import to_arrow
 from mmc_fast.files.table import RECORD_NAME, Schema
 

@@ -23,7 +23,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from mmc_fast.messages import inform
+from mmc_fast.common.messages import inform
 
 CHECKSUM_BYTES = 32
 

@@ -10,10 +10,10 @@ from numba.core import event
 from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
 
+from mmc_fast.common.traps import without_traps
 from mmc_fast.errors import InputError
 from mmc_fast.kernels.simd.cache import install_cache
 from mmc_fast.kernels.simd.interrupts import deferring_interrupts
-from mmc_fast.traps import without_traps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -11,8 +11,8 @@ import platform
 from llvmlite import binding, ir
 from numba import types
 
+from mmc_fast.common.traps import ENVIRONMENT_BYTES, TO_NEAREST
 from mmc_fast.kernels.simd.compiler import Context, Intrinsic, Signature, intrinsic
-from mmc_fast.traps import ENVIRONMENT_BYTES, TO_NEAREST
 
 IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 IS_ARM = platform.machine().lower() in ("aarch64", "arm64")

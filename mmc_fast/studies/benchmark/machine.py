@@ -9,7 +9,7 @@ from pathlib import Path
 from llvmlite import binding
 
 from mmc_fast._version import __version__
-from mmc_fast.documents import Document
+from mmc_fast.common.documents import Document
 from mmc_fast.resources import allowance
 
 VECTOR_BITS = {"avx512f": 512, "avx2": 256, "avx": 256, "neon": 128, "sse2": 128}

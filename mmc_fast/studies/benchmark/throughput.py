@@ -2,7 +2,7 @@
 
 import functools
 
-from mmc_fast.documents import Document
+from mmc_fast.common.documents import Document
 from mmc_fast.kernels.program import CHUNK
 from mmc_fast.kernels.spin.program import CHUNK as SPIN_CHUNK
 from mmc_fast.kernels.system.program import CHUNK as SYSTEM_CHUNK

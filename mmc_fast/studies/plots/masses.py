@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mmc_fast.arrays.interface import mass_distribution, reconstruct
-from mmc_fast.checks import check_choice
+from mmc_fast.common.checks import check_choice
 from mmc_fast.constants import NO_CANDIDATE
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.formats import open_table

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from mmc_fast.common.messages import printable
 from mmc_fast.errors import InputError, require
 from mmc_fast.files.atomic import whole_file
 from mmc_fast.files.guard import Guard, Target
-from mmc_fast.messages import printable
 from mmc_fast.settings import PathLike
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mmc_fast.documents import Document
+from mmc_fast.common.documents import Document
 from mmc_fast.studies.benchmark.throughput import all_rates
 from mmc_fast.studies.plots import style
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import vector
 
-from mmc_fast.checks import check_choice, check_number
+from mmc_fast.common.checks import check_choice, check_number
 from mmc_fast.errors import InputError
 from mmc_fast.kernels.angles import delta_r2
 from mmc_fast.model.objects import MASS_OBJECTS

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from mmc_fast.checks import check_number
+from mmc_fast.common.checks import check_number
 from mmc_fast.errors import require
 from mmc_fast.files.atomic import write_text
 from mmc_fast.files.guard import Guard

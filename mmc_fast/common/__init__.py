@@ -1,0 +1,1 @@
+"""Small tools that several folders share. They know no physics."""
