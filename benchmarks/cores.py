@@ -1,17 +1,14 @@
-"""One file of ten million events: what a second core gains, and what stays serial.
+"""What a second core gains on one file of ten million events, and on many files.
 
 It resamples a NanoAOD file of yours into each format, and also makes a flat Parquet file. That takes some minutes and
-about 3 GB of disk.
+about 4 GB of disk.
 """
 
 import functools
-import os
+import shutil
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
-from unittest import mock
 
 import loky
 import numpy as np
@@ -30,112 +27,55 @@ from inputs import (
 )
 
 import mmc_fast
-from mmc_fast.batch.parallel import helper
-from mmc_fast.batch.parallel.local import Local
-from mmc_fast.batch.parallel.scheduling import WHOLE, Ticket
-from mmc_fast.batch.parallel.worker_state import Work, WorkerState
-from mmc_fast.batch.report import Report
 from mmc_fast.studies.benchmark.timing import interleaved
 from mmc_fast.studies.simulation.sample import arguments
 
-EVENTS, FEW_EVENTS = amount(10_000_000), 200
+EVENTS = amount(10_000_000)
+FILES, EVENTS_IN_A_FILE = amount(100), amount(200_000)
 CHUNK = 500 if QUICK else None  # small enough for a quick run to be cut into pieces
-PROJECTED_CORES = (8, 32)
 FLAT = "flat.parquet"
 
 
-class Case(NamedTuple):
-    large: Path
-    small: Path
-    options: dict[str, str]
-
-
-def cases(original: Path, channel: str, folder: Path) -> Iterator[Case]:
+def cases(original: Path, channel: str, folder: Path) -> Iterator[tuple[Path, dict[str, str]]]:
     columns = needed_columns(original, channel)
+
+    def many(path: Path, count: int) -> None:
+        path.parent.mkdir()
+        first = resample(columns, path.with_name("0.root"), EVENTS_IN_A_FILE, uproot.ZSTD(5))
+        for number in range(1, FILES):
+            shutil.copy(first, path.with_name(f"{number}.root"))
+
     makers = {
         "zstd.root": functools.partial(resample, columns, compression=uproot.ZSTD(5)),
         "lzma.root": functools.partial(resample, columns, compression=uproot.LZMA(1)),
         "rntuple.root": functools.partial(resample_as_rntuple, columns),
         "lists.parquet": functools.partial(resample_as_parquet, columns),
         FLAT: lambda path, count: pq.write_table(pa.table(flat_columns(count)), path, CHUNK),
+        "many/*.root": many,
     }
     for name, make in makers.items():
-        case = Case(folder / name, folder / f"small-{name}", {} if name == FLAT else {"channel": channel})
-        if not case.small.exists():
-            make(case.large, EVENTS)
-            make(case.small, FEW_EVENTS)
-        yield case
+        if not any(folder.glob(name)):
+            make(folder / name, EVENTS)
+        yield folder / name, {} if name == FLAT else {"channel": channel}
 
 
-def output(path: Path) -> Path:
-    return path.with_name(f"out{os.getpid()}{path.suffix}")
+def run(path: Path, options: dict[str, str], threads: int = 1) -> mmc_fast.Report:
+    with tempfile.TemporaryDirectory() as folder:
+        return mmc_fast.run(path, folder, threads=threads, chunk_size=CHUNK, **options)
 
 
-def run(path: Path, options: dict[str, str], threads: int = 1) -> Report:
-    report = mmc_fast.run(path, output(path), threads=threads, chunk_size=CHUNK, **options)
-    output(path).unlink()
-    return report
-
-
-def helper_start(case: Case) -> float:
-    """A new helper imports, opens an input and loads the kernels."""
-    started = time.perf_counter()
-    with loky.ProcessPoolExecutor(1, initializer=helper.begin, initargs=(os.getpid(),), env=helper.ENVIRONMENT) as pool:
-        path, target, options = str(case.small), str(output(case.small)), case.options | {"overwrite": True}
-        pool.submit(lambda: mmc_fast.run(path, target, threads=1, **options).events).result()
-        os.unlink(target)
-        return time.perf_counter() - started
-
-
-def runs_a_second(case: Case, other: loky.ProcessPoolExecutor) -> float:
-    """Of two processes, each with a whole run. No way of sharing one run can do better on this machine."""
-    theirs = other.submit(run, case.large, case.options)
-    return 1 / run(case.large, case.options).seconds + 1 / theirs.result().seconds
-
-
-def serial_share(case: Case) -> float:
-    """One core does all that 32 would. Whatever it does outside the pieces, no other core could take over."""
-    in_pieces = []
-
-    def timed(work: Work[object], worker: WorkerState) -> object:
-        started, result = time.perf_counter(), work(worker)
-        in_pieces.append(time.perf_counter() - started)
-        return result
-
-    class Alone(Local):
-        def __init__(self, *given: object) -> None:
-            super().__init__(*given)
-            self.count = max(PROJECTED_CORES)
-
-        def submit(self, ticket: Ticket, work: Work[object]) -> None:
-            super().submit(ticket, work if ticket.piece == WHOLE else functools.partial(timed, work))
-
-    with mock.patch("mmc_fast.batch.process_all.Local", Alone):
-        seconds = run(case.large, case.options).seconds
-    return 1 - sum(in_pieces) / seconds
-
-
-def gains(case: Case, other: loky.ProcessPoolExecutor) -> None:
-    run(case.small, case.options)
-    other.submit(run, case.small, case.options).result()
+def gains(path: Path, options: dict[str, str], other: loky.ProcessPoolExecutor) -> None:
     measured = []
-    for _ in range(rounds(7)):
-        report, before = run(case.large, case.options), os.times().children_user
-        shared = run(case.large, case.options, 2)
-        had_a_helper = os.times().children_user > before
-        measured.append((report.seconds, shared.seconds, had_a_helper, helper_start(case), runs_a_second(case, other)))
-    one, two, had_a_helper, start, rate = np.array(measured).T
-    lost = had_a_helper * start / 2  # one core of two does nothing useful while a helper starts
-    share = np.array([serial_share(case) for _ in range(rounds(3))])
-    print(f"\n{case.large.name}: {share_of_pairs(report)}")
-    show("one core, events a second", EVENTS / one / 1e6, "M")
-    show("a helper's start-up", start, "s")
+    for _ in range(rounds(5)):
+        alone, shared = run(path, options), run(path, options, 2)
+        theirs = other.submit(run, path, options)  # no way of sharing one run can beat two separate ones
+        measured.append((alone.seconds, shared.seconds, 1 / run(path, options).seconds + 1 / theirs.result().seconds))
+    one, two, runs_a_second = np.array(measured).T
+    print(f"\n{len(alone.files)} of {path.name}: {share_of_pairs(alone)}")
+    show("one core, events a second", alone.events / one / 1e6, "M")
+    show("two cores, events a second", alone.events / two / 1e6, "M")
     show("gain from a second core", one / two, "×")
-    show("gain from a second core, start-up aside", one / (two - lost), "×")
-    show("gain of two separate runs", one * rate, "×")
-    show("serial share of a one-core run", 100 * share, "%")
-    for cores in PROJECTED_CORES:
-        show(f"projected for {cores} cores, by Amdahl's law", 1 / (share + (1 - share) / cores), "×")
+    show("gain of two separate runs", one * runs_a_second, "×")
 
 
 def against_its_parts(path: Path) -> None:
@@ -153,6 +93,7 @@ def against_its_parts(path: Path) -> None:
     for name, values in times.items():
         show(name, values, "s")
     show("the run over the sum of its parts", times["the run"] / sum(times[name] for name in tasks), "×")
+    show("the share of writing, which one process does", 100 * times["pyarrow's writing"] / times["the run"], "%")
 
 
 def main() -> None:
@@ -163,8 +104,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary, loky.ProcessPoolExecutor(1) as other:
         folder = given.folder or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
-        for case in cases(given.file, given.channel, folder):
-            gains(case, other)
+        for path, options in cases(given.file, given.channel, folder):
+            gains(path, options, other)
         against_its_parts(folder / FLAT)
 
 

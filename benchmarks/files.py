@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv
 import pyarrow.parquet as pq
 import uproot
 from common import QUICK, amount, print_machine, rounds, show
@@ -20,7 +21,8 @@ import mmc_fast
 from mmc_fast.batch.run_config import USUAL_CHUNK
 from mmc_fast.files.guard import Guard
 from mmc_fast.files.outputs import claim_table, create_table
-from mmc_fast.files.table import Schema, sliced
+from mmc_fast.files.table import sliced
+from mmc_fast.files.writer import Schema
 from mmc_fast.studies.benchmark.timing import interleaved
 from mmc_fast.studies.simulation.sample import arguments
 
@@ -102,6 +104,18 @@ def parts(folder: Path) -> None:
         show("writing {} with {}, an event".format(*choice), 1e6 * values / SIZES[-1], "µs")
 
 
+def against_arrow(folder: Path) -> None:
+    pyarrow.csv.write_csv(pa.table(flat_columns(SIZES[0])), path := folder / "flat.csv")
+    tasks = {
+        "Arrow's reading": lambda: pyarrow.csv.read_csv(path, pyarrow.csv.ReadOptions(use_threads=False)),
+        "the run": lambda: mmc_fast.run(path, folder / "out.parquet", overwrite=True, threads=1),
+    }
+    times = interleaved(tasks, rounds(9))
+    for name, values in times.items():
+        show(f"CSV on one thread, {SIZES[0]:,} events: {name}", values, "s")
+    show("the run on CSV / Arrow's reading", times["the run"] / times["Arrow's reading"], "×")
+
+
 if __name__ == "__main__":
     print_machine()
     with tempfile.TemporaryDirectory() as temporary:
@@ -110,3 +124,4 @@ if __name__ == "__main__":
         growth(Path(temporary))
         width(Path(temporary))
         parts(Path(temporary))
+        against_arrow(Path(temporary))

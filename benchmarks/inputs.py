@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import uproot
 from common import QUICK, native_columns
 
-from mmc_fast.batch.report import Report
+from mmc_fast import Report
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.detection import open_input

@@ -182,7 +182,7 @@ def main() -> None:
     ):
         ways, their_ways = (worker.stdout.readline().strip() for worker in (ours, theirs))
         if not ways or ways != their_ways:
-            sys.exit("one of the releases failed; see its messages above")
+            sys.exit(f"{'the other' if ways else 'this'} release failed; see its messages above")
         if hasattr(os, "sched_setaffinity"):  # two cores may be unequally busy
             for worker in (ours, theirs):
                 os.sched_setaffinity(worker.pid, [min(os.sched_getaffinity(0))])

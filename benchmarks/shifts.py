@@ -11,9 +11,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from common import amount, parser, print_machine, rounds, show
 
-from mmc_fast.batch.input_plan import planned
+from mmc_fast.batch.input_plan import InputPlan
 from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.calculations.request import Request
+from mmc_fast.files.formats import PARQUET
 from mmc_fast.files.sources import Source
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.studies.benchmark.events import load_events
@@ -40,12 +41,12 @@ def write_crown(path: Path, count: int) -> None:
 def scans(path: Path) -> np.ndarray:
     """The time for one of the run's chunks, once it is read, over that of `reconstruct` for as many events."""
     config = RunConfig(Request.of({}), InputOptions.of(channel="mt"), shifts=("*",))
-    with planned(config, Source(str(path)), "out.parquet") as plan:
-        chunk = {name: plan.table.numbers(column) for name, column in next(plan.chunks()).items()}
+    plan = InputPlan.open(config, Source(str(path)), PARQUET)
+    with plan.table:
+        chunk = {name: plan.table.numbers(column) for name, column in next(plan.read(plan.pieces[0])).items()}
         events = load_events().by_channel()["lep-had"].resized(len(chunk["met"]))
-        times = interleaved(
-            {"nominal": lambda: events.run(threads=1), "all": lambda: plan.output(chunk, 1)}, 1 + rounds(11)
-        )
+        tasks = {"nominal": lambda: events.run(threads=1), "all": lambda: plan.output(1, chunk)}
+        times = interleaved(tasks, 1 + rounds(11))
     return (times["all"] / times["nominal"])[1:]
 
 

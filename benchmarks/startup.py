@@ -27,9 +27,13 @@ PROGRAMS = {
 
 
 def start(release: Path, folder: Path, arguments: list[str], *, is_first: bool) -> None:
-    if is_first:
-        shutil.rmtree(folder / "cache", ignore_errors=True)
-    environment = {"PYTHONPATH": str(release)} | ({} if QUICK else {"NUMBA_CACHE_DIR": str(folder / "cache")})
+    copy = folder / "_".join(release.parts[1:])
+    if not copy.exists():
+        shutil.copytree(release / "mmc_fast", copy / "mmc_fast")
+    if is_first and not QUICK:
+        for kernel in copy.rglob("*.nbc"):
+            kernel.unlink()
+    environment = {"PYTHONPATH": str(copy), "XDG_CACHE_HOME": str(folder), "NUMBA_CACHE_DIR": ""}
     program = [sys.executable, *arguments]
     subprocess.run(program, cwd=folder, env=os.environ | environment, check=True, capture_output=True)
 

@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmc_fast.arrays.interface import Jets
-from mmc_fast.batch.parallel.cluster import DaskClient
+from mmc_fast.batch.workers import DaskClient
 from mmc_fast.batch.process_all import Progress
 from mmc_fast.calibration import Calibration
 from mmc_fast.fitting.likelihood import Kind

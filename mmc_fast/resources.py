@@ -5,6 +5,7 @@ import math
 import multiprocessing
 import os
 import re
+import socket
 import threading
 from collections.abc import Iterator
 from pathlib import Path
@@ -35,7 +36,7 @@ def allowance(requested_threads: int | None, process_bytes: int = 0) -> Allowanc
     elif threading.current_thread() is not threading.main_thread() or multiprocessing.parent_process() is not None:
         threads = 1  # someone's pool started it, so it shares the cores with its siblings
     else:
-        threads = min(cores, _slurm_cores(), *map(_variable, CORE_VARIABLES))
+        threads = min(cores, _slurm_cores(), _slots_on_this_host(), *map(_variable, CORE_VARIABLES))
     processes = 1 if multiprocessing.current_process().daemon else min(threads, cores)  # a daemon may have no children
     if process_bytes:
         memory = min(_machine_memory(), _cgroup_memory(), _slurm_memory(), _condor_memory())
@@ -76,6 +77,19 @@ def _slurm_tasks() -> int:
 def _slurm_cores() -> float:
     """Return a task's cores. Slurm sets no affinity by itself, and names them only if the job asked by task."""
     return min(_variable("SLURM_CPUS_PER_TASK"), max(_variable("SLURM_CPUS_ON_NODE") / _slurm_tasks(), 1))
+
+
+def _slots_on_this_host() -> float:
+    """Return this host's share of a job's slots. LSF's and Grid Engine's own counts are those of all hosts."""
+    listing = os.environ.get("LSB_MCPU_HOSTS", "")
+    if "PE_HOSTFILE" in os.environ:
+        listing = _text(Path(os.environ["PE_HOSTFILE"]))
+    shares = re.findall(r"([^\s.]+)\S* +(\d+)(?!\S)", listing)
+    if not shares:
+        return math.inf
+    ours = socket.gethostname().partition(".")[0]
+    own = sum(int(slots) for host, slots in shares if host == ours)
+    return max(own or int(shares[0][1]), 1)  # under another name, it is most likely the first, where a job starts
 
 
 def _slurm_memory() -> float:

@@ -33,12 +33,13 @@ LengthUnit: TypeAlias = Literal["cm", "mm", "um", "m"]
 DecayModeCoding: TypeAlias = Literal["cms", "prongs", "atlas"]
 Channel: TypeAlias = Literal["ee", "em", "mm", "et", "mt", "tt"]
 Charge: TypeAlias = Literal["opposite", "same", "any"]
+FileFormat: TypeAlias = Literal["root", "parquet", "csv"]
 Compression: TypeAlias = Literal["zlib", "zstd", "lz4", "lzma", "none"]
 Keywords: TypeAlias = dict[str, Any]  # to pass on to a function, which checks them
 PathLike: TypeAlias = str | os.PathLike[str]
 
 METHODS, PRIORS, ESTIMATORS, OUTPUTS = map(get_args, (Method, Prior, Estimator, OutputGroup))
-CHANNELS, CHARGES, COMPRESSIONS = map(get_args, (Channel, Charge, Compression))
+CHANNELS, CHARGES, FILE_FORMATS, COMPRESSIONS = map(get_args, (Channel, Charge, FileFormat, Compression))
 MIN_DELTA_R = 0.5
 FINEST_PRECISION = 32
 
@@ -48,6 +49,8 @@ def _is_corrected(given: bool) -> bool:
 
 
 def _groups(given: OutputGroup | Iterable[OutputGroup]) -> tuple[str, ...]:
+    if not isinstance(given, Iterable):
+        raise InputError(f"outputs takes a word or a list of them, not {given!r}; choose from {', '.join(OUTPUTS)}")
     return (given,) if isinstance(given, str) else tuple(dict.fromkeys(given))
 
 
@@ -307,11 +310,11 @@ class Settings(SystemSettings, SpinSettings, MassSettings):
         return [each for each in self.hypotheses if isinstance(each, Hypothesis)]
 
     @classmethod
-    def of(cls, method: Method | None = None, **keywords: Any) -> Self:
-        """Return the settings for the keywords that a user passed. None stands for the default."""
+    def of(cls, **keywords: Any) -> Self:
+        """Return the settings for the keywords that a user passed."""
         rows, values = rows_of(cls), Keywords()
-        for name, value in {"method": method, **keywords}.items():
-            if value is not None:
+        for name, value in keywords.items():
+            if not (value is None and rows[name].default in (None, ())):
                 values[name] = convert(value) if (convert := rows[name].convert) else value
         return cls(**values)
 

@@ -1,11 +1,13 @@
 import os
 import shutil
+import subprocess
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+import mmc_fast
 from mmc_fast.cli.main import main
 
 # The tests start hundreds of interpreters. Each would translate the package anew, and let idle threads spin.
@@ -23,7 +25,7 @@ def reference_data():
 
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
-    """Run mmc-fast in the test's own folder, expecting success unless another exit code is given."""
+    """Run mmc-fast in the test's own folder, expecting success unless another exit code is given, or None."""
     monkeypatch.chdir(tmp_path)
 
     def call(*arguments, code=0):
@@ -32,8 +34,8 @@ def command(capsys, tmp_path, monkeypatch):
         except SystemExit as stop:
             found = stop.code
         out, err = capsys.readouterr()
-        assert found == code, err
-        return SimpleNamespace(out=out, err=err)
+        assert code in (found, None), err
+        return SimpleNamespace(out=out, err=err, code=found)
 
     return call
 
@@ -52,6 +54,17 @@ def checkout(tmp_path):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     write(tmp_path / "nano.root", nanoaod(mutau(50)))
     return tmp_path
+
+
+@pytest.fixture
+def installed(tmp_path, monkeypatch):
+    """A folder with a copy of the package that has no compiled kernels."""
+    kernels_and_unfinished = shutil.ignore_patterns("*.nbc", "*.tmp", "*.pyc.*")
+    shutil.copytree(Path(mmc_fast.__file__).parent, tmp_path / "built/mmc_fast", ignore=kernels_and_unfinished)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    yield tmp_path / "built"
+    subprocess.run(["chmod", "-R", "u+w", tmp_path], check=True)
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
 import json
 import os
 import re
@@ -247,3 +248,65 @@ def session_members(leader):
             state, _, _, session = path.read_text().rpartition(")")[2].split()[:4]
             members += [int(path.parent.name)] if int(session) == leader and state != "Z" else []
     return members
+
+
+def layout_text(name):
+    """A built-in layout, as a user would copy it."""
+    return (Path(mmc_fast.__file__).parent / "layouts" / "builtin" / f"{name}.toml").read_text("utf-8")
+
+
+def in_blocks(path, columns, edges, kind="ttree"):
+    """A file that stores the rows between these edges apart, so that a run can cut it there."""
+    blocks = [take(columns, slice(*ends)) for ends in itertools.pairwise(edges)]
+    if path.suffix == ".parquet":
+        tables = [ak.to_arrow_table(ak.Array(block), extensionarray=False) for block in blocks]
+        with pq.ParquetWriter(path, tables[0].schema) as file:
+            for table in tables:
+                file.write_table(table)
+        return path
+    with uproot.recreate(path, compression=uproot.LZMA(1)) as file:
+        types = {name: ak.Array(column).type.content for name, column in columns.items()}
+        counters = {"counter_name": lambda name: "n" + name.split("_")[0]}
+        tree = file.mktree("Events", types, **counters) if kind == "ttree" else file.mkrntuple("Events", types)
+        for block in blocks:
+            tree.extend(block)
+        file["total"] = np.histogram([1, 2])
+    return path
+
+
+def helpers(parent=None):
+    """The helper processes of a run in this process, or in another."""
+    import psutil
+
+    found = []
+    for child in psutil.Process(parent).children():
+        with contextlib.suppress(psutil.Error):
+            found += [child] if "popen_loky" in " ".join(child.cmdline()) else []
+    return found
+
+
+class Slowly:
+    """A `progress` that makes a run look long, so that it starts helpers, and then waits until they are ready."""
+
+    def __init__(self, then=lambda: None):
+        self.seen, self.helpers, self.read_by_helpers, self.then = [], None, set(), then
+
+    def __call__(self, done):
+        self.seen.append(done)
+        if len(self.seen) == 1:
+            end = time.process_time() + max(0.2, 5 * done)
+            while time.process_time() < end:
+                pass
+        elif self.helpers is None:
+            self.helpers = helpers()
+            for helper in self.helpers:
+                wait_for(functools.partial(self._is_idle, helper), helper.is_running)
+        else:
+            self.read_by_helpers |= {Path(file.path).name for each in helpers() for file in each.open_files()}
+            self.then()
+
+    @staticmethod
+    def _is_idle(helper):
+        before = sum(helper.cpu_times()[:2])
+        time.sleep(0.2)
+        return 0.1 < before == sum(helper.cpu_times()[:2]) and helper.status() == "sleeping"

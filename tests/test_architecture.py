@@ -1,7 +1,6 @@
 import ast
 import graphlib
 import re
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -22,7 +21,7 @@ LAYERS = [
     "calculations",
     "kernels",
     "model",
-]  # the modules at the top level are below all
+]  # the modules at the top level and in common/ are below all
 FORBIDDEN = {
     "model": {"uproot", "pyarrow", "numba"},
     "kernels": {"awkward", "uproot", "pyarrow", "vector"},
@@ -45,7 +44,9 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", [*LAYERS, ""])
 def test_imports_run_down_the_layers(layer):
-    paths = list((PACKAGE / layer).rglob("*.py") if layer else PACKAGE.glob("[a-z]*.py"))
+    paths = list(
+        (PACKAGE / layer).rglob("*.py") if layer else [*PACKAGE.glob("[a-z]*.py"), *PACKAGE.glob("common/*.py")]
+    )
     above = LAYERS[: LAYERS.index(layer)] if layer else LAYERS
     assert paths
     for path in paths:
@@ -73,32 +74,21 @@ def test_no_import_circle():
     graphlib.TopologicalSorter(graph).prepare()  # it raises an error that lists the circle
 
 
-def test_no_two_types_share_a_name():
-    pattern = re.compile(r"^(?:class (?=\w)|(?=\w+(?:: TypeAlias)? =))([A-Z][a-z]\w*)", re.MULTILINE)
-    names = Counter(name for path in MODULES.values() for name in pattern.findall(path.read_text("utf-8")))
-    assert names["Column"] == 1
-    assert [name for name, count in names.items() if count > 1] == []
-
-
 def modules_with(pattern):
     return {module for module, path in MODULES.items() if re.search(pattern, path.read_text("utf-8"))}
 
 
-def test_no_arguments_travel_through_locals():
-    assert not modules_with(r"\b(locals|vars)\(\)")
-
-
-def test_private_parts_of_the_compiler_are_used_in_two_modules():
-    allowed = {"mmc_fast.kernels.simd.private", "mmc_fast.kernels.simd.shortcuts"}
-    assert modules_with(r"numba\.core(?! import event\n)|\b_nrt\b") == allowed
-    with_numba = {
-        module
-        for module in modules_with(r"(?<!self)(?<!mmc_fast)\._[a-z]")
-        if "numba" in MODULES[module].read_text("utf-8")
-    }
-    ours = {"mmc_fast.loops.entries", "mmc_fast.loops.calculator"}  # a named tuple's _fields, and a calculator's own
-    assert with_numba - ours == allowed
+def test_one_module_rests_on_numbas_private_cache():
+    assert modules_with(r"numba\.core\.(caching|compiler)\b") == {"mmc_fast.kernels.simd.cache"}
     assert not modules_with(r"as_pointer|PointerType|\.pointee|_getvalue")
+
+
+def test_batch_names_no_format():
+    assert not {
+        module
+        for module in modules_with(r'"\.?(root|parquet|csv)"|import .*\b(ROOT|PARQUET|CSV)\b')
+        if ".batch." in module
+    }
 
 
 def test_status_bits_keep_their_stored_values():

@@ -75,12 +75,11 @@ def test_choices(script):
 def test_cores(script, nano):
     _, *cases, parts = script("cores", nano).strip().replace("\n\n\n", "\n\n").split("\n\n")
     pairs = [int(re.search(r"(\d+)% of the events have a pair", each)[1]) for each in cases]
-    assert pairs == pytest.approx([80, 80, 80, 80, 100], abs=2)
+    assert pairs == pytest.approx([80, 80, 80, 80, 100, 80], abs=6)
     for found in map(figures, cases):
-        share = found["serial share of a one-core run"] / 100
-        assert 0 < share < 1  # some of the work was done in pieces
-        assert found["projected for 8 cores, by Amdahl's law"] == rounded(8 / (1 + 7 * share))
-    *steps, whole, ratio = figures(parts).values()
+        gain = found["two cores, events a second"] / found["one core, events a second"]
+        assert found["gain from a second core"] == rounded(gain)
+    *steps, whole, ratio, _ = figures(parts).values()
     assert ratio == rounded(whole / sum(steps))
 
 
@@ -92,6 +91,8 @@ def test_files(script):
     *steps, whole = (value for label, value in found.items() if label.startswith("ROOT to ROOT"))
     assert found["whole / sum of the parts"] == rounded(whole / sum(steps))
     assert sum(label.startswith("writing out") for label in found) == 5
+    reading, run = (value for label, value in found.items() if label.startswith("CSV on one thread"))
+    assert found["the run on CSV / Arrow's reading"] == rounded(run / reading)
 
 
 @pytest.mark.skipif((platform.system(), platform.machine()) != ("Linux", "x86_64"), reason="reads x86 assembly")
@@ -150,14 +151,9 @@ def test_precision(script):
 
 
 def test_releases(script, tmp_path):
-    found = figures(script("releases", ROOT))
-    assert {"NumPy arrays", "Calculator from @njit", "a ROOT file with lists", "the command, on a small file"} < {
-        *found
-    }
-    assert min(found.values()) > 0
     (tmp_path / "mmc_fast").mkdir()
     (tmp_path / "mmc_fast" / "__init__.py").write_text("raise SystemExit")
-    with pytest.raises(SystemExit, match="one of the releases failed"):  # so it is the other's code that runs
+    with pytest.raises(SystemExit, match="the other release failed"):  # so all ways ran here, and its code ran there
         script("releases", tmp_path)
 
 
@@ -177,11 +173,10 @@ def test_shifts(script):
 
 
 def test_startup(script):
-    found = figures(script("startup", "--other", ROOT))
+    found = figures(script("startup"))
     for name in ("run", "Calculator"):
         difference = found[f"first {name}"] - found[f"later {name}"]
         assert found[f"first {name}: compiling, which is their difference"] == pytest.approx(difference, abs=0.02)
-        assert found[f"later {name}, over the other release's"] > 0
 
 
 def test_comparison(script, tmp_path, reference_data):

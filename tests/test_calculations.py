@@ -6,12 +6,11 @@ from typing import ClassVar
 import awkward as ak
 import numpy as np
 import pytest
-from support import arguments, assert_same, listed, mutau, nanoaod, read, record, write
+from support import arguments, assert_same, layout_text, listed, mutau, nanoaod, read, record, write
 
 import mmc_fast
 from mmc_fast import InputError, Status, Variation
 from mmc_fast.calculations.declaration import Calculation, Output
-from mmc_fast.layouts.schema import builtin_layouts
 from mmc_fast.model.coordinates import PT, Coordinates
 from mmc_fast.model.decays import PRIMARY_VERTEX
 from mmc_fast.model.fields import Field
@@ -69,14 +68,18 @@ def with_the_toy(monkeypatch):
         yield
 
 
-def parts(tracks=TRACKS, **more):
+def vertex(z):
+    return {"x": 0, "y": 0, "z": z}
+
+
+def parts(tracks=TRACKS):
     tau1, tau2, met = arguments(SAMPLE)
-    return tau1 | {"charge": -1}, tau2 | {"charge": 1, "track_pt": tracks}, met | more
+    return tau1 | {"charge": -1}, tau2 | {"charge": 1, "track_pt": tracks}, met
 
 
 def test_awkward_arrays():
     plain = mmc_fast.reconstruct(*arguments(SAMPLE))
-    result = mmc_fast.reconstruct(*parts(pv_z=Z), outputs="toy", stretch=2)
+    result = mmc_fast.reconstruct(*parts(), primary_vertex=vertex(Z), outputs="toy", stretch=2)
     assert result.fields == ["mass", "status", "toy"]
     assert result.mass.tolist() == plain["mass"].tolist()
     assert result.status.tolist() == (plain["status"] | TOO_MANY * int(Status.DECAY_MODE_REPAIRED)).tolist()
@@ -94,7 +97,9 @@ def test_numpy_arrays_one_event_and_defaults():
 
 def test_what_is_missing_never_takes_the_mass_away():
     is_there = np.arange(COUNT) % 2 == 0
-    result = mmc_fast.reconstruct(*parts(ak.mask(TRACKS, is_there), pv_z=ak.mask(Z, is_there)), outputs="toy")
+    result = mmc_fast.reconstruct(
+        *parts(ak.mask(TRACKS, is_there)), primary_vertex=vertex(ak.mask(Z, is_there)), outputs="toy"
+    )
     assert result.mass.tolist() == mmc_fast.reconstruct(*arguments(SAMPLE))["mass"].tolist()
     assert result.toy.x.tolist() == (TRACK_SUMS * is_there).tolist()
     assert (result.status & int(Status.DECAY_MODE_REPAIRED) > 0).tolist() == (TOO_MANY & is_there).tolist()
@@ -108,16 +113,20 @@ def test_lists_of_one_size(size):
 
 
 def test_lists_of_pairs():
-    tau1, tau2, met = parts(pv_z=Z)
+    tau1, tau2, met = parts()
     legs = [ak.unflatten(ak.zip(leg, depth_limit=1), np.full(COUNT // 2, 2)) for leg in (tau1, tau2)]
-    result = mmc_fast.reconstruct(*legs, {name: column[::2] for name, column in met.items()}, outputs="toy")
+    met = {name: column[::2] for name, column in met.items()}
+    result = mmc_fast.reconstruct(*legs, met, primary_vertex=vertex(Z[::2]), outputs="toy")
     assert ak.flatten(result.toy.x).tolist() == TRACK_SUMS.tolist()
     assert ak.flatten(result.toy.z).tolist() == np.repeat(Z[::2], 2).tolist()
 
 
 def test_variations():
-    variations = {"up": Variation(scale2=2), "moved": Variation(tau2={"track_pt": TRACKS[:, :1]}, met={"pv_z": -Z})}
-    result = mmc_fast.reconstruct(*parts(pv_z=Z), outputs="toy", variations=variations)
+    variations = {
+        "up": Variation(scale2=2),
+        "moved": Variation(tau2={"track_pt": TRACKS[:, :1]}, primary_vertex={"z": -Z}),
+    }
+    result = mmc_fast.reconstruct(*parts(), primary_vertex=vertex(Z), outputs="toy", variations=variations)
     assert (result.toy_up.x.tolist(), result.toy_up.z.tolist()) == ((2 * TRACK_SUMS).tolist(), Z.tolist())
     assert result.toy_moved.x.tolist() == ak.sum(TRACKS[:, :1], axis=1).tolist()
     assert result.toy_moved.z.tolist() == (-Z).tolist()
@@ -125,7 +134,7 @@ def test_variations():
 
 
 def test_the_mass_alone_touches_none_of_it():
-    result = mmc_fast.reconstruct(*parts("no numbers", pv_z=[1, 2, 3]))
+    result = mmc_fast.reconstruct(*parts("no numbers"), primary_vertex=vertex([1, 2, 3]))
     assert_same(result, mmc_fast.reconstruct(*arguments(SAMPLE)))
 
 
@@ -133,10 +142,11 @@ def test_mistakes_are_named():
     for given, message in (
         (arguments(SAMPLE), "tau1 has no field 'charge'"),
         (parts(Z), r"tau2.track_pt must hold one list"),
-        (parts(pv_z=np.ones((COUNT, 2))), r"primary_vertex.z must hold one number"),
     ):
         with pytest.raises(InputError, match=message):
             mmc_fast.reconstruct(*given, outputs="toy")
+    with pytest.raises(InputError, match=r"primary_vertex.z must hold one number"):
+        mmc_fast.reconstruct(*parts(), primary_vertex=vertex(np.ones((COUNT, 2))), outputs="toy")
     with pytest.raises(InputError, match="toy has no kernels for single events; pass arrays"):
         mmc_fast.Calculator(outputs="toy")
     for stretch, outputs, message in ((11, "toy", "stretch must be a number from 0"), (2, (), "without the output")):
@@ -145,7 +155,7 @@ def test_mistakes_are_named():
 
 
 def native_layout(folder):
-    text = builtin_layouts()["native"].text.replace('"tau1_charge?"', "-1")
+    text = layout_text("native").replace('"tau1_charge?"', "-1")
     text = text.replace('"tau2_charge?"', '"q"\ntrack_pt = { column = "tracks", units = "MeV" }')
     (folder / "toy.toml").write_text(text.replace('"pv_z?"', '{ column = "z", units = "mm" }'))
     return folder / "toy.toml"
@@ -155,7 +165,7 @@ def native_layout(folder):
 def test_files(command, tmp_path, suffix):
     more = {"q": np.ones(COUNT, "i4"), "tracks": 1000 * TRACKS, "z": 10 * Z, "z_up": 20 * Z}
     path = write(tmp_path / f"in.{suffix}", SAMPLE | more)
-    options = ["--outputs", "toy", "--vary", "up:scale2=2,met.pv_z=z_up", "--chunk-size", 16, "--stretch", 3]
+    options = ["--outputs", "toy", "--vary", "up:scale2=2,primary_vertex.z=z_up", "--chunk-size", 16, "--stretch", 3]
     command("run", path, "-o", f"out.{suffix}", "--layout", native_layout(tmp_path), *options)
     found = read(tmp_path / f"out.{suffix}")
     expected = {"x": TRACK_SUMS, "y": -np.ones(COUNT), "z": 3 * Z, "x_up": 2 * TRACK_SUMS, "z_up": 6 * Z}
@@ -177,7 +187,7 @@ def test_the_list_of_the_candidate_that_was_chosen(command, tmp_path):
     has_tau = ak.num(columns["Tau_pt"]) > 0
     lists = [[tracks, [1000.0]] if has else [] for tracks, has in zip(TRACKS.tolist(), has_tau, strict=True)]
     path = write(tmp_path / "in.parquet", columns | {"Tau_tracks": ak.Array(lists), "PV_z": Z})
-    text = builtin_layouts()["nanoaod"].text.replace("[tau]", '[tau]\ntrack_pt = "Tau_tracks"')
+    text = layout_text("nanoaod").replace("[tau]", '[tau]\ntrack_pt = "Tau_tracks"')
     (tmp_path / "toy.toml").write_text(text)
     command("run", path, "-o", "out.parquet", "--layout", "toy.toml", "--channel", "mt", "--outputs", "toy")
     found = read(tmp_path / "out.parquet")
@@ -199,8 +209,8 @@ def test_coffea_reads_its_branches_only_when_it_is_asked_for(tmp_path, mode):
         events = nanoevents.NanoEventsFactory.from_root({str(path): "Events"}, mode=mode, **options).events()
         tau = ak.firsts(events.Tau)
         tau = {field: tau[field] for field in ("pt", "eta", "phi", "mass", "decayMode", "charge")}
-        met = ak.with_field(events.MET, events.PV.z, "pv_z")
-        result = mmc_fast.reconstruct(ak.firsts(events.Muon), tau | {"track_pt": events.Track.pt}, met, outputs=outputs)
+        legs = ak.firsts(events.Muon), tau | {"track_pt": events.Track.pt}
+        result = mmc_fast.reconstruct(*legs, events.MET, primary_vertex=vertex(events.PV.z), outputs=outputs)
         if mode == "virtual":
             return result, {getattr(entry, "branch", entry) for entry in log}
         return result.compute(scheduler="sync"), set(*dask_awkward.necessary_columns(result).values())

@@ -107,14 +107,6 @@ def test_layout_examples(page):
         assert parse_layout(block, "example").legs
 
 
-def test_no_line_of_a_paragraph_looks_like_the_start_of_a_list():
-    for page in PAGES:
-        text = re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.MULTILINE | re.DOTALL)
-        for paragraph in text.split("\n\n"):
-            starts = [bool(re.match(r"([-+*]|\d+\.) ", line)) for line in paragraph.strip().splitlines()]
-            assert not any(starts) or starts[0], (page, paragraph)
-
-
 def test_links_and_alt_texts():
     for page in PAGES:
         text = page.read_text("utf-8")

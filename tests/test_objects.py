@@ -8,13 +8,12 @@ import numpy as np
 import pytest
 import vector
 from spin_support import decays, lists, nanoaod_v15, phasor, spins, without
-from support import arguments, assert_same, listed, mutau, nanoaod, read, scan, write
+from support import arguments, assert_same, layout_text, listed, mutau, nanoaod, read, scan, write
 
 import mmc_fast
 from mmc_fast import InputError, Variation
 from mmc_fast.arrays.gathering import gather
 from mmc_fast.calculations.declaration import Calculation, Output
-from mmc_fast.layouts.schema import builtin_layouts
 from mmc_fast.model.events import Place
 from mmc_fast.model.fields import Field
 from mmc_fast.model.objects import MASS_OBJECTS, particle
@@ -173,7 +172,7 @@ def results(path):
 
 
 def layout(folder, base, more):
-    (folder / "jets.toml").write_text(builtin_layouts()[base].text + more)
+    (folder / "jets.toml").write_text(layout_text(base) + more)
     return ["--layout", folder / "jets.toml", "--outputs", "echo"]
 
 
@@ -294,18 +293,17 @@ def test_the_mass_alone_touches_no_jet():
 def test_the_primary_vertex_is_varied_under_its_own_name(command, tmp_path):
     sample = decays(60, 10, 13)
     moved = {"x": sample["pv_x"] + np.float32(0.01)}
-    variations = {"new": Variation(primary_vertex=moved), "old": Variation(met={"pv_x": moved["x"]})}
+    variations = {"new": Variation(primary_vertex=moved)}
     result, expected = spins(sample, variations=variations), spins(sample | {"pv_x": moved["x"]})["phi_cp"]
     assert not np.allclose(result["phi_cp"], expected)
-    np.testing.assert_array_equal([result["phi_cp_new"], result["phi_cp_old"]], [expected, expected])
+    np.testing.assert_array_equal(result["phi_cp_new"], expected)
     with pytest.raises(InputError, match="flight path of tau2 in the variation 'far' is too large"):
         spins(sample, variations={"far": Variation(primary_vertex={"z": sample["pv_z"] + 30})})
 
     path = write(tmp_path / "nano.root", nanoaod_v15(sample) | {"other": moved["x"]})
     flags = ["--channel", "mt", "--outputs", "spin", "--parent-mass", 125, "--vary", "new:primary_vertex.x=other"]
-    command("run", path, "-o", "out.root", *flags, "--vary", "old:met.pv_x=other")
+    command("run", path, "-o", "out.root", *flags)
     found, paired = results(tmp_path / "out.root"), np.arange(60) % 5 != 4
-    np.testing.assert_array_equal(found["phi_cp_new"], found["phi_cp_old"])
     np.testing.assert_allclose(np.cos(found["phi_cp_new"] - expected)[paired], 1, atol=1e-3)
 
 
@@ -353,7 +351,7 @@ def test_tracks_and_products_as_vectors_in_a_file(command, tmp_path):
     columns |= {"all": ak.zip(as_components(lists(sample))), "ids": lists(sample)["pdg_id"]}
     entries["products"] += 'product_pdg_id = "ids"\n'
     for more in entries.values():
-        lines = [line for line in builtin_layouts()["native"].text.splitlines(True) if "product_" not in line]
+        lines = [line for line in layout_text("native").splitlines(True) if "product_" not in line]
         (tmp_path / "mine.toml").write_text("".join(lines).replace("[tau2]\n", f"[tau2]\n{more}"))
         flags = ["--layout", "mine.toml", "--outputs", "spin", "--parent-mass", 125, "--overwrite"]
         command("run", write(tmp_path / "in.parquet", columns), "-o", "out.root", *flags)

@@ -97,16 +97,16 @@ except KeyboardInterrupt:
 """
 
 
-def test_ctrl_c_is_not_lost_while_compiling_or_loading(tmp_path):
+def test_ctrl_c_is_not_lost_while_compiling_or_loading(installed):
     for hook in ("_object_compiled_hook", "_object_getbuffer_hook"):
-        assert python(SIGNAL_IN_A_CALLBACK, hook, NUMBA_CACHE_DIR=str(tmp_path)) == "stopped 7 True"
+        assert python(SIGNAL_IN_A_CALLBACK, hook, cwd=installed) == "stopped 7 True"
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_the_command_stops_though_a_destructor_swallows_the_signal(tmp_path, stop):
     code = f"""
 import signal, sys
-from mmc_fast.batch.input_plan import InputPlan
+import uproot
 from mmc_fast.cli.main import program
 
 class Swallower:
@@ -114,8 +114,8 @@ class Swallower:
         signal.raise_signal({int(stop)})
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-chunks = InputPlan.chunks
-InputPlan.chunks = lambda *arguments: Swallower() and chunks(*arguments)
+recreate = uproot.recreate
+uproot.recreate = lambda *arguments, **options: Swallower() and recreate(*arguments, **options)
 sys.exit(program())
 """
     arguments = [sys.executable, "-c", code, "run", HIGGS, "-o", "out.root"]

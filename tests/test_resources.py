@@ -1,19 +1,20 @@
 """The threads and processes that a run takes on an imitated node of 64 cores. test_slurm.py has a real slot."""
 
-import itertools
 import os
+import socket
 from concurrent.futures import ThreadPoolExecutor
 
+import loky
 import numpy as np
 import pytest
-from support import higgs, write
+from support import Slowly, higgs, write
 
 import mmc_fast
 from mmc_fast import resources
-from mmc_fast.batch.parallel import local
 from mmc_fast.resources import allowance
 
 MIB = 1 << 20
+HOST = socket.gethostname().partition(".")[0]
 
 
 @pytest.fixture
@@ -54,6 +55,9 @@ V1 = {"proc/cgroup": "4:memory:/jobs/mine\n3:cpuset:/other\n2:cpu,cpuacct:/docke
         ({"OMP_NUM_THREADS": "4,2"}, 4),
         ({"OMP_NUM_THREADS": "4", "NUMBA_NUM_THREADS": "3"}, 3),
         *(({name: "2"}, 2) for name in ("NSLOTS", "LSB_DJOB_NUMPROC", "PBS_NUM_PPN", "LOKY_MAX_CPU_COUNT")),
+        ({"LSB_DJOB_NUMPROC": "16", "LSB_MCPU_HOSTS": f"other 13 {HOST} 3"}, 3),
+        ({"NSLOTS": "16", "PE_HOSTFILE": "hosts", "hosts": f"other 13 q@other\n{HOST}.site 2 q@x\n{HOST} 1 p@x"}, 3),
+        ({"LSB_DJOB_NUMPROC": "16", "LSB_MCPU_HOSTS": "alias 5 other 11"}, 5),
         ({"SLURM_CPUS_ON_NODE": "1"}, 1),
         ({"SLURM_CPUS_ON_NODE": "8", "SLURM_CPUS_PER_TASK": "2"}, 2),
         ({"SLURM_CPUS_ON_NODE": "8", "SLURM_NTASKS": "8"}, 8),  # the job's script has all of them
@@ -114,18 +118,19 @@ def test_this_process_is_seen_to_grow():
     assert resources.resident_bytes() - before == pytest.approx(block.nbytes, rel=0.2)
 
 
-@pytest.mark.parametrize(("megabytes", "growth", "started"), [("700", 0, []), ("1500", 0, [4]), ("1500", 200, [2])])
-def test_a_run_starts_only_the_helpers_that_fit(node, tmp_path, monkeypatch, megabytes, growth, started):
+@pytest.mark.parametrize(("megabytes", "growth", "helpers"), [("700", 0, []), ("1500", 0, [3]), ("1800", 150, [1])])
+def test_a_run_starts_only_the_helpers_that_fit(node, tmp_path, monkeypatch, megabytes, growth, helpers):
+    def refuse(count, **options):
+        asked.append(count)
+        raise OSError
+
+    def progress(done):
+        node({"proc/status": f"VmRSS: {512_000 + 1024 * growth} kB"})
+        slowly(done)
+
+    asked, slowly = [], Slowly()
     node({"SLURM_MEM_PER_NODE": megabytes})
-    monkeypatch.setattr(local, "resident_bytes", itertools.chain([0], itertools.repeat(growth * MIB)).__next__)
-    asked = []
-
-    def start(workers, processes):
-        asked.append(processes)
-        workers._may_have_helpers = False
-
-    monkeypatch.setattr(local, "WORK_FOR_A_HELPER", 1e-6)
-    monkeypatch.setattr(local, "WORTH_HELPERS", 100)
-    monkeypatch.setattr(local.Local, "_start_helpers", start)
-    mmc_fast.run([write(tmp_path / f"{number}.parquet", higgs(10)) for number in range(8)], tmp_path / "out")
-    assert asked == started
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", refuse)
+    inputs = [write(tmp_path / f"{number}.parquet", higgs(10)) for number in range(12)]
+    mmc_fast.run(inputs, tmp_path / "out", progress=progress)
+    assert asked == helpers

@@ -42,17 +42,21 @@ def call(name, folder, **keywords):
 
 
 @pytest.mark.parametrize("name", TAKEN)
-def test_each_keyword_shows_its_true_default_and_takes_none(tmp_path, name):
+def test_each_keyword_shows_its_true_default(tmp_path, name):
     parameters = inspect.signature(getattr(mmc_fast, name)).parameters
     assert parameters.keys() & SETTINGS.keys() == TAKEN[name]
     defaults = {key: each.default for key, each in parameters.items() if each.default is not each.empty}
     assert all(defaults[key] == value for key, value in TRUE_DEFAULTS.items() if key in defaults)
-    were_none = TAKEN[name] - {"method"} | (
-        {"method", "charge", "min_delta_r", "prefix", "retries"} if name == "run" else set()
-    )
     usual = call(name, tmp_path)
-    assert call(name, tmp_path, **defaults) == call(name, tmp_path, **dict.fromkeys(were_none)) == usual
+    assert call(name, tmp_path, **defaults) == usual
     assert call(name, tmp_path, hadron_resolution=0.2) != usual
+
+
+def test_none_is_refused_by_name_unless_it_is_the_default(tmp_path):
+    parameters = inspect.signature(mmc_fast.run).parameters.values()
+    for name in (each.name for each in parameters if each.default not in (None, False, each.empty)):
+        with pytest.raises(mmc_fast.InputError, match=name.removesuffix("s")):
+            call("run", tmp_path, **{name: None})
 
 
 @pytest.mark.parametrize("name", TAKEN)
@@ -70,7 +74,7 @@ def test_the_types_of_all_that_is_public_can_be_resolved():
     for name in ("reconstruct", "run"):
         hints = typing.get_type_hints(function := getattr(mmc_fast, name))
         assert hints.keys() == {*inspect.signature(function).parameters, "return"}
-        assert hints["precision"] == float | None
+        assert hints["precision"] is float
 
 
 def test_the_stub_is_up_to_date():
@@ -81,7 +85,7 @@ def test_the_stub_is_up_to_date():
 PROGRAM = """
 import awkward as ak, numpy as np, mmc_fast
 leg, met = {"pt": np.ones(3), "pdg_id": 13}, {"x": np.ones(3)}
-result = mmc_fast.reconstruct(leg, leg, met, prior="collider", precision=None, photon_resolution=0.1)
+result = mmc_fast.reconstruct(leg, leg, met, prior="collider", photon_resolution=0.1)
 reveal_type(result)  # Result"
 reveal_type(result.mass)  # ndarray
 reveal_type(mmc_fast.reconstruct(leg, ak.Array([]), met))  # "Any"

@@ -87,16 +87,12 @@ def slurm(tmp_path_factory):
         wait_for(lambda: not output_of("squeue", "--noheader"), all_run)
 
 
-# It runs on many inputs as if helpers always paid, and prints how many threads scanned and how many helpers worked.
+# It looks like a long run on a node of four cores, and prints how many threads it may use and how many helpers worked.
 JOB = """
-import os, sys, threading, loky, mmc_fast, mmc_fast.batch.parallel.local as local
+import os, sys, mmc_fast, mmc_fast.resources, support
 os.sched_getaffinity = lambda _: set(range(4))
-local.WORK_FOR_A_HELPER, local.WORTH_HELPERS = 1e-6, 100
-threads, helpers, make_pool, begin = [], [], loky.ProcessPoolExecutor, local.Local.__init__
-loky.ProcessPoolExecutor = lambda *arguments, **options: helpers.append(1) or make_pool(*arguments, **options)
-local.Local.__init__ = lambda self, worker, clock: threads.append(worker.threads) or begin(self, worker, clock)
-mmc_fast.run(sys.argv[1], "out.parquet", chunk_size=100)
-print(*threads, len(helpers))
+mmc_fast.run(sys.argv[1], "out.parquet", chunk_size=100, progress=(progress := support.Slowly()))
+print(mmc_fast.resources.allowance(None).threads, len(progress.helpers))
 """
 
 
@@ -108,7 +104,7 @@ def test_a_job_stays_within_its_slot(slurm, tmp_path, slot, threads, helpers):
     pq.write_table(pq.read_table(Z), tmp_path / "in.parquet", row_group_size=100)
     job = shlex.join([sys.executable, "-c", JOB, "in.parquet"])
     submit = ["sbatch", "--wait", "--output=out.txt", *slot.split(), "--wrap", job]
-    subprocess.run(submit, cwd=tmp_path, env=slurm, timeout=300)
+    subprocess.run(submit, cwd=tmp_path, env=slurm | {"PYTHONPATH": str(ROOT / "tests")}, timeout=300)
     assert (tmp_path / "out.txt").read_text().splitlines()[-1] == f"{threads} {helpers}"
     np.testing.assert_array_equal(read(tmp_path / "out.parquet")["mmc_mass"], scan(read(Z))["mass"])
 

@@ -1,6 +1,5 @@
 """From the arguments of `reconstruct` to columns, each with its place."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from mmc_fast.calculations.variation import Variation
 from mmc_fast.errors import InputError
 from mmc_fast.inputs.containers import AnyColumn, Container, Values, as_column, check_indexes, is_awkward, is_lazy
-from mmc_fast.inputs.replacements import resolve_variation, vertex_within_met
+from mmc_fast.inputs.replacements import resolve_variation
 from mmc_fast.inputs.resolve import momentum_fields, optional_fields, resolve
 from mmc_fast.inputs.summaries import lists_to_summarise, summarised
 from mmc_fast.model.events import Place
@@ -45,9 +44,6 @@ def gather(
 def containers_of(sources: Mapping[str, object], objects: Objects) -> tuple[dict[str, Container], dict[str, Container]]:
     """Return a container for each object, and those of them that were given."""
     containers = {name: Container(name, sources.get(name), each.accepted) for name, each in objects.items()}
-    lacks_vertex = "primary_vertex" in objects and sources.get("primary_vertex") is None
-    if lacks_vertex and (vertex := vertex_within_met(containers["met"])):
-        containers["primary_vertex"] = containers["primary_vertex"].like("met", dict.fromkeys("xyz", math.nan) | vertex)
     given = {name: each for name, each in containers.items() if each.source is not None or name in MASS_OBJECTS}
     for name in objects:
         if name not in given and not objects[name].is_optional:

@@ -1,160 +1,161 @@
-"""Everything about one input that can be settled before its events are processed."""
+"""How one input is read and calculated, and which columns its output has."""
 
 import contextlib
 import fnmatch
 import functools
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import awkward as ak
 import numpy as np
 
-from mmc_fast.batch.parallel.cutting import segments_between
 from mmc_fast.batch.run_config import RunConfig
+from mmc_fast.batch.shifts import MISFITS_BEFORE_STOPPING, chosen_shifts
 from mmc_fast.calculations.changed_rows import Recalculation
 from mmc_fast.calculations.request import Request
 from mmc_fast.common.documents import Document
 from mmc_fast.errors import InputError, first_few, nearest
-from mmc_fast.files.changes import blaming_changes
 from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward, type_of
-from mmc_fast.files.counters import find_counters
-from mmc_fast.files.faults import naming
-from mmc_fast.files.formats import format_of, writer_for
+from mmc_fast.files.faults import FileError, naming
+from mmc_fast.files.formats import Format
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import Schema, Table, sliced
-from mmc_fast.inputs.mistakes.evidence import ROWS_EXAMINED
+from mmc_fast.files.table import Table
+from mmc_fast.files.writer import Schema
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.choosing import lost_pairs
 from mmc_fast.layouts.chunk_reader import ChunkReader
 from mmc_fast.layouts.detection import open_input
 from mmc_fast.layouts.first_rows import check_first_rows, first_rows
 from mmc_fast.layouts.mapping import map_chunk
-from mmc_fast.layouts.shift_checks import ShiftChecks
 from mmc_fast.layouts.shifted_columns import shifted_columns
-from mmc_fast.layouts.shifts import Shift, find_shifts, matching
 from mmc_fast.model.events import Columns, InputColumns
+from mmc_fast.resources import allowance
 
 MOST_LISTED = 6
+LARGEST_PIECE = 5  # chunks; a piece's results wait in memory
+
+
+class Calculated(NamedTuple):
+    """One chunk of the output."""
+
+    columns: Chunk
+    notes: dict[str, str]  # by their kind
+    losses: Counter[str]  # see `lost_pairs`
+
+
+class WidenedColumn(Exception):
+    """A carried column needs a wider type than the output has for it, which must then start again."""
 
 
 class InputPlan:
-    """How one input is read, calculated and written.
+    def __init__(self, config: RunConfig, table: Table, fingerprint: Document, final: Format) -> None:
+        self.config, self.table, self.fingerprint, self.format = config, table, fingerprint, final
+        self.layout_name = ""
+        self.description: str | None = None
+        self.identification: Sequence[str] = ()
+        self.notes: dict[str, str] = {}  # on the events, so they may grow with each chunk
+        self.suffixes = {name: f"_{name}" for name in config.reading.variations}
+        self.pieces: list[range] = []
+        self.can_be_cut = False
+        if table.is_blank:
+            self.remarks = ["an input has no columns and no events, as when a job selected nothing"]
+            self.schema = Schema(_empty_results(config, {}, config.common_shifts), tree=table.tree or Schema.tree)
+        else:
+            self._settle_reading()
+            self._settle_output()
 
-    `final` is the name of the file in which the results end. `counters` are those of its lists, if known.
-    """
+    @classmethod
+    def open(cls, config: RunConfig, source: Source, final: Format) -> "InputPlan":
+        fingerprint = source.fingerprint()  # first, so that no later change can go unnoticed
+        with contextlib.ExitStack() as stack:
+            table = stack.enter_context(open_input(source, config.reading.layout))
+            with naming(source):
+                plan = cls(config, table, fingerprint, final)
+            stack.pop_all()
+        return plan
 
-    def __init__(
-        self, config: RunConfig, table: Table, fingerprint: Document, final: str, counters: dict[str, str] | None = None
-    ) -> None:
-        self.config, self.table, self.fingerprint, self.rows = config, table, fingerprint, table.rows
-        self.binding = bind(table, config.reading, config.request.objects)
-        self.layout_name = self.binding.layout.name
-        self.description = self.binding.describe(table)
-        self.identification = self.binding.identification_texts
-        self.remarks: list[str] = []  # on the columns; `notes` are on the events, and may grow with each chunk
-        self.losses = Counter[str]()  # see `lost_pairs`; they are counted only until an event has a pair
-        self._counts_losses = True
-        self.shifts = self._chosen_shifts() if config.shifts else []
-        shifted = [name for shift in self.shifts for name in shift.stored]
-        ids = [table.members.get(name, (name,))[0] for name in self.binding.ids]
-        named = self._named_by_keep()
+    def _settle_reading(self) -> None:
+        config, table = self.config, self.table
+        self._binding = binding = bind(table, config.reading, config.request.objects)
+        self.layout_name = binding.layout.name
+        self.description = binding.describe(table)
+        self.identification = binding.identification_texts
+        self._shifts, self.remarks = chosen_shifts(config, binding, table)
+        self.suffixes |= {shift.name: shift.suffix for shift in self._shifts}
+        shifted = [name for shift in self._shifts for name in shift.stored]
+        ids = [table.members.get(name, (name,))[0] for name in binding.ids]
+        named = _named_by_keep(table, config.keep)
         kept = [name for name in table.columns if "*" in config.keep or name in named or name in ids]
         readable = list(filter(table.can_read, kept))
-        self._check_objects(final)
 
-        # All of a small file is read at this point, and not again.
-        examined = [name for name in readable if name in ids or table.rows <= ROWS_EXAMINED]
-        self._first = first_rows(table, self.binding, [*examined, *shifted])
-        self.notes = check_first_rows(table, self.binding, self._first, config.request.settings, self.shifts)
-        self._listed_ids = [name for name in readable if name in ids and _is_list_of_one(self._first[name])]
-        holdable = {*writer_for(final).holdable(table, readable), *self._listed_ids}
-        self._carried = [name for name in kept if name in holdable]
+        first = first_rows(table, binding, [*(name for name in readable if name in ids), *shifted])
+        self._notes = check_first_rows(table, binding, first, config.request.settings, self._shifts)
+        self.notes = self._notes.by_kind
+        self._has_pairs = False
+
+        self._listed_ids = [name for name in readable if name in ids and _is_list_of_one(first[name])]
+        holdable = {*self.format.writer.holdable(table, readable), *self._listed_ids}
+        why = f"cannot be read, or which {self.format.name} cannot hold"
         if lost := sorted(named - holdable):
-            raise InputError(_why_not_kept(lost, table, final))
+            cure = "narrow --keep, or write Parquet, which holds any type"
+            raise InputError(f"--keep names {first_few(lost, MOST_LISTED)}, which {why}; {cure}")
         if left := sorted(set(kept) - holdable):
-            self.remarks.append(
-                f"these columns are not carried into the output, as they cannot be read or {format_of(final)} cannot"
-                f" hold them: {', '.join(left)}"
-            )
-        self._columns = list(dict.fromkeys([*self.binding.columns, *shifted, *self._carried]))
-        self.remarks += table.oddities(self._columns)
-
-        carried = Schema.of_table(table, self._carried)
-        empty = self._carry(carried.empty)
-        if counters is None:
-            counters = find_counters(table, empty) if writer_for(final).needs_counters else {}
-        self._no_positions = dict.fromkeys(self.binding.chosen, np.empty(0))
-        results = _empty_results(config, self._no_positions, [shift.suffix for shift in self.shifts])
-        if clashes := sorted(results.keys() & {*empty, *counters.values()}):
-            raise InputError(
-                f"the column {clashes[0]} is both carried from the input and new; choose another --prefix,"
-                " or narrow --keep"
-            )
-        self.chunk_size = config.rows_at_once(
-            len(self._columns), final, len(results) - config.result_count if self.shifts else 0
-        )
-        chunks = sum(math.ceil(len(segment) / self.chunk_size) for segment in self.segments)
-        self.schema = replace(carried, empty=empty | results, counters=counters, expected_chunks=chunks)
-
-    @functools.cached_property
-    def segments(self) -> list[range]:
-        if self.rows <= self.chunk_size:
-            return [range(self.rows)]
-        return segments_between(self.table.edges(self._columns), self.chunk_size)
-
-    def chunks(self, rows: range | None = None, threads: int = 1) -> Iterator[Chunk]:
-        for segment in self.segments:
-            wanted = segment if rows is None else range(max(segment.start, rows.start), min(segment.stop, rows.stop))
-            if 0 < self.rows == len(self._first[self._columns[0]]):
-                yield from sliced(self._first, self.chunk_size, wanted)
-            elif wanted or rows is None:
-                yield from self.table.chunks(self._columns, self.chunk_size, wanted, threads)
-
-    def output(self, chunk: Chunk, threads: int) -> Chunk:
-        return self._carry(chunk) | self._results(chunk, threads)
-
-    def _chosen_shifts(self) -> list[Shift]:
-        stored = find_shifts(self.binding, self.table.names)
-        shifts = {shift.suffix: shift for shift in matching(stored, self.config.shifts)}
-        checks = ShiftChecks(self.binding, self.table.names, list(shifts.values()), self.config.shifts)
-        if faults := checks.faults():
-            raise InputError(faults[0])
-        self.remarks += checks.notes()
-        if absent := [suffix for suffix in self.config.common_shifts if suffix not in shifts]:
-            listing = first_few([suffix.lstrip("_") for suffix in absent], MOST_LISTED)
-            self.remarks.append(f"an input lacks the shifts {listing}, so they hold its nominal results")
-            shifts |= {suffix: Shift(suffix) for suffix in absent}
-        elif unmatched := [pattern for pattern in self.config.shifts if not matching(stored, [pattern])]:
-            self.remarks.append(f"an input has no shift that matches {unmatched[0]!r}, so its output has none")
-        return [shifts[suffix] for suffix in sorted(shifts)]
-
-    def _named_by_keep(self) -> set[str]:
-        """Return the columns that a pattern of --keep matches, other than a bare *."""
-        # A split object's leaves answer to their whole path, and to the object's name.
-        paths = {name: name for name in self.table.columns}
-        paths |= {path: place[0] for path, place in self.table.members.items() if len(place) == 1}
-        wanted = set[str]()
-        for pattern in (each for each in self.config.keep if each != "*"):
-            matches = [path for path in paths if path == pattern or fnmatch.fnmatchcase(path, pattern)]
-            matches += [path for path in paths if "." in path and fnmatch.fnmatchcase(path, f"{pattern}.*")]
-            if not matches:
-                raise InputError(f"--keep {pattern!r} matches no column{nearest(pattern, paths)}; correct it")
-            wanted.update(paths[path] for path in matches)
-        return wanted
-
-    def _check_objects(self, final: str) -> None:
-        others = self.table.other_objects()
-        if self.table.source.matched:
-            others = [name for name in others if name not in self.table.trees]
-        if self.config.keep_objects and format_of(final) != "root":
-            raise InputError("--keep-objects needs a ROOT output; end the output's name in .root, or drop the flag")
-        if others and self.config.keep and not self.config.keep_objects:
+            self.remarks.append(f"not carried into the output are the columns which {why}: {', '.join(left)}")
+        others = [name for name in table.other_objects() if not (table.source.matched and name in table.trees)]
+        if others and config.keep and not config.keep_objects:
             self.remarks.append(
                 f"left in the input: {', '.join(others)}; --keep-objects copies them into a ROOT output"
             )
+        self._carried = [name for name in kept if name in holdable]
+        self._columns = list(dict.fromkeys([*binding.columns, *shifted, *self._carried]))
+
+    def _settle_output(self) -> None:
+        config, carried = self.config, Schema.of_table(self.table, self._carried)
+        self._no_positions = dict.fromkeys(self._binding.chosen, np.empty(0))
+        results = _empty_results(config, self._no_positions, [shift.suffix for shift in self._shifts])
+        if clashes := sorted(results.keys() & {*carried.empty, *carried.counters.values()}):
+            cure = "choose another --prefix, or narrow --keep"
+            raise InputError(f"the column {clashes[0]} is both carried from the input and new; {cure}")
+        self._chunk_size = config.rows_at_once(len(self._columns), len(results), self.format)
+        self.pieces = self.table.pieces(self._columns, self._chunk_size)
+        self.can_be_cut = len(self.pieces) > 1 and max(map(len, self.pieces)) <= LARGEST_PIECE * self._chunk_size
+        chunks = len(self.pieces) + self.table.expected_rows // self._chunk_size
+        self.schema = replace(carried, empty=self._carry(carried.empty) | results, expected_chunks=chunks)
+
+    def widened(self) -> "InputPlan":
+        """Return the plan with types that hold all rows."""
+        for _ in self.table.chunks(self._carried, self._chunk_size):
+            self.table.widened.clear()
+        plan = InputPlan(self.config, self.table, self.fingerprint, self.format)
+        if texts := [name for name in self._carried if _is_text(plan.schema, name) and not _is_text(self.schema, name)]:
+            plan.remarks.append(f"a later cell is no number, so these columns are carried as text: {', '.join(texts)}")
+        return plan
+
+    def piece(self, rows: range, threads: int | None) -> list[Calculated]:
+        return list(self.calculate([rows], threads))
+
+    def calculate(self, pieces: Sequence[range], threads: int | None) -> Iterator[Calculated]:
+        output = functools.partial(self.output, allowance(threads).threads)
+        for rows in pieces:
+            yield from map(output, self.read(rows))
+
+    def read(self, rows: range) -> Iterator[Chunk]:
+        return self.table.chunks(self._columns, self._chunk_size, rows)
+
+    def output(self, threads: int, chunk: Chunk) -> Calculated:
+        if self.table.widened.intersection(self._carried):
+            raise WidenedColumn
+        given = map_chunk(reader := ChunkReader(self._binding, self.table, chunk))
+        self._notes.add_chunk(reader, given)
+        self._has_pairs = self._has_pairs or "tau1" not in given.positions or bool(len(given.paired_rows()))
+        losses = Counter(() if self._has_pairs or self._binding.index else lost_pairs(reader))
+        results = self._calculated(self.config.request, given, threads)
+        if self._shifts:
+            results |= self._shifted(reader, results, threads)
+        return Calculated(self._carry(chunk) | results, dict(self.notes), losses)
 
     def _carry(self, chunk: Chunk) -> Chunk:
         carried = {name: chunk[name] for name in self._carried}
@@ -164,45 +165,56 @@ class InputPlan:
             carried[name] = ak.to_numpy(ak.flatten(to_awkward(carried[name])))
         return carried
 
-    def _results(self, chunk: Chunk, threads: int) -> Columns:
-        given = map_chunk(reader := ChunkReader(self.binding, self.table, chunk))
-        self.notes.add_chunk(reader, given)
-        self._counts_losses = self._counts_losses and "tau1" in given.positions and not len(given.paired_rows())
-        if self._counts_losses and not self.binding.index:
-            self.losses.update(lost_pairs(reader))
-        results = self._calculated(self.config.request, given, threads)
-        return results | self._shifted(reader, results, threads) if self.shifts else results
-
     def _calculated(self, request: Request, given: InputColumns, threads: int) -> Columns:
-        positions = {name: given.positions[name] for name in self.binding.chosen}
-        return _named(self.config, request.calculate(given, self.binding.met_model, threads), positions)
+        positions = {name: given.positions[name] for name in self._binding.chosen}
+        return _named(self.config, request.calculate(given, self._binding.met_model, threads), positions)
 
     def _shifted(self, reader: ChunkReader, results: Columns, threads: int) -> Columns:
         """Return each shift's results: those of a file in which the shifted columns replace the nominal ones."""
-        binding, request = self.binding.nominal, replace(self.config.request, variations=())
+        binding, request = self._binding.nominal, replace(self.config.request, variations=())
 
         def calculate(columns: dict[str, Numbers], count: int) -> Columns:
             return self._calculated(request, map_chunk(ChunkReader(binding, self.table, columns)), threads)
 
         inputs = {name: reader.read(name, exact=True) for name in binding.columns}
         nominal = {name: results[name] for name in _named(self.config, request.empty(), self._no_positions)}
-        changes = ((each.suffix, shifted_columns(each, reader)) for each in self.shifts)
+        changes = ((each.suffix, shifted_columns(each, reader)) for each in self._shifts)
         return Recalculation(inputs, nominal, calculate, types_matter=True).results(changes)
 
 
-class BlankInputPlan:
-    """The plan for an input without columns or rows. Its output has the columns of `like`, or only the results'."""
+def first_plan(config: RunConfig, inputs: Sequence[tuple[Source, Format]]) -> InputPlan | None:
+    """Return the plan of the first input that fits. Stop at once for a missing flag, but not for one odd input."""
+    errors = list[Exception]()
+    for source, final in inputs:
+        try:
+            plan = InputPlan.open(config, source, final)
+        except Exception as error:  # it comes again in that input's turn, and is then reported
+            errors.append(error)
+            if len(errors) == MISFITS_BEFORE_STOPPING:
+                break
+        else:
+            if not plan.table.is_blank:
+                return plan
+            plan.table.close()
+    for each in errors:
+        if isinstance(each, InputError) and not isinstance(each, FileError):
+            raise each
+    return None
 
-    layout_name = ""
-    description = None
-    identification = ()
-    rows = 0
 
-    def __init__(self, config: RunConfig, table: Table, fingerprint: Document, like: Schema | None) -> None:
-        self.config, self.table, self.fingerprint = config, table, fingerprint
-        self.remarks = ["an input has no columns and no events, as when a job selected nothing, so it adds no rows"]
-        results = _empty_results(config, {}, config.common_shifts)
-        self.schema = replace(like or Schema(results, ""), tree=table.tree or Schema.tree)
+def _named_by_keep(table: Table, patterns: Sequence[str]) -> set[str]:
+    """Return the columns that a pattern of --keep matches, other than a bare *."""
+    # A split object's leaves answer to their whole path, and to the object's name.
+    paths = {name: name for name in table.columns}
+    paths |= {path: place[0] for path, place in table.members.items() if len(place) == 1}
+    wanted = set[str]()
+    for pattern in (each for each in patterns if each != "*"):
+        matches = [path for path in paths if path == pattern or fnmatch.fnmatchcase(path, pattern)]
+        matches += [path for path in paths if "." in path and fnmatch.fnmatchcase(path, f"{pattern}.*")]
+        if not matches:
+            raise InputError(f"--keep {pattern!r} matches no column{nearest(pattern, paths)}; correct it")
+        wanted.update(paths[path] for path in matches)
+    return wanted
 
 
 def _named(config: RunConfig, results: Columns, positions: Columns) -> Columns:
@@ -224,32 +236,10 @@ def _empty_results(config: RunConfig, positions: Columns, shifts: Sequence[str])
     return results | shifted
 
 
-def _why_not_kept(lost: list[str], table: Table, final: str) -> str:
-    if unreadable := [name for name in lost if not table.can_read(name)]:
-        return f"--keep names {first_few(unreadable, MOST_LISTED)}, which cannot be read; narrow --keep"
-    cure = (
-        "narrow --keep" if format_of(final) == "parquet" else "write Parquet, which holds any column, or narrow --keep"
-    )
-    return f"--keep names {first_few(lost, MOST_LISTED)}, which {format_of(final)} cannot hold; {cure}"
+def _is_text(schema: Schema, name: str) -> bool:
+    return type_of(schema.empty[name]).is_text
 
 
 def _is_list_of_one(column: StoredColumn) -> bool:
     kind = type_of(column)
     return kind.is_numeric and len(kind.lists) == 1 and bool(ak.all(ak.num(to_awkward(column)) == 1))
-
-
-@contextlib.contextmanager
-def planned(
-    config: RunConfig, source: Source, final: str, like: Schema | None = None, counters: dict[str, str] | None = None
-) -> Iterator[InputPlan | BlankInputPlan]:
-    fingerprint = source.fingerprint()  # first, so that no later change can go unnoticed
-    with contextlib.ExitStack() as stack:
-        with blaming_changes(source, fingerprint):
-            table = stack.enter_context(open_input(source, config.reading.layout))
-            with naming(source):
-                plan = (
-                    BlankInputPlan(config, table, fingerprint, like)
-                    if table.is_blank
-                    else InputPlan(config, table, fingerprint, final, counters)
-                )
-        yield plan

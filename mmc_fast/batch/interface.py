@@ -1,17 +1,21 @@
 """The batch job as a function."""
 
+import itertools
 import os
 import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal
 
-from mmc_fast.batch.output.destination import Destination, choose_destination, names_a_folder
-from mmc_fast.batch.parallel.cluster import DaskClient
+from mmc_fast.batch.destination import claim_outputs, claim_report, names_a_folder
+from mmc_fast.batch.earlier import other_outputs, with_other_settings
 from mmc_fast.batch.process_all import Progress, Run
 from mmc_fast.batch.report import Report, is_report
 from mmc_fast.batch.run_config import RunConfig
-from mmc_fast.batch.shift_survey import with_surveyed_shifts
+from mmc_fast.batch.shifts import with_surveyed_shifts
+from mmc_fast.batch.workers import DaskClient
 from mmc_fast.calculations.keywords import with_settings
 from mmc_fast.calculations.request import Request
 from mmc_fast.calculations.variation import Variation
@@ -20,18 +24,11 @@ from mmc_fast.common.traps import without_traps
 from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import write_text
 from mmc_fast.files.finding import find_sources
-from mmc_fast.files.guard import Guard, Target
-from mmc_fast.kernels.simd.jit import CompileClock, check_enabled
-from mmc_fast.layouts.detection import default_tree
+from mmc_fast.files.guard import Guard, resolved
+from mmc_fast.kernels.simd.jit import check_enabled
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.model.resolution import MetModel
-from mmc_fast.settings import (
-    MIN_DELTA_R,
-    Channel,
-    Charge,
-    Compression,
-    PathLike,
-)
+from mmc_fast.settings import MIN_DELTA_R, Channel, Charge, Compression, FileFormat, PathLike
 from mmc_fast.status import Status
 
 LIKELY_CAUSES = {
@@ -52,14 +49,14 @@ def run(
     inputs: PathLike | Iterable[PathLike],
     output: PathLike,
     *,
-    format: Literal["root", "parquet", "csv"] | None = None,
+    format: FileFormat | None = None,
     compression: Compression | None = None,
     overwrite: bool = False,
     resume: bool = False,
     report: PathLike | None = None,
     keep: str | Iterable[str] | None = None,
     keep_objects: bool = False,
-    prefix: str | None = RunConfig.prefix,
+    prefix: str = RunConfig.prefix,
     layout: PathLike | None = None,
     channel: Channel | None = None,
     units: Literal["GeV", "MeV"] | None = None,
@@ -70,8 +67,8 @@ def run(
     cuts: str | Iterable[str] | None = None,
     identification: bool = True,
     signed_dxy: bool = False,
-    charge: Charge | None = "opposite",
-    min_delta_r: float | None = MIN_DELTA_R,
+    charge: Charge = "opposite",
+    min_delta_r: float = MIN_DELTA_R,
     index: Sequence[str] | None = None,
     rank_by: str | None = None,
     b_tag: str | None = None,
@@ -79,7 +76,7 @@ def run(
     shifts: str | Iterable[str] | None = None,
     threads: int | None = None,
     chunk_size: int | None = None,
-    retries: int | None = RunConfig.retries,
+    retries: int = RunConfig.retries,
     client: DaskClient | str | None = None,
     progress: Progress | None = None,
     **keywords: Any,
@@ -116,58 +113,50 @@ def run(
         reading=reading,
         keep=(keep,) if isinstance(keep, str) and keep else tuple(keep or ()),
         keep_objects=keep_objects,
-        prefix=RunConfig.prefix if prefix is None else prefix,
+        prefix=prefix,
         compression=compression,
         shifts=(shifts,) if isinstance(shifts, str) else tuple(shifts or ()),
         chunk_size=chunk_size,
         threads=threads,
-        retries=RunConfig.retries if retries is None else retries,
+        retries=retries,
         resume=resume,
     )
     check_enabled()  # once, and not for each input
     started = time.perf_counter()
     names = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    sources = find_sources(names, lambda source: default_tree(source, config.reading.layout))
+    named = find_sources(names)
+    sources = named if client is None else [source.absolute() for source in named]  # its workers are elsewhere
     if config.shifts:
         into_one_file = not names_a_folder(output) or any(source.matched for source in sources)
         config = with_surveyed_shifts(config, sources, into_one_file=into_one_file)
     guard = Guard([*sources, *names, layout, keywords.get("calibration")], overwrite=overwrite)
-    destination = choose_destination(config, guard, sources, output, format, report)
-    try:
-        with CompileClock() as clock:
-            files = Run(config, destination.outputs, progress or (lambda fraction: None)).execute(client)
-    finally:  # a run that is stopped half way leaves a mixture too
-        notices = list(destination.folder.notices()) if destination.folder else []
-        for notice in notices:
-            note(notice)
-    by_input = {file.input: file for file in files}
-    compiling = clock.seconds + (0 if client is None else max(file.compiling_seconds for file in files))
-    result = Report([by_input[str(source)] for source in sources], time.perf_counter() - started, compiling, notices)
-    _conclude(result, destination, guard, report_wanted=bool(report))
+    outputs = claim_outputs(config, guard, sources, output, format)
+    report_file = claim_report(guard, outputs, output, report)
+    with Run(config, outputs, progress or (lambda fraction: None)) as job:
+        job.execute(client)
+    files = [replace(job.reports[source], input=str(name)) for source, name in zip(sources, named, strict=True)]
+    compiling = job.clock.seconds + (0 if client is None else max(file.compiling_seconds for file in files))
+    result = Report(files, time.perf_counter() - started, compiling)
+    if is_folder := names_a_folder(output):  # an input may have failed, or another run may have written there
+        others = other_outputs(resolved(output), but={Path(file.output) for file in files if not file.error})
+        for fault in itertools.islice(with_other_settings(others, config), 1):
+            result.notices.append(f"{fault}; run all inputs again with --resume, or delete such outputs")
+            note(result.notices[-1])
+    if report_file and (report or is_folder or result.failures):
+        write_text(report_file, result.to_json(), lambda: is_report(report_file.path))
+    elif report_file and is_report(report_file.path):
+        report_file.path.unlink()  # it lists failures that are now cured
+    if result.failures and len(files) == 1 and not is_folder:
+        raise InputError("\n".join(filter(None, [files[0].error, files[0].traceback])))
+    if result.failures and report_file:
+        unwritten = "" if is_folder else f"{output} was not written, but the finished parts are kept. "
+        counts = f"{len(result.failures)} of {len(files)}"
+        note(f"{counts} inputs failed; see {report_file.path}. {unwritten}--resume redoes only those.")
+    _note_if_without_masses(result)
     return result
 
 
-def _conclude(result: Report, destination: Destination, guard: Guard, *, report_wanted: bool) -> None:
-    """Write the report, and say what went wrong."""
-    lone = len(result.files) == 1 and not destination.folder
-    report, final = destination.report, destination.outputs[0].target.path
-    if report is None and result.files[0].traceback:
-        report = _claim_if_free(guard, final.with_name(f"{final.name}.report.json"))
-    if report and (report_wanted or destination.folder or result.failures):
-        write_text(report, result.to_json(), lambda: is_report(report.path))
-    elif report and is_report(report.path):
-        report.path.unlink()  # it lists failures that are now cured
-    if destination.outdated_report:
-        destination.outdated_report.unlink(missing_ok=True)
-
-    if result.failures and lone:
-        failure = result.failures[0]
-        where = f". The report is {report.path}" if report else f"\n{failure.traceback}"
-        raise InputError(f"{failure.error}{where if failure.traceback else ''}")
-    if result.failures and report:
-        unwritten = "" if destination.folder else f"{final} was not written, but the finished parts are kept. "
-        counts = f"{len(result.failures)} of {len(result.files)}"
-        note(f"{counts} inputs failed; see {report.path}. {unwritten}--resume redoes only those.")
+def _note_if_without_masses(result: Report) -> None:
     failed = {name: flags for name, flags in result.variation_flags.items() if flags["NO_RESULT"] == result.events}
     if result.events and result.flags["NO_RESULT"] == result.events:
         note(f"no event got a mass; {_likely_cause(result.flags)}{_hardest_requirement(result)}")
@@ -192,10 +181,3 @@ def _hardest_requirement(result: Report) -> str:
     return "".join(
         f". Most events are lost to {name}, which alone removes {count}" for name, count in lost.most_common(1)
     )
-
-
-def _claim_if_free(guard: Guard, path: PathLike) -> Target | None:
-    try:
-        return guard.claim(path, is_report)
-    except InputError:
-        return None

@@ -1,164 +1,150 @@
-"""The course of a run: try the first input, process all that are not finished, merge."""
+"""The course of a run: try the first input, map over all, merge."""
 
 import contextlib
 import functools
-from collections.abc import Callable
-from dataclasses import replace
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 
-from mmc_fast.batch.input_plan import InputPlan
-from mmc_fast.batch.output.destination import OutputFile
-from mmc_fast.batch.output.merge import Disagreement, Outline, merge, tree_of
-from mmc_fast.batch.output.resume import is_finished
-from mmc_fast.batch.parallel.cluster import DaskClient, connected
-from mmc_fast.batch.parallel.local import Local
-from mmc_fast.batch.parallel.scheduling import Schedule, Workers
-from mmc_fast.batch.parallel.worker_state import WorkerState
-from mmc_fast.batch.process_file import FileTask
+from mmc_fast.batch.destination import OutputFile
+from mmc_fast.batch.earlier import is_finished
+from mmc_fast.batch.input_plan import Calculated, InputPlan, first_plan
+from mmc_fast.batch.merge import Disagreement, Part, merge
 from mmc_fast.batch.report import FileReport
 from mmc_fast.batch.run_config import RunConfig
+from mmc_fast.batch.task import FileTask
+from mmc_fast.batch.workers import CORES_OF_A_WRITER, Workers, outcome
 from mmc_fast.common.messages import inform, note
-from mmc_fast.errors import InputError
-from mmc_fast.files.atomic import remove_unfinished
-from mmc_fast.files.changes import ChangedInput
-from mmc_fast.files.faults import FileError
-from mmc_fast.files.formats import format_of
+from mmc_fast.files.atomic import remove_unfinished, reserved
+from mmc_fast.files.sources import Source
+from mmc_fast.files.table import length_of
 from mmc_fast.kernels.simd.jit import CompileClock
-from mmc_fast.resources import allowance
 
 Progress = Callable[[float], object]
 
-MISFITS_BEFORE_STOPPING = 5
 MOST_NOTICES = 20
+OPENING_BYTES, REMOTE_BYTES = 100_000, 1_000_000_000  # the work of opening a file, and a guess for a remote one
+FEW_INPUTS = 6  # with no more than these, each is better cut into pieces than left to one worker
 
 
-class Run:
+class Run(contextlib.ExitStack):
     def __init__(self, config: RunConfig, outputs: list[OutputFile], progress: Progress) -> None:
+        super().__init__()
         self._config, self._outputs, self._progress = config, outputs, progress
+        self.reports: dict[Source, FileReport] = {}
+        self.clock = self.enter_context(CompileClock())
+        sources = [source for output in outputs for source in output.sources]
+        self._sizes = {each: REMOTE_BYTES if each.url else OPENING_BYTES + each.size_and_time()[0] for each in sources}
+        self._total, self._done = sum(self._sizes.values()), 0
+        self._plans: dict[Source, InputPlan] = {}  # those that are open already
+        self._parts: dict[Source, Part] = {}
+        self._first_parts: dict[object, Part] = {}  # of each merged tree
         self._described, self._told = set[str](), set[str]()
 
-    def execute(self, client: DaskClient | str | None) -> list[FileReport]:
-        """Process all inputs, and return a report for each, output by output."""
-        tasks = [_tasks(output) for output in self._outputs]
-        with contextlib.ExitStack() as stack:
-            worker = stack.enter_context(WorkerState(allowance(self._config.threads).threads))
-            plans = self._try_first([task for group in tasks for task in group], worker)
-            workers: Workers
-            if client is None:
-                workers = Local(worker, stack.enter_context(CompileClock()))
-            else:
-                workers = stack.enter_context(connected(client, self._config.threads))
-            reports: dict[FileTask, FileReport] = {}
-            for output, group in zip(self._outputs, tasks, strict=True):
-                if output.parts:
-                    stack.enter_context(output.parts_reserved())
-                    if self._is_merged(output, workers):
-                        output.remove_parts()
-                        reports |= {task: replace(task, target=output.target).report("skipped") for task in group}
-            targets = [
-                each
-                for output in self._outputs
-                for each in (output.target, *output.parts, output.target.beside)
-                if each
-            ]
-            remove_unfinished(targets)
-            stack.callback(remove_unfinished, targets)  # of workers that were killed
-            try:
-                reports |= self._process([t for group in tasks for t in group if t not in reports], plans, workers)
-                for output, group in zip(self._outputs, tasks, strict=True):
-                    self._merge(output, [reports[task] for task in group], workers)
-            except Disagreement:
-                for output in self._outputs:
-                    output.remove_parts()
-                raise
-        return [reports[task] for group in tasks for task in group]
-
-    def _try_first(self, tasks: list[FileTask], worker: WorkerState) -> dict[FileTask, InputPlan]:
-        """Return the plan of the first input that fits.
-
-        Stop at once for a missing flag, but not for one odd input. The first that fits stays open.
-        """
-        misfits, failures = [], 0
-        for task in tasks:
-            try:
-                plan = worker.plan(self._config, task.source, task.final)
-                if isinstance(plan, InputPlan):
-                    self._tell_how(str(task.source), plan.description)
-                    self._tell([*plan.notes.texts, *plan.remarks], str(task.source))
-                    return {task: plan}
-            except InputError as error:
-                failures += 1
-                if not isinstance(error, FileError):
-                    misfits.append(error)
-            except Exception:  # a fault of ours comes again in its turn, and is then reported
-                return {}
-            if failures == MISFITS_BEFORE_STOPPING:
-                break
-        if misfits:
-            raise misfits[0]
-        return {}
-
-    def _is_merged(self, output: OutputFile, workers: Workers) -> bool:
-        sources = [source.absolute() for source in output.sources]
-        config, path, in_folder = self._config, output.target.path, output.in_folder
-        return config.resume and workers.call(lambda worker: is_finished(path, config, sources, in_folder=in_folder))
-
-    def _process(
-        self, tasks: list[FileTask], plans: dict[FileTask, InputPlan], workers: Workers
-    ) -> dict[FileTask, FileReport]:
-        shapes: dict[object, Outline] = {
-            (task.merged_into, tree_of(task.source)): Outline.of(task.source, plan.layout_name, plan.schema)
-            for task, plan in plans.items()
-            if task.merged_into
-        }
-        # Readers of a Parquet folder take its columns from one file, which may be that of a blank input.
-        like = {format_of(task.final): plan.schema for task, plan in plans.items() if not task.merged_into}
-        shaped = [
-            replace(
-                task, shape=shapes.get((task.merged_into, tree_of(task.source))), like=like.get(format_of(task.final))
-            )
-            for task in tasks
-        ]
-        done: dict[FileTask, FileReport] = {}
-        with contextlib.closing(Schedule(self._config, shaped, workers, self._progress).reports()) as results:
-            for number, report in results:
-                done[tasks[number]] = report
-                self._tell_how(report.input, report.read_as)
-                self._tell(report.notices, report.input)
-        return done
-
-    def _merge(self, output: OutputFile, reports: list[FileReport], workers: Workers) -> None:
-        final = str(output.target.path)
-        if any(report.outcome == "failed" or report.output == final for report in reports):
-            return
-        parts = [(source.absolute(), part.path) for source, part in zip(output.sources, output.parts, strict=True)]
+    def execute(self, client: object) -> None:
+        first = first_plan(self._config, [(each, output.format) for output in self._outputs for each in output.sources])
+        if first:
+            self._plans[self.enter_context(first.table).source] = first
+            self._tell(str(first.table.source), first.description, [*first.notes.values(), *first.remarks])
+        tasks = [task for output in self._outputs for task in self._tasks(output, first)]
+        self._workers = self.enter_context(Workers(self._config.threads, client))
+        self._started = time.perf_counter() - self.clock.seconds, time.process_time() - self.clock.seconds
         try:
-            self._tell(workers.call(functools.partial(merge, self._config, parts, output.target)), final)
-        except ChangedInput as error:
-            for (source, _), report in zip(parts, reports, strict=True):
-                if source.path == error.path:
-                    report.outcome, report.error = "failed", str(error)
-            return
-        output.remove_parts()
-        for report in reports:
-            report.output = final
+            self._process(tasks)
+            for output in self._outputs:
+                self._merge(output)
+        except Disagreement:
+            self._workers.close()
+            for output in self._outputs:
+                output.remove_parts()
+            raise
+        self._progress(1.0)
 
-    def _tell_how(self, source: str, description: str | None) -> None:
+    def _tasks(self, output: OutputFile, first: InputPlan | None) -> list[FileTask]:
+        if output.parts:
+            self.enter_context(reserved(output.parts[0].path.parent, output.target.path))
+        for target in filter(None, [output.target, output.target.beside, *output.parts]):
+            self.callback(remove_unfinished, target.path)  # of workers that were killed
+        if output.parts and self._config.resume and is_finished(output.target.path, self._config, output.sources):
+            output.remove_parts()
+            self.reports |= {each: FileReport(str(each), str(output.target.path), "skipped") for each in output.sources}
+            return []
+        # Readers of a data set take its columns from one file, which may be that of a blank input.
+        like = first.schema if first and first.format is output.format else None
+        pairs = zip(output.sources, output.parts or [output.target], strict=True)
+        return [FileTask(self._config, *pair, output.format, bool(output.parts), like) for pair in pairs]
+
+    def _process(self, tasks: list[FileTask]) -> None:
+        """Do inputs in this process until helpers are ready, and after that only those that are better cut."""
+        whole = []
+        for task in tasks:
+            if self._workers.are_ready and not self._is_better_cut(task):
+                whole.append(task)
+            else:
+                plan = self._plans.pop(task.source, None)
+                self._take(task, outcome(task.process, self._workers.threads, self._calculate, plan))
+        for task, result in zip(whole, self._workers.map(FileTask.process, whole, FileTask.process), strict=True):
+            self._take(task, result)
+
+    def _is_better_cut(self, task: FileTask) -> bool:
+        if self._sizes[task.source] * min(2 * self._workers.cores, FEW_INPUTS) < self._total:
+            return False
+        if task.source not in self._plans and not (opened := outcome(task.plan)).exception():
+            self._plans[task.source] = opened.result()
+            self.enter_context(opened.result().table)
+        return task.source in self._plans and self._plans[task.source].can_be_cut
+
+    def _calculate(self, task: FileTask, plan: InputPlan) -> Iterator[Calculated]:
+        """Yield an input's chunks in order, for the writer in this process."""
+        workers, rows = self._workers, 0
+        chunks = plan.calculate(plan.pieces, workers.threads)
+        if plan.can_be_cut and workers.cores > 1:
+            pieces = workers.map(
+                functools.partial(task.piece, plan.fingerprint), plan.pieces, plan.piece, is_bounded=True
+            )
+            chunks = (chunk for piece in pieces for chunk in piece.result())
+        for chunk in chunks:
+            rows += length_of(chunk.columns)
+            yield chunk
+            del chunk  # or it would stay in memory while the next is read
+            done = self._done + self._sizes[task.source] * min((rows + 1) / (plan.table.expected_rows + 1), 1)
+            self._progress(done / self._total)
+            wall = time.perf_counter() - self.clock.seconds - self._started[0]
+            cpu = time.process_time() - self.clock.seconds - self._started[1]
+            inputs_left = len(self._sizes) - len(self.reports) - 1
+            workers.expect(wall, cpu, self._total / done - 1, max(inputs_left, CORES_OF_A_WRITER * plan.can_be_cut))
+
+    def _take(self, task: FileTask, result: Future[FileReport]) -> None:
+        source, error = task.source, result.exception()
+        report = self.reports[source] = task.report().failed(error) if error else result.result()
+        self._tell(report.input, report.read_as, report.notices)
+        if task.is_part and not error:
+            part = self._parts[source] = Part.of(source, task.target)
+            if not part.is_blank:  # now, and not after all the work
+                tree = task.target.path.parent, source.matched and source.tree
+                part.check_agrees(self._first_parts.setdefault(tree, part))
+        if report.outcome == "done":
+            self._done += self._sizes[source]
+        else:
+            self._total -= self._sizes[source]
+        self._progress(self._done / max(self._total, 1))
+
+    def _merge(self, output: OutputFile) -> None:
+        if all(source in self._parts for source in output.sources):
+            work = functools.partial(merge, self._config, output.target)
+            (result,) = self._workers.map(work, [[self._parts[source] for source in output.sources]], work)
+            self._tell(str(output.target.path), None, result.result())
+            output.remove_parts()
+            for source in output.sources:
+                self.reports[source].output = str(output.target.path)
+
+    def _tell(self, name: str, description: str | None, notices: list[str]) -> None:
         if description and description not in self._described:
             self._described.add(description)
-            inform(f"{source}: {description}")
-
-    def _tell(self, notices: list[str], name: str) -> None:
-        where = f" (first seen in {name})" if sum(len(output.sources) for output in self._outputs) > 1 else ""
+            inform(f"{name}: {description}")
         for notice in notices:
-            if notice not in self._told:
+            if notice not in self._told and len(self._told) <= MOST_NOTICES:
                 self._told.add(notice)
-                if len(self._told) <= MOST_NOTICES:
-                    note(notice + where)
-                elif len(self._told) == MOST_NOTICES + 1:
-                    note("there are more notes; the report (--report FILE.json) has all of them")
-
-
-def _tasks(output: OutputFile) -> list[FileTask]:
-    if not output.parts:
-        return [FileTask(output.sources[0], output.target, in_folder=output.in_folder)]
-    return [FileTask(*pair, output.target.path.name) for pair in zip(output.sources, output.parts, strict=True)]
+                note(notice + (f" (first seen in {name})" if len(self._sizes) > 1 else ""))
+                if len(self._told) > MOST_NOTICES:
+                    note("further notes are only in the report, which --report FILE.json writes")

@@ -1,16 +1,19 @@
 """What became of each input."""
 
 import json
+import traceback
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from mmc_fast.common.documents import read_json
 from mmc_fast.common.messages import printable
 from mmc_fast.common.printing import Printable
-from mmc_fast.files.outputs import read_json
+from mmc_fast.common.urls import without_tokens
+from mmc_fast.errors import InputError
 from mmc_fast.status import Status
 
 REPORT_FORMAT_VERSION = 1
@@ -35,18 +38,23 @@ class FileReport:
     variation_flags: dict[str, dict[str, int]] = field(default_factory=dict)
     pairs_lost: dict[str, int] = field(default_factory=dict)  # if no event has a pair: to each requirement alone
 
-    def count(self, status: np.ndarray, varied: Mapping[str, np.ndarray]) -> None:
-        """Add a chunk's `status`, and that of each variation."""
-        flags = {name: _count_flags(column) for name, column in varied.items()}
-        self.add(FileReport("", "", events=len(status), flags=_count_flags(status), variation_flags=flags))
-
-    def add(self, other: "FileReport") -> None:
-        """Add another report's counts to this one's."""
-        self.events += other.events
-        self.flags = _summed(self.flags, other.flags)
-        self.pairs_lost = dict(Counter(self.pairs_lost) + Counter(other.pairs_lost))
-        for name, flags in other.variation_flags.items():
+    def count(self, columns: Mapping[str, np.ndarray], prefix: str, suffixes: Mapping[str, str]) -> None:
+        """Add the flags in a chunk of the output. `suffixes` are those of its variations and shifts."""
+        self.events += len(columns[f"{prefix}status"])
+        self.flags = _summed(self.flags, _count_flags(columns[f"{prefix}status"]))
+        for name, suffix in suffixes.items():
+            flags = _count_flags(columns[f"{prefix}status{suffix}"])
             self.variation_flags[name] = _summed(self.variation_flags.get(name, {}), flags)
+
+    def failed(self, error: BaseException) -> "FileReport":
+        if isinstance(error, InputError):
+            return replace(self, outcome="failed", error=str(error))
+        message = (
+            f"{self.input}: unexpected {error!r}. Unless a cluster has lost it, this is a fault in mmc_fast: please"
+            " report it, with the command, the report and what mmc-fast inspect --columns prints"
+        )
+        details = "".join(traceback.format_exception(error))
+        return replace(self, outcome="failed", error=without_tokens(message), traceback=without_tokens(details))
 
 
 def _count_flags(status: np.ndarray) -> dict[str, int]:

@@ -10,15 +10,12 @@ from mmc_fast.calculations.request import Request
 from mmc_fast.common.checks import check_number, check_prefix, check_threads
 from mmc_fast.common.documents import Document
 from mmc_fast.errors import InputError
-from mmc_fast.files.formats import format_of
+from mmc_fast.files.formats import Format
 from mmc_fast.layouts.options import InputOptions
 
 OUTPUT_FORMAT_VERSION = 1
 USUAL_CHUNK, LARGEST_CHUNK = 250_000, 5_000_000
 VALUES_IN_A_CHUNK = 15_000_000  # fewer rows at once when there are many columns
-# A result is one float32, and so takes less memory than a value that is read. Each writer holds a copy of its chunk.
-# Arrow also reads 2 kB of index for each column of each chunk, so there the chunks are fewer and larger.
-RESULTS_FOR_A_VALUE = {"root": 1, "parquet": 2, "csv": 2}
 MOST_RETRIES = 10
 
 
@@ -50,12 +47,8 @@ class RunConfig:
             check_threads(self.threads)
         check_number("retries", self.retries, 0, MOST_RETRIES, whole=True)
 
-    @property
-    def result_count(self) -> int:
-        return sum(len(output.columns) for output in self.request.outputs) * len(self.request.suffixes)
-
-    def rows_at_once(self, columns_read: int, output: str, more_results: int = 0) -> int:
-        width = columns_read + (self.result_count + more_results) // RESULTS_FOR_A_VALUE[str(format_of(output))]
+    def rows_at_once(self, columns_read: int, results: int, output: Format) -> int:
+        width = columns_read + results // output.results_for_a_value
         return self.chunk_size or min(USUAL_CHUNK, max(VALUES_IN_A_CHUNK // max(width, 1), 1))
 
     def would_make(self, record: Document, fingerprints: list[Document]) -> bool:

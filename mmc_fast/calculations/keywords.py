@@ -71,7 +71,8 @@ def _parameters(table: type) -> list[inspect.Parameter]:
 
 
 def _keyword(name: str, default: object, kind: Any) -> inspect.Parameter:
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind | None)
+    annotation = kind | None if default is None else kind
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
 def _with_descriptions(docstring: str, names: Collection[str]) -> str:

@@ -197,12 +197,12 @@ def _help(row: Setting) -> str:
 
 def given_settings(arguments: argparse.Namespace) -> Keywords:
     """Return the keywords for the settings whose flags were given."""
-    given = {}
+    settings = {}
     for table in TABLES:
         for name, row in rows_of(table).items():
             if (value := getattr(arguments, name, None)) is not None:
-                given[name] = row.flag.parse(value) if row.flag and row.flag.parse else value
-    return given
+                settings[name] = row.flag.parse(value) if row.flag and row.flag.parse else value
+    return settings
 
 
 def calculator(arguments: argparse.Namespace) -> "Calculator":
@@ -214,8 +214,15 @@ def calculator(arguments: argparse.Namespace) -> "Calculator":
 def input_options(arguments: argparse.Namespace) -> Keywords:
     from mmc_fast.layouts.schema import met_model
 
-    model = None if arguments.met_model is None else met_model(assignments(arguments.met_model, "--met-model"))
-    return {name: getattr(arguments, name) for name in INPUT_OPTIONS} | {"met_sigma": model or arguments.met_sigma}
+    options = given(arguments, [*INPUT_OPTIONS, "met_sigma"])
+    if arguments.met_model is not None:
+        options["met_sigma"] = met_model(assignments(arguments.met_model, "--met-model"))
+    return options
+
+
+def given(arguments: argparse.Namespace, names: Iterable[str]) -> Keywords:
+    """Return the keywords for those of these flags that were given."""
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
 
 
 def guard(arguments: argparse.Namespace, *inputs: object) -> "Guard":

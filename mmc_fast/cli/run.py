@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from mmc_fast.cli import flags
 from mmc_fast.cli.progress import progress_bar
 from mmc_fast.common.flag_values import names
-from mmc_fast.settings import COMPRESSIONS
+from mmc_fast.settings import COMPRESSIONS, FILE_FORMATS
 
 if TYPE_CHECKING:
     from mmc_fast.batch.report import Report
@@ -71,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--prefix", help="the start of the new columns' names (default: mmc_)")
     group.add_argument(
         "--format",
-        choices=("root", "parquet", "csv"),
+        choices=FILE_FORMATS,
         help="the format of the files in an output folder (default: each input's own)",
     )
     group.add_argument(
@@ -116,11 +116,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from mmc_fast.batch.interface import run
 
-    options = (
-        {name: getattr(arguments, name) for name in PASSED_ON}
-        | flags.input_options(arguments)
-        | flags.given_settings(arguments)
-    )
+    options = flags.given(arguments, PASSED_ON) | flags.input_options(arguments) | flags.given_settings(arguments)
     with progress_bar() as progress:
         report = run(
             arguments.inputs,

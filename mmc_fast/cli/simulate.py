@@ -79,7 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmc_fast.files.formats import format_of
+    from mmc_fast.files.formats import CSV, format_of
     from mmc_fast.files.outputs import claim_table
     from mmc_fast.studies.simulation.bbtautau import NAMES, BbTauTau
     from mmc_fast.studies.simulation.generator import Process
@@ -87,7 +87,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from mmc_fast.studies.simulation.storage import write_sample
 
     target = claim_table(flags.guard(arguments), arguments.output)
-    if arguments.decays and format_of(target.path.name) == "csv":
+    if arguments.decays and format_of(target.path.name) is CSV:
         raise InputError("CSV cannot hold the lists of decay products; write .root or .parquet")
     mass_range = arguments.mass_range and tuple(arguments.mass_range)
     common = arguments.process, arguments.collider, arguments.mass, mass_range, arguments.recoil, arguments.cp_angle

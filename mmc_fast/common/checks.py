@@ -34,5 +34,5 @@ def check_threads(threads: int) -> int:
 
 
 def check_prefix(prefix: str) -> None:
-    if not re.fullmatch(r"([A-Za-z]\w*)?", prefix, re.ASCII):
+    if not isinstance(prefix, str) or not re.fullmatch(r"([A-Za-z]\w*)?", prefix, re.ASCII):
         raise InputError(f"the prefix {prefix!r} must start with a letter, and hold only letters, digits and _")

@@ -59,3 +59,13 @@ def _parsed(parse: Callable[[], Any]) -> Any:
 
 def _members(value: object) -> Iterable[object]:
     return value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+
+
+def read_json(path: str | os.PathLike[str]) -> Document:
+    """Return a file's JSON object, or an empty one for any other content."""
+    try:
+        with open(path, "rb") as file:
+            content = parse_json(file.read())
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}

@@ -3,39 +3,34 @@
 import contextlib
 import fnmatch
 import glob
+import itertools
+import json
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import fsspec
 
 from mmc_fast.errors import InputError
 from mmc_fast.files.faults import FileError, reading
-from mmc_fast.files.formats import list_trees
-from mmc_fast.files.sources import Source, content_of, identity
-from mmc_fast.files.text import LIST_SUFFIXES, decode, holds_numbers
+from mmc_fast.files.formats import LIST_SUFFIXES, list_trees
+from mmc_fast.files.numbers import ROW_OF_NUMBERS
+from mmc_fast.files.sources import Source, content_of, plain_tree
 
 LARGEST_LIST = 1 << 26  # bytes
-ANY_BYTES = "surrogateescape"  # as a file's name may hold
 WILDCARD = re.compile(r"[*?[]")
 WITH_TREE = re.compile(r"(.*\.root(?:\.\d+)?):([^:]+)", re.IGNORECASE | re.DOTALL)
 TREE_AFTER_QUERY = re.compile(r"(.*\.root(?:\.\d+)?\?.*):([^:&=]+)", re.IGNORECASE)
 
-DefaultTree = Callable[[Source], str | None]  # the tree that is read of a file for which none is named
 
-
-def _only_tree(source: Source) -> str | None:
-    return next(iter(list_trees(source)), None)
-
-
-def find_sources(names: Iterable[str | os.PathLike[str]], default_tree: DefaultTree = _only_tree) -> list[Source]:
+def find_sources(names: Iterable[str | os.PathLike[str]]) -> list[Source]:
     files = [source for name in names for text in _lines(os.fspath(name)) for source in _files(text)]
     sources = [source for file in files for source in _trees(file)]
     if not sources:
         raise InputError("there is no input; name at least one file")
-    _check_distinct(sources, default_tree)
+    _check_distinct(sources)
     return sources
 
 
@@ -46,52 +41,48 @@ def one_source(name: str) -> Source:
     return first
 
 
-def _lines(name: str) -> Iterator[str]:
-    if "://" in name or not name.lower().endswith(LIST_SUFFIXES):
-        yield name
-        return
-    with reading(name), open(os.path.expanduser(name), "rb") as file:
-        content = file.read(LARGEST_LIST + 1)
-    if holds_numbers(decode(content[: 1 << 18], name, whole=False, errors=ANY_BYTES)):
-        yield name
-        return
-    if len(content) > LARGEST_LIST:
-        raise InputError(f"the list {name} is larger than 64 MiB, the limit; split it")
-    for line in map(str.strip, decode(content, name, errors=ANY_BYTES).splitlines()):
-        if line and not line.startswith("#"):
-            quoted = re.fullmatch(r"""(["'])(.+)\1\s*,?""", line)
-            entry = quoted[2] if quoted else line
-            beside = os.path.join(os.path.dirname(name), entry)
-            yield beside if "://" not in entry and not _is_found(entry) and _is_found(beside) else entry
-
-
-def _is_found(text: str) -> bool:
-    path = split_tree(text)[0]
-    return os.path.exists(path) or ("\0" not in path and bool(glob.glob(path)))
-
-
 def split_tree(text: str) -> tuple[str, str | None]:
     match = None if os.path.exists(text) else WITH_TREE.fullmatch(text)
     return (match[1], match[2]) if match else (text, None)
 
 
-def _files(text: str) -> list[Source]:
+def _lines(name: str) -> Iterator[str]:
+    """Yield the entries of a list of inputs, or else the name itself."""
+    if "://" in name or not name.lower().endswith(LIST_SUFFIXES):
+        yield name
+        return
+    with reading(name), open(os.path.expanduser(name), "rb") as file:
+        content = file.read(LARGEST_LIST + 1)
+        text = content.decode(json.detect_encoding(content), "surrogateescape")  # a file's name may hold any bytes
+    if ROW_OF_NUMBERS.search(text, endpos=1 << 18):
+        yield name
+        return
+    if len(content) > LARGEST_LIST:
+        raise InputError(f"the list {name} is larger than 64 MiB, the limit; split it")
+    for line in map(str.strip, text.splitlines()):
+        if line and not line.startswith("#"):
+            quoted = re.fullmatch(r"""(["'])(.+)\1\s*,?""", line)
+            entry = quoted[2] if quoted else line
+            beside = os.path.join(os.path.dirname(name), entry)
+            yield beside if "://" not in entry and not _matches(entry) and _matches(beside) else entry
+
+
+def _matches(text: str) -> list[str]:
     if "\0" in text:
         raise InputError(f"{text!r} is no file name; is the list of inputs a text file?")
+    path, _ = split_tree(text)
+    return [path] if os.path.exists(path) else sorted(glob.glob(path, recursive=True))
+
+
+def _files(text: str) -> list[Source]:
     text = os.path.expanduser(text.removeprefix("file://"))
     if "://" in text:
         return _remote_files(text)
+    paths = _matches(text)
     path, tree = split_tree(text)
-    # A missing file fails by itself, without stopping the others.
-    paths = [path] if os.path.exists(path) or not WILDCARD.search(path) else glob.glob(path, recursive=True)
-    if not paths:
+    if not paths and WILDCARD.search(path):
         raise InputError(f"no file matches {path}; check the pattern")
-    sources = [Source(match, tree) for match in sorted(paths)]
-    if len(sources) == 1 and not sources[0].files():
-        raise InputError(
-            f"{path} is a folder, but not a Parquet data set; name its files, as in '{os.path.join(path, '*.root')}'"
-        )
-    return sources
+    return [Source(match, tree) for match in paths or [path]]  # a missing file fails later, without the others
 
 
 def _remote_files(text: str) -> list[Source]:
@@ -99,10 +90,10 @@ def _remote_files(text: str) -> list[Source]:
     address, tree = split_tree(address)
     source = Source.at(address + mark + query, tree)
     if "*" not in address.partition("://")[2].partition("/")[2]:
-        return [source if tree else _with_tree_after_query(source)]
+        return [_with_tree_after_query(source)]
     with source.reading():
         filesystem, pattern = fsspec.url_to_fs(address)
-        paths = sorted(filesystem.unstrip_protocol(match) for match in filesystem.glob(pattern))
+        paths = sorted(map(filesystem.unstrip_protocol, filesystem.glob(pattern)))
         filesystem.invalidate_cache()  # XRootD's would fail on a name with a query, and keep old sizes
     if not paths:
         raise InputError(f"no file matches {source.path}; check the pattern")
@@ -110,16 +101,10 @@ def _remote_files(text: str) -> list[Source]:
 
 
 def _with_tree_after_query(source: Source) -> Source:
-    """Return the source with the tree that follows its URL's query, if one does.
-
-    A token may hold a colon too, so what follows the last one is a tree only if the file has such a tree.
-    """
+    """A token may hold a colon too, so what follows the query's last one is a tree only if the file has such a tree."""
     if source.tree or not (match := TREE_AFTER_QUERY.fullmatch(source.url or "")):
         return source
-    try:
-        trees = list_trees(Source.at(match[1]))
-    except FileError:
-        return source
+    trees = _trees_of(Source.at(match[1]))
     if fnmatch.filter(trees, plain_tree(match[2])):
         return Source.at(match[1], match[2])
     if len(trees) > 1:
@@ -130,60 +115,35 @@ def _with_tree_after_query(source: Source) -> Source:
     return source
 
 
-def _trees(source: Source) -> list[Source]:
-    if source.tree is None or not WILDCARD.search(source.tree):
-        return [source]
+def _trees_of(source: Source) -> list[str]:
     try:
-        trees = list_trees(source)
+        return list_trees(source)
     except FileError:
-        trees = []  # it fails by itself later, as it does if no tree matches
-    if source.tree in trees:
+        return []  # it fails by itself later, as it does if no tree matches
+
+
+def _trees(source: Source) -> list[Source]:
+    if source.tree is None or not WILDCARD.search(source.tree) or source.tree in (trees := _trees_of(source)):
         return [source]
     matches = [tree for tree in trees if fnmatch.fnmatchcase(tree, source.tree)]
     return [replace(source, tree=tree, matched=True) for tree in matches or [source.tree]]
 
 
-def plain_tree(tree: str) -> str:
-    """Return a tree's name without its cycle. Cycles of one tree are the same events, saved at different moments."""
-    return "/".join(filter(None, tree.partition(";")[0].split("/")))
-
-
-def file_keys(source: Source) -> list[Hashable]:
-    """Return a key for each of the source's files, which is the same under each spelling."""
-    return [re.sub("/+", "/", source.path)] if source.remote else list(map(identity, source.files()))
-
-
-def _check_links(sources: list[Source]) -> None:
-    """Raise for one remote file under two queries. Their names do not show whether those are tokens or name files."""
-    by_address = defaultdict[Hashable, dict[str, Source]](dict)
+def _check_distinct(sources: list[Source]) -> None:
+    by_file, by_address = defaultdict(list), defaultdict(list)
     for source in sources:
-        if source.url:
-            by_address[source.url.partition("?")[0], source.tree][source.path] = source
-    for links in (group for group in by_address.values() if len(group) > 1):
-        seen = dict[str, Source]()
-        for source in links.values():
-            with contextlib.suppress(FileError):  # it fails by itself later
-                first = seen.setdefault(str(content_of(source.fingerprint())), source)
-                if first is not source:
-                    raise _twice(first, source)
-
-
-def _twice(first: Source, again: Source) -> InputError:
-    return InputError(
-        f"{first} is among the inputs twice (again as {again}), which would double its events; name it once"
-    )
-
-
-def _check_distinct(sources: list[Source], default_tree: DefaultTree) -> None:
-    by_file = defaultdict(list)
-    for source in sources:
-        for file in file_keys(source):
-            by_file[file].append(source)
-    _check_links(sources)
-    for same_file in (group for group in by_file.values() if len(group) > 1):
-        trees = [each.tree and plain_tree(each.tree) for each in same_file]
-        if trees.count(None) == 1:
-            trees[trees.index(None)] = default_tree(same_file[trees.index(None)])
-        for number, tree in enumerate(trees):
-            if (first := trees.index(tree)) < number:
-                raise _twice(same_file[first], same_file[number])
+        by_address[(source.url or source.path).partition("?")[0]].append(source)
+        for key in source.file_keys():
+            by_file[key].append(source)
+    # Two queries may be two tokens or name two files. Only the content tells.
+    for address, links in by_address.items():
+        for source in links if len({each.path for each in links}) > 1 else ():
+            with contextlib.suppress(FileError):
+                by_file[address, content_of(source.fingerprint())].append(source)
+    for same_file in by_file.values():
+        for first, again in itertools.combinations(same_file, 2):
+            if first.overlaps(again):
+                raise InputError(
+                    f"{first} is among the inputs twice (again as {again}), which would double its events; name it"
+                    " once, or with another tree each time"
+                )

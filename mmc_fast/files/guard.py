@@ -38,7 +38,7 @@ class Guard:
 
     def __init__(self, inputs: Iterable[object] = (), *, overwrite: bool) -> None:
         sources = [Source(os.path.expanduser(each)) if isinstance(each, str | os.PathLike) else each for each in inputs]
-        local = [each for each in sources if isinstance(each, Source) and not each.remote]
+        local = [each for each in sources if isinstance(each, Source) and not each.url]
         self._inputs = {identity(file) for each in local for file in each.files()}
         self._data_sets = [Path(os.path.realpath(each.path)) for each in local if each.is_folder]
         self._overwrite = overwrite
@@ -55,7 +55,7 @@ class Guard:
         for folder in self._data_sets:
             if path.is_relative_to(folder) and path.name.lower().endswith(PARQUET_SUFFIXES):
                 raise InputError(f"{path} would become part of the input {folder}; choose another output")
-        with writing(str(path)):
+        with writing(path):
             if not os.path.lexists(path):
                 return Target(path, self._overwrite)
             if not path.is_file():

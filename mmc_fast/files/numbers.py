@@ -1,19 +1,21 @@
 """A stored column as the numbers that a run computes with."""
 
 import contextlib
+import re
 from typing import TYPE_CHECKING, TypeAlias
 
 import awkward as ak
 import numpy as np
 
 from mmc_fast.files.columns import StoredColumn, allows_gaps, is_arrow, plain_numbers, to_arrow, to_awkward, type_of
-from mmc_fast.files.text import NUMBER
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 Numbers: TypeAlias = np.ndarray | ak.Array
 
+NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:nan|inf|infinity))$"
+ROW_OF_NUMBERS = re.compile(r'(?:[ \t,;|"]{1,30}[-+−]?\d[\d.eE+-]{0,40}){6}')  # as in a table, but not in its title
 EXACT_IN_A_FLOAT = 2.0**53  # a float64 holds every whole number below this
 
 

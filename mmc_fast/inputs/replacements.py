@@ -1,6 +1,6 @@
 """The rules for which of a variation's fields replace the nominal ones. Each takes effect, or is an error."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from mmc_fast.calculations.variation import Variation, changes_of
 from mmc_fast.errors import InputError, nearest
@@ -29,7 +29,8 @@ def resolve_variation(
     if changes:
         cure = "drop it, or ask for one that does"
         raise InputError(f"{min(changes)} {label} would have no effect, as none of the outputs uses it; {cure}")
-    for kind, container in _with_vertex_apart(varied, objects, containers):
+    for key, container in varied.items():
+        kind = objects[key]
         unused = [field for field in RESOLUTION_FIELDS if Place(kind.name, field) not in in_use]
         usable = [field for field in kind.accepted if field not in unused]
         container, fields = _replacement(kind, container, containers[kind.name], usable)
@@ -37,24 +38,6 @@ def resolve_variation(
         redundant = resolve.redundant_coordinates(kind, container, fields) if is_whole else {}
         values |= resolve.places(kind.name, name, fields, redundant)
     return values
-
-
-def vertex_within_met(met: Container) -> Values:
-    """Return the primary vertex as release 3 also took it: as the fields pv_x, pv_y and pv_z of MET."""
-    found = {axis: met.source[f"pv_{axis}"] if f"pv_{axis}" in met.names else met.find(f"pv_{axis}") for axis in "xyz"}
-    return {axis: value for axis, value in found.items() if value is not None}
-
-
-def _with_vertex_apart(
-    varied: dict[str, Container], objects: Objects, nominal: Mapping[str, Container]
-) -> Iterator[tuple[PhysicsObject, Container]]:
-    for name, container in varied.items():
-        if name == "met" and "primary_vertex" in objects and (vertex := vertex_within_met(container)):
-            yield objects["primary_vertex"], nominal["primary_vertex"].like(container.label, vertex)
-            container = container.without([f"pv_{axis}" for axis in vertex])
-            if not (container.names or container.coordinates(objects[name].systems)):
-                continue
-        yield objects[name], container
 
 
 def _replacement(

@@ -53,11 +53,6 @@ def open_input(source: Source, layout: Layout | None) -> Table:
     return open_table(source, choose)
 
 
-def default_tree(source: Source, layout: Layout | None) -> str | None:
-    with open_input(source, layout) as table:
-        return table.tree
-
-
 def _is_physlite(columns: Iterable[str]) -> bool:
     return any(name.startswith(PHYSLITE_MARK) for name in columns)
 

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import awkward as ak
 import numpy as np
 
-from mmc_fast.errors import InputError
-from mmc_fast.files.columns import Chunk, to_awkward, type_of
+from mmc_fast.errors import InputError, first_few
+from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward, type_of
 from mmc_fast.files.table import Table
 from mmc_fast.inputs.mistakes.evidence import ROWS_EXAMINED, Finding
 from mmc_fast.inputs.mistakes.sizes import typical_size
@@ -38,13 +37,20 @@ def check_first_rows(
 ) -> Notes:
     """Raise for a column of the wrong type, or a proven mistake. `chunk` is the `first_rows`, if they were read."""
     chunk = chunk or first_rows(table, binding)
-    _check_numeric(table, binding, chunk, [*binding.columns, *(name for shift in shifts for name in shift.stored)])
+    names = [*binding.columns, *(name for shift in shifts for name in shift.stored)]
+    _check_numeric(binding, chunk, names)
+    strays = [stray for name in names if (stray := _stray_text(table, name, chunk[name]))]
     numeric = {at: each for at, each in binding.redundant.items() if type_of(chunk[str(each.source)]).is_numeric}
     reader = ChunkReader(replace(binding, readings=binding.readings | numeric), table, chunk)
     given, notes = map_chunk(reader), Notes(binding, settings or Settings(), shifts)
     candidates = _before_the_choice(reader, given)
     notes.add_findings(_with_the_flag(binding, candidates, each) for each in notes.checks.of_units(candidates))
     notes.add_chunk(reader, given, fewest_pairs=1)
+    if strays:
+        notes.by_kind["text"] = (
+            f"there is text among the numbers ({first_few(strays, 3)}), as a row of units or totals would give. An"
+            " event that needs such a cell is flagged"
+        )
     return notes
 
 
@@ -58,24 +64,26 @@ def _before_the_choice(reader: ChunkReader, given: InputColumns) -> InputColumns
     return InputColumns(columns, given.count)
 
 
-def _check_numeric(table: Table, binding: Binding, chunk: Chunk, names: Iterable[str]) -> None:
+def _check_numeric(binding: Binding, chunk: Chunk, names: Iterable[str]) -> None:
     of_lists = tuple(str(each.source) for each in binding.readings.values() if each.row.is_list)  # shifts start alike
     for name in names:
         kind = type_of(chunk[name])
         if not kind.is_text and (not kind.is_numeric or len(kind.lists) > (2 if name.startswith(of_lists) else 1)):
             raise InputError(f"the column {name} holds {kind}, not numbers; correct the layout")
-        if kind.is_text:
-            _check_text(name, to_awkward(chunk[name]), table.numbers(chunk[name]))
 
 
-def _check_text(name: str, cells: ak.Array, numbers: np.ndarray) -> None:
-    is_unread = np.isnan(numbers)
+def _stray_text(table: Table, name: str, column: StoredColumn) -> str | None:
+    """Return where a column first has a cell that is no number. Raise if most are none."""
+    if not type_of(column).is_text:
+        return None
+    cells, is_unread = to_awkward(column), np.isnan(table.numbers(column))
     unread = [(row + 1, cell) for row, cell in enumerate(cells.tolist()) if cell and cell.strip() and is_unread[row]]
     if 2 * len(unread) > len(cells):
         raise InputError(
             f"the column {name} holds text, such as {unread[0][1]!r} in row {unread[0][0]};"
             " save plain numbers, without units or thousands marks"
         )
+    return f"{name} has {unread[0][1][:40]!r} in row {unread[0][0]}" if unread else None
 
 
 def _with_the_flag(binding: Binding, given: InputColumns, finding: Finding) -> Finding:

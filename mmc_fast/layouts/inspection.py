@@ -44,7 +44,7 @@ def inspect_file(source: Source, options: InputOptions, list_columns: bool, draf
             binding = bind(table, replace(options, layout=layout))
             lines += [binding.describe_identification()] if binding.chosen else []
             notes = check_first_rows(table, binding)
-            lines += [f"note: {notice}" for notice in (*notes.texts, *table.oddities(binding.columns))]
+            lines += [f"note: {notice}" for notice in notes.texts]
             shifts = find_shifts(binding, table.names) if layout.shifts else []
             checks = ShiftChecks(binding, table.names, shifts, ["*"])
             lines += [f"note: --shifts '*' would be refused, as {fault}" for fault in checks.faults()]

@@ -38,7 +38,8 @@ class InputOptions:
     variations: Mapping[str, Variation] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, choices in (("channel", CHANNELS), ("units", UNITS), ("charge", CHARGES)):
+        check_choice("charge", self.charge, CHARGES)
+        for name, choices in (("channel", CHANNELS), ("units", UNITS)):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
         check_number("min_delta_r", self.min_delta_r, 0, 10)
@@ -65,15 +66,17 @@ class InputOptions:
 
     @classmethod
     def of(cls, **keywords: Any) -> "InputOptions":
-        """Return the options for the keywords that a user passed. None stands for the default."""
-        given = {name: value for name, value in keywords.items() if value is not None}
+        """Return the options for the keywords that a user passed."""
+        given = dict(keywords)
         if isinstance(given.get("layout"), str | os.PathLike):
             given["layout"] = load_layout(given["layout"])
-        if "met_sigma" in given and not isinstance(given["met_sigma"], MetModel):
+        if not isinstance(given.get("met_sigma"), MetModel | None):
             given["met_sigma"] = MetModel(check_sigma(given["met_sigma"]))
-        cuts = given.get("cuts", ())
+        cuts = given.get("cuts") or ()
         given["cuts"] = separated(map(parse_cut, [cuts] if isinstance(cuts, str) else cuts))
-        given["index"] = tuple(given.get("index", ()))
+        given["index"] = tuple(given.get("index") or ())
+        if given.get("variations") is None:
+            given["variations"] = {}
         return cls(**given)
 
 

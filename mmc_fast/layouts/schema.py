@@ -1,6 +1,7 @@
 """Layout files: read and check them."""
 
 import functools
+import json
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -13,7 +14,6 @@ from mmc_fast.common.checks import check_choice, check_number
 from mmc_fast.common.documents import Document, parse_toml, read_document
 from mmc_fast.errors import InputError, nearest
 from mmc_fast.files.faults import reading
-from mmc_fast.files.text import decode
 from mmc_fast.layouts.cut_parser import parse_cut
 from mmc_fast.layouts.cuts import KINEMATIC, Combination, Cut, separated
 from mmc_fast.layouts.layout import UNITS, Cones, Entries, Layout, Note, Requirement, Section, ShiftNaming
@@ -51,7 +51,11 @@ def load_layout(name_or_path: PathLike) -> Layout:
         return builtin_layouts()[name]
     with reading(name):
         content = read_document(os.path.expanduser(name))
-    return parse_layout(decode(content, name), os.path.basename(name))
+    try:
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeError as error:
+        raise InputError(f"cannot read {name}: it is not UTF-8 or UTF-16 text ({error}); save it as UTF-8") from error
+    return parse_layout(text, os.path.basename(name))
 
 
 def parse_layout(text: str, name: str) -> Layout:

@@ -37,7 +37,7 @@ class Calculator:
     def __init__(
         self, *, method: Literal["fast"] = "fast", met_sigma: float | MetModel | None = None, **keywords: Any
     ) -> None:
-        settings = Settings.of(method, **keywords)
+        settings = Settings.of(method=method, **keywords)
         if method != "fast":
             raise InputError("a Calculator has only the method 'fast'; for 'paper', pass arrays to reconstruct")
         if isinstance(met_sigma, MetModel):

@@ -12,8 +12,6 @@ import uproot
 from support import higgs, read, record, take, write
 
 import mmc_fast
-from mmc_fast.batch.parallel.cluster import Cluster
-from mmc_fast.batch.parallel.scheduling import WHOLE
 
 ROWS, CHUNK = 3000, 250  # more rows than a plan reads at its start
 CHANGED = "changed while it was read"
@@ -79,20 +77,15 @@ def test_a_folder_whose_file_is_replaced_or_added(tmp_path, name):
 
 
 def test_a_link_that_leads_elsewhere_for_a_while(tmp_path):
-    first, second, link = (
-        version(tmp_path / "1.parquet", 1),
-        version(tmp_path / "2.parquet", 2),
-        tmp_path / "in.parquet",
-    )
-    os.utime(first, (1, 1))
-    link.symlink_to(first)
+    first, second, link = (tmp_path / f"{name}.parquet" for name in (1, 2, "in"))
+    version(second, 2), link.symlink_to(version(first, 1))
 
     def progress(done):
         link.unlink()
         link.symlink_to(second if 0.3 < done < 0.6 else first)
 
-    with pytest.raises(mmc_fast.InputError, match=CHANGED):
-        mmc_fast.run(link, tmp_path / "out.root", chunk_size=CHUNK, threads=1, progress=progress)
+    mmc_fast.run(link, tmp_path / "out.root", keep="version", chunk_size=CHUNK, threads=1, progress=progress)
+    assert set(read(tmp_path / "out.root")["version"]) == {1}
 
 
 def test_other_permissions_and_links_are_no_change(tmp_path):
@@ -123,23 +116,25 @@ def test_the_trees_and_objects_of_one_file_are_of_one_version(tmp_path, finished
             os.replace(new, old)
 
     options = {"keep": "version", "keep_objects": finished_trees == 2, "resume": True, "threads": 1}
-    report = mmc_fast.run(f"{old}:*", output, progress=progress, **options)
-    assert [CHANGED in file.error for file in report.failures] == [True, True]
+    with pytest.raises(mmc_fast.InputError, match=CHANGED):
+        mmc_fast.run(f"{old}:*", output, progress=progress, **options)
     assert not output.exists()
     assert not mmc_fast.run(f"{old}:*", output, **options).failures
     assert [set(read(output, tree)["version"]) for tree in trees] == [{2}, {2}]
 
 
-def test_a_piece_of_another_version_is_refused_though_the_first_comes_back(tmp_path, cluster, monkeypatch):
+def test_a_clusters_piece_of_another_version_is_refused(tmp_path, cluster, monkeypatch):
     first, second, link = version(tmp_path / "1.root", 1), version(tmp_path / "2.root", 2), tmp_path / "in.root"
     link.symlink_to(first)
-    submit = Cluster.submit
+    submit = cluster.submit
 
-    def relinking(workers, ticket, work):  # each task on a cluster opens the input anew
-        (temporary := tmp_path / "link").symlink_to(first if ticket.piece == WHOLE else second)
-        os.replace(temporary, link)
-        submit(workers, ticket, work)
+    def relinking(*arguments, **options):  # only the workers see the second
+        link.unlink(), link.symlink_to(second)
+        future = submit(*arguments, **options)
+        future.exception()
+        link.unlink(), link.symlink_to(first)
+        return future
 
-    monkeypatch.setattr(Cluster, "submit", relinking)
+    monkeypatch.setattr(cluster, "submit", relinking)
     with pytest.raises(mmc_fast.InputError, match=CHANGED):
         mmc_fast.run(link, tmp_path / "out.root", chunk_size=CHUNK, client=cluster)

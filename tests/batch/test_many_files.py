@@ -10,9 +10,11 @@ import pyarrow.parquet as pq
 import pytest
 from support import (
     COMMAND,
-    HIGGS,
+    ROOT,
     assert_same,
+    helpers,
     higgs,
+    in_blocks,
     mutau,
     nanoaod,
     python,
@@ -26,7 +28,6 @@ from support import (
 )
 
 import mmc_fast
-from mmc_fast.batch.parallel.pieces import join
 
 
 @pytest.fixture
@@ -157,11 +158,11 @@ def test_killed_at_several_moments_and_resumed(command, tmp_path, slow_inputs, o
     arguments = ["run", *paths, "-o", output, *flags.split()]
     folder = tmp_path / ("out" if output == "out" else ".all.root.parts")
     moments = [
-        lambda: any(folder.glob(".0-*.partial")),
+        lambda: any(folder.glob(".0-*/*.partial")),
         lambda: any(folder.glob("0-*.root")),
-        lambda: any(folder.glob(".2-*.partial")),
+        lambda: any(folder.glob(".2-*/*.partial")),
     ]
-    moments += [lambda: any(tmp_path.glob(".all.root.*.partial"))] * (output == "all.root")
+    moments += [lambda: any(tmp_path.glob(".all.root.*/*.partial"))] * (output == "all.root")
     for moment in moments:
         # A shell that started the tests in the background has left SIGINT ignored.
         with subprocess.Popen(
@@ -191,7 +192,7 @@ def test_cluster_loses_and_doubles_no_row_when_a_worker_is_killed(tmp_path, slow
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(mmc_fast.run, paths, tmp_path / "out", **options)
         wait_for(
-            lambda: len(list(tmp_path.glob("out/.*.partial"))) == 2, lambda: not running.done()
+            lambda: len(list(tmp_path.glob("out/.*/*.partial"))) == 2, lambda: not running.done()
         )  # both are at work
         os.kill(min(before), signal.SIGKILL)
         assert outcomes(running.result(timeout=200)) == ["done"] * 6
@@ -202,19 +203,25 @@ def test_cluster_loses_and_doubles_no_row_when_a_worker_is_killed(tmp_path, slow
 
 
 @pytest.mark.parametrize("moment", ["before", "after"])
-def test_the_joining_worker_is_killed(tmp_path, cluster, monkeypatch, moment):
-    def join_and_die(*arguments):
-        if (tmp_path / "killed").exists():
-            return join(*arguments)
-        (tmp_path / "killed").touch()
-        replace = os.replace  # the last step, which gives the output its name
-        os.replace = lambda *paths: (moment == "after" and replace(*paths)) or os.kill(os.getpid(), signal.SIGKILL)
-        join(*arguments)
+def test_a_worker_is_killed_as_it_names_its_output(tmp_path, cluster, moment):
+    def die_in_the_last_step():
+        def replace_and_die(*paths):
+            if (tmp_path / "killed").exists():
+                return replace(*paths)
+            (tmp_path / "killed").touch()
+            if moment == "after":
+                replace(*paths)
+            os.kill(os.getpid(), signal.SIGKILL)
 
-    monkeypatch.setattr("mmc_fast.batch.parallel.scheduling.join", join_and_die)
-    assert outcomes(mmc_fast.run(HIGGS, tmp_path / "out.root", client=cluster, chunk_size=500)) == ["done"]
-    np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], scan(higgs())["mass"])
-    assert {path.name for path in tmp_path.iterdir()} == {"killed", "out.root"}
+        replace, os.replace = os.replace, replace_and_die
+
+    path = write(tmp_path / "in.root", higgs(50))
+    mmc_fast.run(path, tmp_path / "out.root", client=cluster)  # which leaves no kernel to be stored
+    (tmp_path / "out.root").unlink()
+    cluster.run(die_in_the_last_step)
+    assert outcomes(mmc_fast.run(path, tmp_path / "out.root", client=cluster)) == ["done"]
+    np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], scan(higgs(50))["mass"])
+    assert {path.name for path in tmp_path.iterdir()} == {"in.root", "killed", "out.root"}
     cluster.wait_for_workers(2, timeout=60)
 
 
@@ -222,7 +229,7 @@ def test_scheduler_flag_merges_on_the_workers(command, tmp_path, inputs, cluster
     def in_the_client(*_):
         raise AssertionError("event data passed through the client")
 
-    monkeypatch.setattr("mmc_fast.files.root.writer.RootWriter.append", in_the_client)
+    monkeypatch.setattr("uproot.WritableTree.extend", in_the_client)
     flags = ["-o", "all.root", "--scheduler", cluster.scheduler.address, "--vary", "up:scale1=1.1"]
     assert "absent.root" in command("run", "in/*/tree.root", "absent.root", *flags, code=1).err
     assert "3 skipped" in command("run", "in/*/tree.root", *flags, "--resume").out
@@ -232,12 +239,12 @@ def test_scheduler_flag_merges_on_the_workers(command, tmp_path, inputs, cluster
 @pytest.mark.parametrize(("kind", "output"), [("root", "out.root"), ("parquet", "out.csv"), ("root", "all.parquet")])
 def test_a_cluster_splits_a_large_input_by_rows(tmp_path, cluster, kind, output):
     columns = nanoaod(mutau(1000))
-    paths = [write(tmp_path / f"{i}.{kind}", columns) for i in range(2 if "all" in output else 1)]
+    paths = [in_blocks(tmp_path / f"{i}.{kind}", columns, range(0, 1001, 250)) for i in range(1 + ("all" in output))]
     options = {"channel": "mt", "chunk_size": 170, "keep": "Tau_pt" if output == "out.root" else None}
     here = mmc_fast.run(paths, tmp_path / f"here-{output}", **options)
     with pytest.importorskip("distributed").get_task_stream(cluster) as stream:
         there = mmc_fast.run(paths, tmp_path / output, client=cluster, **options)
-    assert len(stream.data) >= 4 * len(paths)  # planning, two pieces or more, and joining
+    assert len(stream.data) >= 4 * len(paths)
     assert (there.events, there.flags) == (here.events, here.flags)
     found, expected = read(tmp_path / output), read(tmp_path / f"here-{output}")
     assert [row.tolist() for row in found.pop("Tau_pt", [])] == [row.tolist() for row in expected.pop("Tau_pt", [])]
@@ -246,10 +253,14 @@ def test_a_cluster_splits_a_large_input_by_rows(tmp_path, cluster, kind, output)
     assert not list(tmp_path.rglob(".*"))
 
 
+def is_writing(processes):
+    return any(file.path.endswith(".partial") for each in processes for file in each.open_files())
+
+
 SIDE_BY_SIDE = """
-import sys, mmc_fast, mmc_fast.batch.parallel.local
-mmc_fast.batch.parallel.local.WORK_FOR_A_HELPER = 1e-6  # as if there were a thousand files
-mmc_fast.run(sys.argv[1:], "all.root", method="paper", leg_points=16, chunk_size=100, resume=True, threads=2)
+import sys, mmc_fast, support
+options = {"method": "paper", "leg_points": 16, "chunk_size": 100, "resume": True, "threads": 2}
+mmc_fast.run(sys.argv[1:], "all.root", progress=support.Slowly(), **options)
 """
 
 
@@ -257,13 +268,12 @@ mmc_fast.run(sys.argv[1:], "all.root", method="paper", leg_points=16, chunk_size
 def test_helpers_die_with_the_run_and_give_the_same_rows(tmp_path, slow_inputs):
     paths, unbroken = slow_inputs
     arguments = [sys.executable, "-c", SIDE_BY_SIDE, *paths]
-    with subprocess.Popen(arguments, cwd=tmp_path, start_new_session=True, stderr=subprocess.DEVNULL) as process:
-        # The second file goes to a helper, while this process takes the fourth.
-        wait_for(lambda: any(tmp_path.glob(".*.parts/.1-*.partial")), lambda: process.poll() is None)
-        assert len(session_members(process.pid)) > 1
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(ROOT / "tests")}}
+    with subprocess.Popen(arguments, start_new_session=True, stderr=subprocess.DEVNULL, **options) as process:
+        wait_for(lambda: is_writing(helpers(process.pid)), lambda: process.poll() is None)
         process.kill()
     wait_for(lambda: not session_members(process.pid), lambda: True)
-    subprocess.run(arguments, cwd=tmp_path, check=True)
+    subprocess.run(arguments, check=True, **options)
     assert_same(read(tmp_path / "all.root"), unbroken)
     assert [path.name for path in tmp_path.iterdir()] == ["all.root"]
 
@@ -287,19 +297,17 @@ def test_threads_do_not_change_an_output(tmp_path, kind):
     assert (tmp_path / "1.parquet").read_bytes() == (tmp_path / "3.parquet").read_bytes()
 
 
-def test_a_wide_output_is_written_in_smaller_chunks(tmp_path, monkeypatch):
-    monkeypatch.setattr("mmc_fast.batch.run_config.VALUES_IN_A_CHUNK", 100_000)
-    variations = {f"v{number}": mmc_fast.Variation(scale2=1.01) for number in range(10)}
-    inputs = [write(tmp_path / f"{name}.parquet", higgs()) for name in "ab"]
-    for name, sources in {"one": inputs[0], "merged": inputs}.items():
-        mmc_fast.run(sources, tmp_path / f"{name}.parquet", outputs="kinematics", variations=variations)
-        metadata = pq.read_metadata(tmp_path / f"{name}.parquet")
-        assert 100_000 < metadata.row_group(0).num_rows * metadata.num_columns < 205_000
+def test_a_wide_output_is_written_in_smaller_chunks(tmp_path):
+    variations = {f"v{number}": mmc_fast.Variation(resolution_scale=1) for number in range(40)}
+    inputs = [write(tmp_path / f"{count}.parquet", higgs(np.arange(count) % 5000)) for count in (32_000, 10)]
+    mmc_fast.run(inputs, tmp_path / "out.parquet", outputs="kinematics", variations=variations, compression="none")
+    metadata = pq.read_metadata(tmp_path / "out.parquet")
+    assert 15e6 < metadata.row_group(0).num_rows * metadata.num_columns < 30.5e6
 
 
-def test_a_large_input_is_split_for_workers_that_arrive_late(tmp_path, monkeypatch, caplog):
+def test_a_large_input_is_split_for_workers_that_arrive_late(tmp_path, caplog):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("mmc_fast.batch.parallel.cluster.SECONDS_BETWEEN_LOOKS", 0.01)
+    path = in_blocks(tmp_path / "in.parquet", higgs(), range(0, 5001, 1000))
 
     def scale_when_told():
         try:
@@ -311,8 +319,8 @@ def test_a_large_input_is_split_for_workers_that_arrive_late(tmp_path, monkeypat
     local = distributed.LocalCluster(**options, dashboard_address="127.0.0.1:0")
     with local, distributed.Client(local, set_as_default=False) as client:
         threading.Thread(target=scale_when_told).start()
-        mmc_fast.run(HIGGS, tmp_path / "out.parquet", client=client, chunk_size=1000)
-        assert len({entry[0] for entry in local.scheduler.transition_log}) == 7  # planning, five pieces, and joining
+        mmc_fast.run(path, tmp_path / "out.parquet", client=client, chunk_size=1000)
+        assert len({entry[0] for entry in local.scheduler.transition_log}) == 5
     assert len(read(tmp_path / "out.parquet")["mmc_mass"]) == 5000
     assert caplog.text.count("has no workers") == 1
 
@@ -329,5 +337,5 @@ def test_dask_jobqueue_with_its_local_jobs(tmp_path):
                 mmc_fast.run(sys.argv[1], "out.parquet", client=client, chunk_size=250)
                 print(len({entry[0] for entry in queue.scheduler.transition_log}))
     """
-    assert python(code, HIGGS, cwd=tmp_path) == "6"  # planning, four pieces, and joining
+    assert python(code, in_blocks(tmp_path / "in.root", higgs(), range(0, 5001, 1000)), cwd=tmp_path) == "5"
     np.testing.assert_array_equal(read(tmp_path / "out.parquet")["mmc_mass"], scan(higgs())["mass"])

@@ -46,18 +46,36 @@ def test_whole_ntuple_and_its_other_objects(command, tmp_path, nano):
         assert file["plots/cutflow"].values().tolist() == [1, 0, 2]
 
 
-@pytest.mark.parametrize("counter_type", ["u4", "i8", "u1"])
+@pytest.mark.parametrize("suffix", ["root", "parquet"])
 @pytest.mark.parametrize("rows", [0, 30])
-def test_counters_are_shared_and_keep_their_type(command, tmp_path, counter_type, rows):
+def test_lists_share_the_counter_that_a_ttree_gave_them(command, tmp_path, suffix, rows):
     columns = nanoaod(mutau(30))
-    columns["nTau"] = ak.to_numpy(ak.num(columns["Tau_pt"])).astype(counter_type)
-    write(tmp_path / "in.parquet", {name: column[:rows] for name, column in columns.items()})
-    command("run", "in.parquet", "-o", "out.root", "--channel", "mt", "--keep", "*Tau*")
+    write(tmp_path / f"in.{suffix}", {name: column[:rows] for name, column in columns.items()})
+    command("run", f"in.{suffix}", "-o", "out.root", "--channel", "mt", "--keep", "Tau_pt", "--keep", "Tau_eta")
     with uproot.open(tmp_path / "out.root") as file:
         tree = file["Events"]
-        assert {tree[name].count_branch.name for name in tree.keys(filter_name="Tau_*")} == {"nTau"}
-        assert tree["nTau"].array(library="np").dtype == counter_type
+        counters = {tree[name].count_branch.name for name in tree.keys(filter_name="Tau_*")}
+        assert counters == ({"nTau"} if suffix == "root" else {"nTau_pt", "nTau_eta"})
         assert tree["Tau_pt"].array().tolist() == columns["Tau_pt"][:rows].tolist()
+
+
+@pytest.mark.skipif(importlib.util.find_spec("ROOT") is None, reason="needs ROOT: pip install --pre root")
+def test_a_counter_keeps_its_type(command, tmp_path):
+    write(tmp_path / "in.root", higgs(3))
+    code = """
+import ROOT, numpy as np
+file = ROOT.TFile("in.root", "update")
+tree, count, values = file.Get("Events"), np.zeros(1, "u4"), np.arange(3.0)
+branches = tree.Branch("nJet", count, "nJet/i"), tree.Branch("Jet_pt", values, "Jet_pt[nJet]/D")
+for count[0] in range(3):
+    [branch.Fill() for branch in branches]
+tree.Write("", ROOT.TObject.kOverwrite)
+file.Close()
+"""
+    python(code, cwd=tmp_path)
+    command("run", "in.root", "-o", "out.root", "--keep", "*")
+    assert_carried(tmp_path / "in.root", tmp_path / "out.root")
+    assert read(tmp_path / "out.root")["nJet"].dtype == "u4"
 
 
 def test_two_runs_stand_side_by_side(command, tmp_path):
@@ -79,9 +97,9 @@ def test_what_a_format_cannot_hold_is_named(command, tmp_path):
     command("run", "in.parquet", "-o", "out.parquet", "--keep", "*")
     assert pq.read_table(tmp_path / "out.parquet").select(table.column_names).equals(table)
     keep = [flag for name in ("nested", "when", "label") for flag in ("--keep", name)]
-    assert "nested, when, which root cannot hold" in command("run", "in.parquet", "-o", "out.root", *keep, code=2).err
+    assert "--keep names nested, when, which" in command("run", "in.parquet", "-o", "out.root", *keep, code=2).err
     pq.write_table(table.drop_columns("gappy"), tmp_path / "all.parquet")
-    assert "cannot hold them: nested, when" in command("run", "all.parquet", "-o", "out.root", "--keep", "*").err
+    assert "cannot hold: nested, when" in command("run", "all.parquet", "-o", "out.root", "--keep", "*").err
     assert read(tmp_path / "out.root")["label"].tolist() == ["a", "b"]
     assert (
         "missing values of the column gappy"
@@ -132,24 +150,13 @@ print(tree.GetEntries("mmc_mass > 0 && mmc.event == event"))
     assert python(code, cwd=tmp_path) == "24"
 
 
-def test_counters_fall_back_when_uproot_changes(command, tmp_path, monkeypatch):
-    columns = nanoaod(mutau(10))
-    write(tmp_path / "in.parquet", columns | {"nTau": ak.to_numpy(ak.num(columns["Tau_pt"])).astype("u4")})
-    monkeypatch.delattr("uproot.writing._cascadetree.Tree._relocate")
-    assert (
-        "int32 in the output: nTau"
-        in command("run", "in.parquet", "-o", "out.root", "--channel", "mt", "--keep", "*Tau*").err
-    )
-    assert read(tmp_path / "out.root")["nTau"].tolist() == [2, 2, 2, 2, 0] * 2
-
-
 @pytest.mark.parametrize("output", ["out.root", "out.csv"])
 def test_delphes_event_number_is_a_plain_id(command, tmp_path, output):
     columns = {"Event.Number": ak.Array([[7], [8]]), "Jet.fBits": ak.Array([[1], []])}
     write(tmp_path / "in.root", higgs(2) | columns)
-    layout = (ROOT / "tests" / "release1" / "layout.toml").read_text()
+    layout = (ROOT / "tests" / "releases" / "1" / "layout.toml").read_text()
     (tmp_path / "my.toml").write_text('ids = ["Event.Number"]\n' + layout)
     run = ["run", "in.root", "-o", output, "--layout", "my.toml", "--keep"]
     assert "--keep names Jet.fBits" in command(*run, "*.*", code=2).err
-    assert "hold them: Jet.fBits" in command(*run, "*").err
+    assert "hold: Jet.fBits" in command(*run, "*").err
     assert read(tmp_path / output)["Event.Number"].tolist() == [7, 8]

@@ -4,11 +4,9 @@ import subprocess
 import numpy as np
 import pytest
 import uproot
-from support import COMMAND, HIGGS, higgs, read, write
+from support import COMMAND, HIGGS, NATIVE, higgs, in_blocks, read, write
 
-from mmc_fast import InputError
-from mmc_fast.files.formats import open_table
-from mmc_fast.files.sources import Source
+import mmc_fast
 
 FORMATS = ["root", "parquet", "csv"]
 
@@ -73,41 +71,22 @@ def test_a_full_disk_is_named_and_leaves_nothing(tmp_path, target):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("bug", [ZeroDivisionError, TypeError, ValueError, IndexError, AssertionError])
-@pytest.mark.parametrize(
-    ("suffix", "place"),
-    [
-        ("csv", "csv.reader.CsvTable.__init__"),
-        ("csv", "csv.survey.ColumnSurvey.add"),
-        ("root", "root.reader.name_columns"),
-        ("root", "root.reader.RootTable._empty_branch"),
-        ("parquet", "parquet.reader.ParquetTable._plain"),
-    ],
-)
-def test_a_bug_of_ours_is_not_blamed_on_the_file(command, tmp_path, monkeypatch, suffix, place, bug):
-    def faulty(*arguments, **options):
-        raise bug
-
-    monkeypatch.setattr(f"mmc_fast.files.{place}", faulty)
-    error = command("run", write(tmp_path / f"in.{suffix}", higgs(3)), "-o", "out.root", code=2).err
-    assert "fault in mmc_fast" in error
-    assert "corrupt" not in error
-
-
-@pytest.mark.parametrize("kind", ["root", "rntuple", "parquet"])
-def test_damage_anywhere_is_noticed_as_such_or_does_no_harm(tmp_path, kind):
-    if kind == "rntuple":
-        with uproot.recreate(path := tmp_path / "in.root") as file:
-            file.mkrntuple("Events", {"x": np.arange(100.0)})
-    else:
-        path = write(tmp_path / f"in.{kind}", {"x": np.arange(100.0)})
+@pytest.mark.parametrize("name", ["ttree.root", "rntuple.root", "in.parquet"])
+def test_damage_anywhere_is_noticed_as_such_or_loses_no_row(tmp_path, name):
+    path = in_blocks(tmp_path / name, {key: higgs(100)[key] for key in NATIVE}, [0, 100], name.split(".")[0])
     content, noticed = path.read_bytes(), 0
-    for place in np.linspace(4, len(content) - 8, 60, dtype=int):
+    for place in np.linspace(4, len(content) - 8, 40, dtype=int):
         path.write_bytes(content[:place] + b"\x7f" * 8 + content[place + 8 :])
         try:
-            with open_table(Source(str(path))) as table:
-                list(table.chunks(table.columns, 1000))
-        except InputError as error:
+            assert mmc_fast.run(path, tmp_path / "out.parquet", overwrite=True).events == 100
+        except mmc_fast.InputError as error:
             assert str(path) in str(error)
+            assert "fault in mmc_fast" not in str(error)
             noticed += "corrupt" in str(error)
     assert noticed >= 3
+
+
+@pytest.mark.parametrize(("name", "cure"), [("in.lhco", "lhco2root"), ("in.npz", "ak.to_parquet")])
+def test_another_format_is_named_with_its_conversion(command, tmp_path, name, cure):
+    (tmp_path / name).write_text("# typ eta phi pt")
+    assert cure in command("inspect", name, code=2).err

@@ -11,12 +11,10 @@ import pytest
 import uproot
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, contents, higgs, read, write
+from support import ROOT, contents, higgs, layout_text, read, write
 
 import mmc_fast
 from mmc_fast import InputError
-from mmc_fast.files.atomic import write_text
-from mmc_fast.files.guard import Guard
 
 
 @pytest.fixture
@@ -39,7 +37,7 @@ def test_a_detour_through_a_new_folder_does_not_reach_an_input(refused, flags):
 
 def test_all_that_a_command_reads_is_an_input(refused, tmp_path):
     (tmp_path / "cal.json").write_bytes((ROOT / "mmc_fast" / "default_calibration.json").read_bytes())
-    (tmp_path / "my.toml").write_bytes((ROOT / "tests" / "release1" / "layout.toml").read_bytes())
+    (tmp_path / "my.toml").write_bytes((ROOT / "tests" / "releases" / "1" / "layout.toml").read_bytes())
     paper = ["--method", "paper", "--calibration", "cal.json"]
     for arguments in (
         ["run", "in.parquet", "-o", "out.root", *paper, "--report", "cal.json"],
@@ -76,12 +74,11 @@ def test_resume_leaves_other_files_alone(refused, tmp_path, kind, make, in_folde
     )
 
 
-@pytest.mark.parametrize("kind", ["root", "parquet"])
-def test_resume_redoes_its_own_truncated_output(command, tmp_path, kind):
-    command("run", write(tmp_path / "in.parquet", higgs(5)), "-o", f"out.{kind}")
+@pytest.mark.parametrize("kind", ["root", "parquet", "csv"])
+def test_resume_leaves_a_damaged_file_whose_name_is_the_users(command, refused, tmp_path, kind):
+    command("run", "in.parquet", "-o", f"out.{kind}")
     os.truncate(tmp_path / f"out.{kind}", (tmp_path / f"out.{kind}").stat().st_size - 5)
-    command("run", "in.parquet", "-o", f"out.{kind}", "--resume")
-    assert len(read(tmp_path / f"out.{kind}")["mmc_mass"]) == 5
+    assert "add --overwrite" in refused("run", "in.parquet", "-o", f"out.{kind}", "--resume")
 
 
 @pytest.mark.parametrize(
@@ -123,34 +120,33 @@ def test_a_file_that_appears_during_the_run_is_left(tmp_path):
     assert output.read_text() == "precious"
 
 
-def test_a_parquet_folder_is_a_data_set_and_its_old_report_is_superseded(command, tmp_path):
-    (tmp_path / "out").mkdir()
-    (tmp_path / "out" / "mmc_report.json").write_bytes((ROOT / "tests" / "release1" / "report.json").read_bytes())
+def test_a_parquet_folder_is_a_data_set(command, tmp_path):
     command("run", *(write(tmp_path / f"{name}.parquet", higgs(5)) for name in "ab"), "-o", "out")
     assert pq.read_table(tmp_path / "out").num_rows == 10
     assert json.loads((tmp_path / "out" / "_mmc_report.json").read_text())["events"] == 10
 
 
+SAMPLE = ROOT / "data" / "z.parquet"
 STEPS = ["real", "link", "new", "..", ".", "a::b"]
 NAMES = ["input", "hard", "soft", "other", "dangling", "fresh", "real"]
 
 
 @given(st.lists(st.sampled_from(STEPS), max_size=3), st.sampled_from(NAMES), st.booleans())
-def test_any_spelling_of_any_path(steps, name, overwrite):
+def test_any_spelling_of_any_path(command, steps, name, overwrite):
     with tempfile.TemporaryDirectory() as top:
         folder = Path(top, "1", "2", "3", "work")
         (folder / "real").mkdir(parents=True)
-        for each in ("input", "other", "real/other"):
+        (folder / "input").write_bytes(SAMPLE.read_bytes())
+        for each in ("other", "real/other"):
             (folder / each).write_text(each)
         os.link(folder / "input", folder / "real" / "hard")
         for link, destination in (("soft", "input"), ("link", "real"), ("dangling", "nowhere")):
             (folder / link).symlink_to(destination)
         before = contents(top)
-        try:
-            target = Guard([folder / "input"], overwrite=overwrite).claim(os.path.join(folder, *steps, name))
-            write_text(target, "new")
-            assert target.path.read_text() == "new"
-        except InputError:
+        path = os.path.join(folder, *steps, name)
+        if command("inspect", folder / "input", "--write-layout", path, *["--overwrite"] * overwrite, code=None).code:
             assert contents(top) == before
+        else:
+            assert layout_text("native").encode() in contents(top).values()
         changed = {before[path] for path, content in contents(top).items() if before.get(path, content) != content}
         assert changed <= ({b"other", b"real/other"} if overwrite else set())

@@ -1,101 +1,64 @@
-"""A second run never removes a live partial file, under the rules that flock(2) gives for each file system."""
+"""Two runs for one output, and what a killed run leaves, on disks with and without locks."""
 
 import errno
-import os
-import time
+import signal
+import subprocess
+import sys
 
+import numpy as np
 import pytest
-from support import higgs, python, read, write
+from support import higgs, read, scan, write
 
 import mmc_fast
-from mmc_fast.files.atomic import remove_unfinished, whole_file
-from mmc_fast.files.guard import Target
 
 fcntl = pytest.importorskip("fcntl")
-FLOCK = fcntl.flock
 
 
-def nfs(descriptor, operation):
-    if fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
-        raise OSError(errno.EBADF, "not open for writing")
-    FLOCK(descriptor, operation)
+@pytest.fixture(params=[None, errno.ENOLCK, errno.ENOSYS], ids=["locks", "NFS without locks", "Lustre without locks"])
+def has_locks(request, monkeypatch):
+    def refuse(descriptor, operation):
+        raise OSError(request.param, "no locks")
+
+    if request.param:
+        monkeypatch.setattr(fcntl, "flock", refuse)
+    return not request.param
 
 
-def smb(descriptor, operation):
-    """A locked file refuses all other descriptors, so a file that a writer opens by its name must have no lock."""
-    assert os.readlink(f"/proc/self/fd/{descriptor}").endswith(".lock")
-    FLOCK(descriptor, operation)
+@pytest.fixture
+def inputs(tmp_path):
+    return [write(tmp_path / "in" / f"{number}.root", higgs(5)) for number in range(2)]
 
 
-def no_locks(descriptor, operation):
-    raise OSError(errno.ENOLCK, "no locks")
+@pytest.mark.parametrize("count", [1, 2])
+def test_two_runs_into_one_file_never_mix(tmp_path, inputs, has_locks, count):
+    output, errors, moments = tmp_path / "all.root", [], []
+
+    def other_run(fraction):
+        moments.append(fraction)
+        if len(moments) == count:  # the only output is being written, or the first part is done
+            try:  # an absent input keeps it from merging, and so from removing the parts
+                mmc_fast.run([inputs[0], tmp_path / "absent.root"][:count], output, met_sigma=40)
+            except mmc_fast.InputError as error:
+                errors.append(str(error))
+
+    if has_locks:
+        mmc_fast.run(inputs[:count], output, progress=other_run)
+        assert "another run is writing" in errors[0]
+        np.testing.assert_array_equal(read(output)["mmc_mass"], np.tile(scan(higgs(5))["mass"], count))
+        return
+    with pytest.raises(mmc_fast.InputError, match="another run"):
+        mmc_fast.run(inputs[:count], output, progress=other_run)
+    if count == 1:
+        np.testing.assert_array_equal(read(output)["mmc_mass"], scan(higgs(5), met_sigma=40)["mass"])
+    else:
+        assert not output.exists()
 
 
-def killed_while_writing(path):
-    code = """
-import os, pathlib, sys
-from mmc_fast.files.atomic import whole_file
-from mmc_fast.files.guard import Target
-with whole_file(Target(pathlib.Path(sys.argv[1]), True)):
-    os._exit(0)
-"""
-    python(code, path)
-    assert any(path.parent.glob(".*.partial"))
-
-
-@pytest.mark.parametrize("flock", [FLOCK, nfs, smb, no_locks])
-def test_a_live_file_stays_and_a_dead_one_goes_if_that_is_certain(tmp_path, monkeypatch, flock):
-    if flock is smb and not os.path.exists("/proc/self/fd"):
-        pytest.skip("looks into /proc")
-    killed_while_writing((target := Target(tmp_path / "out.root", True)).path)
-    monkeypatch.setattr(fcntl, "flock", flock)
-    with whole_file(target) as live:
-        remove_unfinished([target])
-        assert live.exists()
-    assert len(list(tmp_path.iterdir())) == (3 if flock is no_locks else 1)
-
-
-def test_another_machines_lock_may_be_invisible_so_its_files_get_a_day(tmp_path, monkeypatch):
-    killed_while_writing((target := Target(tmp_path / "out.root", True)).path)
-    monkeypatch.setattr("socket.gethostname", lambda: "another")
-    for hours, left in ((23, 2), (25, 0)):
-        for path in tmp_path.iterdir():
-            os.utime(path, (time.time() - 3600 * hours,) * 2)
-        remove_unfinished([target])
-        assert len(list(tmp_path.iterdir())) == left
-
-
-@pytest.mark.parametrize(("flock", "held", "stays"), [(FLOCK, False, False), (FLOCK, True, True), (nfs, False, True)])
-def test_a_file_of_release_2_has_no_lock_file(tmp_path, monkeypatch, flock, held, stays):
-    with (leftover := tmp_path / ".out.root.0123456789ab.partial").open("w") as file:
-        if held:
-            FLOCK(file, fcntl.LOCK_EX)
-        monkeypatch.setattr(fcntl, "flock", flock)
-        remove_unfinished([Target(tmp_path / "out.root", True)])
-    assert leftover.exists() == stays
-
-
-def test_a_second_run_into_a_merged_file_is_refused_on_nfs(tmp_path, monkeypatch):
-    monkeypatch.setattr(fcntl, "flock", nfs)
-    inputs = [write(tmp_path / f"{name}.root", higgs(3)) for name in "ab"]
-
-    def second_run(fraction):
-        with pytest.raises(mmc_fast.InputError, match="another run"):
-            mmc_fast.run(inputs, tmp_path / "all.root")
-
-    assert not mmc_fast.run(inputs, tmp_path / "all.root", progress=second_run).failures
-
-
-def test_a_clusters_finished_pieces_stay(tmp_path, cluster):
-    output, seen = Target(tmp_path / "out.root", True), []
-
-    def second_run(fraction):
-        seen.extend(tmp_path.glob(".*.partial"))
-        remove_unfinished([output])
-
-    mmc_fast.run(
-        write(tmp_path / "in.root", higgs(900)), output.path, client=cluster, chunk_size=200, progress=second_run
-    )
-    assert seen
-    assert read(output.path)["event"].tolist() == list(range(900))
-    assert not list(tmp_path.glob(".*"))
+def test_the_next_run_removes_what_a_killed_one_left(tmp_path, inputs, has_locks):
+    code = "import os, sys, mmc_fast; mmc_fast.run(*sys.argv[1:], progress=lambda _: os.kill(os.getpid(), 9))"
+    killed = subprocess.run([sys.executable, "-c", code, inputs[0], output := tmp_path / "out" / "masses.root"])
+    assert killed.returncode == -signal.SIGKILL
+    (leftover,) = output.parent.rglob("*.partial")
+    seen = []
+    mmc_fast.run(inputs[0], output, progress=lambda _: seen.append(leftover.exists()))
+    assert (any(seen), list(output.parent.iterdir())) == (False, [output])

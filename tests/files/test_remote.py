@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 import hashlib
 import http.server
 import json
@@ -127,7 +128,7 @@ def test_urls_that_differ_in_their_query_get_an_output_each(command, tmp_path, s
     assert "1 done, 1 skipped" in command("run", first, second, "-o", "out/", "--resume").out
     assert sorted(len(read(path)["mmc_mass"]) for path in tmp_path.glob("out/*.root")) == [5, 9]
     command("run", first, "-o", "one.root")
-    assert "would lose" in command("run", second, "-o", "one.root", "--resume", code=2).err
+    assert "may lose" in command("run", second, "-o", "one.root", "--resume", code=2).err
     server.names["id=3"] = "1.root"
     assert "twice" in command("run", first, first.replace("id=1", "id=3"), "-o", "both/", code=2).err
 
@@ -173,6 +174,16 @@ def test_a_server_without_ranges_is_named_and_not_retried(command, tmp_path, ser
         assert "range requests; download" in error
         counts.append(server.requests)
     assert counts[1] < 2 * counts[0]
+
+
+@pytest.mark.parametrize("name", ["in.csv", "in.csv.gz"])
+def test_csv_needs_no_ranges(command, tmp_path, server, name):
+    sample = {key: np.resize(higgs()[key], 12_000) for key in NATIVE}  # several blocks
+    text = write(tmp_path / "in.csv", sample).read_bytes()
+    (tmp_path / "in.csv.gz").write_bytes(gzip.compress(text, 1))
+    server.ranges = False
+    command("run", f"{server.url}/{name}", "-o", "out.root")
+    np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], scan(sample)["mass"])
 
 
 def test_an_unknown_scheme_is_named(command):

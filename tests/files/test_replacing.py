@@ -27,18 +27,14 @@ def test_resume_never_loses_the_results_of_another_input(command, tmp_path, inpu
     assert "add --overwrite" in command("run", second, "-o", output, "--resume", code=2).err
     assert contents(tmp_path) == before
     assert rows(first, second) == 11
-    assert "would lose" in command("run", first, "-o", output, "--resume", code=2).err
+    assert "may lose" in command("run", first, "-o", output, "--resume", code=2).err
     assert rows(second, flag="--overwrite") == 7
     assert rows(write(second, higgs(9))) == 9  # an input that was written anew is still that input
 
 
-def test_resume_follows_an_input_that_was_staged_in_another_place(command, tmp_path, inputs):
+def test_resume_takes_no_copy_for_the_input_itself(command, tmp_path, inputs):
     command("run", inputs[0], "-o", "out.root")
-    staged = shutil.copy(inputs[0], tmp_path)
-    assert "would lose" in command("run", staged, "-o", "out.root", "--resume", code=2).err
-    inputs[0].unlink()
-    assert "would lose" in command("run", inputs[1], "-o", "out.root", "--resume", code=2).err
-    command("run", staged, "-o", "out.root", "--resume")
+    assert "may lose" in command("run", shutil.copy(inputs[0], tmp_path), "-o", "out.root", "--resume", code=2).err
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o640, 0o664])
@@ -63,7 +59,7 @@ def test_nothing_of_a_private_files_successor_is_open_meanwhile(tmp_path, inputs
     output.touch(0o600)
 
     def look(fraction):
-        others = (path for path in output.parent.iterdir() if path != output and path.suffix != ".lock")
+        others = (path for path in output.parent.iterdir() if path != output)
         modes.update(stat.S_IMODE(path.stat().st_mode) for path in others)
 
     mmc_fast.run(inputs[:count], output, overwrite=True, chunk_size=2, progress=look)

@@ -155,7 +155,7 @@ def test_every_type(tmp_path, caplog, suffix, seed, gaps, inputs, chunk_size):
             values = filled
         assert repr(read_back(output, name, kind)) == repr(values), kind
     ordered, duration = (f"c{TYPES.index(kind)}" for kind in (ORDERED, pa.duration("ms")))
-    assert noted(caplog, "order") == (set() if suffix == "parquet" else {ordered})
+    assert noted(caplog, "only Parquet keeps the order") == (set() if suffix == "parquet" else {ordered})
     assert noted(caplog, "durations") == ({f"{duration} (ms)"} if suffix == "csv" else set())
 
 

@@ -1,6 +1,5 @@
 """No row or value is lost, doubled, mixed or changed."""
 
-import contextlib
 import decimal
 import json
 import os
@@ -14,7 +13,6 @@ import uproot
 from support import CASES, HIGGS, TAUFW, assert_same, higgs, mutau, nanoaod, read, scan, write
 
 import mmc_fast
-from mmc_fast import InputError
 
 
 @pytest.mark.parametrize(
@@ -30,30 +28,6 @@ def test_another_tree_of_the_same_file_is_not_twice(command, tmp_path):
         file.mktree("More", higgs(2))
     command("run", "a.root:Events", "a.root:More", "-o", "out.root")
     assert read(tmp_path / "out.root", "Events")["event"].tolist() == [0, 1, 2, 0, 1]
-
-
-@pytest.mark.parametrize("locks", [True, False])
-def test_two_runs_into_one_file_never_mix(tmp_path, monkeypatch, locks):
-    if not locks:
-        monkeypatch.setattr("mmc_fast.batch.output.destination.locked", lambda _: contextlib.nullcontext(True))
-    inputs, output, errors = [write(tmp_path / f"{i}.root", higgs(5)) for i in range(2)], tmp_path / "all.root", []
-
-    def other_run(fraction):
-        if fraction == 0.5 and not errors and list(tmp_path.glob(".*.parts/0-*")):
-            errors.append(None)
-            try:  # its absent input keeps it from merging, and so from removing the parts
-                mmc_fast.run([inputs[0], tmp_path / "absent.root"], output, met_sigma=40)
-            except InputError as error:
-                errors.append(str(error))
-
-    if locks:
-        mmc_fast.run(inputs, output, progress=other_run)
-        assert "another run" in errors[1]
-        np.testing.assert_array_equal(read(output)["mmc_mass"], np.tile(scan(higgs(5))["mass"], 2))
-    else:
-        with pytest.raises(InputError, match="another run"):
-            mmc_fast.run(inputs, output, progress=other_run)
-        assert not output.exists()
 
 
 @pytest.mark.parametrize("keep", ["*", "jets_pt", "*jets*"])
@@ -131,7 +105,7 @@ def test_decimal_columns(command, tmp_path):
     assert pq.read_table(tmp_path / "out.parquet")["tau1_pt"].to_pylist() == pt
     expected = scan(higgs(2) | {"tau1_pt": np.array([32.25, np.nan])})["mass"]
     np.testing.assert_array_equal(pq.read_table(tmp_path / "out.parquet")["mmc_mass"], expected)
-    assert "cannot hold them: prices, tau1_pt" in command("run", "in.parquet", "-o", "out.root", "--keep", "*").err
+    assert "cannot hold: prices, tau1_pt" in command("run", "in.parquet", "-o", "out.root", "--keep", "*").err
 
 
 def test_a_parquet_data_set_is_one_input(command, tmp_path):
@@ -180,6 +154,7 @@ def test_a_fault_of_ours_keeps_its_traceback(command, tmp_path, monkeypatch):
     def faulty(*_):
         return 1 / 0
 
-    monkeypatch.setattr("mmc_fast.files.root.writer.RootWriter.write", faulty)
-    assert "out.root.report.json" in command("run", HIGGS, "-o", "out.root", code=2).err
-    assert "in faulty" in json.loads((tmp_path / "out.root.report.json").read_text())["files"][0]["traceback"]
+    monkeypatch.setattr(uproot.WritableTree, "extend", faulty)
+    error = command("run", HIGGS, "-o", "out.root", "--report", "report.json", code=2).err
+    assert ("fault in mmc_fast" in error, "in faulty" in error, "corrupt" in error) == (True, True, False)
+    assert "in faulty" in json.loads((tmp_path / "report.json").read_text())["files"][0]["traceback"]

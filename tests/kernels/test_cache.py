@@ -14,9 +14,9 @@ from mmc_fast.kernels.simd.cache import writable_folder
 AS_A_USER = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
 
 
-def test_cache_is_used_and_survives_damage(tmp_path):
+def test_cache_is_used_and_survives_damage(tmp_path, installed):
     def hits():
-        status, count = map(int, python(VALIDATE, NUMBA_CACHE_DIR=str(tmp_path)).split())
+        status, count = map(int, python(VALIDATE, cwd=installed, NUMBA_CACHE_DIR=str(tmp_path)).split())
         assert status == ALL_ZERO
         return count
 
@@ -27,15 +27,6 @@ def test_cache_is_used_and_survives_damage(tmp_path):
         stored.write_bytes(damaged)
         assert hits() == 0
     assert hits() == 1
-
-
-@pytest.fixture
-def installed(tmp_path):
-    """A copy of the package that has no compiled kernels."""
-    kernels_and_unfinished = shutil.ignore_patterns("*.nbc", "*.tmp", "*.pyc.*")
-    shutil.copytree(ROOT / "mmc_fast", tmp_path / "built/mmc_fast", ignore=kernels_and_unfinished)
-    yield tmp_path / "built"
-    subprocess.run(["chmod", "-R", "u+w", tmp_path], check=True)
 
 
 def test_an_edit_in_a_new_folder_is_compiled_again(installed):
@@ -49,6 +40,11 @@ def test_an_edit_in_a_new_folder_is_compiled_again(installed):
         (folder / "number.py").write_text(f"NUMBER = {number}")
         assert python(code, cwd=installed, NUMBA_CACHE_DIR="") == f"{number} {hits}"
     assert len(list(installed.glob("mmc_fast/__pycache__/*.nbc"))) == 2  # a writable package keeps its own kernels
+
+
+def test_kernels_beside_the_package_serve_a_job_that_has_its_own_folder(tmp_path, installed):
+    assert python(VALIDATE, cwd=installed, NUMBA_CACHE_DIR="").endswith(" 0")
+    assert python(VALIDATE, cwd=installed, NUMBA_CACHE_DIR=str(tmp_path / "scratch")).endswith(" 1")
 
 
 def read_only(folder):

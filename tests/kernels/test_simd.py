@@ -106,9 +106,9 @@ def test_without_the_compiler_each_way_in_names_the_cause(tmp_path):
 
 
 @pytest.mark.parametrize("ours_first", [True, False])
-def test_a_users_functions_and_ours_compile_in_either_order(tmp_path, ours_first):
+def test_a_users_functions_and_ours_compile_in_either_order(installed, ours_first):
     prelude = "import numba, numpy as np\n"
     theirs = "assert numba.njit(lambda values: (np.sort(values) * 2 + 1).sum())(np.arange(3.0)) == 9\n"
     ours = VALIDATE + "from mmc_fast.loops.entries import for_python; for_python(4)\n"
     code = prelude + (ours + theirs if ours_first else theirs + ours)
-    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)) == f"{ALL_ZERO} 0"
+    assert python(code, cwd=installed) == f"{ALL_ZERO} 0"

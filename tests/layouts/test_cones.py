@@ -4,10 +4,9 @@ import awkward as ak
 import pytest
 import vector
 from spin_support import phasor
-from support import read, write
+from support import layout_text, read, write
 
 from mmc_fast import Status, reconstruct
-from mmc_fast.layouts.schema import builtin_layouts
 
 PION = 0.13957
 MUON = {"PT": 35.0, "Eta": 0.4, "Phi": 0.1, "Charge": -1, "D0": 0.04, "DZ": -0.06, "ErrorD0": 0.02, "ErrorDZ": 0.03}
@@ -86,5 +85,5 @@ def test_what_no_hadronic_decay_gives_is_never_chosen(command, tmp_path):
     ],
 )
 def test_a_wrong_layout(command, tmp_path, old, new, message):
-    (tmp_path / "mine.toml").write_text(builtin_layouts()["delphes-eflow"].text.replace(old, new))
+    (tmp_path / "mine.toml").write_text(layout_text("delphes-eflow").replace(old, new))
     assert message in results(command, tmp_path, ([PRONG], [GAMMA]), code=2, layout="mine.toml")

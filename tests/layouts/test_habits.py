@@ -94,7 +94,7 @@ def test_a_listed_negative_code_and_an_unlisted_one(run_with):
 
 def test_codes_for_the_decay_mode(run_with, tmp_path):
     sample = higgs(3) | {"tau2_pdg_id": np.full(3, 15), "tau2_decay_mode": np.array([3, -1, 8])}
-    layout = (CASES.parent / "release1" / "layout.toml").read_text().replace("version = 1", "")
+    layout = (CASES.parent / "releases" / "1" / "layout.toml").read_text().replace("version = 1", "")
     layout = layout.replace('"tau2_decay_mode?"', '{ column = "tau2_decay_mode", codes = { 1 = 0, 3 = 10 } }')
     written = run_with(write(tmp_path / "in.root", sample), layout, "--method", "paper")
     expected = scan(sample | {"tau2_decay_mode": [10, 0, -1]}, method="paper", met_sigma=15)

@@ -5,13 +5,25 @@ import json
 import awkward as ak
 import numpy as np
 import pytest
-from support import CASES, NATIVE, arguments, higgs, mutau, nanoaod, polar_met, read, scan, take, toy_pairs, write
-
-from mmc_fast.layouts.schema import builtin_layouts
+from support import (
+    CASES,
+    NATIVE,
+    arguments,
+    higgs,
+    layout_text,
+    mutau,
+    nanoaod,
+    polar_met,
+    read,
+    scan,
+    take,
+    toy_pairs,
+    write,
+)
 
 SAMPLE = {name: mutau(200)[name] for name in NATIVE}
 LEGS = ("tau1_pt", "tau1_mass", "tau2_pt", "tau2_mass")
-NATIVE_LAYOUT = builtin_layouts()["native"].text
+NATIVE_LAYOUT = layout_text("native")
 
 
 def in_mev(*names, sample=SAMPLE):

@@ -187,7 +187,7 @@ def test_variations_equal_changed_inputs():
     reversed_impact = {f"ip_{axis}": -sample[f"tau1_ip_{axis}"] for axis in "xyz"}
     variations = {
         "photons": Variation(tau2={"product_pt": softer}),
-        "moved": Variation(tau1=reversed_impact, met={"pv_x": sample["pv_x"] + 1e-3}),
+        "moved": Variation(tau1=reversed_impact, primary_vertex={"x": sample["pv_x"] + 1e-3}),
         "scaled": Variation(scale2=1.3),
     }
     gain = 0.3 * sample["tau2_pt"] * np.exp(1j * sample["tau2_phi"])

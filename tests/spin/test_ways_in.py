@@ -4,12 +4,11 @@ import awkward as ak
 import numpy as np
 import pytest
 from spin_support import COVARIANCE, HIGGS_CP, PARENTS, SPIN, decays, lists, nanoaod_v15, phasor, spins, without
-from support import HIGGS, ROOT, mutau, nanoaod, polar_met, read, record, take, write
+from support import HIGGS, ROOT, layout_text, mutau, nanoaod, polar_met, read, record, take, write
 
 import mmc_fast
 from mmc_fast import InputError, Status
 from mmc_fast.kernels.spin.products import summarise
-from mmc_fast.layouts.schema import builtin_layouts
 from mmc_fast.model.decays import PRODUCT_FIELDS
 
 FLAGS = ["--outputs", "spin", "--parent-mass", 125]
@@ -88,7 +87,7 @@ def test_a_layout_in_mm_and_mev(command, tmp_path, sample):
         columns[name] = columns[name] * (10 if is_length else 1000 if is_energy else 1) ** (2 if "cov" in name else 1)
     run = ["run", write(tmp_path / "in.parquet", columns), "-o", "out.parquet", *FLAGS, "--units", "MeV", "--overwrite"]
     assert 'length_units = "mm"' in command(*run, code=2).err
-    (tmp_path / "mm.toml").write_text('length_units = "mm"\n' + builtin_layouts()["native"].text)
+    (tmp_path / "mm.toml").write_text('length_units = "mm"\n' + layout_text("native"))
     assert "look wrong" not in command(*run, "--layout", "mm.toml").err
     np.testing.assert_allclose(phasor(results(tmp_path / "out.parquet")), phasor(spins(sample)), atol=0.02)
 
@@ -141,7 +140,7 @@ def test_higgsdna(command, tmp_path):
 def test_variations_of_a_list_and_of_the_vertex(command, tmp_path, sample):
     columns = nanoaod_v15(sample)
     softer = columns["TauProd_pt"] * ak.where(columns["TauProd_pdgId"] == 22, np.float32(0.9), np.float32(1))
-    varied = ["--vary", "down:tau2.product_pt=TauProd_ptDown,met.pv_x=PV_x"]
+    varied = ["--vary", "down:tau2.product_pt=TauProd_ptDown,primary_vertex.x=PV_x"]
     path = write(tmp_path / "in.root", columns | {"TauProd_ptDown": softer})
     command("run", path, "-o", "varied.root", "--channel", "mt", *FLAGS, *varied)
     path = write(tmp_path / "changed.root", without(columns, "PVBS_x") | {"TauProd_pt": softer})

@@ -1,161 +1,187 @@
-"""Read CSV. Cells are read as text and typed once the whole file has been seen, so no chunk can disagree."""
+"""Read CSV in one pass. Arrow gives the cells as text, and each column gets the narrowest type that holds them."""
 
 import contextlib
 import functools
-import io
 import json
 import os
 import re
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from mmc_fast.common.documents import parse_json
-from mmc_fast.files.changes import ReopenedFile
+from mmc_fast.common.documents import read_json
 from mmc_fast.files.columns import Chunk, StoredColumn
-from mmc_fast.files.csv.dialect import LONGEST_ROW, check_rows, find_dialect, too_long
-from mmc_fast.files.csv.survey import ColumnSurvey
+from mmc_fast.files.csv.header import find_header
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import Table, record_path, sliced
-from mmc_fast.files.text import DECIMAL_COMMA, decode, encoding_of, not_unicode
+from mmc_fast.files.table import Table, sliced
 
-START_BYTES = 1 << 18
+BLOCK = 1 << 20  # bytes, and so the limit for a row
+TYPES = (pa.int64(), pa.uint64(), pa.float64(), pa.string())  # in order of preference
+CODE = r"^(0\d+|-?\d{16,})$"  # such as 007, which a float would not give back
 COMMENT = re.compile(r"#(\s|$)")
 
 
 class CsvTable(Table):
     ignores_case = True
-    can_seek = False
+    states_its_rows = False
 
     def __init__(self, source: Source, *, compressed: bool) -> None:
         super().__init__(source)
-        self._stored_file, self._compressed = ReopenedFile(source), compressed
-        with self._stream() as stream:
-            start = stream.read(START_BYTES)
-        whole, self._encoding = len(start) < START_BYTES, encoding_of(start)
-        self._dialect = find_dialect(decode(start, source.path, whole=whole), source.path, whole=whole)
-        self.columns = self._dialect.names
-
-    @property
-    def rows(self) -> int:
-        return self._survey[self.columns[0]].rows
-
-    def record(self) -> str | None:
-        path = record_path(Path(self.source.path))
-        if self.source.remote or not path.exists():
-            return None
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):  # it may be anyone's file
-            beside = parse_json(path.read_bytes())
-            if beside["bytes"] == os.path.getsize(self.source.path):
-                return json.dumps(beside["record"])
-        return None
-
-    @contextlib.contextmanager
-    def _stream(self) -> Iterator[pa.NativeFile]:
-        with self._stored_file.open() as file:
-            yield pa.input_stream(file, compression="gzip" if self._compressed else None)
-
-    def _text(self) -> Iterator[dict[str, pa.Array]]:
-        """The cells, with null for an empty one, and without empty rows and comments."""
-        misshapen = []
-
-        def skip_if_blank(row: Any) -> str:
-            if row.text.strip(f' \t"\x1a{self._dialect.delimiter}') and not COMMENT.match(row.text):
-                misshapen.append(row)
-            return "error" if misshapen else "skip"
-
-        encoding = "utf8" if self._encoding.startswith("utf-8") else self._encoding
-        skipped = self._dialect.header_lines
-        read = csv.ReadOptions(
-            use_threads=False, block_size=LONGEST_ROW, skip_rows=skipped, column_names=self.columns, encoding=encoding
-        )
-        parse = csv.ParseOptions(
-            delimiter=self._dialect.delimiter, newlines_in_values=True, invalid_row_handler=skip_if_blank
-        )
-        convert = csv.ConvertOptions(
-            column_types=dict.fromkeys(self.columns, pa.string()), null_values=[""], strings_can_be_null=True
-        )
-        try:
-            with self._stream() as stream:
-                for batch in csv.open_csv(stream, read, parse, convert):
-                    filled = (pc.not_equal(pc.utf8_trim_whitespace(column), "").fill_null(False) for column in batch)
-                    yield dict(zip(self.columns, batch.filter(functools.reduce(pc.or_, filled)).columns, strict=True))
-        except pa.ArrowInvalid as error:
-            self._check_rows()
-            if "straddl" in str(error):
-                raise too_long(self.source.path) from error
-            if misshapen:
-                row = misshapen[0]
-                raise FileError(
-                    f"cannot read {self.source.path}: row {row.number} has {row.actual_columns} cells where the header"
-                    f" has {row.expected_columns} ({row.text[:60]!r}); mend or delete it, or the file is truncated"
-                ) from error
-            if "UTF8" in str(error):
-                raise not_unicode(self.source.path, str(error)) from error
-            if "Empty CSV" not in str(error) and "skip initial" not in str(error):  # a header and no rows
-                raise
-
-    def _check_rows(self) -> None:
-        with self._stream() as stream, io.TextIOWrapper(stream, self._encoding, "replace", newline="") as lines:
-            check_rows(lines, self._dialect, self.source.path)
-
-    def _plain_numbers(self, text: pa.Array) -> pa.Array:
-        """The cells spelt as Arrow parses numbers. With decimal commas, "1.234" is ambiguous, and is left no number."""
-        text = pc.utf8_ltrim(pc.replace_substring(pc.utf8_trim_whitespace(text), "\N{MINUS SIGN}", "-"), "+")
-        if self._dialect.decimal_comma:
-            text = pc.if_else(pc.match_substring(text, "."), pc.binary_join_element_wise(text, "?", ""), text)
-            text = pc.if_else(pc.match_substring_regex(text, DECIMAL_COMMA), pc.replace_substring(text, ",", "."), text)
-        return pc.if_else(pc.equal(text, ""), None, text)
+        self._compression = "gzip" if compressed else None
+        self._types: dict[str, pa.DataType] = {}
+        with source.reading():
+            with self._stream() as (stream, size):
+                self._header = find_header(stream.read(BLOCK), source.path)
+            self.columns = self._header.names
+            with contextlib.closing(self._blocks()) as blocks:
+                self._first = next(blocks, pa.record_batch({name: pa.array([], pa.string()) for name in self.columns}))
+        self.expected_rows = len(self._first) * max(size * (3 if compressed else 1), BLOCK) // BLOCK
 
     @functools.cached_property
-    def _survey(self) -> dict[str, ColumnSurvey]:
-        surveys = {name: ColumnSurvey() for name in self.columns}
+    def rows(self) -> int:  # type: ignore[override]
         with self.source.reading():
-            for block in self._text():
-                for name, text in block.items():
-                    if text.nbytes > LONGEST_ROW and pc.max(pc.binary_length(text)).as_py() > LONGEST_ROW:
-                        self._check_rows()
-                        raise too_long(self.source.path)
-                    surveys[name].add(text, self._plain_numbers(text))
-            if any(survey.has_line_breaks for survey in surveys.values()):
-                self._check_rows()
-        return surveys
+            return sum(map(len, self._blocks()))
 
-    def nullable(self, name: str) -> bool:
-        return self._survey[name].has_gaps
+    def record(self) -> str | None:
+        beside = {} if self.source.url else read_json(f"{self.source.path}.json")
+        is_its_own = "record" in beside and beside.get("bytes") == os.path.getsize(self.source.path)
+        return json.dumps(beside["record"]) if is_its_own else None
 
-    def oddities(self, names: Sequence[str]) -> list[str]:
-        strays = {name: stray for name in names if (stray := self._survey[name].stray_text)}
-        if not strays:
-            return []
-        listing = ", ".join(f"{name} has {cell[:40]!r} in row {row}" for name, (row, cell) in list(strays.items())[:3])
-        return [
-            f"{self.source.path} has text among its numbers ({listing}), as a row of units or totals would give."
-            " Such a column is carried as text, and an event that needs such a cell is flagged"
-        ]
+    def can_read(self, name: str) -> bool:
+        return "\N{REPLACEMENT CHARACTER}" not in name
 
     def numbers(self, column: StoredColumn, *, exact: bool = False) -> Numbers:
         is_text = isinstance(column, pa.StringArray)
-        return super().numbers(self._plain_numbers(column) if is_text else column, exact=exact)
+        return super().numbers(self._spelt_plainly(column) if is_text else column, exact=exact)
 
-    def _chunks(self, names: list[str], size: int, rows: range, threads: int) -> Iterator[Chunk]:
-        types = {name: self._survey[name].type for name in names}
-        for block in self._text():
-            typed = {
-                name: block[name] if types[name] == pa.string() else self._plain_numbers(block[name]).cast(types[name])
-                for name in names
-            }
-            yield from sliced(typed, size, rows)
-            length = len(typed[names[0]])
-            rows = range(rows.start - length, rows.stop - length)
-            if rows.stop <= 0:
+    @contextlib.contextmanager
+    def _stream(self) -> Iterator[tuple[pa.NativeFile, int]]:
+        """Yield the text's bytes, and the file's size."""
+        source = self.source
+        with source.open(block_size=0) if source.url else pa.OSFile(os.fsencode(source.path)) as file:
+            size = file.size if source.url else file.size()
+            yield pa.input_stream(file, self._compression, buffer_size=BLOCK if source.url else None), size or BLOCK
+
+    def _blocks(self) -> Generator[pa.RecordBatch]:
+        """Yield the cells as text, with null for an empty one, and without empty rows and comments."""
+        header, misshapen = self._header, list[Any]()
+
+        def skip_if_blank(row: Any) -> str:
+            if row.text.strip(f' \t"\x1a{header.delimiter}') and not COMMENT.match(row.text):
+                misshapen.append(row)
+            return "error" if misshapen else "skip"
+
+        read = csv.ReadOptions(
+            use_threads=False, block_size=BLOCK, skip_rows=header.line, column_names=self.columns, encoding=header.codec
+        )
+        parse = csv.ParseOptions(delimiter=header.delimiter, newlines_in_values=True, invalid_row_handler=skip_if_blank)
+        types = dict.fromkeys(self.columns, pa.string())
+        convert = csv.ConvertOptions(check_utf8=False, column_types=types, null_values=[""], strings_can_be_null=True)
+        line = header.line + 1
+        try:
+            with self._stream() as (stream, _):
+                for block in csv.open_csv(stream, read, parse, convert):
+                    self._check_quotes(block, line)
+                    line += len(block)
+                    if all(column.null_count for column in block):
+                        block = block.filter(functools.reduce(pc.or_, map(pc.is_valid, block)))
+                    yield block
+        except pa.ArrowInvalid as error:
+            if "straddl" in str(error):
+                raise self._fault(f"line {line} opens a quote that does not close, or is longer than 1 MiB") from error
+            for row in misshapen:
+                cells = f"{row.actual_columns} cells where the header has {row.expected_columns} ({row.text[:60]!r})"
+                raise self._fault(f"row {row.number} has {cells}, as if cut short or with an open quote") from error
+            if "Empty CSV" not in str(error) and "skip initial" not in str(error):  # a header and no rows
+                raise
+
+    def _check_quotes(self, block: pa.RecordBatch, line: int) -> None:
+        """Raise for a cell with a line break and a whole row's delimiters. Arrow lets an open quote swallow rows."""
+        for cells in block:
+            if cells.buffers()[2] is not None and re.search(b"[\r\n]", cells.buffers()[2]):
+                is_wide = pc.greater_equal(pc.count_substring(cells, self._header.delimiter), len(self.columns) - 1)
+                for row in pc.indices_nonzero(is_wide).to_pylist():
+                    raise self._fault(f"line {line + row} opens a quote that would swallow the rows below it")
+
+    def _fault(self, problem: str) -> FileError:
+        return FileError(f"cannot read {self.source.path}: {problem}; mend or delete it")
+
+    def _spelt_plainly(self, cells: pa.Array) -> pa.Array:
+        """Return the cells as Arrow parses numbers. With decimal commas, "1.234" is ambiguous, and so no number."""
+        cells = pc.utf8_trim_whitespace(cells)
+        cells = pc.utf8_ltrim(pc.replace_substring(cells, "\N{MINUS SIGN}", "-"), "+")
+        if self._header.has_decimal_commas:
+            cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
+        return pc.if_else(pc.equal(cells, ""), None, cells)
+
+    def _typed(self, name: str, cells: pa.Array) -> pa.Array:
+        """Return the cells in the narrowest type that holds them, and those that were read before."""
+        before = self._types.get(name)
+        if before not in (None, pa.string()) and not self._header.has_decimal_commas:
+            with contextlib.suppress(pa.ArrowInvalid):  # nearly all go this way
+                return _cast(cells, before)
+        try:
+            cells.validate(full=True)
+        except pa.ArrowInvalid as error:
+            raise FileError(f"cannot read {self.source.path}: {name} is not UTF-8 text; save it as UTF-8") from error
+        if before == pa.string():
+            return cells
+        column = _narrowest(self._spelt_plainly(cells), TYPES[TYPES.index(before or TYPES[0]) :])
+        if before not in (None, column.type):
+            self.widened.add(name)
+        self._types[name] = column.type
+        return cells if column.type == pa.string() else column
+
+    def _edges(self, names: list[str]) -> Iterable[int]:
+        return ()
+
+    def _chunks(self, names: list[str], size: int, rows: range) -> Iterator[Chunk]:
+        self._empty(names)
+        start = 0
+        for blocks in _gathered((block.select(names) for block in self._blocks()), size):
+            table = pa.concat_batches(blocks)
+            yield from sliced({name: self._typed(name, table[name]) for name in names}, len(table), rows, start)
+            start += len(table)
+            if start >= rows.stop:
                 return
 
     def _empty(self, names: list[str]) -> Chunk:
-        return {name: pa.array([], self._survey[name].type) for name in names}
+        for name in names:
+            if name not in self._types:
+                self._typed(name, self._first[name])
+        return {name: pa.nulls(0, self._types[name]) for name in names}
+
+
+def _gathered(blocks: Iterable[pa.RecordBatch], size: int) -> Iterator[list[pa.RecordBatch]]:
+    """Yield the blocks in groups of `size` rows."""
+    group, room = list[pa.RecordBatch](), size
+    for block in blocks:
+        while len(block) >= room:
+            yield [*group, block[:room]]
+            group, block, room = [], block[room:], size
+        group.append(block)
+        room -= len(block)
+    if room < size:
+        yield group
+
+
+def _narrowest(cells: pa.Array, types: Sequence[pa.DataType]) -> pa.Array:
+    for kind in types:
+        if kind == pa.float64() and kind != types[0] and pc.any(pc.match_substring_regex(cells, CODE)).as_py():
+            break
+        with contextlib.suppress(pa.ArrowInvalid):
+            return _cast(cells, kind)
+    return cells
+
+
+def _cast(cells: pa.Array, kind: pa.DataType) -> pa.Array:
+    if pa.types.is_integer(kind):
+        with_a_zero = cells.filter(pc.starts_with(cells, "0"))
+        if pc.any(pc.not_equal(with_a_zero, "0")).as_py():
+            raise pa.ArrowInvalid("a number would lose its leading zero")
+    return cells.cast(kind)

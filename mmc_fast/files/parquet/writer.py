@@ -1,97 +1,85 @@
 """Write a Parquet file, with a checksum on each page."""
 
-import functools
-import io
-from pathlib import Path
-from types import MappingProxyType
+import contextlib
+import json
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from mmc_fast.common.documents import parse_json
 from mmc_fast.files.columns import UNKNOWN_TO_AWKWARD, Chunk, StoredColumn, to_arrow
-from mmc_fast.files.parquet.schema import arrow_schema
-from mmc_fast.files.parquet.splice import RowGroup, SplicedFile, row_group
-from mmc_fast.files.table import PLAIN_WAY_NOTICE, Encode, Schema, Writer
+from mmc_fast.files.table import RECORD_NAME
+from mmc_fast.files.writer import Schema, Writer
 
-CODECS = {"zstd": "zstd", "zlib": "gzip", "lz4": "lz4", "none": "none"}
 LARGEST_DICTIONARY = 1 << 30  # bytes
 
 
-class ParquetWriter(Writer[RowGroup | pa.Table]):
-    compressions = MappingProxyType(CODECS)
-
-    def __init__(self, path: Path, schema: Schema) -> None:
-        super().__init__(path, schema)
-        arrow = arrow_schema(schema)
-        self._stream = path.open("wb")
-        if self.compresses_apart(schema):
-            self._file = SplicedFile(self._stream, arrow)
-        else:
-            self.note(PLAIN_WAY_NOTICE.format(f"pyarrow {pa.__version__}"))
-            self._file = pq.ParquetWriter(self._stream, arrow, **_options(arrow, schema.compression))
+class ParquetWriter(Writer):
+    def __init__(self, file: BinaryIO, schema: Schema) -> None:
+        super().__init__(file, schema)
+        self._schema = _arrow_schema(schema)
+        self._file = pq.ParquetWriter(
+            file,
+            self._schema,
+            compression="gzip" if schema.compression == "zlib" else schema.compression or "zstd",
+            # Only a dictionary keeps the order of categories. One of floats would fill up in every row group.
+            use_dictionary=[leaf.path for leaf in _leaves(self._schema) if leaf.physical_type == "BYTE_ARRAY"],
+            dictionary_pagesize_limit=LARGEST_DICTIONARY,
+            data_page_version="1.0",  # fastparquet cannot read lists from the later pages
+            write_page_checksum=True,
+        )
 
     @staticmethod
     def can_hold(column: StoredColumn) -> bool:
         try:
-            pq.ParquetWriter(pa.BufferOutputStream(), pa.schema({"column": to_arrow(column).type})).close()
+            _leaves(pa.schema({"column": to_arrow(column).type}))
         except UNKNOWN_TO_AWKWARD:
             return False
         return True
 
-    @classmethod
-    def compresses_apart(cls, schema: Schema) -> bool:
-        return _can_splice(schema.compression)
-
-    @classmethod
-    def encoder(cls, schema: Schema) -> Encode[RowGroup | pa.Table]:
-        arrow = arrow_schema(schema)
-        if not cls.compresses_apart(schema):
-            return functools.partial(_table, arrow)
-        options = _options(arrow, schema.compression)
-        return lambda chunk: row_group(_table(arrow, chunk), options)
-
-    def append(self, encoded: RowGroup | pa.Table) -> None:
-        if isinstance(encoded, RowGroup):
-            self._file.append(encoded)
-        else:
-            self._file.write_table(encoded, max(len(encoded), 1))
+    def write(self, chunk: Chunk) -> None:
+        table = pa.table([to_arrow(chunk[name]) for name in self._schema.names], schema=self._schema)
+        self._file.write_table(table, max(len(table), 1))
 
     def close(self) -> None:
-        with self._stream:
-            super().close()
+        self._file.close()
 
 
-def _table(schema: pa.Schema, chunk: Chunk) -> pa.Table:
-    return pa.table([to_arrow(chunk[name]) for name in schema.names], schema=schema)
+def _leaves(schema: pa.Schema) -> pq.ParquetSchema:
+    empty = pa.BufferOutputStream()
+    pq.ParquetWriter(empty, schema).close()
+    return pq.ParquetFile(empty.getvalue()).schema
 
 
-def _options(schema: pa.Schema, compression: str | None) -> dict[str, object]:
-    """The keywords for Arrow's writer."""
-    pq.ParquetWriter(empty := pa.BufferOutputStream(), schema).close()
-    leaves = pq.ParquetFile(empty.getvalue()).schema
-    return {
-        "compression": CODECS[compression or "zstd"],
-        # Only a dictionary keeps the order of categories. One of floats would fill up in every row group.
-        "use_dictionary": [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"],
-        "dictionary_pagesize_limit": LARGEST_DICTIONARY,
-        "data_page_version": "1.0",  # fastparquet cannot read lists from the later pages
-        "write_page_checksum": True,
-        "write_page_index": False,  # it would hold more offsets
-    }
+def _arrow_schema(schema: Schema) -> pa.Schema:
+    """Return the output's fields, with what the input's metadata says about the columns that are kept."""
+    stored = schema.metadata_from or pa.schema([])
+    metadata = {field.name: _lasting(field.metadata) for field in stored if field.metadata}
+    fields = [
+        pa.field(name, to_arrow(column).type, name in schema.nullable, metadata.get(name) or None)
+        for name, column in schema.empty.items()
+    ]
+    return pa.schema(fields, {RECORD_NAME: schema.record} | _pandas_metadata(stored, fields))
 
 
-@functools.cache
-def _can_splice(compression: str | None) -> bool:
-    """Whether a small spliced file has the very bytes that this release of Arrow writes by itself."""
-    table = pa.table({"number": [0.5, None], "text": ["a", "b"], "lists": [[1, 2], []]})
-    options, ours, arrows = _options(table.schema, compression), io.BytesIO(), io.BytesIO()
-    try:
-        spliced = SplicedFile(ours, table.schema)
-        with pq.ParquetWriter(arrows, table.schema, **options) as file:
-            for group in (table, table[:0], table[:1]):
-                file.write_table(group)
-                spliced.append(row_group(group, options))
-        spliced.close()
-    except Exception:  # a footer of another form may raise anything
-        return False
-    return ours.getvalue() == arrows.getvalue()
+def _lasting(metadata: dict[bytes, bytes]) -> dict[bytes, bytes]:
+    """A field's metadata, such as its unit. awkward's and Parquet's own hold only for the whole input."""
+    if any(b"awkward" in key or value == b"awkward" for key, value in metadata.items()):
+        return {}
+    return {key: value for key, value in metadata.items() if not key.startswith(b"PARQUET:")}
+
+
+def _pandas_metadata(stored: pa.Schema, fields: list[pa.Field]) -> dict[str, str]:
+    """The dtypes of pandas. Without them, it would read integers that have a gap as floats."""
+    is_categorical = {field.name: pa.types.is_dictionary(field.type) for field in fields}
+    with contextlib.suppress(KeyError, TypeError, ValueError):  # it may be absent, or anyone's text
+        described = parse_json((stored.metadata or {})[b"pandas"])
+        columns = [
+            column
+            for column in described["columns"]
+            if is_categorical.get(column["name"]) == (column["pandas_type"] == "categorical")
+        ]
+        if columns:
+            return {"pandas": json.dumps(described | {"columns": columns, "index_columns": [], "column_indexes": []})}
+    return {}

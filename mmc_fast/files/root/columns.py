@@ -1,33 +1,37 @@
 """What a column becomes in a TTree: the name, the type and the values of its branch."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Mapping
 
 import awkward as ak
 import numpy as np
 
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import (
-    PLAIN_LEAVES,
-    StoredColumn,
-    allows_gaps,
-    plain_numbers,
-    to_awkward,
-    type_of,
-)
+from mmc_fast.files.columns import PLAIN_LEAVES, StoredColumn, allows_gaps, plain_numbers, to_awkward, type_of
 
 
-def branch_names(names: Iterable[str]) -> dict[str, str]:
-    """The branch's name for each column. Brackets must go, so weight[0] becomes weight_0."""
+def _free_name(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def branch_names(names: Collection[str]) -> dict[str, str]:
+    """Return the branch's name for each column. Brackets must go, so weight[0] becomes weight_0."""
     branches = {name: name for name in names}
-    taken = set(branches)
-    for name in branches:
-        if (plain := re.sub(r"[][]", "_", name.replace("][", "_").removesuffix("]"))) != name:
-            while plain in taken:
-                plain += "_"
-            branches[name] = plain
-            taken.add(plain)
+    for name in filter(re.compile(r"[][]").search, names):
+        plain = re.sub(r"[][]", "_", name.replace("][", "_").removesuffix("]"))
+        branches[name] = _free_name(plain, branches.values())
     return branches
+
+
+def counter_names(types: Mapping[str, object], stored: Mapping[str, str]) -> dict[str, str]:
+    """Return the branch with the lengths of each one's lists: the input's, or one whose name means nothing else."""
+    counters: dict[str, str] = {}
+    for name, kind in types.items():
+        if isinstance(kind, ak.types.ListType):
+            counters[name] = stored.get(name) or _free_name(f"n{name}", {*types, *stored.values(), *counters.values()})
+    return counters
 
 
 def branch_type(column: StoredColumn) -> np.dtype | ak.types.Type | None:

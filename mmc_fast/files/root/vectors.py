@@ -7,8 +7,6 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from mmc_fast.files.faults import Damage
-
 COORDINATES = {
     "PtEtaPhiM4D": ("fPt", "fEta", "fPhi", "fM"),
     "PtEtaPhiE4D": ("fPt", "fEta", "fPhi", "fE"),
@@ -49,7 +47,7 @@ class PackedVectors(NamedTuple):
         rows = branch.array(as_bytes, start, stop)
         vectors = ak.to_numpy(ak.flatten(rows)).view(self.dtype)
         if (vectors["bytes"] != COUNTED + self.dtype.itemsize - 4).any():
-            raise Damage(f"the vectors in {branch.name} are not laid out as ROOT::Math's")
+            raise ValueError(f"the vectors in {branch.name} are not laid out as ROOT::Math's")
         names = (self.dtype.names or ())[2:]
         records = ak.zip({"fCoordinates": ak.zip({n: vectors[n].astype(vectors[n].dtype.name) for n in names})})
         return ak.unflatten(records, ak.num(rows) // self.dtype.itemsize) if self.in_lists else records

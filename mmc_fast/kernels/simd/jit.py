@@ -19,8 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they count no references. Nothing may reorder sums, so there is no fastmath.
 C_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-OPTIONS = C_OPTIONS | {"no_cfunc_wrapper": True}
-HELPER_OPTIONS = OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+OPTIONS: dict[str, Any] = C_OPTIONS | {"no_cfunc_wrapper": True}
+HELPER_OPTIONS: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
 IS_DISABLED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 

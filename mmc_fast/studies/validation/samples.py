@@ -64,7 +64,7 @@ def recipes(events: int) -> list[dict[str, Recipe]]:
 
 
 def _stored_recipe(path: Path) -> object:
-    return (read_record(path) or {}).get("simulate")
+    return read_record(path).get("simulate")
 
 
 def _make(group: dict[str, Recipe], targets: dict[str, Target]) -> None:

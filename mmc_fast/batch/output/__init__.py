@@ -1,1 +1,0 @@
-"""Where the outputs of a run go, how they are merged, and which of them are finished."""

@@ -1,0 +1,43 @@
+"""A missing value stays in its own row, wherever a chunk starts."""
+
+import awkward as ak
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from pyarrow import csv
+from support import arguments, higgs, mutau, nanoaod, read, scan
+
+import mmc_fast
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "csv"])
+def test_in_a_column_of_numbers(tmp_path, suffix):
+    sample, missing = higgs(40), np.arange(40) % 7 == 3
+    table = pa.table(sample | {"met_x": pa.array(sample["met_x"], mask=missing)})
+    (pq.write_table if suffix == "parquet" else csv.write_csv)(table, tmp_path / f"in.{suffix}")
+    mmc_fast.run(tmp_path / f"in.{suffix}", tmp_path / "out.root", chunk_size=9)
+    expected = np.where(missing, np.nan, scan(sample)["mass"])
+    np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], expected)
+
+
+def test_in_lists(tmp_path):
+    sample, rows = mutau(40), np.arange(40)
+    columns = {name: ak.to_arrow(column, extensionarray=False) for name, column in nanoaod(sample).items()}
+    for name in (name for name in columns if name.startswith("Muon_")):
+        lists = [None if row % 7 == 3 else each for row, each in enumerate(columns[name].to_pylist())]
+        columns[name] = pa.array(lists, pa.list_(columns[name].type.value_type))
+    pts = [[None] if row % 11 == 1 else each for row, each in enumerate(columns["Muon_pt"].to_pylist())]
+    pq.write_table(pa.table(columns | {"Muon_pt": pa.array(pts, columns["Muon_pt"].type)}), tmp_path / "in.parquet")
+    mmc_fast.run(tmp_path / "in.parquet", tmp_path / "out.root", channel="mt", chunk_size=9, min_delta_r=0)
+    expected = np.where((rows % 7 == 3) | (rows % 11 == 1) | (rows % 5 == 4), np.nan, scan(sample)["mass"])
+    np.testing.assert_allclose(read(tmp_path / "out.root")["mmc_mass"], expected, rtol=1e-3)
+
+
+def test_in_a_slice_of_a_polars_column():
+    polars = pytest.importorskip("polars")
+    tau1, tau2, met = arguments(sample := higgs(3))
+    pts = polars.Series([1.0, None, *tau1["pt"][1:].tolist()])[1:]
+    masses = ak.to_list(mmc_fast.reconstruct(tau1 | {"pt": pts}, tau2, met)["mass"])
+    assert masses[1:] == scan(sample)["mass"][1:].tolist()
+    assert masses[0] is None or np.isnan(masses[0])
