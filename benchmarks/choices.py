@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mmc_fast.files.sources import Source
-from mmc_fast.kernels.program import PEAK_SEARCH
+from mmc_fast.kernels.program import PEAK_SEARCH, mass_scan
 from mmc_fast.studies.calibration.fit import calibrate, true_decays
 from mmc_fast.studies.simulation.storage import read_samples
 from mmc_fast.studies.validation.measures import auc_and_kept, median_and_width, run
@@ -23,8 +23,10 @@ def main() -> None:
     usual = PEAK_SEARCH["fast"]
     for smoothing in (0.2, usual.smoothing, 0.7, 1.5):
         PEAK_SEARCH["fast"] = usual._replace(smoothing=smoothing)
+        mass_scan.cache_clear()
         describe(f"fast, smoothing {smoothing}")
     PEAK_SEARCH["fast"] = usual
+    mass_scan.cache_clear()
     for variable in ("pt", "p"):
         calibration, _ = calibrate(true_decays(read_samples(SOURCES), variable), variable)
         describe(f"paper, calibrated in {variable}", method="paper", calibration=calibration)

@@ -49,15 +49,7 @@ class Request:
     @classmethod
     def with_settings(cls, settings: Settings, variations: Iterable[str] = ()) -> "Request":
         """Return the mass, and each other calculation that these settings ask for."""
-        for output in settings.outputs:
-            check_choice("output", output, (group for each in CALCULATIONS for group in each.groups))
-        chosen = [each for each in CALCULATIONS if each is MASS or each.outputs(settings)]
-        for other in (each for each in CALCULATIONS if each not in chosen):
-            for name, row in rows_of(other.settings).items():
-                if getattr(settings, name) != row.default:
-                    needed = other.asked_by or f"the output {other.groups[0]!r}"
-                    raise InputError(f"{name} has no effect without {needed}; add that, or drop it")
-        return cls(settings, tuple(chosen), tuple(variations))
+        return _request(settings, tuple(variations), *CALCULATIONS)
 
     def __post_init__(self) -> None:
         nominal = sorted(name for output in self.outputs for name in {output.name, *output.columns})
@@ -122,6 +114,19 @@ class Request:
         return {
             name: _full(results[name], output.dtype, events.count) for output in self.outputs for name in output.columns
         }
+
+
+@functools.lru_cache  # most callers come back with the same settings
+def _request(settings: Settings, variations: tuple[str, ...], *calculations: Calculation) -> Request:
+    for output in settings.outputs:
+        check_choice("output", output, (group for each in calculations for group in each.groups))
+    chosen = [each for each in calculations if each is MASS or each.outputs(settings)]
+    for other in (each for each in calculations if each not in chosen):
+        for name, row in rows_of(other.settings).items():
+            if getattr(settings, name) != row.default:
+                needed = other.asked_by or f"the output {other.groups[0]!r}"
+                raise InputError(f"{name} has no effect without {needed}; add that, or drop it")
+    return Request(settings, tuple(chosen), variations)
 
 
 def _by_key(events: Events) -> dict[tuple[str, str], Column]:

@@ -1,6 +1,7 @@
 """Choose the command, and turn its errors into messages."""
 
 import argparse
+import atexit
 import io
 import logging
 import os
@@ -93,4 +94,15 @@ def program() -> int:
     """Run `main` as a process of its own."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores at start-up
     stop_on_signals()
-    return main()
+    codes = list[int]()
+    atexit.register(_leave, codes)  # before the libraries register theirs, so that it runs after those
+    codes.append(main())
+    return codes[0]
+
+
+def _leave(codes: list[int]) -> None:
+    """End a finished command at once. Python would take a tenth of a small run to unload the libraries."""
+    if codes:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(codes[0])

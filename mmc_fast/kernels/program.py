@@ -98,6 +98,7 @@ def interval_of(settings: Settings) -> Interval:
     return Interval()
 
 
+@functools.lru_cache
 def mass_scan(settings: Settings) -> BlockScan:
     program = Program.of(settings)
     run: Callable[..., None] = _scan_fast

@@ -23,7 +23,7 @@ from mmc_fast.constants import (
 )
 from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels.angles import delta_r2
-from mmc_fast.kernels.simd.jit import helper, kernel
+from mmc_fast.kernels.simd.jit import helper, inlined, kernel
 from mmc_fast.status import Status
 
 MOST_NEGATIVE_MASS = -5.0  # rounding in E² − p² gives small negative masses; below this it is a sentinel
@@ -97,7 +97,7 @@ def _rough_cosh(eta: float) -> float:
     return 2 * half * half - 1
 
 
-@helper
+@inlined
 def _validate_leg(events: np.ndarray, i: int, leg: int, prompt: bool) -> int:
     pt, eta, phi = events[leg + rows.PT, i], events[leg + rows.ETA, i], events[leg + rows.PHI, i]
     mass, particle, mode = (

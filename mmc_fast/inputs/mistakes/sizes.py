@@ -8,11 +8,12 @@ import numpy as np
 
 from mmc_fast.constants import SENTINELS
 from mmc_fast.errors import first_few
-from mmc_fast.inputs.mistakes.evidence import Evidence, Finding
+from mmc_fast.inputs.mistakes.evidence import MOST, Evidence, Finding
 
 MOST_LISTED = 6
 ABSURD = 1e7  # in any unit: such an event is flagged, and says nothing about the others
 PLACEHOLDERS = (*SENTINELS, 99999.0, -99999.0, 999999.0, -999999.0)
+SMALLEST_PLACEHOLDER = min(map(abs, PLACEHOLDERS))
 
 
 class Limits(NamedTuple):
@@ -39,16 +40,23 @@ class Misfit(NamedTuple):
 def outside(subject: str, values: np.ndarray, limits: Limits) -> list[Misfit]:
     """Return the misfit of values of which most lie on one side of the limits, if they do."""
     sizes = abs(values)
-    if not np.count_nonzero((sizes > limits.highest) | ((sizes < limits.lowest) & (sizes > 0))):
+    most_odd = np.count_nonzero(sizes > limits.highest)
+    if limits.lowest:
+        most_odd += np.count_nonzero((sizes < limits.lowest) & (sizes > 0))
+    # If a few values outnumber the odd ones already, all do.
+    if not most_odd or MOST * len(_counted(np.ravel(values)[: 4 * most_odd], limits)) > most_odd:
         return []
-    sizes = _usable_sizes(values)
-    if not limits.may_repeat:
-        sizes = np.unique(sizes)
+    sizes = _counted(values, limits)
     for is_too_large, is_odd in ((True, sizes > limits.highest), (False, sizes < limits.lowest)):
         evidence = Evidence(int(np.count_nonzero(is_odd)), len(sizes), limits.chance)
         if evidence.is_hint:
             return [Misfit(subject, float(np.median(sizes)), is_too_large, limits.can_prove and evidence.is_proof)]
     return []
+
+
+def _counted(values: np.ndarray, limits: Limits) -> np.ndarray:
+    sizes = _usable_sizes(values)
+    return sizes if limits.may_repeat else np.unique(sizes)
 
 
 def typical_size(values: np.ndarray) -> float:
@@ -60,8 +68,9 @@ def typical_size(values: np.ndarray) -> float:
 def _usable_sizes(values: np.ndarray) -> np.ndarray:
     sizes = abs(values)
     is_usable = (sizes > 0) & (sizes < ABSURD)
-    for placeholder in PLACEHOLDERS:
-        is_usable &= values != np.float32(placeholder)
+    if np.count_nonzero((sizes >= SMALLEST_PLACEHOLDER) & (np.rint(sizes) == sizes)):  # few columns have any
+        for placeholder in PLACEHOLDERS:
+            is_usable &= values != np.float32(placeholder)
     return sizes[is_usable]
 
 

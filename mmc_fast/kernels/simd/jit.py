@@ -47,6 +47,11 @@ def helper(function: Function) -> Function:
     return cast(Function, numba.njit(**HELPER_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """Compile a helper as a part of its caller. Otherwise a loop around it is not vectorised if it stores in rows."""
+    return cast(Function, numba.njit(inline="always", **HELPER_OPTIONS)(function))
+
+
 def either_way(function: Function) -> Function:
     """Leave a function as it is for Python, and compile it where compiled code calls it."""
     return cast(Function, register_jitable(**HELPER_OPTIONS)(function))
