@@ -54,7 +54,9 @@ def _on_flat_columns(
             given, columns={at: in_cms_coding(at.field, each, coding) for at, each in given.columns.items()}
         )
     Checks(model, request.settings, request.objects).enforce(given)
-    columns = request.calculate(given, model, allowance(threads).threads)  # the cores are those of the worker
+    if threads is None:  # decided here, as the cores are those of the worker
+        threads = allowance(None).threads if given.count > 1 else 1
+    columns = request.calculate(given, model, threads)
     vectors = {
         output.name + suffix: {each: columns.pop(f"{output.name}_{each}{suffix}") for each in output.components}
         for suffix in request.suffixes

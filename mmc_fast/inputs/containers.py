@@ -40,6 +40,8 @@ def is_lazy(value: object) -> bool:
 
 def is_awkward(value: object) -> bool:
     """Return whether it is an awkward array, eager or lazy, without paying for importing awkward."""
+    if type(value) is np.ndarray:
+        return False
     return is_lazy(value) or ("awkward" in sys.modules and isinstance(value, sys.modules["awkward"].Array))
 
 

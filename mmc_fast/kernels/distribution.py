@@ -25,7 +25,7 @@ def mass_distribution(event: Events, settings: Settings, bins: int | np.ndarray)
     else:
         settings = replace(settings, leg_points=max(settings.leg_points, SMOOTH_LEG_POINTS))
     scanner, status = Scanner(mass_scan(settings), 1), np.zeros(1, np.uint32)
-    scanner.scan(event, 0, status)
+    scanner.scan(event, 0, status, alone=True)
     if status[0] & Status.NO_RESULT:
         raise InputError(f"this event has no mass distribution: {Status(int(status[0])).name}")
     (blur,) = scanner.packed.unpack(out.BLUR, out.BLUR, np.empty(1, np.float32))

@@ -45,15 +45,17 @@ class Scanner:
         at_once = max(ROWS_AT_ONCE // (scan.table_shape[0] * scan.table_shape[1]), 1)
         self.tables = workspace(min(len(self.packed.blocks), at_once), *scan.table_shape, zeroed=False)
 
-    def scan(self, events: Events, start: int, status: np.ndarray) -> None:
-        """Scan len(status) events from `start` on, and fill `status`."""
+    def scan(self, events: Events, start: int, status: np.ndarray, alone: bool = False) -> None:
+        """Scan len(status) events from `start` on, and fill `status`. One event `alone` gets all lanes."""
         scan, packed = self._scan, self.packed
         columns = [events[row[0]][row[1]] if isinstance(row, tuple) else np.asarray(row) for row in scan.inputs]
         packed.fill(columns, start, len(status))
         scan.prepare(scan.program, packed.inputs, status, packed.slots[: len(status)])
         used = packed.pack(status)
+        if alone:
+            packed.blocks[0] = packed.blocks[0, :, :1].copy()
         for first in range(0, used, len(self.tables)):
             tables = self.tables[: used - first]
             blocks, results = (each[first : first + len(tables)] for each in (packed.blocks, packed.results))
-            scan.run(scan.program, blocks, False, tables, results)
+            scan.run(scan.program, blocks, alone, tables, results)
         packed.add_flags(status)

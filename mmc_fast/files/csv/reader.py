@@ -103,7 +103,8 @@ class CsvTable(Table):
     def _check_quotes(self, block: pa.RecordBatch, line: int) -> None:
         """Raise for a cell with a line break and a whole row's delimiters. Arrow lets an open quote swallow rows."""
         for cells in block:
-            if cells.buffers()[2] is not None and re.search(b"[\r\n]", cells.buffers()[2]):
+            text = bytes(cells.buffers()[2] or b"")
+            if b"\n" in text or b"\r" in text:
                 is_wide = pc.greater_equal(pc.count_substring(cells, self._header.delimiter), len(self.columns) - 1)
                 for row in pc.indices_nonzero(is_wide).to_pylist():
                     raise self._fault(f"line {line + row} opens a quote that would swallow the rows below it")
