@@ -1,7 +1,6 @@
 """The table of settings. A row gives a setting its checks, its keyword, its flag and its place in the manual."""
 
 import dataclasses
-import functools
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -92,7 +91,6 @@ def setting(default: object, help: str, **properties: Any) -> Any:
     return dataclasses.field(default=default, metadata={"row": Setting(default, help, **properties)})
 
 
-@functools.cache
 def rows_of(table: type) -> dict[str, Setting]:
     return {field.name: field.metadata["row"] for field in dataclasses.fields(table)}
 

@@ -11,7 +11,7 @@ from mmc_fast.batch.earlier import is_finished
 from mmc_fast.batch.input_plan import Calculated, InputPlan, first_plan
 from mmc_fast.batch.merge import Disagreement, Part, merge
 from mmc_fast.batch.report import FileReport
-from mmc_fast.batch.run_config import RunConfig
+from mmc_fast.batch.run_config import VALUES_IN_A_CHUNK, RunConfig
 from mmc_fast.batch.task import FileTask
 from mmc_fast.batch.workers import CORES_OF_A_WRITER, Workers, outcome
 from mmc_fast.common.messages import inform, note
@@ -24,6 +24,7 @@ Progress = Callable[[float], object]
 
 MOST_NOTICES = 20
 OPENING_BYTES, REMOTE_BYTES = 100_000, 1_000_000_000  # the work of opening a file, and a guess for a remote one
+SPARE_PIECES = 8  # that this process may do while a helper opens the input, if they are small
 FEW_INPUTS = 6  # with no more than these, each is better cut into pieces than left to one worker
 
 
@@ -97,16 +98,15 @@ class Run(contextlib.ExitStack):
     def _calculate(self, task: FileTask, plan: InputPlan) -> Iterator[Calculated]:
         """Yield an input's chunks in order, for the writer in this process."""
         workers, rows = self._workers, 0
-        chunks = plan.calculate(plan.pieces, workers.threads)
+        pieces: Iterator[list[Calculated]] = ([chunk] for chunk in plan.calculate(plan.pieces, workers.threads))
         if plan.can_be_cut and workers.cores > 1:
-            pieces = workers.map(
-                functools.partial(task.piece, plan.fingerprint), plan.pieces, plan.piece, is_bounded=True
-            )
-            chunks = (chunk for piece in pieces for chunk in piece.result())
-        for chunk in chunks:
-            rows += length_of(chunk.columns)
-            yield chunk
-            del chunk  # or it would stay in memory while the next is read
+            work = functools.partial(task.piece, plan.fingerprint)
+            spare = min(SPARE_PIECES, VALUES_IN_A_CHUNK // (max(map(len, plan.pieces)) * len(plan.schema.empty)))
+            pieces = map(Future.result, workers.map(work, plan.pieces, plan.piece, spare))
+        for piece in pieces:
+            rows += sum(length_of(chunk.columns) for chunk in piece)
+            while piece:  # so that no chunk stays in memory while the next is read
+                yield piece.pop(0)
             done = self._done + self._sizes[task.source] * min((rows + 1) / (plan.table.expected_rows + 1), 1)
             self._progress(done / self._total)
             wall = time.perf_counter() - self.clock.seconds - self._started[0]

@@ -94,7 +94,11 @@ class FileTask:
     def piece(self, fingerprint: Document, rows: range, threads: int | None) -> list[Calculated]:
         """Return some rows' results, for the version of the input that the writer has opened."""
         if getattr(_last, "key", None) != self.key:
-            _last.plan, _last.key = self.plan(), self.key
+            if hasattr(_last, "plan"):
+                _last.plan.table.close()
+            _last.key = None  # in case the next fails to open
+            _last.plan = self.plan()
+            _last.key = self.key
         if content_of(_last.plan.fingerprint) != content_of(fingerprint):
             raise self.source.changed()
         return _last.plan.piece(rows, threads)

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import functools
+import math
 import os
 import signal
 import threading
@@ -20,6 +21,7 @@ from mmc_fast.resources import allowance, resident_bytes
 Work: TypeAlias = Callable[[Any, int | None], Any]  # it takes an item, and the threads that it may use
 
 HELPER_SECONDS, HELPER_BYTES = 1.0, 300_000_000  # what it takes to start Python, the libraries and the kernels
+HELPER_GAIN = 0.85  # of the time that is left: to save less, threads do as well
 # Idle threads would spin, and loky would take a wide chunk for a leak.
 HELPER_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 CORES_OF_A_WRITER = 10  # one writer keeps up with no more
@@ -47,17 +49,17 @@ class Workers(contextlib.ExitStack):
     def are_ready(self) -> bool:
         return self.is_cluster or any(start.done() for start in self._helpers)
 
-    def map(self, work: Work, items: Sequence[Any], here: Work, *, is_bounded: bool = False) -> Iterator[Future[Any]]:
+    def map(self, work: Work, items: Sequence[Any], here: Work, spare: float = math.inf) -> Iterator[Future[Any]]:
         """Yield the items' results in order. This process does `here` what helpers have no room for, or fail at.
 
-        With `is_bounded`, only a few results wait for their turn.
+        No more than two results for each worker wait for their turn, and `spare` further ones.
         """
         waiting = collections.deque(items)
         begun = collections.deque[Future[Any]]()
         given_away: dict[Future[Any], Any] = {}
         while waiting or begun:
-            most_ahead = 8 + 2 * (CORES_OF_A_WRITER if self.is_cluster else len(self._helpers))
-            may_begin = bool(waiting) and not (is_bounded and len(begun) >= most_ahead)
+            workers = CORES_OF_A_WRITER if self.is_cluster else len(self._helpers)
+            may_begin = bool(waiting) and len(begun) <= 2 * workers + spare
             if may_begin and self._has_room(begun, len(waiting)):
                 begun.append(self._submit(work, waiting[0]))
                 given_away[begun[-1]] = waiting.popleft()
@@ -94,10 +96,10 @@ class Workers(contextlib.ExitStack):
         growth = max(resident_bytes() - self._resident_before, 0)  # by its first chunks; more wait for the writer
         fitting = allowance(self.threads, HELPER_BYTES + 3 * growth).processes
         processes = int(min(fitting, most_processes, cpu / HELPER_SECONDS))
-        if processes > 1 and (cpu + (processes - 1) * HELPER_SECONDS) / processes < wall:
+        if processes > 1 and (cpu + (processes - 1) * HELPER_SECONDS) / processes < HELPER_GAIN * wall:
             try:
                 self._start_helpers(processes - 1)
-            except (OSError, RuntimeError):  # a system may have no semaphores, or allow no more threads
+            except (OSError, RuntimeError, AttributeError):  # a system may lack semaphores, threads or signal masks
                 self.cores = 1
 
     @deferring_interrupts()  # a pool that is half made cannot be shut down

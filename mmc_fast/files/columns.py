@@ -70,7 +70,8 @@ def to_awkward(column: StoredColumn) -> ak.Array:
 
     kind = with_leaves(column.type, _known_to_awkward)
     if not len(column):
-        return ak.from_arrow(pa.array([], kind))  # awkward fails on the buffers of some other empty arrays
+        # awkward fails on the buffers of some other empty arrays, and `pa.array` would import pandas.
+        return ak.from_arrow(pa.concat_arrays([pa.nulls(0, kind)]))
     if column.offset:  # awkward marks the wrong rows of a slice as missing, so it gets a copy
         column = pa.concat_arrays([column])
     return ak.from_arrow(column if kind == column.type else column.cast(kind))
@@ -153,4 +154,4 @@ def plain_numbers(column: StoredColumn) -> np.ndarray | None:
     import pyarrow as pa
 
     is_number = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
-    return column.to_numpy() if is_number and not column.null_count else None
+    return np.from_dlpack(column) if is_number and not column.null_count else None  # to_numpy would import pandas

@@ -51,7 +51,7 @@ def _plain_lists(column: StoredColumn) -> ak.Array | None:
     is_list = pa.types.is_list(column.type) or pa.types.is_large_list(column.type)
     if not is_list or (content := plain_numbers(column.flatten())) is None:
         return None
-    offsets = column.offsets.to_numpy().astype(np.int64)
+    offsets = np.from_dlpack(column.offsets).astype(np.int64)
     return ak.Array(
         ak.contents.ListOffsetArray(ak.index.Index64(offsets - offsets[0]), ak.contents.NumpyArray(content))
     )

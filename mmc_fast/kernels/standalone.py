@@ -13,7 +13,7 @@ import numpy as np
 from mmc_fast.kernels.outputs import FLAGS
 from mmc_fast.kernels.pack_blocks import NO_RESULT, copy_event
 from mmc_fast.kernels.scanner import BlockScan
-from mmc_fast.kernels.simd.jit import helper
+from mmc_fast.kernels.simd.jit import helper, inlined
 from mmc_fast.kernels.simd.lanes import WIDTH, store
 from mmc_fast.kernels.simd.stack import array_at, on_stack
 
@@ -70,7 +70,7 @@ class Memory(NamedTuple):
     results: np.ndarray
 
 
-@helper
+@inlined
 def scan_on_stack(
     frozen: Frozen,
     read: Callable[..., None],
@@ -105,23 +105,26 @@ def scan_on_stack(
         size = min(count - start, BATCH)
         read(source, start, size, inputs)
         prepare(frozen.program, inputs, status[:size], slots[:size])
-        for i in range(size):
-            event = start + i
-            statuses[event, STATUS_WORD] |= status[i]
-            if status[i] & NO_RESULT:
+        # After the last event, one more turn for each kind empties its block. A second call would double the code.
+        for i in range(size + (frozen.kinds if start + size == count else 0)):
+            if i >= size:
+                kind = i - size
+                is_due = memory.filled[kind] > 0
+            elif status[i] & NO_RESULT:
+                statuses[start + i, STATUS_WORD] |= status[i]
                 for output in range(len(frozen.outputs)):
-                    records[event, frozen.outputs[output, 2]] = np.nan
+                    records[start + i, frozen.outputs[output, 2]] = np.nan
                 continue
-            kind, swapped = slots[i] >> 1, slots[i] & 1
-            lane = memory.filled[kind]
-            memory.events[kind, lane] = 2 * event + swapped
-            copy_event(inputs, i, frozen.orders[swapped], memory.blocks[kind], lane)
-            memory.filled[kind] += 1
-            if memory.filled[kind] == WIDTH:
+            else:
+                statuses[start + i, STATUS_WORD] |= status[i]
+                kind, swapped = slots[i] >> 1, slots[i] & 1
+                lane = memory.filled[kind]
+                memory.events[kind, lane] = 2 * (start + i) + swapped
+                copy_event(inputs, i, frozen.orders[swapped], memory.blocks[kind], lane)
+                memory.filled[kind] += 1
+                is_due = memory.filled[kind] == WIDTH
+            if is_due:
                 _scan_block(frozen, run, memory, kind, records, statuses)
-    for kind in range(frozen.kinds):
-        if memory.filled[kind]:
-            _scan_block(frozen, run, memory, kind, records, statuses)
 
 
 @helper
@@ -135,7 +138,7 @@ def _clear(array: np.ndarray) -> None:
         array.flat[i] = 0
 
 
-@helper
+@inlined
 def _scan_block(
     frozen: Frozen, run: Callable[..., None], memory: Memory, kind: int, records: np.ndarray, statuses: np.ndarray
 ) -> None:

@@ -15,7 +15,7 @@ from mmc_fast.calculations.request import Request
 from mmc_fast.errors import InputError
 from mmc_fast.kernels.engine import InKernels
 from mmc_fast.kernels.scanner import BlockScan
-from mmc_fast.kernels.simd.jit import CFunction, c_function, compiled_once, helper, in_turn, kernel
+from mmc_fast.kernels.simd.jit import CFunction, c_function, compiled_once, helper, in_turn, inlined, kernel
 from mmc_fast.kernels.simd.lanes import WIDTH
 from mmc_fast.kernels.simd.stack import array_at, as_tuple, entry_at, on_stack
 from mmc_fast.kernels.simd.traps import hold_traps, pinned, restore_traps
@@ -113,7 +113,7 @@ def _calculation(scan: BlockScan, setup: Setup) -> Callable[..., None]:
     def calculate(count: int, source: int, results: int, free: int) -> None:
         scan_on_stack(frozen, read, prepare, run, count, source, results, free)
 
-    return helper(calculate)
+    return inlined(calculate)
 
 
 @functools.cache

@@ -128,7 +128,7 @@ def test_grid_settings_take_effect():
     sample = higgs(200)
     converged = scan(sample, method="paper", leg_points=150, met_points=2)["mass"]
     coarse, default = (
-        np.nanmedian(abs(scan(sample, method="paper", leg_points=n)["mass"] / converged - 1)) for n in (12, None)
+        np.nanmedian(abs(scan(sample, method="paper", leg_points=n)["mass"] / converged - 1)) for n in (12, 44)
     )
     assert default < min(coarse / 2, 0.025)
     assert np.isnan(scan(sample, method="paper", met_range=0.5)["mass"]).sum() > 10
@@ -136,5 +136,5 @@ def test_grid_settings_take_effect():
 
 @pytest.mark.parametrize("make", [lambda: higgs(400), lambda: ideal(higgs(400))])
 def test_default_grid_is_converged(make):
-    default, converged = (scan(make(), method="paper", leg_points=n)["mass"] for n in (None, 160))
+    default, converged = (scan(make(), method="paper", **grid)["mass"] for grid in ({}, {"leg_points": 160}))
     assert np.nanquantile(abs(default / converged - 1), 0.95) < 0.02

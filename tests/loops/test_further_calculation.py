@@ -90,7 +90,9 @@ CHOSEN = {"outputs": "cone", "cone_factor": 2}
 
 @pytest.fixture
 def expected(monkeypatch):
-    monkeypatch.setattr("mmc_fast.kernels.simd.cache.save", lambda *given: None)  # it does not watch this file
+    monkeypatch.setattr(
+        "mmc_fast.kernels.simd.cache.KernelCache.save_overload", lambda *given: None
+    )  # it does not watch this file
     with listed(CONE, WithCone, monkeypatch):
         result = mmc_fast.reconstruct(**GIVEN, **CHOSEN)
         np.testing.assert_array_equal(

@@ -231,9 +231,7 @@ def test_choose_b_jets():
 
 def test_the_mass_alone_reads_and_imports_nothing_of_it(command, tmp_path):
     assert "b1_" not in command("inspect", HH).out.partition("ready to run")[2]
-    code = (
-        "import sys, mmc_fast; mmc_fast.run(*sys.argv[1:]); print(*(name for name in sys.modules if 'system.' in name))"
-    )
+    code = "import sys, mmc_fast; mmc_fast.run(*sys.argv[1:]); print(*(m for m in sys.modules if 's.system.' in m))"
     assert python(code, HH, tmp_path / "out.root") == "mmc_fast.kernels.system.rows"
 
 

@@ -10,7 +10,7 @@ from mmc_fast.files.faults import FileError
 from mmc_fast.files.numbers import ROW_OF_NUMBERS
 
 LINES_EXAMINED = 200
-LONGEST_HEADER = 100_000  # characters
+CHARACTERS_EXAMINED = 10_000  # of a row, for its decimal marks
 
 
 class Header(NamedTuple):
@@ -30,8 +30,8 @@ def find_header(start: bytes, path: str) -> Header:
         is_comment = line.startswith("#")  # NumPy writes its header as one
         if ROW_OF_NUMBERS.search(line) and not is_comment:
             break
-        for delimiter in ",;\t|":
-            cells = next(csv.reader([line[:LONGEST_HEADER]], delimiter=delimiter), [])
+        for delimiter in filter(line.__contains__, ",;\t|"):
+            cells = next(csv.reader([line], delimiter=delimiter))
             count = len({cell for cell in cells if re.match(r"[\s#_]*[^\W\d]", cell)})
             if count > 1:
                 candidates.append(((not is_comment, count, -number), number, delimiter, cells))
@@ -44,6 +44,6 @@ def find_header(start: bytes, path: str) -> Header:
     names = [cell.strip().removeprefix("#").strip() or f"column_{place}" for place, cell in enumerate(cells, 1)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise FileError(f"cannot read {path}: its header names {repeated[0]!r} twice; rename one of them")
-    rows = csv.reader((line[:LONGEST_HEADER] for line in lines[number:]), delimiter=delimiter)
+    rows = csv.reader((line[:CHARACTERS_EXAMINED] for line in lines[number:]), delimiter=delimiter)
     marks = Counter(match[1] for row in rows for cell in row if (match := re.match(r"\s*[-+−]?\d*([.,])\d", cell)))
     return Header(number, delimiter, names, codec.removesuffix("-sig"), marks[","] > marks["."])

@@ -48,7 +48,11 @@ def helper(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a helper as a part of its caller. Otherwise a loop around it is not vectorised if it stores in rows."""
+    """Compile a helper as a part of its caller.
+
+    Numba optimises any other helper by itself first, with all that it calls. That is slow for one that calls a whole
+    scan, and keeps a loop around one that stores in rows from being vectorised.
+    """
     return cast(Function, numba.njit(inline="always", **HELPER_OPTIONS)(function))
 
 
@@ -67,7 +71,7 @@ def in_turn(steps: Sequence[Callable[..., None]]) -> Callable[..., None]:
         first(*arguments)
         rest(*arguments)
 
-    return helper(all_steps)
+    return inlined(all_steps)
 
 
 def kernel(function: Function) -> Function:
