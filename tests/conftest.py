@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ from mmc_fast.cli.main import main
 # The tests start hundreds of interpreters. Each would translate the package anew, and let idle threads spin.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000)  # a process of the tests holds millions of objects
 
 
 @pytest.fixture(scope="session")

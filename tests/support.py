@@ -222,14 +222,14 @@ def python(code, *arguments, cwd=None, **environment):
 
 
 # The quickest kernel to compile. This prints its result, and how often it came from the cache.
-VALIDATE = """
+ONE_KERNEL = """
 import numpy as np
-from mmc_fast.kernels.validation import validate
-status = np.zeros(1, "u4")
-validate(np.zeros((18, 1), "f4"), 0, 1.0, status)
-print(status[0], sum(validate.stats.cache_hits.values()))
+from mmc_fast.kernels.pack_blocks import _add_flags as kernel
+status = np.ones(1, "u4")
+kernel(np.full((1, 30, 16), 6, "f4"), np.zeros(1, "i4"), status)
+print(status[0], sum(kernel.stats.cache_hits.values()))
 """
-ALL_ZERO = 7  # NO_RESULT, INVALID_LEG and UNKNOWN_PDG_ID
+ITS_RESULT = 7
 
 
 def wait_for(condition, still_running):

@@ -87,12 +87,12 @@ def signalling(*arguments):
     return hook(*arguments)
 
 setattr(CPUCodeLibrary, sys.argv[1], classmethod(signalling))
-from mmc_fast.kernels.validation import validate
-arguments = np.zeros((18, 1), "f4"), 0, 1.0, np.zeros(1, "u4")
+from mmc_fast.kernels.pack_blocks import _add_flags as kernel
+arguments = np.full((1, 30, 16), 6, "f4"), np.zeros(1, "i4"), np.ones(1, "u4")
 try:
-    validate(*arguments)
+    kernel(*arguments)
 except KeyboardInterrupt:
-    validate(*arguments)
+    kernel(*arguments)
     print("stopped", arguments[-1][0], signal.getsignal(signal.SIGINT) is signal.default_int_handler)
 """
 

@@ -1,6 +1,7 @@
 """Jobs on a real Slurm of one node. The tests start it on loopback, so they never reach a site's own."""
 
 import contextlib
+import functools
 import getpass
 import ipaddress
 import os
@@ -9,6 +10,7 @@ import shlex
 import socket
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -103,8 +105,10 @@ print(mmc_fast.resources.allowance(None).threads, len(progress.helpers))
 def test_a_job_stays_within_its_slot(slurm, tmp_path, slot, threads, helpers):
     pq.write_table(pq.read_table(Z), tmp_path / "in.parquet", row_group_size=100)
     job = shlex.join([sys.executable, "-c", JOB, "in.parquet"])
-    submit = ["sbatch", "--wait", "--output=out.txt", *slot.split(), "--wrap", job]
-    subprocess.run(submit, cwd=tmp_path, env=slurm | {"PYTHONPATH": str(ROOT / "tests")}, timeout=300)
+    submit = ["sbatch", "--output=out.txt", *slot.split(), "--wrap", job]
+    subprocess.run(submit, cwd=tmp_path, env=slurm | {"PYTHONPATH": str(ROOT / "tests")}, check=True)
+    queue = functools.partial(subprocess.check_output, ["squeue", "--noheader"], env=slurm)
+    wait_for(lambda: time.sleep(0.3) or not queue(), lambda: True)  # sbatch --wait looks far more rarely
     assert (tmp_path / "out.txt").read_text().splitlines()[-1] == f"{threads} {helpers}"
     np.testing.assert_array_equal(read(tmp_path / "out.parquet")["mmc_mass"], scan(read(Z))["mass"])
 

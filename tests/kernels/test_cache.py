@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from support import ALL_ZERO, COMMAND, ROOT, VALIDATE, python
+from support import COMMAND, ITS_RESULT, ONE_KERNEL, ROOT, python
 
 from mmc_fast.kernels.simd.cache import writable_folder
 
@@ -16,8 +16,8 @@ AS_A_USER = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 els
 
 def test_cache_is_used_and_survives_damage(tmp_path, installed):
     def hits():
-        status, count = map(int, python(VALIDATE, cwd=installed, NUMBA_CACHE_DIR=str(tmp_path)).split())
-        assert status == ALL_ZERO
+        status, count = map(int, python(ONE_KERNEL, cwd=installed, NUMBA_CACHE_DIR=str(tmp_path)).split())
+        assert status == ITS_RESULT
         return count
 
     assert [hits(), hits()] == [0, 1]
@@ -43,8 +43,8 @@ def test_an_edit_in_a_new_folder_is_compiled_again(installed):
 
 
 def test_kernels_beside_the_package_serve_a_job_that_has_its_own_folder(tmp_path, installed):
-    assert python(VALIDATE, cwd=installed, NUMBA_CACHE_DIR="").endswith(" 0")
-    assert python(VALIDATE, cwd=installed, NUMBA_CACHE_DIR=str(tmp_path / "scratch")).endswith(" 1")
+    assert python(ONE_KERNEL, cwd=installed, NUMBA_CACHE_DIR="").endswith(" 0")
+    assert python(ONE_KERNEL, cwd=installed, NUMBA_CACHE_DIR=str(tmp_path / "scratch")).endswith(" 1")
 
 
 def read_only(folder):
@@ -63,8 +63,8 @@ def as_a_user(package, *program, cwd=None, **environment):
 
 
 def hits(package, **environment):
-    done = as_a_user(package, sys.executable, "-c", VALIDATE, **environment)
-    assert done.stdout.startswith(f"{ALL_ZERO} "), done.stderr
+    done = as_a_user(package, sys.executable, "-c", ONE_KERNEL, **environment)
+    assert done.stdout.startswith(f"{ITS_RESULT} "), done.stderr
     return int(done.stdout.split()[1])
 
 

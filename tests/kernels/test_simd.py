@@ -4,7 +4,7 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from support import ALL_ZERO, VALIDATE, higgs, python, scan
+from support import ITS_RESULT, ONE_KERNEL, higgs, python, scan
 
 from mmc_fast.kernels.simd import elementary
 from mmc_fast.kernels.simd.lanes import WIDTH, load, store
@@ -109,6 +109,6 @@ def test_without_the_compiler_each_way_in_names_the_cause(tmp_path):
 def test_a_users_functions_and_ours_compile_in_either_order(installed, ours_first):
     prelude = "import numba, numpy as np\n"
     theirs = "assert numba.njit(lambda values: (np.sort(values) * 2 + 1).sum())(np.arange(3.0)) == 9\n"
-    ours = VALIDATE + "from mmc_fast.loops.entries import for_python; for_python(4)\n"
+    ours = ONE_KERNEL + "from mmc_fast.loops.entries import for_python; for_python(4)\n"
     code = prelude + (ours + theirs if ours_first else theirs + ours)
-    assert python(code, cwd=installed) == f"{ALL_ZERO} 0"
+    assert python(code, cwd=installed) == f"{ITS_RESULT} 0"

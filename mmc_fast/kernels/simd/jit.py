@@ -62,14 +62,14 @@ def either_way(function: Function) -> Function:
 
 
 def in_turn(steps: Sequence[Callable[..., None]]) -> Callable[..., None]:
-    """Return a helper that calls each of these helpers, with its own arguments."""
+    """Return a helper that calls each of these helpers with its own four arguments."""
     if len(steps) == 1:
         return steps[0]
     first, rest = steps[0], in_turn(steps[1:])
 
-    def all_steps(*arguments: object) -> None:
-        first(*arguments)
-        rest(*arguments)
+    def all_steps(a: object, b: object, c: object, d: object) -> None:  # Numba inlines no *arguments
+        first(a, b, c, d)
+        rest(a, b, c, d)
 
     return inlined(all_steps)
 
