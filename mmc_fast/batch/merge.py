@@ -85,6 +85,7 @@ def merge(config: RunConfig, target: Target, parts: list[Part], threads: int | N
                         raise InputError(f"another run is writing {target.path}; wait for it, then run again")
                     for chunk in table.chunks(table.columns, size):
                         writer.write(chunk)
+                        del chunk  # or it would stay in memory while the next is read
         if config.keep_objects:
             with parts[0].source.unchanged(inputs[0]), open_table(parts[0].source, lambda _: schemas[0].tree) as table:
                 writer.copy_other_objects(table, trees)

@@ -181,7 +181,7 @@ def start(folder, *paths):
     in_blocks(folder / "in.root", higgs(ROWS), EDGES)
     (folder / "script.py").write_text(SCRIPT)
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [ROOT / "tests", *paths]))}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [ROOT, ROOT / "tests", *paths]))}
     return subprocess.Popen([sys.executable, "script.py"], cwd=folder, env=environment, **options)
 
 

@@ -23,7 +23,8 @@ def test_one_line_of_usage_and_the_examples_come_first(command, name):
     assert is_rare == sorted(is_rare)
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "validate"])  # test_simulation.py runs those
+# test_simulation.py and test_entry_points.py run the others, beside tests that need the same.
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in ("validate", "export")])
 def test_the_examples_run(command, checkout, name):
     if name in NEEDS:
         pytest.importorskip(NEEDS[name])

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from pyarrow import csv
-from support import arguments, higgs, mutau, nanoaod, read, scan
+from support import arguments, higgs, mutau, nanoaod, read, scan, write
 
 import mmc_fast
 
@@ -19,6 +19,15 @@ def test_in_a_column_of_numbers(tmp_path, suffix):
     mmc_fast.run(tmp_path / f"in.{suffix}", tmp_path / "out.root", chunk_size=9)
     expected = np.where(missing, np.nan, scan(sample)["mass"])
     np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], expected)
+
+
+def test_in_one_of_several_merged_inputs(tmp_path):
+    weights = np.array([1.0, 2.0]), pa.array([None, 4.0])
+    inputs = [
+        write(tmp_path / name, higgs(2) | {"w": w}) for name, w in zip(("a.root", "b.parquet"), weights, strict=True)
+    ]
+    mmc_fast.run(inputs, tmp_path / "all.parquet", keep="w")
+    assert pq.read_table(tmp_path / "all.parquet")["w"].to_pylist() == [1, 2, None, 4]
 
 
 def test_in_lists(tmp_path):

@@ -34,7 +34,7 @@ def server(tmp_path):
             if served.tokens and unquote(query) not in served.tokens:
                 return self.send_error(403)
             if served.requests <= served.outages or not path.exists():
-                return self.send_error(503 if path.exists() else 404)
+                return self.send_error(503 if path.exists() else 404, f"No answer for {query}")
             content, wanted = path.read_bytes(), served.ranges and self.headers.get("Range")
             self.send_response(206 if wanted else 200)
             if wanted:
@@ -146,11 +146,12 @@ def test_a_remote_file_that_changed_in_its_middle_is_done_again(command, tmp_pat
         np.testing.assert_array_equal(read(tmp_path / "out.root")["mmc_mass"], scan(sample)["mass"])
 
 
-def test_a_traceback_shows_no_token(tmp_path, server):
+@pytest.mark.parametrize("name", ["in.root", "*.root"])
+def test_a_traceback_shows_no_token_though_the_server_repeats_it(tmp_path, server, name):
     server.outages, url = 100, f"{server.url}/in.root?authz=SECRET"
     write(tmp_path / "in.root", higgs(2))
     with pytest.raises(mmc_fast.InputError) as caught:
-        mmc_fast.run(url.replace("in.root", "*.root"), tmp_path / "out.root", retries=0)
+        mmc_fast.run(url.replace("in.root", name), tmp_path / "out.root", retries=0)
     assert "SECRET" not in "".join(traceback.format_exception(caught.value))
 
 

@@ -22,7 +22,7 @@ from loops_support import (
     needs_traps,
     undefined_symbols,
 )
-from support import NATIVE, ROOT, higgs, python, scan, write
+from support import NATIVE, ROOT, help_examples, higgs, python, scan, write
 
 import mmc_fast
 from mmc_fast import Calculator, InputError, MetModel, Status
@@ -300,3 +300,9 @@ def test_a_distributed_frame(exported, tmp_path):
                 print(error)
     """
     assert "this frame is distributed" in python(code, script[-1])
+
+
+def test_the_examples_in_the_help_of_export(command, tmp_path):
+    for words in help_examples(command, "export"):
+        assert command(*words).out
+    assert {path.name for path in (tmp_path / "mmc").iterdir()} == {"mmc_fast.h", "mmc_fast.o", "hh.h", "hh.o"}
