@@ -138,7 +138,7 @@ def _clear(array: np.ndarray) -> None:
         array.flat[i] = 0
 
 
-@inlined
+@helper
 def _scan_block(
     frozen: Frozen, run: Callable[..., None], memory: Memory, kind: int, records: np.ndarray, statuses: np.ndarray
 ) -> None:

@@ -23,7 +23,9 @@ def unequal_lengths(sizes: Mapping[Place, object]) -> InputError:
 
 def calculate(function: Callable[[InputColumns], Results], columns: Mapping[Place, np.ndarray]) -> Result:
     given, shape = flatten(columns)
-    return Result({name: _restored(output, shape) for name, output in function(given).items()})
+    outputs = function(given)
+    # Each vector's components are let go once they are joined, so that the next vector can have their memory.
+    return Result({name: _restored(outputs.pop(name), shape) for name in list(outputs)})
 
 
 def flatten(columns: Mapping[Place, np.ndarray]) -> tuple[InputColumns, Shape]:
