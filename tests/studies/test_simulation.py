@@ -66,7 +66,7 @@ def test_impossible_requests_are_refused(command, tmp_path, flags):
 
 def test_validate_makes_every_figure_and_table(command, tmp_path, monkeypatch):
     pytest.importorskip("mplhep")
-    fewer = {"CONTINUUM": np.geomspace(25, 600, 12), "BOOSTED": (30, 125), "INCLUSIVE": (500, 2000)}
+    fewer = {"CONTINUUM": np.geomspace(25, 600, 19), "BOOSTED": (30, 125), "INCLUSIVE": (500, 2000)}
     for module, (series, masses) in itertools.product(("samples", "truth"), fewer.items()):
         # Pythia takes a second to start for each mass.
         monkeypatch.setattr(f"mmc_fast.studies.validation.{module}.{series}_MASSES", masses)
