@@ -22,8 +22,14 @@ def claim_table(guard: Guard, path: PathLike, ours: Callable[[Path], bool] = lam
     target = guard.claim(path, ours)
     if not has_no_place_for_a_record:
         return target
-    beside = guard.claim(f"{target.path}.json", lambda path: RECORD_NAME in str(read_json(path).get("record")))
+    beside = guard.claim(f"{target.path}.json", _is_sidecar)
     return replace(target, beside=replace(beside, replaces=True))
+
+
+def _is_sidecar(path: Path) -> bool:
+    content = read_json(path)
+    has_its_keys = content.keys() == {"bytes", "record"}
+    return has_its_keys and isinstance(content["record"], dict) and RECORD_NAME in content["record"]
 
 
 @contextlib.contextmanager

@@ -100,6 +100,11 @@ def test_files_beside_the_output_are_guarded(refused, tmp_path, name, arguments)
     assert f"{name} exists" in refused(*arguments)
 
 
+def test_a_users_json_that_mentions_us_is_no_record(refused, tmp_path):
+    (tmp_path / "out.csv.json").write_text('{"record": "made with mmc_fast"}')
+    assert "out.csv.json exists" in refused("run", "in.parquet", "-o", "out.csv")
+
+
 def test_two_outputs_never_share_a_path(refused):
     assert "written twice" in refused("run", "in.parquet", "-o", "out.csv", "--report", "out.csv.json")
 
