@@ -179,6 +179,12 @@ def test_every_dialect_gives_the_rows(tmp_path, rows, delimiter, newline, encodi
     assert list(zip(*found.values(), strict=True)) == [(x, f"n{note}") for x, note in rows]
 
 
+def test_a_line_break_and_many_commas_in_two_cells_are_no_open_quote(tmp_path):
+    notes, text = ["two\nlines", "a," * 30], io.StringIO()
+    csv.writer(text).writerows([[*NATIVE, "x", "note"], *([*EVENT, 1, note] for note in notes)])
+    assert kept(tmp_path, text.getvalue().encode())["note"] == notes
+
+
 @given(st.lists(st.sampled_from(["ok", '"open', 'in"side', '"fine"', '"a"b', '"a ""b"""']), min_size=1, max_size=4))
 @pytest.mark.parametrize("place", [0, 5, len(NATIVE) + 1])
 def test_stray_quotes_lose_no_row(tmp_path, place, notes):

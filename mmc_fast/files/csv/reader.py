@@ -106,7 +106,8 @@ class CsvTable(Table):
             text = bytes(cells.buffers()[2] or b"")
             if b"\n" in text or b"\r" in text:
                 is_wide = pc.greater_equal(pc.count_substring(cells, self._header.delimiter), len(self.columns) - 1)
-                for row in pc.indices_nonzero(is_wide).to_pylist():
+                has_break = pc.match_substring_regex(cells, r"[\r\n]")
+                for row in pc.indices_nonzero(pc.and_(is_wide, has_break)).to_pylist():
                     raise self._fault(f"line {line + row} opens a quote that would swallow the rows below it")
 
     def _fault(self, problem: str) -> FileError:
