@@ -21,7 +21,7 @@ import mmc_fast
 from mmc_fast.batch.run_config import USUAL_CHUNK
 from mmc_fast.files.guard import Guard
 from mmc_fast.files.outputs import claim_table, create_table
-from mmc_fast.files.table import sliced
+from mmc_fast.files.table import chunk_of
 from mmc_fast.files.writer import Schema
 from mmc_fast.studies.benchmark.timing import interleaved
 from mmc_fast.studies.simulation.sample import arguments
@@ -81,15 +81,15 @@ def parts(folder: Path) -> None:
                 pass
 
     def write(name: str, compression: str | None) -> None:
-        schema = Schema({key: column[:0] for key, column in results.items()}, "{}", compression=compression)
+        schema = Schema(results.schema, record="{}", compression=compression)
         with create_table(claim_table(Guard(overwrite=True), folder / name), schema) as writer:
-            for chunk in sliced(results, USUAL_CHUNK, range(SIZES[-1])):
-                writer.write(chunk)
+            for start in range(0, len(results), USUAL_CHUNK):
+                writer.write(results[start : start + USUAL_CHUNK])
 
     with uproot.open(source) as file:
         columns = file["Events"].arrays(library="np")
     tau1, tau2, met = arguments(columns)
-    results = {"event": columns["event"], **mmc_fast.reconstruct(tau1, tau2, met)}
+    results = chunk_of({"event": columns["event"], **mmc_fast.reconstruct(tau1, tau2, met)})
     tasks = {
         "read": read,
         "reconstruct": lambda: mmc_fast.reconstruct(tau1, tau2, met),

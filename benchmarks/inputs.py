@@ -45,7 +45,8 @@ def needed_columns(path: Path, channel: str) -> dict[str, ak.Array]:
         binding = bind(table, InputOptions.of(channel=channel))
         marks = [name for group in binding.layout.detect for name in group]
         names = list(dict.fromkeys([*binding.ids, *binding.columns, *marks]))
-        return next(table.chunks(names, table.rows))
+        chunk = next(table.chunks(names, table.rows))
+        return {name: ak.from_arrow(chunk[name]) for name in names}
 
 
 def _drawn(columns: dict[str, ak.Array], count: int, size: int) -> Iterator[dict[str, ak.Array]]:

@@ -43,8 +43,8 @@ def scans(path: Path) -> np.ndarray:
     config = RunConfig(Request.of({}), InputOptions.of(channel="mt"), shifts=("*",))
     plan = InputPlan.open(config, Source(str(path)), PARQUET)
     with plan.table:
-        chunk = {name: plan.table.numbers(column) for name, column in next(plan.read(plan.pieces[0])).items()}
-        events = load_events().by_channel()["lep-had"].resized(len(chunk["met"]))
+        chunk = next(plan.read(plan.pieces[0]))
+        events = load_events().by_channel()["lep-had"].resized(len(chunk))
         tasks = {"nominal": lambda: events.run(threads=1), "all": lambda: plan.output(1, chunk)}
         times = interleaved(tasks, 1 + rounds(11))
     return (times["all"] / times["nominal"])[1:]

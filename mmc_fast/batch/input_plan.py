@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import awkward as ak
 import numpy as np
+import pyarrow as pa
 
 from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.batch.shifts import MISFITS_BEFORE_STOPPING, chosen_shifts
@@ -17,12 +18,12 @@ from mmc_fast.calculations.changed_rows import Recalculation
 from mmc_fast.calculations.request import Request
 from mmc_fast.common.documents import Document
 from mmc_fast.errors import InputError, first_few, nearest
-from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward, type_of
+from mmc_fast.files.columns import to_arrow, to_awkward, type_of
 from mmc_fast.files.faults import FileError, naming
 from mmc_fast.files.formats import Format
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import Table
+from mmc_fast.files.table import Chunk, Table, stored_counters
 from mmc_fast.files.writer import Schema
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.choosing import lost_pairs
@@ -62,7 +63,7 @@ class InputPlan:
         self.can_be_cut = False
         if table.is_blank:
             self.remarks = ["an input has no columns and no events, as when a job selected nothing"]
-            self.schema = Schema(_empty_results(config, {}, config.common_shifts), tree=table.tree or Schema.tree)
+            self.schema = Schema(pa.schema(_result_fields(config, {}, config.common_shifts)), table.tree or Schema.tree)
         else:
             self._settle_reading()
             self._settle_output()
@@ -104,7 +105,7 @@ class InputPlan:
             raise InputError(f"--keep names {first_few(lost, MOST_LISTED)}, which {why}; {cure}")
         if left := sorted(set(kept) - holdable):
             self.remarks.append(f"not carried into the output are the columns which {why}: {', '.join(left)}")
-        others = [name for name in table.other_objects() if not (table.source.matched and name in table.trees)]
+        others = [name for name in table.other_objects if not (table.source.matched and name in table.trees)]
         if others and config.keep and not config.keep_objects:
             self.remarks.append(
                 f"left in the input: {', '.join(others)}; --keep-objects copies them into a ROOT output"
@@ -113,29 +114,33 @@ class InputPlan:
         self._columns = list(dict.fromkeys([*binding.columns, *shifted, *self._carried]))
 
     def _settle_output(self) -> None:
-        config, carried = self.config, Schema.of_table(self.table, self._carried)
+        config, carried = self.config, Schema.of(self.table, self._carried)
+        stored = carried.columns
         self._no_positions = dict.fromkeys(self._binding.chosen, np.empty(0))
-        results = _empty_results(config, self._no_positions, [shift.suffix for shift in self._shifts])
-        if clashes := sorted(results.keys() & {*carried.empty, *carried.counters.values()}):
+        results = _result_fields(config, self._no_positions, [shift.suffix for shift in self._shifts])
+        if clashes := sorted({field.name for field in results} & {*stored.names, *stored_counters(stored).values()}):
             cure = "choose another --prefix, or narrow --keep"
             raise InputError(f"the column {clashes[0]} is both carried from the input and new; {cure}")
         self._chunk_size = config.rows_at_once(len(self._columns), len(results), self.format)
         self.pieces = self.table.pieces(self._columns, self._chunk_size)
         self.can_be_cut = len(self.pieces) > 1 and max(map(len, self.pieces)) <= LARGEST_PIECE * self._chunk_size
         chunks = len(self.pieces) + self.table.expected_rows // self._chunk_size
-        self.schema = replace(carried, empty=self._carry(carried.empty) | results, expected_chunks=chunks)
+        fields = [_unlisted(field) if field.name in self._listed_ids else field for field in stored]
+        self.schema = replace(carried, columns=pa.schema([*fields, *results], stored.metadata), expected_chunks=chunks)
 
     def widened(self) -> "InputPlan":
         """Return the plan with types that hold all rows."""
         for _ in self.table.chunks(self._carried, self._chunk_size):
-            self.table.widened.clear()
+            pass
         plan = InputPlan(self.config, self.table, self.fingerprint, self.format)
-        if texts := [name for name in self._carried if _is_text(plan.schema, name) and not _is_text(self.schema, name)]:
+        changed = set(plan.schema.columns) - set(self.schema.columns)
+        if texts := sorted(field.name for field in changed if type_of(field.type).is_text):
             plan.remarks.append(f"a later cell is no number, so these columns are carried as text: {', '.join(texts)}")
         return plan
 
     def piece(self, rows: range, threads: int | None) -> list[Calculated]:
-        return list(self.calculate([rows], threads))
+        """Return some rows' results to be sent away. A slice of Arrow's would take all its neighbours along."""
+        return [each._replace(columns=pa.concat_batches([each.columns])) for each in self.calculate([rows], threads)]
 
     def calculate(self, pieces: Sequence[range], threads: int | None) -> Iterator[Calculated]:
         output = functools.partial(self.output, allowance(threads).threads)
@@ -146,8 +151,7 @@ class InputPlan:
         return self.table.chunks(self._columns, self._chunk_size, rows)
 
     def output(self, threads: int, chunk: Chunk) -> Calculated:
-        if self.table.widened.intersection(self._carried):
-            raise WidenedColumn
+        carried = list(map(functools.partial(self._carry, chunk), self._carried))
         given = map_chunk(reader := ChunkReader(self._binding, self.table, chunk))
         self._notes.add_chunk(reader, given)
         self._has_pairs = self._has_pairs or "tau1" not in given.positions or bool(len(given.paired_rows()))
@@ -155,15 +159,18 @@ class InputPlan:
         results = self._calculated(self.config.request, given, threads)
         if self._shifts:
             results |= self._shifted(reader, results, threads)
-        return Calculated(self._carry(chunk) | results, dict(self.notes), losses)
+        columns = [*carried, *map(to_arrow, results.values())]
+        return Calculated(pa.record_batch(columns, names=[*self._carried, *results]), dict(self.notes), losses)
 
-    def _carry(self, chunk: Chunk) -> Chunk:
-        carried = {name: chunk[name] for name in self._carried}
-        for name in self._listed_ids:  # as Delphes stores its event number
-            if not _is_list_of_one(carried[name]):
+    def _carry(self, chunk: Chunk, name: str) -> pa.Array:
+        column = chunk[name]
+        if name in self._listed_ids:  # as Delphes stores its event number
+            if not _is_list_of_one(column):
                 raise InputError(f"the id {name} is not one number in every event; take it out of the layout's ids")
-            carried[name] = ak.to_numpy(ak.flatten(to_awkward(carried[name])))
-        return carried
+            return column.flatten()
+        if type_of(column.type) != type_of(self.schema.columns.field(name).type):
+            raise WidenedColumn
+        return column
 
     def _calculated(self, request: Request, given: InputColumns, threads: int) -> Columns:
         positions = {name: given.positions[name] for name in self._binding.chosen}
@@ -224,8 +231,8 @@ def _named(config: RunConfig, results: Columns, positions: Columns) -> Columns:
     return {config.prefix + name: column for name, column in (results | indexes).items()}
 
 
-def _empty_results(config: RunConfig, positions: Columns, shifts: Sequence[str]) -> Columns:
-    """Return the new columns with no rows. `shifts` are the shifts' suffixes."""
+def _result_fields(config: RunConfig, positions: Columns, shifts: Sequence[str]) -> list[pa.Field]:
+    """Return the new columns' types. `shifts` are the shifts' suffixes."""
     results = _named(config, config.request.empty(), positions)
     nominal = _named(config, replace(config.request, variations=()).empty(), positions)
     if clashes := {suffix.lstrip("_") for suffix in shifts} & set(config.request.variations):
@@ -233,13 +240,13 @@ def _empty_results(config: RunConfig, positions: Columns, shifts: Sequence[str])
     shifted = {name + suffix: column for suffix in shifts for name, column in nominal.items()}
     if clashes := shifted.keys() & results.keys():
         raise InputError(f"two outputs would both be named {min(clashes)!r}; rename the variation, or drop that shift")
-    return results | shifted
+    return [pa.field(name, to_arrow(column).type, nullable=False) for name, column in (results | shifted).items()]
 
 
-def _is_text(schema: Schema, name: str) -> bool:
-    return type_of(schema.empty[name]).is_text
+def _unlisted(field: pa.Field) -> pa.Field:
+    return field.type.value_field.with_name(field.name)
 
 
-def _is_list_of_one(column: StoredColumn) -> bool:
-    kind = type_of(column)
+def _is_list_of_one(column: pa.Array) -> bool:
+    kind = type_of(column.type)
     return kind.is_numeric and len(kind.lists) == 1 and bool(ak.all(ak.num(to_awkward(column)) == 1))

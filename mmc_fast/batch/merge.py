@@ -5,14 +5,17 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.common.documents import Document
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import type_of, with_room_for_categories
+from mmc_fast.files.columns import type_of, with_types
 from mmc_fast.files.formats import format_of, open_table
 from mmc_fast.files.guard import Target
 from mmc_fast.files.outputs import create_table
 from mmc_fast.files.sources import Source, content_of
+from mmc_fast.files.table import stored_counters
 from mmc_fast.files.writer import Schema
 
 ORDER_NOTICE = "if the inputs differ in the categories of these ordered columns, do not rely on their merged order"
@@ -32,7 +35,7 @@ class Part(NamedTuple):
     @classmethod
     def of(cls, source: Source, target: Target) -> "Part":
         with open_table(Source(str(target.path))) as table:
-            schema = Schema.of_table(table, table.columns)
+            schema = Schema.of(table, table.columns)
             return cls(source, table.source, schema, json.loads(table.record() or "{}"), table.rows)
 
     @property
@@ -50,8 +53,8 @@ class Part(NamedTuple):
                 )
 
     def _outline(self) -> dict[str, object]:
-        types = {f"column {name}": type_of(column) for name, column in self.schema.empty.items()}
-        counters = {f"counter of {name}": counter for name, counter in self.schema.counters.items()}
+        types = {f"column {field.name}": type_of(field.type) for field in self.schema.columns}
+        counters = {f"counter of {name}": counter for name, counter in stored_counters(self.schema.columns).items()}
         return {"layout": self.record["layout"]} | counters | types
 
 
@@ -70,7 +73,7 @@ def merge(config: RunConfig, target: Target, parts: list[Part], threads: int | N
     for part in parts:
         trees.setdefault(part.schema.tree if part.source.matched else unnamed, []).append(part)
     groups = [[part for part in group if not part.is_blank] or group[:1] for group in trees.values()]
-    size = config.rows_at_once(0, len(filled[0].schema.empty), format_of(target.path.name))
+    size = config.rows_at_once(0, len(filled[0].schema.columns), format_of(target.path.name))
     schemas = [replace(_common_schema(group, size), record=record, compression=config.compression) for group in groups]
 
     with create_table(target, schemas[0]) as writer:
@@ -93,11 +96,13 @@ def merge(config: RunConfig, target: Target, parts: list[Part], threads: int | N
 
 
 def _common_schema(parts: list[Part], chunk_size: int) -> Schema:
-    for part in parts[1:]:
-        part.check_agrees(parts[0])
-    return replace(
-        parts[0].schema,
-        empty={name: with_room_for_categories(column) for name, column in parts[0].schema.empty.items()},
-        expected_chunks=sum(math.ceil(part.rows / chunk_size) for part in parts),
-        nullable=frozenset().union(*(part.schema.nullable for part in parts)),
-    )
+    first = parts[0].schema
+    nullable = {field.name for part in parts for field in part.schema.columns if field.nullable}
+    fields = [with_types(field, _with_room).with_nullable(field.name in nullable) for field in first.columns]
+    chunks = sum(math.ceil(part.rows / chunk_size) for part in parts)
+    return Schema(pa.schema(fields, first.columns.metadata), first.tree, expected_chunks=chunks)
+
+
+def _with_room(kind: pa.DataType) -> pa.DataType:
+    """Return the type with 32-bit codes for categories, since those of many inputs add up."""
+    return pa.dictionary(pa.int32(), kind.value_type, kind.ordered) if pa.types.is_dictionary(kind) else kind

@@ -17,7 +17,6 @@ from mmc_fast.batch.workers import CORES_OF_A_WRITER, Workers, outcome
 from mmc_fast.common.messages import inform, note
 from mmc_fast.files.atomic import remove_unfinished, reserved
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import length_of
 from mmc_fast.kernels.simd.jit import CompileClock
 
 Progress = Callable[[float], object]
@@ -101,10 +100,10 @@ class Run(contextlib.ExitStack):
         pieces: Iterator[list[Calculated]] = ([chunk] for chunk in plan.calculate(plan.pieces, workers.threads))
         if plan.can_be_cut and workers.cores > 1:
             work = functools.partial(task.piece, plan.fingerprint)
-            spare = min(SPARE_PIECES, VALUES_IN_A_CHUNK // (max(map(len, plan.pieces)) * len(plan.schema.empty)))
+            spare = min(SPARE_PIECES, VALUES_IN_A_CHUNK // (max(map(len, plan.pieces)) * len(plan.schema.columns)))
             pieces = map(Future.result, workers.map(work, plan.pieces, plan.piece, spare))
         for piece in pieces:
-            rows += sum(length_of(chunk.columns) for chunk in piece)
+            rows += sum(len(chunk.columns) for chunk in piece)
             while piece:  # so that no chunk stays in memory while the next is read
                 yield piece.pop(0)
             done = self._done + self._sizes[task.source] * min((rows + 1) / (plan.table.expected_rows + 1), 1)

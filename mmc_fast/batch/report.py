@@ -8,12 +8,15 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from mmc_fast.common.documents import read_json
 from mmc_fast.common.messages import printable
 from mmc_fast.common.printing import Printable
 from mmc_fast.common.urls import without_tokens
 from mmc_fast.errors import InputError
+from mmc_fast.files.numbers import to_numbers
+from mmc_fast.files.table import Chunk
 from mmc_fast.status import Status
 
 REPORT_FORMAT_VERSION = 1
@@ -38,9 +41,9 @@ class FileReport:
     variation_flags: dict[str, dict[str, int]] = field(default_factory=dict)
     pairs_lost: dict[str, int] = field(default_factory=dict)  # if no event has a pair: to each requirement alone
 
-    def count(self, columns: Mapping[str, np.ndarray], prefix: str, suffixes: Mapping[str, str]) -> None:
+    def count(self, columns: Chunk, prefix: str, suffixes: Mapping[str, str]) -> None:
         """Add the flags in a chunk of the output. `suffixes` are those of its variations and shifts."""
-        self.events += len(columns[f"{prefix}status"])
+        self.events += len(columns)
         self.flags = _summed(self.flags, _count_flags(columns[f"{prefix}status"]))
         for name, suffix in suffixes.items():
             flags = _count_flags(columns[f"{prefix}status{suffix}"])
@@ -57,7 +60,8 @@ class FileReport:
         return replace(self, outcome="failed", error=without_tokens(message), traceback=without_tokens(details))
 
 
-def _count_flags(status: np.ndarray) -> dict[str, int]:
+def _count_flags(column: pa.Array) -> dict[str, int]:
+    status = to_numbers(column)
     occurred = int(np.bitwise_or.reduce(status))
     return {name: int(np.count_nonzero(status & bit)) for name, bit in BITS.items() if occurred & bit}
 

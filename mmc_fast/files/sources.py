@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import fsspec
+import pyarrow as pa
 
 from mmc_fast.common.documents import Document
 from mmc_fast.common.urls import public
@@ -89,6 +90,9 @@ class Source:
                     raise
         filesystem, path = fsspec.url_to_fs(self.url)
         return filesystem.open(path, "rb", block_size=block_size)
+
+    def open_for_arrow(self, block_size: int = 1 << 20) -> Any:
+        return self.open(block_size) if self.url else pa.OSFile(os.fsencode(self.path))
 
     def fingerprint(self) -> Document:
         """Return what changes if the content does."""

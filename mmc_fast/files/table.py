@@ -4,18 +4,20 @@ import abc
 import contextlib
 import itertools
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
-from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward
+import pyarrow as pa
+
+from mmc_fast.files.columns import ColumnType, to_arrow, to_awkward, type_of
 from mmc_fast.files.numbers import Numbers, to_numbers
 from mmc_fast.files.sources import Source
 
-if TYPE_CHECKING:
-    import pyarrow as pa
-
 RECORD_NAME = "mmc_fast"  # under which a file holds the record of how it was made
+COUNTER = b"ROOT:counter"  # in the metadata of a field with lists: the branch that holds their lengths
 ALL_ROWS = range(sys.maxsize)
+
+Chunk: TypeAlias = pa.RecordBatch
 
 
 class TreeSummary(NamedTuple):
@@ -25,137 +27,123 @@ class TreeSummary(NamedTuple):
 
 class Derivation(NamedTuple):
     sources: tuple[str, ...]
-    calculate: Callable[[Chunk], Chunk]
+    calculate: Callable[[Chunk], Mapping[str, Numbers]]
 
 
 ChooseTree: TypeAlias = Callable[[dict[str, TreeSummary]], str]
 
 
-class Table(abc.ABC):
+class Table(contextlib.ExitStack):
     """One tree or table of an open file."""
 
     ignores_case = False
-    arrow_schema: "pa.Schema | None" = None  # as the file stores it, with its metadata
+    metadata: dict[bytes, bytes] | None = None  # of a whole table of Arrow's
     rows: int
     states_its_rows = True  # if not, counting `rows` takes a pass over the file
     expected_rows: int  # they, or an estimate
 
     def __init__(self, source: Source) -> None:
+        super().__init__()
         self.source = source
         self.tree: str | None = None
         self.trees: list[str] = []  # all that the file has
+        self.other_objects: list[str] = []  # beside this tree
         self.columns: list[str] = []
         # Other names that can be read: "Muon.p4.pt" is ("Muon", "p4", "pt"), a column and the path within it.
         self.members: dict[str, tuple[str, ...]] = {}
-        self.widened: set[str] = set()  # columns whose later rows needed a wider type than their first
-        self._derived: dict[str, Derivation] = {}
-        self._open = contextlib.ExitStack()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._open.close()
+        self.derived: dict[str, Derivation] = {}  # yet others, which are calculated from a chunk
 
     @abc.abstractmethod
     def record(self) -> str | None:
         """Return the record of how the file was made, if it is an output."""
 
     @abc.abstractmethod
-    def _chunks(self, names: list[str], size: int, rows: range) -> Iterator[Chunk]: ...
+    def can_read(self, name: str) -> bool: ...
 
     @abc.abstractmethod
-    def _empty(self, names: list[str]) -> Chunk: ...
+    def _fields(self, names: list[str]) -> list[pa.Field]: ...
 
     @abc.abstractmethod
+    def _blocks(self, names: list[str], size: int, rows: range) -> Iterator[tuple[int, Chunk]]:
+        """Yield blocks that cover the rows, each with its first row. They should have about `size` rows."""
+
     def _edges(self, names: list[str]) -> Iterable[int]:
         """Return the rows at which a stored block of these columns ends."""
+        return ()
 
     @property
     def names(self) -> list[str]:
-        return [*self.columns, *self.members, *self._derived]
+        return [*self.columns, *self.members, *self.derived]
 
     @property
     def is_blank(self) -> bool:
         """Whether it has no columns and no rows, as a job that selected no event may leave a tree."""
         return not self.columns and not self.rows
 
-    def derive(self, names: Iterable[str], sources: Iterable[str], calculate: Callable[[Chunk], Chunk]) -> None:
-        """Add names that can be read like members, and are calculated together from a chunk with the `sources`."""
-        self._derived |= dict.fromkeys(names, Derivation(tuple(sources), calculate))
+    def schema(self, names: Sequence[str]) -> pa.Schema:
+        """Return the types of the stored columns that these names need."""
+        with self.source.reading():
+            return pa.schema(self._fields(self._stored(names)), self.metadata)
 
-    def stored_counter(self, name: str) -> str | None:
-        """Return the column that holds the lengths of this one's lists, if the format itself says so."""
-        return None
+    def type_of(self, name: str) -> ColumnType:
+        return type_of(self._with_members(no_rows(self.schema([name])), [name])[name].type)
 
-    def can_read(self, name: str) -> bool:
-        return True
-
-    def nullable(self, name: str) -> bool:
-        """Return whether a row may lack the column's value."""
-        return True
-
-    def numbers(self, column: StoredColumn, *, exact: bool = False) -> Numbers:
+    def numbers(self, column: pa.Array | Numbers, *, exact: bool = False) -> Numbers:
         """Return one of this table's columns as numbers: see `to_numbers`."""
         return to_numbers(column, exact=exact)
 
-    def other_objects(self) -> list[str]:
-        return []
-
-    def pieces(self, names: Sequence[str], size: int) -> list[range]:
+    def pieces(self, names: Sequence[str], size: int, rows: range = ALL_ROWS) -> list[range]:
         """Return the ranges of rows that can be read apart: whole blocks up to `size` rows, or one larger block."""
         with self.source.reading():
-            edges = sorted({0, *self._edges(self._stored(names))})
+            edges = {min(max(edge, rows.start), rows.stop) for edge in (0, *self._edges(self._stored(names)))}
         pieces = list[range]()
-        for start, stop in itertools.pairwise(edges):
+        for start, stop in itertools.pairwise(sorted(edges)):
             if pieces and stop - pieces[-1].start <= size:
                 start = pieces.pop().start
             pieces.append(range(start, stop))
-        return pieces or [ALL_ROWS]
+        return pieces or [rows]
 
     def chunks(self, names: Sequence[str], size: int, rows: range = ALL_ROWS) -> Iterator[Chunk]:
         """Yield these rows. If there are none, one empty chunk gives the types."""
         count = 0
         with self.source.reading():
-            for chunk in self._chunks(self._stored(names), size, rows):
-                if len({len(column) for column in chunk.values()}) > 1:
-                    raise ValueError("its columns differ in length")
-                count += length_of(chunk)
-                yield self._with_members(chunk, names)
-                del chunk  # or it would stay in memory while the next is read
+            for first, block in self._blocks(self._stored(names), size, rows):
+                is_last = first + len(block) >= rows.stop
+                block = block[max(rows.start - first, 0) : rows.stop - first]
+                count += len(block)
+                for start in range(0, len(block), size):
+                    yield self._with_members(block[start : start + size], names)
+                del block  # or it would stay in memory while the next is read
+                if is_last:
+                    break
             if self.states_its_rows and count != len(range(self.rows)[rows.start : rows.stop]):
                 raise ValueError(f"it holds {rows.start + count} of its {self.rows} rows")
         if not count:
-            yield self.empty(names)
-
-    def empty(self, names: Sequence[str]) -> Chunk:
-        with self.source.reading():
-            chunk = self._empty(self._stored(names))
-        return self._with_members(chunk, names)
+            yield self._with_members(no_rows(self.schema(names)), names)
 
     def _stored(self, names: Sequence[str]) -> list[str]:
         return list(dict.fromkeys(self.members.get(name, (name,))[0] for name in self._sources(names)))
 
     def _sources(self, names: Sequence[str]) -> list[str]:
-        return [each for name in names for each in (self._derived[name].sources if name in self._derived else (name,))]
+        return [each for name in names for each in (self.derived[name].sources if name in self.derived else (name,))]
 
     def _with_members(self, chunk: Chunk, names: Sequence[str]) -> Chunk:
-        paths = {name: self.members[name] for name in self._sources(names) if name in self.members}
-        chunk = chunk | {name: to_awkward(chunk[column])[tuple(inner)] for name, (column, *inner) in paths.items()}
-        for derivation in {self._derived[name] for name in names if name in self._derived}:
-            chunk |= derivation.calculate(chunk)
+        for name in self.members.keys() & self._sources(names):
+            column, *inner = self.members[name]
+            chunk = chunk.append_column(name, to_arrow(to_awkward(chunk[column])[tuple(inner)]))
+        for derivation in {self.derived[name] for name in names if name in self.derived}:
+            for name, values in derivation.calculate(chunk).items():
+                chunk = chunk.append_column(name, to_arrow(values))
         return chunk
 
 
-def length_of(chunk: Chunk) -> int:
-    return len(next(iter(chunk.values())))
+def stored_counters(schema: pa.Schema) -> dict[str, str]:
+    return {field.name: field.metadata[COUNTER].decode() for field in schema if COUNTER in (field.metadata or {})}
 
 
-def sliced(chunk: Chunk, size: int, rows: range, first: int = 0) -> Iterator[Chunk]:
-    """Yield those of the rows that the chunk has, `size` at a time. The chunk starts at the row `first`."""
-    stop = min(rows.stop - first, length_of(chunk))
-    for start in range(max(rows.start - first, 0), stop, size):
-        yield {name: column[start : min(start + size, stop)] for name, column in chunk.items()}
+def no_rows(schema: pa.Schema) -> Chunk:
+    return pa.record_batch([pa.nulls(0, field.type) for field in schema], schema=schema)
+
+
+def chunk_of(columns: Mapping[str, Numbers]) -> Chunk:
+    return pa.record_batch([to_arrow(values) for values in columns.values()], names=list(columns))

@@ -2,14 +2,12 @@
 
 import abc
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, BinaryIO, Self
+from dataclasses import dataclass
+from typing import BinaryIO, Self
 
-from mmc_fast.files.columns import Chunk, StoredColumn, ordered_categories
-from mmc_fast.files.table import Table
+import pyarrow as pa
 
-if TYPE_CHECKING:
-    import pyarrow as pa
+from mmc_fast.files.table import Chunk, Table
 
 ORDER_NOTICE = "only Parquet keeps the order of categories, so these columns are plain text in the output"
 
@@ -18,25 +16,20 @@ ORDER_NOTICE = "only Parquet keeps the order of categories, so these columns are
 class Schema:
     """What an output will hold."""
 
-    empty: Chunk
-    record: str = ""
+    columns: pa.Schema
     tree: str = "Events"
-    counters: dict[str, str] = field(default_factory=dict)  # of those list columns for which the input has one
-    nullable: frozenset[str] = frozenset()
+    record: str = ""
     compression: str | None = None
     expected_chunks: int = 0
-    metadata_from: "pa.Schema | None" = None  # the input's, which says more about its columns than their types do
 
     @classmethod
-    def of_table(cls, table: Table, names: Sequence[str]) -> Self:
+    def of(cls, table: Table, names: Sequence[str]) -> Self:
         """Return the schema for carrying these columns over as they are."""
-        nullable = frozenset(filter(table.nullable, names))
-        counters = {name: counter for name in names if (counter := table.stored_counter(name))}
-        return cls(table.empty(names), "", table.tree or cls.tree, counters, nullable, metadata_from=table.arrow_schema)
+        return cls(table.schema(names), table.tree or cls.tree)
 
     @property
     def ordered(self) -> list[str]:
-        return [name for name, column in self.empty.items() if ordered_categories(column) is not None]
+        return [field.name for field in self.columns if getattr(field.type, "ordered", False)]
 
 
 class Writer(abc.ABC):
@@ -45,22 +38,21 @@ class Writer(abc.ABC):
 
     @property
     def notices(self) -> list[str]:
-        return [f"{text}: {', '.join(names)}" for text, names in self._notes.items()]
+        return [f"{text}: {', '.join(names)}" for text, names in self._notes.items() if names]
 
     def note(self, text: str, columns: Sequence[str]) -> None:
         """Tell the user this once, with all the columns that it is about, if there are any."""
-        if columns:
-            self._notes.setdefault(text, {}).update(dict.fromkeys(columns))
+        self._notes.setdefault(text, {}).update(dict.fromkeys(columns))
 
     @staticmethod
     @abc.abstractmethod
-    def can_hold(column: StoredColumn) -> bool: ...
+    def can_hold(kind: pa.DataType) -> bool: ...
 
     @classmethod
     def holdable(cls, table: Table, names: Sequence[str]) -> list[str]:
         """Return those of the table's columns that can be read, and written in this format."""
-        empty = table.empty(list(filter(table.can_read, names)))
-        return [name for name, column in empty.items() if cls.can_hold(column)]
+        fields = table.schema(list(filter(table.can_read, names)))
+        return [field.name for field in fields if cls.can_hold(field.type)]
 
     @abc.abstractmethod
     def write(self, chunk: Chunk) -> None: ...

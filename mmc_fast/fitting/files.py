@@ -8,10 +8,9 @@ import numpy as np
 
 from mmc_fast.common.messages import note
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import Chunk
 from mmc_fast.files.faults import FileError, naming
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import Table
+from mmc_fast.files.table import Chunk, Table
 from mmc_fast.fitting.likelihood import MOST_EVENTS, Kind, jet_terms
 from mmc_fast.layouts.binding import Binding, bind
 from mmc_fast.layouts.chunk_reader import ChunkReader

@@ -1,5 +1,6 @@
 """Read the fields of a binding from one chunk of a table, in GeV and cm, and with our codes."""
 
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 
 import awkward as ak
@@ -7,9 +8,8 @@ import numpy as np
 
 from mmc_fast.constants import SENTINELS, UNKNOWN_DECAY_MODE, UNKNOWN_MASS
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import Chunk
 from mmc_fast.files.numbers import Numbers, all_values, is_beyond_floats, to_numbers
-from mmc_fast.files.table import Table
+from mmc_fast.files.table import Chunk, Table
 from mmc_fast.inputs.summaries import lists_to_summarise, summarised
 from mmc_fast.kernels.pairing import pick
 from mmc_fast.layouts.binding import Binding
@@ -28,7 +28,7 @@ UNLISTED_CODE = -2  # no valid PDG id or decay mode, so that the event is flagge
 class ChunkReader:
     """One chunk's fields. `readings` are the binding's, with a summary's fields in place of a member's lists."""
 
-    def __init__(self, binding: Binding, table: Table, chunk: Chunk) -> None:
+    def __init__(self, binding: Binding, table: Table, chunk: Chunk | ChainMap[str, Numbers]) -> None:
         self.binding, self._table, self._chunk = binding, table, chunk
         self.numbers = {name: self.read(name) for name in binding.columns}
         self.count = len(self.numbers[binding.columns[0]])
@@ -41,9 +41,9 @@ class ChunkReader:
         self.lists = {name: lists_of(self.numbers[name]) for name in listed}
         check_shapes(binding, self.lists)
 
-    def with_columns(self, binding: Binding, columns: Chunk) -> "ChunkReader":
+    def with_columns(self, binding: Binding, columns: dict[str, Numbers]) -> "ChunkReader":
         """Return a reader for the same chunk, with these columns in place of the stored ones."""
-        return ChunkReader(binding, self._table, self._chunk | columns)
+        return ChunkReader(binding, self._table, ChainMap(columns, self._chunk))
 
     def _add_summary(self, member: PhysicsObject, place: Place, lists: Mapping[str, Reading]) -> None:
         """Add the summary's fields as if they were stored columns. Two legs from one collection share them."""
@@ -57,7 +57,9 @@ class ChunkReader:
         rows = self.binding.objects[place.object].declared
         self.readings |= {place._replace(field=field): Reading(name, rows[field]) for field, name in names.items()}
 
-    def _own_lists(self, member: PhysicsObject, name: str, origin: str, columns: Chunk) -> Chunk:
+    def _own_lists(
+        self, member: PhysicsObject, name: str, origin: str, columns: dict[str, Numbers]
+    ) -> dict[str, Numbers]:
         """Return a list for the object in each event, or for each of its candidates."""
         momentum = self.binding.momentum_column(name)
         owner = self.binding.readings.get(Place(name, f"{member.name}_owner", role="auxiliary"))

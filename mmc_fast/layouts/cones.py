@@ -7,9 +7,8 @@ import numpy as np
 
 from mmc_fast.constants import ELECTRON, MUON, PHOTON, PION, PION_MASS, TAU_MASS
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import Chunk
-from mmc_fast.files.numbers import to_numbers
-from mmc_fast.files.table import Table
+from mmc_fast.files.numbers import Numbers, to_numbers
+from mmc_fast.files.table import Chunk, Derivation, Table
 from mmc_fast.kernels.cones import nearest_axes
 from mmc_fast.layouts.layout import Cones
 from mmc_fast.layouts.names import ColumnNames
@@ -36,7 +35,8 @@ def add_cones(table: Table, cones: Cones, unit: float) -> None:
     }
     fields = (*OF_A_TAU, *OF_A_PRODUCT, *(field for field in OF_THE_TRACK if field in sources["tracks"]))
     stored = [column for each in sources.values() for column in each.values()]
-    table.derive([cones.prefix + field for field in fields], stored, functools.partial(_taus, cones, sources, unit))
+    derivation = Derivation(tuple(stored), functools.partial(_taus, cones, sources, unit))
+    table.derived |= {cones.prefix + field: derivation for field in fields}
 
 
 def _read(chunk: Chunk, sources: dict[str, str]) -> tuple[np.ndarray, Columns]:
@@ -60,7 +60,7 @@ def _within(
     return {key: column[kept] for key, column in fields.items()}
 
 
-def _taus(cones: Cones, sources: dict[str, dict[str, str]], unit: float, chunk: Chunk) -> Chunk:
+def _taus(cones: Cones, sources: dict[str, dict[str, str]], unit: float, chunk: Chunk) -> dict[str, Numbers]:
     """Return a τ for each jet. One that cannot be a τ's decay has a pT of 0, so that it is never chosen."""
     offsets, jets = _read(chunk, sources["jets"])
     tracks = _within(cones, offsets, jets, *_read(chunk, sources["tracks"]), cones.least_track_pt / unit)

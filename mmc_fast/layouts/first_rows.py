@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from mmc_fast.errors import InputError, first_few
-from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward, type_of
-from mmc_fast.files.table import Table
+from mmc_fast.files.columns import type_of
+from mmc_fast.files.table import Chunk, Table
 from mmc_fast.inputs.mistakes.evidence import ROWS_EXAMINED, Finding
 from mmc_fast.inputs.mistakes.sizes import typical_size
 from mmc_fast.inputs.mistakes.units import HIGHEST_USUAL_PT, LOWEST_PT
@@ -36,11 +37,12 @@ def check_first_rows(
     shifts: Sequence[Shift] = (),
 ) -> Notes:
     """Raise for a column of the wrong type, or a proven mistake. `chunk` is the `first_rows`, if they were read."""
-    chunk = chunk or first_rows(table, binding)
+    if chunk is None:
+        chunk = first_rows(table, binding)
     names = [*binding.columns, *(name for shift in shifts for name in shift.stored)]
     _check_numeric(binding, chunk, names)
     strays = [stray for name in names if (stray := _stray_text(table, name, chunk[name]))]
-    numeric = {at: each for at, each in binding.redundant.items() if type_of(chunk[str(each.source)]).is_numeric}
+    numeric = {at: each for at, each in binding.redundant.items() if table.type_of(str(each.source)).is_numeric}
     reader = ChunkReader(replace(binding, readings=binding.readings | numeric), table, chunk)
     given, notes = map_chunk(reader), Notes(binding, settings or Settings(), shifts)
     candidates = _before_the_choice(reader, given)
@@ -67,17 +69,17 @@ def _before_the_choice(reader: ChunkReader, given: InputColumns) -> InputColumns
 def _check_numeric(binding: Binding, chunk: Chunk, names: Iterable[str]) -> None:
     of_lists = tuple(str(each.source) for each in binding.readings.values() if each.row.is_list)  # shifts start alike
     for name in names:
-        kind = type_of(chunk[name])
+        kind = type_of(chunk[name].type)
         if not kind.is_text and (not kind.is_numeric or len(kind.lists) > (2 if name.startswith(of_lists) else 1)):
             raise InputError(f"the column {name} holds {kind}, not numbers; correct the layout")
 
 
-def _stray_text(table: Table, name: str, column: StoredColumn) -> str | None:
+def _stray_text(table: Table, name: str, column: pa.Array) -> str | None:
     """Return where a column first has a cell that is no number. Raise if most are none."""
-    if not type_of(column).is_text:
+    if not type_of(column.type).is_text:
         return None
-    cells, is_unread = to_awkward(column), np.isnan(table.numbers(column))
-    unread = [(row + 1, cell) for row, cell in enumerate(cells.tolist()) if cell and cell.strip() and is_unread[row]]
+    cells, is_unread = column.to_pylist(), np.isnan(table.numbers(column))
+    unread = [(row + 1, cell) for row, cell in enumerate(cells) if cell and cell.strip() and is_unread[row]]
     if 2 * len(unread) > len(cells):
         raise InputError(
             f"the column {name} holds text, such as {unread[0][1]!r} in row {unread[0][0]};"

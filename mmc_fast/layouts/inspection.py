@@ -4,7 +4,6 @@ import contextlib
 from dataclasses import replace
 
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import type_of
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.formats import list_trees, open_table
 from mmc_fast.files.sources import Source
@@ -31,7 +30,7 @@ def inspect_file(source: Source, options: InputOptions, list_columns: bool, draf
         lines += [f"record: {record}" for record in filter(None, [table.record()])]
         for name in table.names if list_columns else ():
             is_readable = table.can_read(table.members.get(name, (name,))[0])
-            lines.append(f"    {name}: {type_of(table.empty([name])[name]) if is_readable else 'unreadable'}")
+            lines.append(f"    {name}: {table.type_of(name) if is_readable else 'unreadable'}")
         if table.is_blank and not draft:
             return [*lines, "ready to run, but it has no columns and no events"], ""
         layout = None
@@ -71,6 +70,6 @@ def _contents(table: Table) -> list[str]:
         else:
             with open_table(replace(table.source, tree=tree)) as other:
                 lines.append(size(other))
-    if others := [name for name in table.other_objects() if name not in table.trees]:
+    if others := [name for name in table.other_objects if name not in table.trees]:
         lines.append(f"  other objects: {', '.join(others)}")
     return lines

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Iterable
 
 from mmc_fast.errors import InputError, nearest
-from mmc_fast.files.columns import type_of
 from mmc_fast.files.table import Table
 from mmc_fast.inputs.containers import Container
 from mmc_fast.model.objects import PhysicsObject
@@ -44,7 +43,7 @@ class ColumnNames:
         return found
 
     def holds_lists(self, name: str) -> bool:
-        return bool(type_of(self._table.empty([name])[name]).lists)
+        return bool(self._table.type_of(name).lists)
 
     def ids(self, names: Iterable[str]) -> tuple[str, ...]:
         found = ((name, self.find(name, any_case=True)) for name in names)

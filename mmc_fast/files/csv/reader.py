@@ -13,12 +13,11 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from mmc_fast.common.documents import read_json
-from mmc_fast.files.columns import Chunk, StoredColumn
 from mmc_fast.files.csv.header import find_header
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import Table, sliced
+from mmc_fast.files.table import Chunk, Table
 
 BLOCK = 1 << 20  # bytes, and so the limit for a row
 TYPES = (pa.int64(), pa.uint64(), pa.float64(), pa.string())  # in order of preference
@@ -38,14 +37,14 @@ class CsvTable(Table):
             with self._stream() as (stream, size):
                 self._header = find_header(stream.read(BLOCK), source.path)
             self.columns = self._header.names
-            with contextlib.closing(self._blocks()) as blocks:
+            with contextlib.closing(self._cells()) as blocks:
                 self._first = next(blocks, pa.record_batch({name: pa.array([], pa.string()) for name in self.columns}))
         self.expected_rows = len(self._first) * max(size * (3 if compressed else 1), BLOCK) // BLOCK
 
     @functools.cached_property
     def rows(self) -> int:  # type: ignore[override]
         with self.source.reading():
-            return sum(map(len, self._blocks()))
+            return sum(map(len, self._cells()))
 
     def record(self) -> str | None:
         beside = {} if self.source.url else read_json(f"{self.source.path}.json")
@@ -55,7 +54,7 @@ class CsvTable(Table):
     def can_read(self, name: str) -> bool:
         return "\N{REPLACEMENT CHARACTER}" not in name
 
-    def numbers(self, column: StoredColumn, *, exact: bool = False) -> Numbers:
+    def numbers(self, column: pa.Array | Numbers, *, exact: bool = False) -> Numbers:
         is_text = isinstance(column, pa.StringArray)
         return super().numbers(self._spelt_plainly(column) if is_text else column, exact=exact)
 
@@ -63,11 +62,11 @@ class CsvTable(Table):
     def _stream(self) -> Iterator[tuple[pa.NativeFile, int]]:
         """Yield the text's bytes, and the file's size."""
         source = self.source
-        with source.open(block_size=0) if source.url else pa.OSFile(os.fsencode(source.path)) as file:
+        with source.open_for_arrow(block_size=0) as file:
             size = file.size if source.url else file.size()
             yield pa.input_stream(file, self._compression, buffer_size=BLOCK if source.url else None), size or BLOCK
 
-    def _blocks(self) -> Generator[pa.RecordBatch]:
+    def _cells(self) -> Generator[pa.RecordBatch]:
         """Yield the cells as text, with null for an empty one, and without empty rows and comments."""
         header, misshapen = self._header, list[Any]()
 
@@ -134,29 +133,22 @@ class CsvTable(Table):
         if before == pa.string():
             return cells
         column = _narrowest(self._spelt_plainly(cells), TYPES[TYPES.index(before or TYPES[0]) :])
-        if before not in (None, column.type):
-            self.widened.add(name)
         self._types[name] = column.type
         return cells if column.type == pa.string() else column
 
-    def _edges(self, names: list[str]) -> Iterable[int]:
-        return ()
-
-    def _chunks(self, names: list[str], size: int, rows: range) -> Iterator[Chunk]:
-        self._empty(names)
-        start = 0
-        for blocks in _gathered((block.select(names) for block in self._blocks()), size):
-            table = pa.concat_batches(blocks)
-            yield from sliced({name: self._typed(name, table[name]) for name in names}, len(table), rows, start)
-            start += len(table)
-            if start >= rows.stop:
-                return
-
-    def _empty(self, names: list[str]) -> Chunk:
+    def _fields(self, names: list[str]) -> list[pa.Field]:
         for name in names:
             if name not in self._types:
                 self._typed(name, self._first[name])
-        return {name: pa.nulls(0, self._types[name]) for name in names}
+        return [pa.field(name, self._types[name]) for name in names]
+
+    def _blocks(self, names: list[str], size: int, rows: range) -> Iterator[tuple[int, Chunk]]:
+        self._fields(names)
+        first = 0
+        for blocks in _gathered((block.select(names) for block in self._cells()), size):
+            cells = pa.concat_batches(blocks)
+            yield first, pa.record_batch([self._typed(name, cells[name]) for name in names], names=names)
+            first += len(cells)
 
 
 def _gathered(blocks: Iterable[pa.RecordBatch], size: int) -> Iterator[list[pa.RecordBatch]]:

@@ -6,8 +6,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from mmc_fast.files.columns import UNKNOWN_TO_AWKWARD, Chunk, StoredColumn, to_arrow, type_of
+from mmc_fast.files.columns import type_of
 from mmc_fast.files.numbers import NUMBER
+from mmc_fast.files.table import Chunk, no_rows
 from mmc_fast.files.writer import ORDER_NOTICE, Schema, Writer
 
 FORMULA = r"^[=+\-@\t\r]"
@@ -18,21 +19,15 @@ class CsvWriter(Writer):
     def __init__(self, file: BinaryIO, schema: Schema) -> None:
         super().__init__(file, schema)
         self.note(ORDER_NOTICE, schema.ordered)
-        types = {name: to_arrow(column).type for name, column in schema.empty.items()}
-        durations = [f"{name} ({kind.unit})" for name, kind in types.items() if pa.types.is_duration(kind)]
+        durations = [f"{each.name} ({each.type.unit})" for each in schema.columns if pa.types.is_duration(each.type)]
         self.note("CSV has no type for durations, so these columns are plain numbers of their unit", durations)
-        self._texts = {name for name, column in schema.empty.items() if type_of(column).is_text}
-        self._names = {name: self._as_text(name, pa.array([name]))[0].as_py() for name in types}
+        self._names = {name: self._cells(name, pa.array([name]))[0].as_py() for name in schema.columns.names}
         self._stream = pa.output_stream(file, schema.compression)
-        self._file = csv.CSVWriter(self._stream, self._table(schema.empty).schema)
+        self._file = csv.CSVWriter(self._stream, self._table(no_rows(schema.columns)).schema)
 
     @staticmethod
-    def can_hold(column: StoredColumn) -> bool:
-        try:
-            kind = to_arrow(column).type
-        except UNKNOWN_TO_AWKWARD:
-            return False
-        return type_of(column).is_text or pa.types.is_primitive(kind) or pa.types.is_decimal(kind)
+    def can_hold(kind: pa.DataType) -> bool:
+        return type_of(kind).is_text or pa.types.is_primitive(kind) or pa.types.is_decimal(kind)
 
     def write(self, chunk: Chunk) -> None:
         self._file.write_table(self._table(chunk))
@@ -42,11 +37,12 @@ class CsvWriter(Writer):
             self._file.close()
 
     def _table(self, chunk: Chunk) -> pa.Table:
-        columns = {name: to_arrow(chunk[name]) for name in self._names}
-        columns |= {name: self._as_text(name, columns[name].cast(pa.string())) for name in self._texts}
-        return pa.table(list(columns.values()), list(self._names.values()))
+        return pa.table([self._cells(name, chunk[name]) for name in self._names], list(self._names.values()))
 
-    def _as_text(self, name: str, cells: pa.Array) -> pa.Array:
+    def _cells(self, name: str, column: pa.Array) -> pa.Array:
+        if not type_of(column.type).is_text:
+            return column
+        cells = column.cast(pa.string())
         is_formula = pc.and_not(pc.match_substring_regex(cells, FORMULA), pc.match_substring_regex(cells, NUMBER))
         if pc.any(is_formula).as_py():
             self.note(FORMULA_NOTICE, [name])

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mmc_fast.files.columns import Chunk
+from mmc_fast.files.columns import LISTS, with_types
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import RECORD_NAME, Table, sliced
+from mmc_fast.files.table import RECORD_NAME, Chunk, Table
 
 SKIPPING_ROWS = 100_000
 # With a buffer, Arrow reads a huge row group page by page instead of whole. Each column has its own.
@@ -26,28 +26,25 @@ class ParquetTable(Table):
         cure = f"name its files, as in '{pattern}'"
         if not self._files:
             raise FileError(f"{source.path} is a folder, but not a Parquet data set; {cure}")
-        self._current: tuple[Source, pq.ParquetFile] | None = None
+        self._current: Source | None = None
         self._starts: list[list[int]] = []  # for each file, the first row of each row group, and then the file's end
-        self.rows = 0
-        schemas = []
-        with self._open:
-            for each in self._files:
-                with each.reading():
-                    file = self._file(each)
-                    sizes = [file.metadata.row_group(group).num_rows for group in range(file.num_row_groups)]
-                    schemas.append(file.schema_arrow)
-                self._starts.append(list(itertools.accumulate(sizes, initial=self.rows)))
-                self.rows = self.expected_rows = self._starts[-1][-1]
-            # A job that selected nothing may have left other columns, or none.
-            filled = [number for number, starts in enumerate(self._starts) if starts[-1] > starts[0]] or [0]
-            self.arrow_schema: pa.Schema = schemas[filled[0]]
-            fields = list(map(_plain_field, self.arrow_schema))
-            for number in filled[1:]:
-                if list(map(_plain_field, schemas[number])) != fields:
-                    raise FileError(f"{self._files[number]} has different columns than its data set; {cure}")
-            with source.reading():
-                self._partitions = _partitions(source, self.arrow_schema.names)
-            self._open = self._open.pop_all()
+        self.rows, schemas = 0, []
+        for each in self._files:
+            with each.reading():
+                file = self._file(each)
+                schemas.append(file.schema_arrow)
+                sizes = [file.metadata.row_group(group).num_rows for group in range(file.num_row_groups)]
+            self._starts.append(list(itertools.accumulate(sizes, initial=self.rows)))
+            self.rows = self.expected_rows = self._starts[-1][-1]
+        # A job that selected nothing may have left other columns, or none.
+        filled = [number for number, starts in enumerate(self._starts) if starts[-1] > starts[0]] or [0]
+        self.metadata = schemas[filled[0]].metadata
+        fields = [with_types(field, _storage) for field in schemas[filled[0]]]
+        for number in filled[1:]:
+            if [with_types(field, _storage) for field in schemas[number]] != fields:
+                raise FileError(f"{self._files[number]} has different columns than its data set; {cure}")
+        with source.reading():
+            self._partitions = _partitions(source, [field.name for field in fields])
         self._schema = pa.schema([*fields, *self._partitions.schema])
         self._uses = Counter(self._schema.names)
         self.columns = list(self._uses)
@@ -56,62 +53,53 @@ class ParquetTable(Table):
 
     def _file(self, source: Source) -> pq.ParquetFile:
         """Return one of the files. It stays open until another is needed."""
-        if self._current is None or self._current[0] != source:
-            self._current = None
-            self._open.close()
-            file = self._open.enter_context(source.open() if source.url else pa.OSFile(os.fsencode(source.path)))
+        if source != self._current:
+            self.close()
+            file = self.enter_context(source.open_for_arrow())
             size = REMOTE_BUFFER if source.url else LOCAL_BUFFER
-            opened = pq.ParquetFile(file, buffer_size=size, pre_buffer=False, page_checksum_verification=True)
-            self._current = source, opened
-        return self._current[1]
+            self._parquet = pq.ParquetFile(file, buffer_size=size, pre_buffer=False, page_checksum_verification=True)
+            self._current = source
+        return self._parquet
 
     def record(self) -> str | None:
-        record = (self.arrow_schema.metadata or {}).get(RECORD_NAME.encode())
+        record = (self.metadata or {}).get(RECORD_NAME.encode())
         return None if record is None else record.decode(errors="replace")
 
     def can_read(self, name: str) -> bool:
         return self._uses[name] < 2
 
-    def nullable(self, name: str) -> bool:
-        return bool(self._field(name).nullable)
-
-    def _field(self, name: str) -> pa.Field:
-        if not self.can_read(name):
+    def _fields(self, names: list[str]) -> list[pa.Field]:
+        for name in itertools.filterfalse(self.can_read, names):
             raise FileError(f"{self.source.path} has several columns named {name}; write it again with distinct names")
-        return self._schema.field(name)
+        return [self._schema.field(name) for name in names]
 
     def _edges(self, names: list[str]) -> Iterable[int]:
         return itertools.chain.from_iterable(self._starts)
 
-    def _chunks(self, names: list[str], size: int, rows: range) -> Iterator[Chunk]:
-        for number in range(len(self._files)):
-            yield from self._read(number, names, size, rows)
-
-    def _read(self, number: int, names: list[str], size: int, rows: range) -> Iterator[Chunk]:
-        """Yield those of the rows that lie in one file."""
-        spans = enumerate(itertools.pairwise(self._starts[number]))
-        groups = [group for group, (start, end) in spans if max(start, rows.start) < min(end, rows.stop)]
-        if not groups:
-            return
-        types = {name: self._field(name).type for name in names}
+    def _blocks(self, names: list[str], size: int, rows: range) -> Iterator[tuple[int, Chunk]]:
+        schema = pa.schema(self._fields(names))
         stored = [name for name in names if name not in self._partitions.column_names] or self.columns[:1]
         # Older releases of Arrow cannot read categories in a list or a struct across row groups.
-        nests_categories = any(pa.types.is_nested(kind) and "dictionary<" in str(kind) for kind in types.values())
-        file, first = self._file(self._files[number]), self._starts[number][groups[0]]
-        batch_size = max(size, min(rows.start - first, SKIPPING_ROWS))
-        for together in [[group] for group in groups] if nests_categories else [groups]:
-            for batch in file.iter_batches(batch_size, together, stored, use_threads=False):
-                columns = {name: _plain(batch[name], types[name]) for name in names if name in stored}
-                for name in types.keys() - columns.keys():
-                    columns[name] = pa.repeat(self._partitions[name][number], len(batch))
-                yield from sliced(columns, size, rows, first)
-                first += len(batch)
-                del batch, columns  # or they would stay in memory while the next are read
-                if first >= rows.stop:
-                    return
+        nests_categories = any(pa.types.is_nested(kind) and "dictionary<" in str(kind) for kind in schema.types)
+        for number, starts in enumerate(self._starts):
+            spans = enumerate(itertools.pairwise(starts))
+            groups = [group for group, (start, end) in spans if max(start, rows.start) < min(end, rows.stop)]
+            if not groups:
+                continue
+            first = starts[groups[0]]
+            batch_size = max(size, min(rows.start - first, SKIPPING_ROWS))
+            for together in [[group] for group in groups] if nests_categories else [groups]:
+                batches = self._file(self._files[number]).iter_batches(batch_size, together, stored, use_threads=False)
+                for batch in batches:
+                    yield first, pa.record_batch([self._column(batch, each, number) for each in schema], schema=schema)
+                    first += len(batch)
+                    del batch  # or it would stay in memory while the next is read
 
-    def _empty(self, names: list[str]) -> Chunk:
-        return {name: pa.nulls(0, self._field(name).type) for name in names}
+    def _column(self, batch: Chunk, field: pa.Field, number: int) -> pa.Array:
+        if field.name in self._partitions.column_names:
+            return pa.repeat(self._partitions[field.name][number], len(batch))
+        column = batch[field.name]
+        return column if column.type == field.type else getattr(column, "storage", column).view(field.type)
 
 
 def _partitions(source: Source, stored: list[str]) -> pa.Table:
@@ -130,26 +118,13 @@ def _partitions(source: Source, stored: list[str]) -> pa.Table:
     return pa.Table.from_pylist(keys, pa.schema(field for field in schema if field.name not in stored))
 
 
-def _plain(column: pa.Array, kind: pa.DataType) -> pa.Array:
-    return column if column.type == kind else getattr(column, "storage", column).view(kind)
-
-
-def _plain_field(field: pa.Field) -> pa.Field:
-    """Return the field without awkward's extension types, which hold only for a whole table."""
-    kind = field.type
-    if getattr(kind, "extension_name", None) == "awkward":
-        kind = kind.storage_type
-    if pa.types.is_struct(kind):
-        kind = pa.struct(map(_plain_field, kind))
-    elif pa.types.is_large_list(kind):
-        kind = pa.large_list(_plain_field(kind.value_field))
-    elif pa.types.is_list(kind) or pa.types.is_fixed_size_list(kind):
-        kind = pa.list_(_plain_field(kind.value_field), getattr(kind, "list_size", -1))
-    return pa.field(field.name, kind, field.nullable)
+def _storage(kind: pa.DataType) -> pa.DataType:
+    """Return the type without awkward's extension, which holds only for a whole table."""
+    return kind.storage_type if getattr(kind, "extension_name", None) == "awkward" else kind
 
 
 def _members(kind: pa.DataType, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
-    while hasattr(kind, "value_type"):
+    while isinstance(kind, LISTS):
         kind = kind.value_type
     for member in kind if pa.types.is_struct(kind) else ():
         yield (*path, member.name)

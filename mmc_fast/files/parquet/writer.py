@@ -8,8 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mmc_fast.common.documents import parse_json
-from mmc_fast.files.columns import UNKNOWN_TO_AWKWARD, Chunk, StoredColumn, to_arrow
-from mmc_fast.files.table import RECORD_NAME
+from mmc_fast.files.table import RECORD_NAME, Chunk
 from mmc_fast.files.writer import Schema, Writer
 
 LARGEST_DICTIONARY = 1 << 30  # bytes
@@ -18,7 +17,8 @@ LARGEST_DICTIONARY = 1 << 30  # bytes
 class ParquetWriter(Writer):
     def __init__(self, file: BinaryIO, schema: Schema) -> None:
         super().__init__(file, schema)
-        self._schema = _arrow_schema(schema)
+        fields = [field.with_metadata(_lasting(field.metadata or {})) for field in schema.columns]
+        self._schema = pa.schema(fields, {RECORD_NAME: schema.record} | _pandas_metadata(schema.columns))
         self._file = pq.ParquetWriter(
             file,
             self._schema,
@@ -31,15 +31,15 @@ class ParquetWriter(Writer):
         )
 
     @staticmethod
-    def can_hold(column: StoredColumn) -> bool:
+    def can_hold(kind: pa.DataType) -> bool:
         try:
-            _leaves(pa.schema({"column": to_arrow(column).type}))
-        except UNKNOWN_TO_AWKWARD:
+            _leaves(pa.schema({"column": kind}))
+        except pa.ArrowException:
             return False
         return True
 
     def write(self, chunk: Chunk) -> None:
-        table = pa.table([to_arrow(chunk[name]) for name in self._schema.names], schema=self._schema)
+        table = pa.table(chunk.select(self._schema.names).columns, schema=self._schema)
         self._file.write_table(table, max(len(table), 1))
 
     def close(self) -> None:
@@ -52,34 +52,20 @@ def _leaves(schema: pa.Schema) -> pq.ParquetSchema:
     return pq.ParquetFile(empty.getvalue()).schema
 
 
-def _arrow_schema(schema: Schema) -> pa.Schema:
-    """Return the output's fields, with what the input's metadata says about the columns that are kept."""
-    stored = schema.metadata_from or pa.schema([])
-    metadata = {field.name: _lasting(field.metadata) for field in stored if field.metadata}
-    fields = [
-        pa.field(name, to_arrow(column).type, name in schema.nullable, metadata.get(name) or None)
-        for name, column in schema.empty.items()
-    ]
-    return pa.schema(fields, {RECORD_NAME: schema.record} | _pandas_metadata(stored, fields))
-
-
 def _lasting(metadata: dict[bytes, bytes]) -> dict[bytes, bytes]:
-    """A field's metadata, such as its unit. awkward's and Parquet's own hold only for the whole input."""
-    if any(b"awkward" in key or value == b"awkward" for key, value in metadata.items()):
-        return {}
-    return {key: value for key, value in metadata.items() if not key.startswith(b"PARQUET:")}
+    """Return a field's metadata, such as its unit. That of the formats themselves holds only for the input."""
+    return {key: value for key, value in metadata.items() if not key.startswith((b"ARROW:", b"PARQUET:", b"ROOT:"))}
 
 
-def _pandas_metadata(stored: pa.Schema, fields: list[pa.Field]) -> dict[str, str]:
-    """The dtypes of pandas. Without them, it would read integers that have a gap as floats."""
-    is_categorical = {field.name: pa.types.is_dictionary(field.type) for field in fields}
+def _pandas_metadata(schema: pa.Schema) -> dict[str, str]:
+    """Return pandas' dtypes of the kept columns. Without them, it would read integers that have a gap as floats."""
+    is_categorical = {field.name: pa.types.is_dictionary(field.type) for field in schema}
     with contextlib.suppress(KeyError, TypeError, ValueError):  # it may be absent, or anyone's text
-        described = parse_json((stored.metadata or {})[b"pandas"])
+        described = parse_json(schema.metadata[b"pandas"])
         columns = [
             column
             for column in described["columns"]
             if is_categorical.get(column["name"]) == (column["pandas_type"] == "categorical")
         ]
-        if columns:
-            return {"pandas": json.dumps(described | {"columns": columns, "index_columns": [], "column_indexes": []})}
+        return {"pandas": json.dumps(described | {"columns": columns, "index_columns": [], "column_indexes": []})}
     return {}

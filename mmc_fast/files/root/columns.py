@@ -1,13 +1,16 @@
 """What a column becomes in a TTree: the name, the type and the values of its branch."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 import awkward as ak
 import numpy as np
+import pyarrow as pa
 
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import PLAIN_LEAVES, StoredColumn, allows_gaps, plain_numbers, to_awkward, type_of
+from mmc_fast.files.columns import LISTS, PLAIN_LEAVES, to_awkward, type_of
+from mmc_fast.files.numbers import to_numbers
+from mmc_fast.files.table import stored_counters
 
 
 def _free_name(name: str, taken: Collection[str]) -> str:
@@ -25,47 +28,46 @@ def branch_names(names: Collection[str]) -> dict[str, str]:
     return branches
 
 
-def counter_names(types: Mapping[str, object], stored: Mapping[str, str]) -> dict[str, str]:
+def counter_names(schema: pa.Schema, branches: dict[str, str]) -> dict[str, str]:
     """Return the branch with the lengths of each one's lists: the input's, or one whose name means nothing else."""
-    counters: dict[str, str] = {}
-    for name, kind in types.items():
-        if isinstance(kind, ak.types.ListType):
-            counters[name] = stored.get(name) or _free_name(f"n{name}", {*types, *stored.values(), *counters.values()})
+    counters = stored_counters(schema)
+    for field in schema:
+        if field.name not in counters and type_of(field.type).lists[:1] == (None,):
+            name = branches[field.name]
+            counters[name] = _free_name(f"n{name}", {*branches.values(), *counters.values()})
     return counters
 
 
-def branch_type(column: StoredColumn) -> np.dtype | ak.types.Type | None:
-    """What uproot needs to make a branch for the column; None if a TTree has no such branch."""
-    kind = type_of(column)
-    if kind.is_text:
+def branch_type(kind: pa.DataType) -> np.dtype | ak.types.Type | None:
+    """Return what uproot needs to make a branch for the column; None if a TTree has no such branch."""
+    described = type_of(kind)
+    if described.is_text:
         return "string"
-    if kind.leaf not in PLAIN_LEAVES or None in kind.lists[1:]:
+    if described.leaf not in PLAIN_LEAVES or None in described.lists[1:]:
         return None
-    if None not in kind.lists:
-        return np.dtype((kind.leaf, kind.lists))
-    return ak.types.from_datashape(str(kind), highlevel=False)
+    if None not in described.lists:
+        return np.dtype((described.leaf, described.lists))
+    return ak.types.from_datashape(str(described), highlevel=False)
 
 
-def branch_values(name: str, column: StoredColumn) -> tuple[np.ndarray | ak.Array, bool]:
-    """The values for uproot, and whether a missing one was filled in. Parquet allows gaps in most columns."""
-    if isinstance(column, np.ndarray):
-        return column, False
-    if (numbers := plain_numbers(column)) is not None:
-        return numbers, False
-    array = to_awkward(column)
-    if not allows_gaps(array):
-        return ak.to_packed(array), False
-    kind, lacks_rows = type_of(array), bool(ak.any(ak.is_none(array)))
+def has_gaps(column: pa.Array) -> bool:
+    return bool(column.null_count) or (isinstance(column.type, LISTS) and has_gaps(column.flatten()))
+
+
+def branch_values(name: str, column: pa.Array) -> np.ndarray | ak.Array:
+    """Return the values for uproot, with NaN, empty text or an empty list for a missing one."""
+    kind = type_of(column.type)
     if kind.is_text:
-        return ak.fill_none(array, "", axis=0), lacks_rows
-    has_counter = kind.lists[:1] == (None,)
+        return ak.fill_none(to_awkward(column), "", axis=0)
+    if not any(kind.lists) and not has_gaps(column):
+        return to_numbers(column)
+    array, has_counter = to_awkward(column), kind.lists[:1] == (None,)
     values = ak.to_numpy(ak.flatten(array) if has_counter else array)
-    lacks_values = bool(np.ma.is_masked(values))
-    if lacks_values and values.dtype.kind != "f":  # whatever stood for an integer or a boolean would pass for data
+    if np.ma.is_masked(values) and values.dtype.kind != "f":  # whatever stood for it would pass for data
         raise InputError(
             f"a TTree cannot hold the missing values of the column {name}; write Parquet, or do not keep it"
         )
-    values = values.filled(np.nan) if lacks_values else np.asarray(values)
-    if has_counter:
-        values = ak.unflatten(ak.from_numpy(values, regulararray=True), ak.fill_none(ak.num(array), 0))
-    return values, lacks_rows or lacks_values
+    values = values.filled(np.nan) if np.ma.is_masked(values) else np.asarray(values)
+    if not has_counter:
+        return values
+    return ak.unflatten(ak.from_numpy(values, regulararray=True), ak.fill_none(ak.num(array), 0))

@@ -4,15 +4,17 @@ import contextlib
 import os
 from collections.abc import Iterable, Iterator
 
+import awkward as ak
+import pyarrow as pa
 import uproot
 
 from mmc_fast.errors import nearest
-from mmc_fast.files.columns import Chunk, StoredColumn, to_awkward
+from mmc_fast.files.columns import to_arrow
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.root.branches import name_columns
 from mmc_fast.files.root.vectors import PackedVectors
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import RECORD_NAME, ChooseTree, Table, TreeSummary, sliced
+from mmc_fast.files.table import COUNTER, RECORD_NAME, ChooseTree, Chunk, Table, TreeSummary, chunk_of
 
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
@@ -59,10 +61,13 @@ class RootTable(Table):
             self.tree, self._tree = key.partition(";")[0], self.file[key]
             self._branches, self.members = name_columns(self._tree)
             self.rows = self.expected_rows = int(self._tree.num_entries)  # an RNTuple reads its footer for this
-            self._open = stack.pop_all()
+            kinds = self.file.classnames(cycle=False)
+            self.push(stack.pop_all())
+        others = (name for name in kinds if name not in (self.tree, RECORD_NAME))
+        self.other_objects = [name for name in others if "Directory" not in kinds[name]]
         self._is_ttree = isinstance(self._tree, uproot.TTree)
         self.columns = list(self._branches)
-        self._types: Chunk = {}
+        self._known: dict[str, pa.Field] = {}
 
     def _choose(self, choose_tree: ChooseTree) -> str:
         path, named = self.source.path, self.source.tree and self.source.tree.strip("/")
@@ -86,22 +91,10 @@ class RootTable(Table):
         if name.rpartition(".")[2] == "fBits":
             return False  # TObject's own flags, which grow by two bytes in each entry that something refers to
         try:
-            self._empty([name])
+            self._fields([name])
         except Exception as error:  # uproot has no one error for a class that it cannot interpret
             return isinstance(error, OSError)  # that comes again, and is then reported
         return True
-
-    def nullable(self, name: str) -> bool:
-        return bool(self.empty([name])[name].layout.is_option)
-
-    def stored_counter(self, name: str) -> str | None:
-        branch = self._branches[name]
-        counter = branch.count_branch if self._is_ttree and branch.classname == "TBranch" else None
-        return None if counter is None else str(counter.name)
-
-    def other_objects(self) -> list[str]:
-        classes = self.file.classnames(cycle=False)
-        return [name for name in classes if name not in (self.tree, RECORD_NAME) and "Directory" not in classes[name]]
 
     def _edges(self, names: list[str]) -> Iterable[int]:
         if not self._is_ttree:
@@ -110,13 +103,13 @@ class RootTable(Table):
         coarsest = min((self._branches[name] for name in names), key=lambda branch: branch.num_baskets)
         return [self.rows, *(int(row) for row in coarsest.entry_offsets if row < self.rows)]
 
-    def _chunks(self, names: list[str], size: int, rows: range) -> Iterator[Chunk]:
-        for piece in [rows] if len(rows) <= size else self.pieces(names, size):
-            start, stop = max(piece.start, rows.start), min(piece.stop, rows.stop, self.rows)
-            if start < stop:
-                yield from sliced(self._arrays(names, start, stop), size, rows, start)
+    def _blocks(self, names: list[str], size: int, rows: range) -> Iterator[tuple[int, Chunk]]:
+        rows = range(self.rows)[rows.start : rows.stop]
+        for piece in [rows] if len(rows) <= size else self.pieces(names, size, rows):
+            if piece:
+                yield piece.start, chunk_of(self._arrays(names, piece.start, piece.stop))
 
-    def _arrays(self, names: list[str], start: int, stop: int) -> Chunk:
+    def _arrays(self, names: list[str], start: int, stop: int) -> dict[str, ak.Array]:
         if not self._is_ttree:
             arrays = self._tree.arrays(filter_name=set(names).__contains__, entry_start=start, entry_stop=stop)
             return {name: arrays[name] for name in names}
@@ -129,21 +122,25 @@ class RootTable(Table):
             arrays = self._tree.arrays(filter_branch=lambda branch: id(branch) in wanted, **steps)
         return {name: arrays[name] if name in arrays else self._read(name, start, stop) for name in names}
 
-    def _read(self, name: str, start: int, stop: int) -> StoredColumn:
+    def _read(self, name: str, start: int, stop: int) -> ak.Array:
         branch = self._branches[name]
         packed = PackedVectors.of(branch)
         return packed.read(branch, start, stop) if packed else branch.array(entry_start=start, entry_stop=stop)
 
-    def _empty(self, names: list[str]) -> Chunk:
-        new = [name for name in names if name not in self._types]
+    def _fields(self, names: list[str]) -> list[pa.Field]:
+        new = [name for name in names if name not in self._known]
         if self._is_ttree:
-            self._types |= {name: self._empty_branch(name) for name in new}
+            self._known |= {name: self._branch_field(name) for name in new}
         elif new:
-            self._types |= self._arrays(new, 0, 0)
-        return {name: self._types[name] for name in names}
+            for name, values in self._arrays(new, 0, 0).items():
+                self._known[name] = pa.field(name, to_arrow(values).type, values.layout.is_option)
+        return [self._known[name] for name in names]
 
-    def _empty_branch(self, name: str) -> StoredColumn:
+    def _branch_field(self, name: str) -> pa.Field:
         branch = self._branches[name]
         if branch.classname == "TBranch" and len(branch.member("fLeaves")) == 1:
-            return to_awkward(branch.interpretation.awkward_form(branch.file).length_zero_array())
-        return self._read(name, 0, min(self.rows, 1))[:0]  # only reading tells whether uproot can
+            values = branch.interpretation.awkward_form(branch.file).length_zero_array()
+        else:
+            values = self._read(name, 0, min(self.rows, 1))  # only reading tells whether uproot can
+        counter = branch.count_branch if branch.classname == "TBranch" else None
+        return pa.field(name, to_arrow(values).type, False, None if counter is None else {COUNTER: counter.name})

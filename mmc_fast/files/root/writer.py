@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
+import pyarrow as pa
 import uproot
 
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import Chunk, StoredColumn
-from mmc_fast.files.root.columns import branch_names, branch_type, branch_values, counter_names
+from mmc_fast.files.root.columns import branch_names, branch_type, branch_values, counter_names, has_gaps
 from mmc_fast.files.root.reader import RootTable
-from mmc_fast.files.table import RECORD_NAME, Table, length_of
+from mmc_fast.files.table import RECORD_NAME, Chunk, Table
 from mmc_fast.files.writer import ORDER_NOTICE, Schema, Writer
 
 OTHER_TREES_CHUNK = 10_000
@@ -32,15 +32,15 @@ class RootWriter(Writer):
         self.start_tree(schema)
 
     @staticmethod
-    def can_hold(column: StoredColumn) -> bool:
-        return branch_type(column) is not None
+    def can_hold(kind: pa.DataType) -> bool:
+        return branch_type(kind) is not None
 
     def start_tree(self, schema: Schema) -> None:
-        self._names = names = branch_names(schema.empty)
+        self._names = names = branch_names(schema.columns.names)
         self.note(ORDER_NOTICE, schema.ordered)
-        self.note(NAMES_NOTICE, [f"{name} to {names[name]}" for name in schema.empty if names[name] != name])
-        types = {names[name]: branch_type(column) for name, column in schema.empty.items()}
-        counters = counter_names(types, schema.counters)
+        self.note(NAMES_NOTICE, [f"{name} to {names[name]}" for name in names if names[name] != name])
+        types = {names[field.name]: branch_type(field.type) for field in schema.columns}
+        counters = counter_names(schema.columns, names)
         # When it runs out of room for baskets, uproot lays the tree out again, which takes minutes for a wide one.
         room = SPARE_BASKETS + min(2 * schema.expected_chunks, MOST_BASKETS_FORESEEN)
         self._tree = self._file.mktree(schema.tree, types, counter_name=counters.get, initial_basket_capacity=room)
@@ -49,13 +49,10 @@ class RootWriter(Writer):
             _retype_counters(self._tree, odd)
 
     def write(self, chunk: Chunk) -> None:
-        if not length_of(chunk):
+        if not len(chunk):
             return
-        branches = {}
-        for name, column in chunk.items():
-            branches[self._names[name]], had_gaps = branch_values(name, column)
-            if had_gaps:
-                self.note(GAPS_NOTICE, [name])
+        self.note(GAPS_NOTICE, [name for name in self._names if has_gaps(chunk[name])])
+        branches = {branch: branch_values(name, chunk[name]) for name, branch in self._names.items()}
         try:
             self._tree.extend(branches)
         except ValueError as error:
@@ -65,7 +62,7 @@ class RootWriter(Writer):
         self._file.close()
 
     def copy_other_objects(self, table: Table, written: Collection[str]) -> None:
-        for name in table.other_objects():
+        for name in table.other_objects:
             assert isinstance(table, RootTable)
             if name not in table.trees:
                 keys = {name, f"{name};{table.file.key(name).fCycle}"}
@@ -79,7 +76,7 @@ class RootWriter(Writer):
         left = [name for name in table.columns if name not in carried]
         self.note(f"not carried in the tree {table.tree}, as uproot cannot write them", left)
         if carried:
-            self.start_tree(Schema.of_table(table, carried))
+            self.start_tree(Schema.of(table, carried))
             for chunk in table.chunks(carried, OTHER_TREES_CHUNK):
                 self.write(chunk)
 

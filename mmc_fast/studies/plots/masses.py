@@ -84,7 +84,7 @@ def _columns(table: Table, chosen: list[str] | None) -> list[str]:
                 f"{table.source} has no column {name}{nearest(name, table.columns)};"
                 " give an output of mmc-fast run, or --column"
             )
-        if table.numbers(table.empty([name])[name]).ndim != 1:
+        if table.type_of(name).lists:
             raise InputError(
                 f"the column {name} of {table.source} holds lists; choose one with a number for each event"
             )
@@ -95,7 +95,7 @@ def _automatic_range(sources: list[Source], chosen: list[str] | None) -> tuple[f
     lowest, highest = [], []
     for source in sources:
         with open_output(source) as table:
-            for column in next(table.chunks(_columns(table, chosen), CHUNK_SIZE)).values():
+            for column in next(table.chunks(_columns(table, chosen), CHUNK_SIZE)).columns:
                 if len(values := (values := table.numbers(column))[np.isfinite(values)].astype(float)):
                     lowest.append(0.6 * low if (low := np.quantile(values, 0.01)) > 0 else low)
                     highest.append(

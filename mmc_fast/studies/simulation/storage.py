@@ -6,15 +6,16 @@ from dataclasses import asdict
 
 import awkward as ak
 import numpy as np
+import pyarrow as pa
 
 from mmc_fast._version import __version__
 from mmc_fast.errors import InputError, nearest
-from mmc_fast.files.columns import StoredColumn
 from mmc_fast.files.formats import open_table
 from mmc_fast.files.guard import Target
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.outputs import create_table
 from mmc_fast.files.sources import Source
+from mmc_fast.files.table import COUNTER, chunk_of
 from mmc_fast.files.writer import Schema
 from mmc_fast.studies.simulation.generator import MOST_PRODUCTS
 from mmc_fast.studies.simulation.sample import Recipe, Sample
@@ -25,14 +26,16 @@ CHUNK_SIZE = 500_000
 
 def write_sample(sample: Sample, recipe: Recipe, target: Target) -> None:
     record = json.dumps({"format_version": SAMPLE_FORMAT_VERSION, "mmc_fast": __version__, "simulate": asdict(recipe)})
-    columns, counters = dict[str, StoredColumn](sample), {}
+    columns, counters = dict[str, Numbers](sample), {}
     for name in (name for name, column in sample.items() if column.ndim > 1):
         collection = name[: name.index("_product_") + len("_product")]
         exists = sample[f"{collection}_pt"] > 0
-        columns[name], counters[name] = ak.unflatten(sample[name][exists], exists.sum(axis=1)), f"n{collection}"
-    schema = Schema({name: column[:0] for name, column in columns.items()}, record, counters=counters)
-    with create_table(target, schema) as writer:
-        writer.write(columns)
+        columns[name] = ak.unflatten(sample[name][exists], exists.sum(axis=1))
+        counters[name] = {COUNTER: f"n{collection}"}
+    chunk = chunk_of(columns)
+    fields = [pa.field(field.name, field.type, False, counters.get(field.name)) for field in chunk.schema]
+    with create_table(target, Schema(pa.schema(fields), record=record)) as writer:
+        writer.write(chunk)
 
 
 def read_samples(sources: Sequence[Source], names: Sequence[str] | None = None) -> Sample:
