@@ -89,5 +89,11 @@ def chi2(met: MetTerm, z1: Lanes, z2: Lanes) -> Lanes:
 
 
 @helper
+def with_legs_scaled(met: MetTerm, factor: Lanes) -> MetTerm:
+    """Return the same term as a function of z₁ / factor and z₂ / factor."""
+    return MetTerm(met.ax * factor, met.ay * factor, met.bx * factor, met.by * factor, met.mx, met.my, met.norm)
+
+
+@helper
 def swap_legs(met: MetTerm) -> MetTerm:
     return MetTerm(met.bx, met.by, met.ax, met.ay, met.mx, met.my, met.norm)

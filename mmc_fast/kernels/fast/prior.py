@@ -40,6 +40,7 @@ def describe_production(leg1: LegLanes, leg2: LegLanes, applies: bool) -> Produc
 
 @helper
 def production_factor(production: Production, z1: Lanes, z2: Lanes, product: Lanes) -> Lanes:
+    """Return the factor. It depends only on z₁/z₂, so both may be scaled, if `product` is that of the scaled ones."""
     imbalance = z1 * production.a - z2 * production.b
     fall = maximum(product / (product + imbalance * imbalance), SMALLEST_FALL)
     return fall * fall

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmc_fast.kernels.fast.decay import Decay, shape
-from mmc_fast.kernels.fast.met import MetTerm, chi2
+from mmc_fast.kernels.fast.met import MetTerm, chi2, with_legs_scaled
 from mmc_fast.kernels.fast.prior import Production, production_factor
 from mmc_fast.kernels.fast.window import Window, row_range
 from mmc_fast.kernels.simd.elementary import LOG2_E, exp, exp2, log
@@ -72,31 +72,34 @@ def sum_row(
 ) -> RowSums:
     """Return the integrals along one row of the table. `least` is the χ² at which MET's weight is 1."""
     memory = on_stack((3, points, WIDTH), np.float32)
-    z1s, z2s, weights = memory[0], memory[1], memory[2]
-    rising, falling = load(table[Z1], row), load(table[Z2], row)
+    # The decays need x₁ = z₂ / product and x₂ = z₁ / product, so the points are kept as those.
+    x1s, x2s, weights = memory[0], memory[1], memory[2]
+    rising, falling = load(table[Z1], row) * per_product, load(table[Z2], row) * per_product
     growth, shrinkage = load(table[GROWTH], row), load(table[SHRINKAGE], row)
-    gap_start, jump, per_jump = load(table[GAP_START], row), load(table[JUMP], row), load(table[PER_JUMP], row)
+    gap_start = load(table[GAP_START], row) * per_product
+    jump, per_jump = load(table[JUMP], row), load(table[PER_JUMP], row)
     for point in range(points):
-        z1 = where(rising > gap_start, rising * jump, rising)
-        z2 = where(rising > gap_start, falling * per_jump, falling)
-        store(z1s, point, z1)
-        store(z2s, point, z2)
-        store(weights, point, 0.5 * LOG2_E * minimum(least - chi2(event.met, z1, z2), 0))
+        store(x1s, point, where(rising > gap_start, falling * per_jump, falling))
+        store(x2s, point, where(rising > gap_start, rising * jump, rising))
         rising, falling = rising * growth, falling * shrinkage
+    met = with_legs_scaled(event.met, product)
     for point in range(points):
-        store(weights, point, exp2(load(weights, point)) * shape(event.decay1, load(z2s, point) * per_product))
+        store(weights, point, 0.5 * LOG2_E * minimum(least - chi2(met, load(x2s, point), load(x1s, point)), 0))
     for point in range(points):
-        store(weights, point, load(weights, point) * shape(event.decay2, load(z1s, point) * per_product))
+        store(weights, point, exp2(load(weights, point)) * shape(event.decay1, load(x1s, point)))
+    for point in range(points):
+        store(weights, point, load(weights, point) * shape(event.decay2, load(x2s, point)))
 
     total = total1 = total2 = flat_total = top = spread(0)
     for point in range(points if event.production.applies else 0):
         flat_total += load(weights, point)
-        factor = production_factor(event.production, load(z1s, point), load(z2s, point), product)
+        factor = production_factor(event.production, load(x2s, point), load(x1s, point), per_product)
         store(weights, point, load(weights, point) * factor)
     for point in range(points):
         weight = load(weights, point)
         total, top = total + weight, maximum(weight, top)
-        total1, total2 = total1 + weight * load(z1s, point), total2 + weight * load(z2s, point)
-    area = load(table[STEP], row) * per_product
+        total1, total2 = total1 + weight * load(x2s, point), total2 + weight * load(x1s, point)
+    step = load(table[STEP], row)
+    area = step * per_product
     flat_total = flat_total if event.production.applies else total
-    return RowSums(total * area, total1 * area, total2 * area, flat_total * area, top * per_product)
+    return RowSums(total * area, total1 * step, total2 * step, flat_total * area, top * per_product)

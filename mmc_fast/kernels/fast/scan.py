@@ -9,7 +9,7 @@ import numpy as np
 
 from mmc_fast.kernels import blocks as rows
 from mmc_fast.kernels import outputs as out
-from mmc_fast.kernels.alone import middle_of, stride
+from mmc_fast.kernels.alone import middle_of, stride, unfold
 from mmc_fast.kernels.fast.decay import describe_decay
 from mmc_fast.kernels.fast.met import describe_met
 from mmc_fast.kernels.fast.pair import angular_blur, describe_opening, mass_term
@@ -18,18 +18,8 @@ from mmc_fast.kernels.fast.row import PRODUCT, THINNEST_ROW, Event, place_points
 from mmc_fast.kernels.fast.window import Window, fit_window, least_chi2, product_range
 from mmc_fast.kernels.simd.elementary import log
 from mmc_fast.kernels.simd.jit import helper, kernel
-from mmc_fast.kernels.simd.lanes import (
-    WIDTH,
-    Lanes,
-    load,
-    maximum,
-    minimum,
-    spread,
-    spread_lane,
-    sqrt,
-    store,
-    where,
-)
+from mmc_fast.kernels.simd.lanes import WIDTH, Lanes, load, maximum, minimum, spread, sqrt, store, where
+from mmc_fast.kernels.simd.stack import array_at
 
 CHI2_REACH = 14.0
 
@@ -88,14 +78,16 @@ def scan(blocks: np.ndarray, grid: FastGrid, alone: bool, distributions: np.ndar
             sums = sum_row(event, least, distribution, row, product, per_product, grid.points)
             height = 4 * step * root  # in ln(z₁·z₂)
             selection = selection_factor(near_cuts, product) if grid.with_prior else spread(1)
-            _store_row(distribution[rows.LOG_MASS], row, product, alone)
-            _store_row(distribution[rows.WEIGHT], row, sums.weight * height * selection, alone)
-            _store_row(distribution[rows.UNSELECTED_WEIGHT], row, sums.weight * height, alone)
-            _store_row(distribution[rows.WEIGHTED_Z1], row, sums.z1 * height * selection, alone)
-            _store_row(distribution[rows.WEIGHTED_Z2], row, sums.z2 * height * selection, alone)
-            _store_row(distribution[rows.TOP_WEIGHT], row, sums.top * selection, alone)
-            _store_row(distribution[rows.FLAT_WEIGHT], row, sums.flat_weight * height, alone)
-            _store_row(distribution[rows.BIN_WIDTH], row, 0.5 * height, alone)
+            store(distribution[rows.LOG_MASS], row, product)
+            store(distribution[rows.WEIGHT], row, sums.weight * height * selection)
+            store(distribution[rows.UNSELECTED_WEIGHT], row, sums.weight * height)
+            store(distribution[rows.WEIGHTED_Z1], row, sums.z1 * height * selection)
+            store(distribution[rows.WEIGHTED_Z2], row, sums.z2 * height * selection)
+            store(distribution[rows.TOP_WEIGHT], row, sums.top * selection)
+            store(distribution[rows.FLAT_WEIGHT], row, sums.flat_weight * height)
+            store(distribution[rows.BIN_WIDTH], row, 0.5 * height)
+        for plane in range(len(distribution)):
+            unfold(array_at(distribution[plane].ctypes.data, (grid.rows, 1, WIDTH), np.float32), alone)
 
         total = total1 = total2 = flat_total = spread(0)
         for row in range(grid.rows):
@@ -106,15 +98,6 @@ def scan(blocks: np.ndarray, grid: FastGrid, alone: bool, distributions: np.ndar
         _products_to_masses(block, total1 / total, total2 / total, distribution, result)
         norm = event.decay1.norm * event.decay2.norm * event.met.norm
         store(result, out.LOG_LIKELIHOOD, log(flat_total) + log(norm) - 0.5 * least)
-
-
-@helper
-def _store_row(plane: np.ndarray, row: int, values: Lanes, alone: bool) -> None:
-    if alone:
-        for lane in range(WIDTH if row + WIDTH < len(plane) else len(plane) - row):
-            store(plane, row + lane, spread_lane(values, lane))
-    else:
-        store(plane, row, values)
 
 
 @helper
