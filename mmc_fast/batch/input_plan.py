@@ -134,6 +134,7 @@ class InputPlan:
             pass
         plan = InputPlan(self.config, self.table, self.fingerprint, self.format)
         changed = set(plan.schema.columns) - set(self.schema.columns)
+        assert changed, "a chunk's types are not those that its table states"
         if texts := sorted(field.name for field in changed if type_of(field.type).is_text):
             plan.remarks.append(f"a later cell is no number, so these columns are carried as text: {', '.join(texts)}")
         return plan

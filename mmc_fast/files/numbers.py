@@ -44,9 +44,10 @@ def to_numbers(column: pa.Array | Numbers, *, exact: bool = False) -> Numbers:
 def _lists(column: pa.Array, exact: bool) -> ak.Array:
     if column.null_count or pa.types.is_fixed_size_list(column.type):
         column = column.cast(pa.large_list(column.type.value_type)).fill_null([])
-    offsets = np.from_dlpack(column.offsets).astype(np.int64) if len(column) else np.zeros(1, np.int64)
+    offsets = np.from_dlpack(column.offsets) if len(column) else np.zeros(1, np.int64)
     content = to_numbers(column.values[offsets[0] : offsets[-1]], exact=exact)
-    return ak.Array(ak.contents.ListOffsetArray(ak.index.Index64(offsets - offsets[0]), ak.to_layout(content)))
+    offsets = offsets - offsets[0] if offsets[0] else offsets
+    return ak.Array(ak.contents.ListOffsetArray(ak.index.Index64(offsets), ak.to_layout(content)))
 
 
 def _number_cells(column: pa.Array) -> pa.Array:

@@ -51,6 +51,11 @@ def _summary(tree: uproot.TTree) -> TreeSummary:
     return TreeSummary([*columns, *members], int(tree.num_entries))
 
 
+def _values(branch: uproot.TBranch, start: int, stop: int) -> ak.Array:
+    packed = PackedVectors.of(branch)
+    return packed.read(branch, start, stop) if packed else branch.array(entry_start=start, entry_stop=stop)
+
+
 class RootTable(Table):
     def __init__(self, source: Source, choose_tree: ChooseTree) -> None:
         super().__init__(source)
@@ -68,6 +73,8 @@ class RootTable(Table):
         self._is_ttree = isinstance(self._tree, uproot.TTree)
         self.columns = list(self._branches)
         self._known: dict[str, pa.Field] = {}
+        self._whole: dict[str, ak.Array] = {}
+        self.callback(self._whole.clear)
 
     def _choose(self, choose_tree: ChooseTree) -> str:
         path, named = self.source.path, self.source.tree and self.source.tree.strip("/")
@@ -124,8 +131,11 @@ class RootTable(Table):
 
     def _read(self, name: str, start: int, stop: int) -> ak.Array:
         branch = self._branches[name]
-        packed = PackedVectors.of(branch)
-        return packed.read(branch, start, stop) if packed else branch.array(entry_start=start, entry_stop=stop)
+        if branch.num_baskets > 1:
+            return _values(branch, start, stop)
+        if name not in self._whole:  # or a look at the first rows would unpack all of a small file once more
+            self._whole[name] = _values(branch, 0, self.rows)
+        return self._whole[name][start:stop]
 
     def _fields(self, names: list[str]) -> list[pa.Field]:
         new = [name for name in names if name not in self._known]
@@ -141,6 +151,6 @@ class RootTable(Table):
         if branch.classname == "TBranch" and len(branch.member("fLeaves")) == 1:
             values = branch.interpretation.awkward_form(branch.file).length_zero_array()
         else:
-            values = self._read(name, 0, min(self.rows, 1))  # only reading tells whether uproot can
+            values = _values(branch, 0, min(self.rows, 1))  # only reading tells whether uproot can
         counter = branch.count_branch if branch.classname == "TBranch" else None
         return pa.field(name, to_arrow(values).type, False, None if counter is None else {COUNTER: counter.name})
