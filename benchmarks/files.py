@@ -21,8 +21,8 @@ import mmc_fast
 from mmc_fast.batch.run_config import USUAL_CHUNK
 from mmc_fast.files.guard import Guard
 from mmc_fast.files.outputs import claim_table, create_table
+from mmc_fast.files.schema import Schema
 from mmc_fast.files.table import chunk_of
-from mmc_fast.files.writer import Schema
 from mmc_fast.studies.benchmark.timing import interleaved
 from mmc_fast.studies.simulation.sample import arguments
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import awkward as ak
 import numpy as np
-import pyarrow as pa
 
 from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.batch.shifts import MISFITS_BEFORE_STOPPING, chosen_shifts
@@ -18,13 +17,13 @@ from mmc_fast.calculations.changed_rows import Recalculation
 from mmc_fast.calculations.request import Request
 from mmc_fast.common.documents import Document
 from mmc_fast.errors import InputError, first_few, nearest
-from mmc_fast.files.columns import to_arrow, to_awkward, type_of
+from mmc_fast.files.columns import StoredColumn, to_awkward, type_of
 from mmc_fast.files.faults import FileError, naming
 from mmc_fast.files.formats import Format
 from mmc_fast.files.numbers import Numbers
+from mmc_fast.files.schema import Schema
 from mmc_fast.files.sources import Source
-from mmc_fast.files.table import Chunk, Table, stored_counters
-from mmc_fast.files.writer import Schema
+from mmc_fast.files.table import Chunk, Table, chunk_of, compact
 from mmc_fast.layouts.binding import bind
 from mmc_fast.layouts.choosing import lost_pairs
 from mmc_fast.layouts.chunk_reader import ChunkReader
@@ -63,7 +62,7 @@ class InputPlan:
         self.can_be_cut = False
         if table.is_blank:
             self.remarks = ["an input has no columns and no events, as when a job selected nothing"]
-            self.schema = Schema(pa.schema(_result_fields(config, {}, config.common_shifts)), table.tree or Schema.tree)
+            self.schema = Schema.of(table, []).with_results(_empty_results(config, {}, config.common_shifts))
         else:
             self._settle_reading()
             self._settle_output()
@@ -114,19 +113,17 @@ class InputPlan:
         self._columns = list(dict.fromkeys([*binding.columns, *shifted, *self._carried]))
 
     def _settle_output(self) -> None:
-        config, carried = self.config, Schema.of(self.table, self._carried)
-        stored = carried.columns
+        config, carried = self.config, Schema.of(self.table, self._carried, self._listed_ids)
         self._no_positions = dict.fromkeys(self._binding.chosen, np.empty(0))
-        results = _result_fields(config, self._no_positions, [shift.suffix for shift in self._shifts])
-        if clashes := sorted({field.name for field in results} & {*stored.names, *stored_counters(stored).values()}):
+        results = _empty_results(config, self._no_positions, [shift.suffix for shift in self._shifts])
+        if clashes := sorted(results.keys() & {*self._carried, *carried.counters.values()}):
             cure = "choose another --prefix, or narrow --keep"
             raise InputError(f"the column {clashes[0]} is both carried from the input and new; {cure}")
         self._chunk_size = config.rows_at_once(len(self._columns), len(results), self.format)
         self.pieces = self.table.pieces(self._columns, self._chunk_size)
         self.can_be_cut = len(self.pieces) > 1 and max(map(len, self.pieces)) <= LARGEST_PIECE * self._chunk_size
         chunks = len(self.pieces) + self.table.expected_rows // self._chunk_size
-        fields = [_unlisted(field) if field.name in self._listed_ids else field for field in stored]
-        self.schema = replace(carried, columns=pa.schema([*fields, *results], stored.metadata), expected_chunks=chunks)
+        self.schema = replace(carried.with_results(results), expected_chunks=chunks)
 
     def widened(self) -> "InputPlan":
         """Return the plan with types that hold all rows."""
@@ -140,8 +137,7 @@ class InputPlan:
         return plan
 
     def piece(self, rows: range, threads: int | None) -> list[Calculated]:
-        """Return some rows' results to be sent away. A slice of Arrow's would take all its neighbours along."""
-        return [each._replace(columns=pa.concat_batches([each.columns])) for each in self.calculate([rows], threads)]
+        return [each._replace(columns=compact(each.columns)) for each in self.calculate([rows], threads)]
 
     def calculate(self, pieces: Sequence[range], threads: int | None) -> Iterator[Calculated]:
         output = functools.partial(self.output, allowance(threads).threads)
@@ -152,7 +148,7 @@ class InputPlan:
         return self.table.chunks(self._columns, self._chunk_size, rows)
 
     def output(self, threads: int, chunk: Chunk) -> Calculated:
-        carried = list(map(functools.partial(self._carry, chunk), self._carried))
+        carried = {name: self._carry(name, chunk[name]) for name in self._carried}
         given = map_chunk(reader := ChunkReader(self._binding, self.table, chunk))
         self._notes.add_chunk(reader, given)
         self._has_pairs = self._has_pairs or "tau1" not in given.positions or bool(len(given.paired_rows()))
@@ -160,11 +156,9 @@ class InputPlan:
         results = self._calculated(self.config.request, given, threads)
         if self._shifts:
             results |= self._shifted(reader, results, threads)
-        columns = [*carried, *map(to_arrow, results.values())]
-        return Calculated(pa.record_batch(columns, names=[*self._carried, *results]), dict(self.notes), losses)
+        return Calculated(chunk_of(carried | results), dict(self.notes), losses)
 
-    def _carry(self, chunk: Chunk, name: str) -> pa.Array:
-        column = chunk[name]
+    def _carry(self, name: str, column: StoredColumn) -> StoredColumn:
         if name in self._listed_ids:  # as Delphes stores its event number
             if not _is_list_of_one(column):
                 raise InputError(f"the id {name} is not one number in every event; take it out of the layout's ids")
@@ -232,8 +226,8 @@ def _named(config: RunConfig, results: Columns, positions: Columns) -> Columns:
     return {config.prefix + name: column for name, column in (results | indexes).items()}
 
 
-def _result_fields(config: RunConfig, positions: Columns, shifts: Sequence[str]) -> list[pa.Field]:
-    """Return the new columns' types. `shifts` are the shifts' suffixes."""
+def _empty_results(config: RunConfig, positions: Columns, shifts: Sequence[str]) -> Columns:
+    """Return the new columns with no rows. `shifts` are the shifts' suffixes."""
     results = _named(config, config.request.empty(), positions)
     nominal = _named(config, replace(config.request, variations=()).empty(), positions)
     if clashes := {suffix.lstrip("_") for suffix in shifts} & set(config.request.variations):
@@ -241,13 +235,9 @@ def _result_fields(config: RunConfig, positions: Columns, shifts: Sequence[str])
     shifted = {name + suffix: column for suffix in shifts for name, column in nominal.items()}
     if clashes := shifted.keys() & results.keys():
         raise InputError(f"two outputs would both be named {min(clashes)!r}; rename the variation, or drop that shift")
-    return [pa.field(name, to_arrow(column).type, nullable=False) for name, column in (results | shifted).items()]
+    return results | shifted
 
 
-def _unlisted(field: pa.Field) -> pa.Field:
-    return field.type.value_field.with_name(field.name)
-
-
-def _is_list_of_one(column: pa.Array) -> bool:
+def _is_list_of_one(column: StoredColumn) -> bool:
     kind = type_of(column.type)
     return kind.is_numeric and len(kind.lists) == 1 and bool(ak.all(ak.num(to_awkward(column)) == 1))

@@ -5,18 +5,15 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import pyarrow as pa
-
 from mmc_fast.batch.run_config import RunConfig
 from mmc_fast.common.documents import Document
 from mmc_fast.errors import InputError
-from mmc_fast.files.columns import type_of, with_types
+from mmc_fast.files.columns import type_of
 from mmc_fast.files.formats import format_of, open_table
 from mmc_fast.files.guard import Target
 from mmc_fast.files.outputs import create_table
+from mmc_fast.files.schema import Schema
 from mmc_fast.files.sources import Source, content_of
-from mmc_fast.files.table import stored_counters
-from mmc_fast.files.writer import Schema
 
 ORDER_NOTICE = "if the inputs differ in the categories of these ordered columns, do not rely on their merged order"
 
@@ -54,7 +51,7 @@ class Part(NamedTuple):
 
     def _outline(self) -> dict[str, object]:
         types = {f"column {field.name}": type_of(field.type) for field in self.schema.columns}
-        counters = {f"counter of {name}": counter for name, counter in stored_counters(self.schema.columns).items()}
+        counters = {f"counter of {name}": counter for name, counter in self.schema.counters.items()}
         return {"layout": self.record["layout"]} | counters | types
 
 
@@ -96,13 +93,7 @@ def merge(config: RunConfig, target: Target, parts: list[Part], threads: int | N
 
 
 def _common_schema(parts: list[Part], chunk_size: int) -> Schema:
-    first = parts[0].schema
-    nullable = {field.name for part in parts for field in part.schema.columns if field.nullable}
-    fields = [with_types(field, _with_room).with_nullable(field.name in nullable) for field in first.columns]
-    chunks = sum(math.ceil(part.rows / chunk_size) for part in parts)
-    return Schema(pa.schema(fields, first.columns.metadata), first.tree, expected_chunks=chunks)
-
-
-def _with_room(kind: pa.DataType) -> pa.DataType:
-    """Return the type with 32-bit codes for categories, since those of many inputs add up."""
-    return pa.dictionary(pa.int32(), kind.value_type, kind.ordered) if pa.types.is_dictionary(kind) else kind
+    for part in parts[1:]:
+        part.check_agrees(parts[0])
+    schema = parts[0].schema.with_room_for([part.schema for part in parts[1:]])
+    return replace(schema, expected_chunks=sum(math.ceil(part.rows / chunk_size) for part in parts))

@@ -8,13 +8,13 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
 from mmc_fast.common.documents import read_json
 from mmc_fast.common.messages import printable
 from mmc_fast.common.printing import Printable
 from mmc_fast.common.urls import without_tokens
 from mmc_fast.errors import InputError
+from mmc_fast.files.columns import StoredColumn
 from mmc_fast.files.numbers import to_numbers
 from mmc_fast.files.table import Chunk
 from mmc_fast.status import Status
@@ -60,7 +60,7 @@ class FileReport:
         return replace(self, outcome="failed", error=without_tokens(message), traceback=without_tokens(details))
 
 
-def _count_flags(column: pa.Array) -> dict[str, int]:
+def _count_flags(column: StoredColumn) -> dict[str, int]:
     status = to_numbers(column)
     occurred = int(np.bitwise_or.reduce(status))
     return {name: int(np.count_nonzero(status & bit)) for name, bit in BITS.items() if occurred & bit}

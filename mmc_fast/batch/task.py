@@ -17,8 +17,8 @@ from mmc_fast.files.faults import PassingError, naming
 from mmc_fast.files.formats import Format
 from mmc_fast.files.guard import Target
 from mmc_fast.files.outputs import create_table
+from mmc_fast.files.schema import Schema
 from mmc_fast.files.sources import Source, content_of
-from mmc_fast.files.writer import Schema
 from mmc_fast.kernels.simd.jit import CompileClock
 
 FIRST_PAUSE = 0.5  # seconds; doubled for each further try

@@ -1,11 +1,13 @@
 """Each column of a file is an Arrow array, whatever the format. Arrow has every type, so a kept column stays exact."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import awkward as ak
 import numpy as np
 import pyarrow as pa
+
+StoredColumn: TypeAlias = pa.Array
 
 LISTS = pa.ListType | pa.LargeListType | pa.FixedSizeListType
 LEAF_NAMES = {"halffloat": "float16", "float": "float32", "double": "float64", "string_view": "string"}
@@ -44,36 +46,38 @@ def type_of(kind: pa.DataType) -> ColumnType:
     return ColumnType((), LEAF_NAMES.get(name, name))
 
 
-def with_types(field: pa.Field, change: Callable[[pa.DataType], pa.DataType]) -> pa.Field:
-    """Return the field with a change to its type, and to each type within its lists and structs."""
-    kind = change(field.type)
+def changed_throughout(field: pa.Field, change: Callable[[pa.Field], pa.Field]) -> pa.Field:
+    """Return the field with a change to itself, and to each field within its lists and structs."""
+    field = change(field)
+    kind = field.type
     if pa.types.is_struct(kind):
-        kind = pa.struct(with_types(member, change) for member in kind)
+        kind = pa.struct(changed_throughout(member, change) for member in kind)
     elif pa.types.is_large_list(kind):
-        kind = pa.large_list(with_types(kind.value_field, change))
+        kind = pa.large_list(changed_throughout(kind.value_field, change))
     elif pa.types.is_list(kind) or pa.types.is_fixed_size_list(kind):
-        kind = pa.list_(with_types(kind.value_field, change), getattr(kind, "list_size", -1))
+        kind = pa.list_(changed_throughout(kind.value_field, change), getattr(kind, "list_size", -1))
     return field.with_type(kind)
 
 
 def to_awkward(column: pa.Array) -> ak.Array:
     """Return the column as an awkward array. Decimals become float64, and categories their values."""
-    kind = with_types(pa.field("", column.type), _known_to_awkward).type
+    kind = changed_throughout(pa.field("", column.type), _known_to_awkward).type
     if not len(column):  # awkward fails on the buffers of some empty arrays
         column = pa.nulls(0, kind)
     column = pa.concat_arrays([column])  # in a slice, awkward marks the wrong rows as missing
     return ak.from_arrow(column if kind == column.type else column.cast(kind))
 
 
-def _known_to_awkward(kind: pa.DataType) -> pa.DataType:
-    if pa.types.is_dictionary(kind):
-        return _known_to_awkward(kind.value_type)
+def _known_to_awkward(field: pa.Field) -> pa.Field:
+    kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
     if pa.types.is_string_view(kind):
-        return pa.large_string()
-    return pa.float64() if pa.types.is_decimal(kind) else kind
+        kind = pa.large_string()
+    return field.with_type(pa.float64() if pa.types.is_decimal(kind) else kind)
 
 
-def to_arrow(values: np.ndarray | ak.Array) -> pa.Array:
+def to_arrow(values: np.ndarray | ak.Array | pa.Array) -> pa.Array:
+    if isinstance(values, pa.Array):
+        return values
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "iuf":
         memory = pa.py_buffer(np.ascontiguousarray(values))  # `pa.array` would import pandas
         return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, memory])

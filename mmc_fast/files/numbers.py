@@ -25,8 +25,7 @@ def to_numbers(column: pa.Array | Numbers, *, exact: bool = False) -> Numbers:
     """
     if isinstance(column, np.ndarray) or has_plain_lists(column):
         return column
-    if isinstance(column, ak.Array):
-        column = to_arrow(column)
+    column = to_arrow(column)
     if isinstance(column.type, LISTS):
         return _lists(column, exact)
     if (pa.types.is_integer(column.type) or pa.types.is_floating(column.type)) and not column.null_count:

@@ -11,9 +11,10 @@ from mmc_fast.errors import InputError
 from mmc_fast.files.atomic import whole_file, write_text
 from mmc_fast.files.formats import CSV, PARQUET_MAGIC, format_of, magic_of, stored_record
 from mmc_fast.files.guard import Guard, Target, resolved
+from mmc_fast.files.schema import Schema
 from mmc_fast.files.sources import ROOT_MAGIC, Source
 from mmc_fast.files.table import RECORD_NAME
-from mmc_fast.files.writer import Schema, Writer
+from mmc_fast.files.writer import Writer
 from mmc_fast.settings import PathLike
 
 

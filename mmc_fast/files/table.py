@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import pyarrow as pa
 
-from mmc_fast.files.columns import ColumnType, to_arrow, to_awkward, type_of
+from mmc_fast.files.columns import ColumnType, StoredColumn, to_arrow, to_awkward, type_of
 from mmc_fast.files.numbers import Numbers, to_numbers
 from mmc_fast.files.sources import Source
 
@@ -137,13 +137,14 @@ class Table(contextlib.ExitStack):
         return chunk
 
 
-def stored_counters(schema: pa.Schema) -> dict[str, str]:
-    return {field.name: field.metadata[COUNTER].decode() for field in schema if COUNTER in (field.metadata or {})}
-
-
 def no_rows(schema: pa.Schema) -> Chunk:
     return pa.record_batch([pa.nulls(0, field.type) for field in schema], schema=schema)
 
 
-def chunk_of(columns: Mapping[str, Numbers]) -> Chunk:
+def chunk_of(columns: Mapping[str, StoredColumn | Numbers]) -> Chunk:
     return pa.record_batch([to_arrow(values) for values in columns.values()], names=list(columns))
+
+
+def compact(chunk: Chunk) -> Chunk:
+    """Return a copy to send to another process. A slice would take all its neighbours along."""
+    return pa.concat_batches([chunk])

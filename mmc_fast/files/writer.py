@@ -2,34 +2,14 @@
 
 import abc
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from typing import BinaryIO, Self
+from typing import BinaryIO
 
 import pyarrow as pa
 
+from mmc_fast.files.schema import Schema
 from mmc_fast.files.table import Chunk, Table
 
 ORDER_NOTICE = "only Parquet keeps the order of categories, so these columns are plain text in the output"
-
-
-@dataclass(frozen=True)
-class Schema:
-    """What an output will hold."""
-
-    columns: pa.Schema
-    tree: str = "Events"
-    record: str = ""
-    compression: str | None = None
-    expected_chunks: int = 0
-
-    @classmethod
-    def of(cls, table: Table, names: Sequence[str]) -> Self:
-        """Return the schema for carrying these columns over as they are."""
-        return cls(table.schema(names), table.tree or cls.tree)
-
-    @property
-    def ordered(self) -> list[str]:
-        return [field.name for field in self.columns if getattr(field.type, "ordered", False)]
 
 
 class Writer(abc.ABC):

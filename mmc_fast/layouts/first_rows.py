@@ -4,10 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
 from mmc_fast.errors import InputError, first_few
-from mmc_fast.files.columns import type_of
+from mmc_fast.files.columns import StoredColumn, type_of
 from mmc_fast.files.table import Chunk, Table
 from mmc_fast.inputs.mistakes.evidence import ROWS_EXAMINED, Finding
 from mmc_fast.inputs.mistakes.sizes import typical_size
@@ -74,7 +73,7 @@ def _check_numeric(binding: Binding, chunk: Chunk, names: Iterable[str]) -> None
             raise InputError(f"the column {name} holds {kind}, not numbers; correct the layout")
 
 
-def _stray_text(table: Table, name: str, column: pa.Array) -> str | None:
+def _stray_text(table: Table, name: str, column: StoredColumn) -> str | None:
     """Return where a column first has a cell that is no number. Raise if most are none."""
     if not type_of(column.type).is_text:
         return None

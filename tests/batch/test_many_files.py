@@ -85,6 +85,11 @@ def test_files_that_disagree_are_not_merged(command, tmp_path, inputs, change, m
     assert [path.name for path in tmp_path.iterdir()] == ["in"]
 
 
+def test_nor_is_a_tree_that_a_pattern_found(command, tmp_path, inputs):
+    odd = write(tmp_path / "in" / "odd.root", higgs(3) | {"event": np.arange(3, dtype="i4")})
+    assert "event is int32, not uint64" in command("run", inputs[0], f"{odd}:*", "-o", "all.root", code=2).err
+
+
 @pytest.mark.parametrize(("output", "report"), [("out", "out/mmc_report.json"), ("all.root", "all.root.report.json")])
 def test_a_bad_file_does_not_lose_the_others(command, tmp_path, inputs, output, report):
     content = inputs[0].read_bytes()

@@ -50,3 +50,10 @@ def test_in_a_slice_of_a_polars_column():
     masses = ak.to_list(mmc_fast.reconstruct(tau1 | {"pt": pts}, tau2, met)["mass"])
     assert masses[1:] == scan(sample)["mass"][1:].tolist()
     assert masses[0] is None or np.isnan(masses[0])
+
+
+def test_in_the_lists_of_one_of_several_merged_inputs(tmp_path):
+    first = write(tmp_path / "a.root", higgs(2) | {"w": ak.Array([[1.0], []])})
+    pq.write_table(pa.table(higgs(2) | {"w": [[None, 4.0], None]}), second := tmp_path / "b.parquet")
+    mmc_fast.run([first, second], tmp_path / "all.parquet", keep="w")
+    assert pq.read_table(tmp_path / "all.parquet")["w"].to_pylist() == [[1], [], [None, 4], None]

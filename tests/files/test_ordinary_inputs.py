@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import uproot
-from support import CASES, NATIVE, higgs, read, scan, write
+from support import CASES, NATIVE, higgs, mutau, nanoaod, python, read, scan, write
 
 SAMPLE = {name: higgs(4)[name] for name in ("event", *NATIVE)}
 CROWN = read(CASES / "crown_2026.root") | {"event": np.arange(3)}
@@ -102,3 +102,10 @@ def test_names_in_latin_1(command, tmp_path, kind):
         np.testing.assert_array_equal(written["mmc_mass"].astype("f4"), scan(SAMPLE)["mass"])
     command("run", "list.txt", "-o", f"{name}-out/")
     assert "1 skipped" in command("run", "list.txt", "-o", f"{name}-out/", "--resume").out
+
+
+def test_a_run_does_not_wait_for_pandas_to_load(tmp_path):
+    code = "import sys, mmc_fast; mmc_fast.run(*sys.argv[1:], channel='mt', keep='*'); print('pandas' in sys.modules)"
+    for kind in ("root", "parquet"):
+        path = write(tmp_path / f"in.{kind}", nanoaod(mutau(5)) | {"HLT_Mu": np.ones(5, bool)})
+        assert python(code, path, tmp_path / f"out.{kind}") == "False"

@@ -8,8 +8,9 @@ from pyarrow import csv
 
 from mmc_fast.files.columns import type_of
 from mmc_fast.files.numbers import NUMBER
+from mmc_fast.files.schema import Schema
 from mmc_fast.files.table import Chunk, no_rows
-from mmc_fast.files.writer import ORDER_NOTICE, Schema, Writer
+from mmc_fast.files.writer import ORDER_NOTICE, Writer
 
 FORMULA = r"^[=+\-@\t\r]"
 FORMULA_NOTICE = "text that a spreadsheet would run as a formula got a leading ' in the CSV output, in these columns"

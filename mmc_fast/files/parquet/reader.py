@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mmc_fast.files.columns import LISTS, with_types
+from mmc_fast.files.columns import LISTS, changed_throughout
 from mmc_fast.files.faults import FileError
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import RECORD_NAME, Chunk, Table
@@ -39,9 +39,9 @@ class ParquetTable(Table):
         # A job that selected nothing may have left other columns, or none.
         filled = [number for number, starts in enumerate(self._starts) if starts[-1] > starts[0]] or [0]
         self.metadata = schemas[filled[0]].metadata
-        fields = [with_types(field, _storage) for field in schemas[filled[0]]]
+        fields = [changed_throughout(field, _stored) for field in schemas[filled[0]]]
         for number in filled[1:]:
-            if [with_types(field, _storage) for field in schemas[number]] != fields:
+            if [changed_throughout(field, _stored) for field in schemas[number]] != fields:
                 raise FileError(f"{self._files[number]} has different columns than its data set; {cure}")
         with source.reading():
             self._partitions = _partitions(source, [field.name for field in fields])
@@ -118,9 +118,10 @@ def _partitions(source: Source, stored: list[str]) -> pa.Table:
     return pa.Table.from_pylist(keys, pa.schema(field for field in schema if field.name not in stored))
 
 
-def _storage(kind: pa.DataType) -> pa.DataType:
-    """Return the type without awkward's extension, which holds only for a whole table."""
-    return kind.storage_type if getattr(kind, "extension_name", None) == "awkward" else kind
+def _stored(field: pa.Field) -> pa.Field:
+    """Return the field without awkward's extension type, which holds only for a whole table."""
+    is_awkwards = getattr(field.type, "extension_name", None) == "awkward"
+    return field.with_type(field.type.storage_type) if is_awkwards else field
 
 
 def _members(kind: pa.DataType, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:

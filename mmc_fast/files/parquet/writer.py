@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mmc_fast.common.documents import parse_json
+from mmc_fast.files.schema import Schema
 from mmc_fast.files.table import RECORD_NAME, Chunk
-from mmc_fast.files.writer import Schema, Writer
+from mmc_fast.files.writer import Writer
 
 LARGEST_DICTIONARY = 1 << 30  # bytes
 

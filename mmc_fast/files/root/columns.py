@@ -10,7 +10,7 @@ import pyarrow as pa
 from mmc_fast.errors import InputError
 from mmc_fast.files.columns import LISTS, PLAIN_LEAVES, to_awkward, type_of
 from mmc_fast.files.numbers import to_numbers
-from mmc_fast.files.table import stored_counters
+from mmc_fast.files.schema import Schema
 
 
 def _free_name(name: str, taken: Collection[str]) -> str:
@@ -28,10 +28,10 @@ def branch_names(names: Collection[str]) -> dict[str, str]:
     return branches
 
 
-def counter_names(schema: pa.Schema, branches: dict[str, str]) -> dict[str, str]:
+def counter_names(schema: Schema, branches: dict[str, str]) -> dict[str, str]:
     """Return the branch with the lengths of each one's lists: the input's, or one whose name means nothing else."""
-    counters = stored_counters(schema)
-    for field in schema:
+    counters = schema.counters
+    for field in schema.columns:
         if field.name not in counters and type_of(field.type).lists[:1] == (None,):
             name = branches[field.name]
             counters[name] = _free_name(f"n{name}", {*branches.values(), *counters.values()})

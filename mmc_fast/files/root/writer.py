@@ -11,8 +11,9 @@ import uproot
 from mmc_fast.errors import InputError
 from mmc_fast.files.root.columns import branch_names, branch_type, branch_values, counter_names, has_gaps
 from mmc_fast.files.root.reader import RootTable
+from mmc_fast.files.schema import Schema
 from mmc_fast.files.table import RECORD_NAME, Chunk, Table
-from mmc_fast.files.writer import ORDER_NOTICE, Schema, Writer
+from mmc_fast.files.writer import ORDER_NOTICE, Writer
 
 OTHER_TREES_CHUNK = 10_000
 SPARE_BASKETS, MOST_BASKETS_FORESEEN = 10, 1000
@@ -40,7 +41,7 @@ class RootWriter(Writer):
         self.note(ORDER_NOTICE, schema.ordered)
         self.note(NAMES_NOTICE, [f"{name} to {names[name]}" for name in names if names[name] != name])
         types = {names[field.name]: branch_type(field.type) for field in schema.columns}
-        counters = counter_names(schema.columns, names)
+        counters = counter_names(schema, names)
         # When it runs out of room for baskets, uproot lays the tree out again, which takes minutes for a wide one.
         room = SPARE_BASKETS + min(2 * schema.expected_chunks, MOST_BASKETS_FORESEEN)
         self._tree = self._file.mktree(schema.tree, types, counter_name=counters.get, initial_basket_capacity=room)

@@ -14,9 +14,9 @@ from mmc_fast.files.formats import open_table
 from mmc_fast.files.guard import Target
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.files.outputs import create_table
+from mmc_fast.files.schema import Schema
 from mmc_fast.files.sources import Source
 from mmc_fast.files.table import COUNTER, chunk_of
-from mmc_fast.files.writer import Schema
 from mmc_fast.studies.simulation.generator import MOST_PRODUCTS
 from mmc_fast.studies.simulation.sample import Recipe, Sample
 
