@@ -57,3 +57,10 @@ def test_in_the_lists_of_one_of_several_merged_inputs(tmp_path):
     pq.write_table(pa.table(higgs(2) | {"w": [[None, 4.0], None]}), second := tmp_path / "b.parquet")
     mmc_fast.run([first, second], tmp_path / "all.parquet", keep="w")
     assert pq.read_table(tmp_path / "all.parquet")["w"].to_pylist() == [[1], [], [None, 4], None]
+
+
+def test_lists_of_a_fixed_size(tmp_path):
+    columns = nanoaod(sample := mutau(4))
+    columns = {name: ak.to_regular(each) if each.ndim > 1 else each for name, each in columns.items()}
+    mmc_fast.run(write(tmp_path / "in.parquet", columns), tmp_path / "out.root", channel="mt", min_delta_r=0)
+    np.testing.assert_allclose(read(tmp_path / "out.root")["mmc_mass"], scan(sample)["mass"], rtol=1e-3)

@@ -182,6 +182,14 @@ def test_large_integers_beside_a_gap(tmp_path, suffix, column):
         assert np.flatnonzero(read(tmp_path / "out.parquet")["mmc_status"] & Status.NO_PAIR == 0).tolist() == rows, cut
 
 
+@pytest.mark.parametrize(
+    ("column", "cut"), [(pa.array([2**63, 2**63 + 1, None], "uint64"), "x&1"), (pa.array([1e16, 3e16, None]), "x>2e16")]
+)
+def test_numbers_beyond_those(tmp_path, column, cut):
+    mmc_fast.run(write(tmp_path / "in.parquet", higgs(3) | {"x": column}), tmp_path / "out.parquet", cuts=cut)
+    assert np.isfinite(read(tmp_path / "out.parquet")["mmc_mass"]).tolist() == [False, True, False]
+
+
 def test_large_integers_in_lists_and_their_shifts(tmp_path):
     columns = nanoaod(mutau(4))
     columns["Tau_x"] = ak.Array([[each, None] for each in WITH_A_GAP])
