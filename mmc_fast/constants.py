@@ -33,6 +33,7 @@ LARGEST_ETA = 8.0
 LARGEST_PHI = 3 * math.pi
 SENTINELS = (-99.0, -999.0, -9999.0, 999.0, 9999.0)  # placeholders that no bound can tell from a real value
 LARGEST_FACTOR = 100.0  # of a variation
+LONGEST_LIST = 1000  # of an event's candidates for a leg, or of a τ's products. Real ones have tens.
 
 UNKNOWN_MASS = 2.0**-100  # as an input, it says that a hadronic leg's mass was not measured
 UNKNOWN_DECAY_MODE = -1

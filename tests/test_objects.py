@@ -159,7 +159,10 @@ def test_mistakes_are_named():
     for call, message in (
         (lambda: run(jet2=None), "need jet2; pass it as jet2="),
         (lambda: run({"pt": 1, "eta": 1}), "jet1 has no field 'phi'"),
-        (lambda: run(ak.unflatten(ak.zip(ONE), 1)), "jet1.pt must hold one number for each particle"),
+        (
+            lambda: run({key: each[:, None] for key, each in ONE.items()}),
+            "jet1.pt must hold one number for each particle",
+        ),
         (lambda: scan(SAMPLE, variations={"up": Variation(scale_jet1=1.1)}), "scale_jet1 of .* would have no effect"),
         (lambda: Variation(scale_jet1=-1), "scale_jet1 must be a number from 0"),
     ):

@@ -77,7 +77,11 @@ def _columns(values: Mapping[Place, object], objects: Objects) -> dict[Place, An
     columns, axes = dict[Place, AnyColumn](), dict[str, int]()
     for place, value in values.items():
         if is_extra(place, objects):
-            columns[place] = _extra_column(place, as_column(place, value, "biuf"), objects, axes)
+            column = as_column(place, value, "biuf")
+            if place.object not in axes and objects[place.object].is_particle:
+                own = column.ndim if is_awkward(column) else 0  # one pair may go with a list of jets
+                axes[place.object] = max(own, axes["tau1"], axes["met"])
+            columns[place] = _extra_column(place, column, objects, axes)
         else:
             columns[place] = as_column(place, value)
             axes.setdefault(place.object, columns[place].ndim)  # its momentum comes first
@@ -90,7 +94,7 @@ def _columns(values: Mapping[Place, object], objects: Objects) -> dict[Place, An
 
 
 def _extra_column(place: Place, column: AnyColumn, objects: Objects, axes_of: Mapping[str, int]) -> AnyColumn:
-    """Return a column that the mass does without. It never changes the result's shape, and a gap in it is NaN."""
+    """Return a column that the mass does without. A gap in it is NaN. Only a particle's may add lists."""
     axes = axes_of[place.object] if place.object in axes_of else max(axes_of["tau1"], axes_of["met"])
     if is_awkward(column):
         import awkward as ak

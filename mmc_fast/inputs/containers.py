@@ -157,7 +157,10 @@ def as_column(name: object, value: Any, kinds: str = "iuf") -> AnyColumn:
             raise InputError(f"{name} must hold numbers, not {array.dtype} values; convert it first")
     import awkward as ak
 
-    return ak.Array(value)
+    try:
+        return ak.Array(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers of a plain type; convert them first") from error
 
 
 def have_equal_values(one: object, other: object) -> bool:

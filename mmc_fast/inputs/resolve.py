@@ -77,7 +77,7 @@ def _extra_fields(kind: PhysicsObject, container: Container) -> Values:
     """Return the fields that no rule of their own covers."""
     covered = ("mass", *WITH_OWN_RULES) if kind.name in MASS_OBJECTS else ("mass",)
     names, cure = [row.name for row in kind.fields if row.name not in covered], "the outputs that you asked for need it"
-    if "d0" in names and (container.find("ip_x") is not None or container.find("z0") is None):
+    if "d0" in names and container.find("z0") is None:
         names = [name for name in names if name not in by_name(*PERIGEE, DXY)]  # it would not be used
     required = {name: container.get(name, cure) for name in names if name not in kind.defaults}
     return required | optional_fields(container, [name for name in names if name in kind.defaults])

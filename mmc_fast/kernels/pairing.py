@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mmc_fast.constants import NO_CANDIDATE
+from mmc_fast.constants import LONGEST_LIST, NO_CANDIDATE
 from mmc_fast.kernels.angles import delta_r2
 from mmc_fast.kernels.simd.jit import kernel
 from mmc_fast.model.events import Columns
@@ -35,7 +35,8 @@ def choose_positions(
     """Each leg's position in its list, shaped (leg, event), for the allowed pair with the largest sum of pT.
 
     If there are ranks, their largest sum goes before that, and a rank of NaN is never chosen. Without `second`, both
-    come from the first list, and the harder is leg 1. Ties go to the pair that comes first.
+    come from the first list, and the harder is leg 1. Ties go to the pair that comes first. A list beyond
+    LONGEST_LIST gives no pair, since the time grows with the square of its length.
     """
     ranks, given = None, (first_ranks, second_ranks if second else first_ranks)
     if any(each is not None for each in given):
@@ -65,7 +66,8 @@ def highest_ranked(
     offsets, counts, passes = candidates.offsets, np.diff(candidates.offsets), candidates.passes.copy()
     for leg in legs:
         eta, phi = (np.repeat(np.broadcast_to(leg[key], len(counts)), counts) for key in ("eta", "phi"))
-        passes &= delta_r2(candidates.eta, candidates.phi, eta, phi) >= MIN_DELTA_R**2
+        with np.errstate(all="ignore"):
+            passes &= delta_r2(candidates.eta, candidates.phi, eta, phi) >= MIN_DELTA_R**2
     for positions in taken:
         passes[(offsets[:-1] + positions)[positions >= 0]] = False
     best = np.empty(len(counts), np.int32)
@@ -120,8 +122,10 @@ def _choose(
     for event in range(positions.shape[1]):
         start1, start2 = one.offsets[event], two.offsets[event]
         best_rank, best, chosen1, chosen2 = -np.inf, -np.inf, NO_CANDIDATE, NO_CANDIDATE
-        for i in range(start1, one.offsets[event + 1]):
-            for j in range(i + 1 if same_list else start2, two.offsets[event + 1]):
+        end1, end2 = one.offsets[event + 1], two.offsets[event + 1]
+        is_too_long = max(end1 - start1, end2 - start2) > LONGEST_LIST
+        for i in range(start1, start1 if is_too_long else end1):
+            for j in range(i + 1 if same_list else start2, end2):
                 distance2 = delta_r2(one.eta[i], one.phi[i], two.eta[j], two.phi[j])
                 total = one.pt[i] + two.pt[j]
                 # `&` in place of `and` spares a branch that could not be predicted.

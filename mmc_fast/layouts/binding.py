@@ -168,7 +168,8 @@ def _identification(
 def _unsigned_impacts(binding: Binding) -> Iterator[str]:
     for leg in LEGS:
         dxy = binding.readings.get(Place(leg, "dxy"))
-        if dxy and binding.sections[leg].entries["pdg_id"] != TAU and Place(leg, "d0") not in binding.readings:
+        has_another = any(Place(leg, field) in binding.readings for field in ("d0", "ip_x"))
+        if dxy and binding.sections[leg].entries["pdg_id"] != TAU and not has_another:
             yield (
                 f"the spins do without a lepton's {dxy.source}, since older NanoAOD gives it an arbitrary sign;"
                 " if yours has the true sign, add --signed-dxy"

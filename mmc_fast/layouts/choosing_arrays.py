@@ -130,7 +130,8 @@ def _jet_positions(places: tuple[Place, ...], cuts: tuple[Cut, ...], *columns: a
     jets, legs = dict[str, Lists](), {leg: dict[str, np.ndarray]() for leg in LEGS}
     for place, column in zip(places, columns, strict=True):
         if place.object in LEGS:
-            legs[place.object][place.field] = np.ma.filled(ak.to_numpy(ak.materialize(column)), np.nan)
+            angles = ak.to_numpy(ak.materialize(column))
+            legs[place.object][place.field] = np.ma.filled(angles.astype(np.result_type(angles, np.float32)), np.nan)
         else:
             jets[place.field] = lists_of(column)
     if not np.array_equal(jets["b_tag"].offsets, jets["pt"].offsets):

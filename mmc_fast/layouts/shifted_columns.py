@@ -6,16 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from mmc_fast.constants import LARGEST_FACTOR
+from mmc_fast.errors import InputError
 from mmc_fast.files.numbers import Numbers
 from mmc_fast.kernels.angles import delta_r2
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.choosing import choose_legs
 from mmc_fast.layouts.chunk_reader import ChunkReader, where
 from mmc_fast.layouts.mapping import JET_OVERLAP
+from mmc_fast.layouts.shapes import check_shapes
 from mmc_fast.layouts.shifts import Shift
 from mmc_fast.model.assembly import in_declared_coordinates
 from mmc_fast.model.coordinates import CARTESIAN, POLAR, as_complex, to_polar, without_sentinels
 from mmc_fast.model.events import LEGS, Columns, Place
+from mmc_fast.model.lists import lists_of
 from mmc_fast.model.objects import MET
 
 SAME_PARTICLE = 0.1  # ΔR. Beyond it, the shift has put another particle in this one's place.
@@ -25,6 +28,7 @@ def shifted_columns(shift: Shift, nominal: ChunkReader) -> dict[str, Numbers]:
     """Return what stands in place of each nominal column that the shift changes."""
     binding = nominal.binding.nominal
     columns = {name: nominal.read(shifted, exact=True) for name, shifted in shift.replacements.items()}
+    _check_shapes(shift, nominal, columns)
     with np.errstate(all="ignore"):
         if shift.added:
             x, y = (nominal.converted(nominal.read(str(each.source)), each) for each in shift.offsets(binding).values())
@@ -35,6 +39,17 @@ def shifted_columns(shift: Shift, nominal: ChunkReader) -> dict[str, Numbers]:
             return columns
         shifted = nominal.with_columns(_for_choosing(binding), columns)
         return columns | _scaled_masses(nominal, shifted, columns) | _moved_met(nominal, -_gain(nominal, shifted))
+
+
+def _check_shapes(shift: Shift, nominal: ChunkReader, columns: dict[str, Numbers]) -> None:
+    """Raise in the shift's name if its columns do not fit the others. Later they go by the nominal names."""
+    lists = {name: each for name, each in nominal.lists.items() if name not in columns}
+    lists |= {name: lists_of(each) for name, each in columns.items() if each.ndim == 2}
+    try:
+        check_shapes(nominal.binding.nominal, lists)
+    except InputError as error:
+        reads = ", ".join(f"{shifted} for {name}" for name, shifted in shift.replacements.items())
+        raise InputError(f"the shift {shift.name} reads {reads}, and then {error}") from error
 
 
 def _carriers(binding: Binding) -> list[str]:

@@ -45,6 +45,9 @@ class Calculator:
                 raise InputError("this MetModel needs ΣE_T or jets; work out each event's covariance, and pass that")
             met_sigma = met_sigma.p0
         self._setup = Setup(settings, None if met_sigma is None else check_sigma(met_sigma))
+        for system in settings.systems:
+            if not system.name[0].isalpha():
+                raise InputError(f"the system {system.name} names fields of a struct; start its name with a letter")
         self._setup.scans()  # raises now for outputs that clash, or a calculation that has no kernels
 
     # fmt: off
@@ -80,7 +83,7 @@ class Calculator:
         )
         try:
             values = plain(address, *numbers)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             absent = [name for name, number in zip(ARGUMENTS, numbers, strict=True) if number is None]
             raise InputError(f"{absent[0]} is missing; pass a number" if absent else NOT_ONE_EVENT) from error
         if first_events.is_watching:

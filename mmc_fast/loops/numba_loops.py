@@ -14,6 +14,7 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
+from mmc_fast.constants import LONGEST_LIST
 from mmc_fast.errors import InputError
 from mmc_fast.kernels.simd.jit import OPTIONS, compiled_once, compiling, helper
 from mmc_fast.kernels.simd.stack import array_at, as_tuple, on_stack
@@ -100,7 +101,8 @@ def _statements(setup: Setup, found: Expressions) -> Iterator[str]:
     yield from (f"_fill(words, {setup.struct.words[place]}, {code})" for place, code in found.fields.items())
     for listed, lists in found.lists.items():
         name = f"list{listed.word}"
-        yield f"{name} = on_stack((len({lists[0]}), {len(lists)}), np.float32)"
+        length = f"min(len({lists[0]}), {LONGEST_LIST + 1})"  # that shows the kernel that it is too long
+        yield f"{name} = on_stack(({length}, {len(lists)}), np.float32)"
         yield from (f"for i in range(len({name})): _fill({name}[i], {k}, {code}[i])" for k, code in enumerate(lists))
         yield f"_set_list(words, {listed.word}, {name})"
     yield "restore_traps(environment)"

@@ -1,6 +1,5 @@
 """One event from Python, of which some input comes by name."""
 
-import array
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
@@ -70,9 +69,9 @@ class NamedCalls:
             return None
         values: list[Any] = [*numbers, *itertools.chain(*(each.values() for each in objects.values()))]
         words = copying.template.copy()
-        try:  # NumPy would take None and text for numbers
-            words[copying.words] = array.array("d", [values[position] for position in copying.positions])
-            lists = {word: [array.array("d", values[each]) for each in own] for word, own in copying.lists.items()}
+        try:
+            words[copying.words] = _plain([values[position] for position in copying.positions])
+            lists = {word: [_plain(values[each]) for each in own] for word, own in copying.lists.items()}
             return words, {word: np.array(each, np.float32).T.copy() for word, each in lists.items()}
         except (TypeError, ValueError):
             return None
@@ -85,6 +84,15 @@ class NamedCalls:
         values: list[Any] = record.tolist()
         values[STATUS_WORD] = record.view(np.uint32).item(STATUS_WORD)
         return values
+
+
+def _plain(numbers: Any) -> np.ndarray:
+    """Return a list of plain numbers as an array. Raise for any other, which the way of arrays must judge."""
+    column = np.asarray(numbers)
+    has_booleans = isinstance(numbers, list) and not {bool, np.bool_}.isdisjoint(map(type, numbers))
+    if column.ndim != 1 or column.dtype.kind not in "iuf" or has_booleans:
+        raise TypeError
+    return column
 
 
 def _copying(setup: Setup, are_given: tuple[bool, ...], keys: Keys) -> Copying | None:

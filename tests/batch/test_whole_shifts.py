@@ -57,6 +57,14 @@ def test_of_a_list_of_taus_only_the_leg_recoils(run):
     np.testing.assert_allclose(found["mmc_mass_Up"], found["mmc_mass_tes"], rtol=2e-4)
 
 
+@pytest.mark.parametrize("name", ["Tau_pt", "Tau_decayMode"])
+@pytest.mark.parametrize("broken", [lambda column: column[:, 1:], lambda column: ak.sum(column, axis=1)])
+def test_a_shifted_column_of_another_shape_is_named(run, name, broken):
+    columns = nanoaod(SAMPLE)
+    error = run(columns | {f"{name}_tesUp": broken(columns[name])}, code=2)
+    assert f"the shift tesUp reads {name}_tesUp for {name}" in error
+
+
 def with_jets(sample):
     """NanoAOD with the two b jets, a third jet, and the τ once more as a jet."""
     columns, count = nanoaod(sample), len(sample["met_x"])

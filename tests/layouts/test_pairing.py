@@ -129,13 +129,11 @@ def test_bad_cuts_are_refused(command, crowded, cut, message):
     assert message in command("run", crowded[0], "-o", "out.root", "--channel", "mt", "--cut", cut, code=2).err
 
 
-def test_huge_lists_give_their_best_pair():
-    random = np.random.default_rng(1)
-    fields = {
-        "pt": random.uniform(1, 50, (2, 5000)),
-        "eta": np.zeros((2, 5000)),
-        "phi": random.uniform(-3, 3, (2, 5000)),
-    }
-    particles = ak.from_regular(ak.zip(fields))
-    first, second = choose_pair(particles, ak.with_field(particles, 1, "eta"), charge="any")
-    assert first.pt.tolist() == second.pt.tolist() == fields["pt"].max(axis=1).tolist()
+def test_the_longest_lists_give_their_best_pair_and_longer_ones_none():
+    random, lengths = np.random.default_rng(1), [1000, 1001, 300_000, 3]
+    fields = {"pt": random.uniform(1, 50, sum(lengths)), "eta": 0, "phi": random.uniform(-3, 3, sum(lengths))}
+    particles = ak.unflatten(ak.zip(fields), lengths)
+    hardest = ak.max(particles.pt, axis=1).tolist()
+    others = ak.with_field(particles[:, :2], 1, "eta")
+    for lists, leg in (((particles, others), 0), ((others, particles), 1)):
+        assert choose_pair(*lists, charge="any")[leg].pt.tolist() == [hardest[0], None, None, hardest[3]]

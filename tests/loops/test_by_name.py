@@ -7,6 +7,7 @@ import math
 import pickle
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -60,6 +61,9 @@ DIRT = {
 def objects():
     """A dictionary of columns for each. The dirt comes both before and after the events that are checked."""
     sample = decays(COUNT) | {name: column for name, column in hh(COUNT).items() if name.startswith(("b1_", "b2_"))}
+    x, y, phi = (sample[f"tau1_{name}"] for name in ("ip_x", "ip_y", "phi"))
+    sample |= {"tau1_d0": y * np.cos(phi) - x * np.sin(phi), "tau1_z0": sample["tau1_ip_z"].copy()}
+    sample["tau1_ip_x"][::7] = np.nan
     for row, (name, value) in enumerate(DIRT.items()):
         sample[name][[20 + row, 200 + row]] = value
     three_prongs = np.flatnonzero(sample["tau2_decay_mode"] == 10)[-3:]
@@ -160,6 +164,10 @@ def test_an_empty_list_of_products_gets_a_flag():
         (lambda event: event["tau2"].pop("mass"), "pass mass=None"),
         (lambda event: event["tau2"]["product_pt"].pop(), "differ in length"),
         (lambda event: event["b1"].update(pt="80"), "b1.pt must hold numbers"),
+        (lambda event: event["b1"].update(pt=Decimal(80)), "b1.pt must hold numbers"),
+        (lambda event: event["b1"].update(pt=10**400), "b1.pt must hold numbers"),
+        (lambda event: event["met"].update(x=True), "met.x must hold numbers"),
+        (lambda event: event["tau2"]["product_pt"].__setitem__(0, Decimal(8)), "product_pt must hold numbers"),
         (lambda event: event["met"].update(x=None), "met has no field 'x'"),
         (lambda event: event["met"].update(x=[1, 2]), "one event's plain numbers"),
     ],
@@ -227,6 +235,18 @@ def test_records_and_named_tuples_in_a_compiled_loop():
     shorter = objects()["tau2"] | {"product_eta": objects()["tau2"]["product_eta"][:, 1:]}
     with pytest.raises(ValueError, match="of tau2 differ in length"):
         compiled(**event | {"tau2": as_records(shorter)[0]})
+
+
+def test_a_list_of_products_has_a_largest_length():
+    calculator, row = Calculator(**OPTIONS), np.flatnonzero(expected()["status"] == 0)[0]
+    event = {name: take(own, row) for name, own in objects().items()}
+    for length, status in ((1000, 0), (1001, Status.PRODUCTS_UNUSED), (10**6, Status.PRODUCTS_UNUSED)):
+        listed = {name: np.pad(each, (0, length - len(each))) for name, each in event["tau2"].items() if each.ndim}
+        padded = event | {"tau2": event["tau2"] | listed}
+        tuples = {name: collections.namedtuple(name, own)(**own) for name, own in padded.items()}
+        found = calculator.compiled(**tuples)
+        assert found.status & Status.PRODUCTS_UNUSED == status
+        assert found.phi_cp == calculator(**padded).phi_cp == mmc_fast.reconstruct(**padded, **OPTIONS)["phi_cp"]
 
 
 @needs_traps

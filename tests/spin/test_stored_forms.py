@@ -72,6 +72,21 @@ def test_their_errors_give_what_the_vectors_covariance_gives(sample):
     assert np.nanquantile(abs(phasor(found) - phasor(expected)), 0.99) < 0.005
 
 
+def test_d0_and_z0_serve_in_the_events_that_lack_the_vector(sample):
+    lacks = np.arange(len(sample["met_x"])) % 3 == 0
+    sample = without(sample, "ip_cov", "ip_significance")
+    vectors = {name: np.where(lacks, np.nan, column) for name, column in sample.items() if "_ip_" in name}
+    found = spins(as_perigees(sample) | vectors)
+    for name in ("phi_cp", "status"):
+        np.testing.assert_array_equal(
+            found[name], np.where(lacks, spins(as_perigees(sample))[name], spins(sample)[name])
+        )
+    with pytest.raises(InputError, match=r"the d0 of tau\d points away"):
+        spins(as_perigees(sample, d0_sign=-1) | vectors)
+    with pytest.raises(InputError, match="the lengths look wrong"):
+        spins(as_perigees(sample, d0_sign=10, z0_sign=10) | vectors)
+
+
 def test_d0_and_z0_find_the_true_angle_with_their_errors():
     pions = without(decays(4000, mode=0), "sv_")
     errors = {

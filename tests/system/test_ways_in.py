@@ -229,6 +229,30 @@ def test_choose_b_jets():
             mmc_fast.choose_b_jets(*given, b_tag=b_tag)
 
 
+def test_choose_b_jets_on_dirty_arrays():
+    jets = ak.Array([[{"pt": 50.0, "eta": 0.0, "phi": phi, "tag": 0.9} for phi in (np.inf, 0.0)]] * 2)
+    leg = ak.Array([{"eta": 1, "phi": 2}, None])
+    assert mmc_fast.choose_b_jets(jets, leg, leg, b_tag="tag")[0].phi.tolist() == [0, None]
+
+
+def test_one_pair_goes_with_each_pairing_of_jets():
+    sample, owners = hh(3), np.array([0, 0, 0, 2])
+    jets = {name: part(hh(4), name) for name in ("b1", "b2")}
+    found = fit(sample, **{name: ak.unflatten(ak.zip(each), [3, 0, 1]) for name, each in jets.items()})
+    assert ak.num(found.x_mass).tolist() == [3, 0, 1]
+    expected = fit(take(sample, owners), **jets)
+    for name in ("mass", "x_mass", "status"):
+        np.testing.assert_array_equal(ak.flatten(found[name]), expected[name])
+
+
+def test_a_name_that_no_struct_can_have(command):
+    assert "2hdm_mass" in fit(hh(1), systems={"2hdm": (125, 125)})
+    for name in ("2hdm", "_x"):
+        with pytest.raises(InputError, match="start its name with a letter"):
+            mmc_fast.Calculator(systems={name: (125, 125)})
+        assert "start its name" in command("export", "-o", ".", "--system", f"{name}=125,125", code=2).err
+
+
 def test_the_mass_alone_reads_and_imports_nothing_of_it(command, tmp_path):
     assert "b1_" not in command("inspect", HH).out.partition("ready to run")[2]
     code = "import sys, mmc_fast; mmc_fast.run(*sys.argv[1:]); print(*(m for m in sys.modules if 's.system.' in m))"

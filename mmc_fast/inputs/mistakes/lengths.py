@@ -59,7 +59,7 @@ def _misfits(label: str, leg: Columns, primary_vertex: Columns) -> Iterator[Misf
         yield from outside(f"the impact parameter of {label}", length, IMPACT)
         if "ip_significance" in leg:  # the errors of fakes' tracks vary less than their distances
             yield from _of_errors(f"the impact parameter's error of {label}", length / leg["ip_significance"])
-    elif "d0" in leg:
+    if "d0" in leg:
         for name, share in (("d0", 1), ("z0", 1 / np.cosh(leg["eta"]))):
             if name in leg:
                 yield from outside(f"the {name} of {label}", without_sentinels(leg[name]) * share, D0)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mmc_fast.constants import ELECTRON, LARGEST_ETA, LARGEST_PHI, MUON, PHOTON
+from mmc_fast.constants import ELECTRON, LARGEST_ETA, LARGEST_PHI, LONGEST_LIST, MUON, PHOTON
 from mmc_fast.kernels.angles import delta_phi, delta_r2
 from mmc_fast.kernels.simd.jit import helper, kernel
 from mmc_fast.kernels.simd.stack import on_stack
@@ -19,7 +19,7 @@ SQUARES = 3  # a cluster has its photons' ΣpT² after its pT, η and φ
 
 
 def summarise(offsets: np.ndarray, contents: Sequence[np.ndarray]) -> np.ndarray:
-    """A row for each of PRODUCT_FIELDS, with NaN for what a τ lacks. A list that holds nonsense gives only NaN."""
+    """Return a row for each of PRODUCT_FIELDS, with NaN for what a τ lacks. A broken or overlong list gives all NaN."""
     summary = np.empty((len(offsets) - 1, len(PRODUCT_FIELDS)), np.float32)
     with np.errstate(all="ignore"):
         products = np.stack(contents, axis=1, dtype=np.float32, casting="unsafe")
@@ -36,7 +36,7 @@ def _summarise(offsets: np.ndarray, products: np.ndarray, summary: np.ndarray) -
 @helper
 def summarise_list(products: np.ndarray, row: np.ndarray) -> None:
     """Fill one τ's row from its products, which are shaped (product, field)."""
-    if not _fill(products, on_stack((MOST_CLUSTERS, PARTICLE_ROWS), np.float32), row):
+    if len(products) > LONGEST_LIST or not _fill(products, on_stack((MOST_CLUSTERS, PARTICLE_ROWS), np.float32), row):
         _clear(row)
 
 
