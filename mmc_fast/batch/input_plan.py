@@ -31,6 +31,7 @@ from mmc_fast.layouts.detection import open_input
 from mmc_fast.layouts.first_rows import check_first_rows, first_rows
 from mmc_fast.layouts.mapping import map_chunk
 from mmc_fast.layouts.shifted_columns import shifted_columns
+from mmc_fast.layouts.varied_choice import VariedChoice
 from mmc_fast.model.events import Columns, InputColumns
 from mmc_fast.resources import allowance
 
@@ -62,7 +63,7 @@ class InputPlan:
         self.can_be_cut = False
         if table.is_blank:
             self.remarks = ["an input has no columns and no events, as when a job selected nothing"]
-            self.schema = Schema.of(table, []).with_results(_empty_results(config, {}, config.common_shifts))
+            self.schema = Schema.of(table, []).with_results(_empty_results(config, [], config.common_shifts))
         else:
             self._settle_reading()
             self._settle_output()
@@ -114,8 +115,7 @@ class InputPlan:
 
     def _settle_output(self) -> None:
         config, carried = self.config, Schema.of(self.table, self._carried, self._listed_ids)
-        self._no_positions = dict.fromkeys(self._binding.chosen, np.empty(0))
-        results = _empty_results(config, self._no_positions, [shift.suffix for shift in self._shifts])
+        results = _empty_results(config, self._binding.chosen, [shift.suffix for shift in self._shifts])
         if clashes := sorted(results.keys() & {*self._carried, *carried.counters.values()}):
             cure = "choose another --prefix, or narrow --keep"
             raise InputError(f"the column {clashes[0]} is both carried from the input and new; {cure}")
@@ -153,7 +153,7 @@ class InputPlan:
         self._notes.add_chunk(reader, given)
         self._has_pairs = self._has_pairs or "tau1" not in given.positions or bool(len(given.paired_rows()))
         losses = Counter(() if self._has_pairs or self._binding.index else lost_pairs(reader))
-        results = self._calculated(self.config.request, given, threads)
+        results = self._calculated(self.config.request, reader, given, threads)
         if self._shifts:
             results |= self._shifted(reader, results, threads)
         return Calculated(chunk_of(carried | results), dict(self.notes), losses)
@@ -167,19 +167,29 @@ class InputPlan:
             raise WidenedColumn
         return column
 
-    def _calculated(self, request: Request, given: InputColumns, threads: int) -> Columns:
-        positions = {name: given.positions[name] for name in self._binding.chosen}
-        return _named(self.config, request.calculate(given, self._binding.met_model, threads), positions)
+    def _calculated(self, request: Request, reader: ChunkReader, given: InputColumns, threads: int) -> Columns:
+        chosen = self._binding.chosen
+        indexes = {_index_name(name): given.positions[name].astype(np.int32) for name in chosen}
+
+        def chosen_again(variation: str) -> InputColumns:
+            own = VariedChoice(reader, variation).inputs(given)
+            for name in chosen:
+                indexes[f"{_index_name(name)}_{variation}"] = own.positions[name].astype(np.int32)
+            return own
+
+        results = request.calculate(given, self._binding.met_model, threads, chosen_again)
+        return {self.config.prefix + name: column for name, column in (results | indexes).items()}
 
     def _shifted(self, reader: ChunkReader, results: Columns, threads: int) -> Columns:
         """Return each shift's results: those of a file in which the shifted columns replace the nominal ones."""
         binding, request = self._binding.nominal, replace(self.config.request, variations=())
 
         def calculate(columns: dict[str, Numbers], count: int) -> Columns:
-            return self._calculated(request, map_chunk(ChunkReader(binding, self.table, columns)), threads)
+            shifted = ChunkReader(binding, self.table, columns)
+            return self._calculated(request, shifted, map_chunk(shifted), threads)
 
         inputs = {name: reader.read(name, exact=True) for name in binding.columns}
-        nominal = {name: results[name] for name in _named(self.config, request.empty(), self._no_positions)}
+        nominal = {name: results[name] for name in _no_rows(self.config, request, self._binding.chosen)}
         changes = ((each.suffix, shifted_columns(each, reader)) for each in self._shifts)
         return Recalculation(inputs, nominal, calculate, types_matter=True).results(changes)
 
@@ -219,17 +229,20 @@ def _named_by_keep(table: Table, patterns: Sequence[str]) -> set[str]:
     return wanted
 
 
-def _named(config: RunConfig, results: Columns, positions: Columns) -> Columns:
-    """Return the new columns of a file: the results, and the position of each object that was chosen from lists."""
-    names = {"tau1": "index1", "tau2": "index2"}
-    indexes = {names.get(name, f"index_{name}"): each.astype(np.int32) for name, each in positions.items()}
-    return {config.prefix + name: column for name, column in (results | indexes).items()}
+def _index_name(chosen: str) -> str:
+    return {"tau1": "index1", "tau2": "index2"}.get(chosen, f"index_{chosen}")
 
 
-def _empty_results(config: RunConfig, positions: Columns, shifts: Sequence[str]) -> Columns:
+def _no_rows(config: RunConfig, request: Request, chosen: Sequence[str]) -> Columns:
+    """Return the new columns of a file: the results, and the position of each object that is chosen from lists."""
+    indexes = {_index_name(name) + suffix: np.empty(0, np.int32) for suffix in request.suffixes for name in chosen}
+    return {config.prefix + name: column for name, column in (request.empty() | indexes).items()}
+
+
+def _empty_results(config: RunConfig, chosen: Sequence[str], shifts: Sequence[str]) -> Columns:
     """Return the new columns with no rows. `shifts` are the shifts' suffixes."""
-    results = _named(config, config.request.empty(), positions)
-    nominal = _named(config, replace(config.request, variations=()).empty(), positions)
+    results = _no_rows(config, config.request, chosen)
+    nominal = _no_rows(config, replace(config.request, variations=()), chosen)
     if clashes := {suffix.lstrip("_") for suffix in shifts} & set(config.request.variations):
         raise InputError(f"{min(clashes)} is the name of both a shift and a variation; rename the variation")
     shifted = {name + suffix: column for suffix in shifts for name, column in nominal.items()}

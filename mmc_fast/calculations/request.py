@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,8 +83,14 @@ class Request:
         types = {name: output.dtype for output in self.outputs for name in output.columns}
         return {name + suffix: np.empty(0, dtype) for suffix in self.suffixes for name, dtype in types.items()}
 
-    def calculate(self, given: InputColumns, model: MetModel | None, threads: int) -> Columns:
-        """Return the results, and those of each variation."""
+    def calculate(
+        self,
+        given: InputColumns,
+        model: MetModel | None,
+        threads: int,
+        chosen_again: Callable[[str], InputColumns] | None = None,
+    ) -> Columns:
+        """Return the results, and those of each variation. `chosen_again` gives the inputs that a variation chooses."""
         events = assemble(given, model, self.objects)
         nominal = self._run(events, threads)
         if not self.variations:
@@ -98,7 +104,9 @@ class Request:
             return self._run(Events(objects, count), threads)
 
         def changed(variation: str) -> dict[tuple[str, str], Column]:
-            columns = _by_key(varied(events, given, variation, model, self.objects))
+            own = chosen_again(variation) if chosen_again else given
+            before = events if own is given else assemble(own, model, self.objects)
+            columns = _by_key(varied(before, own, variation, model, self.objects))
             return {key: column for key, column in columns.items() if column is not inputs[key]}
 
         changes = ((f"_{name}", changed(name)) for name in self.variations)

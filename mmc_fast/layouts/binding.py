@@ -21,7 +21,7 @@ from mmc_fast.layouts.names import ColumnNames, family
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.layouts.section_fields import Reading, SectionFields
 from mmc_fast.layouts.sections import fields_of, section_for, with_other_taus
-from mmc_fast.layouts.selection import Index, cuts_by_object, indexes, ranking
+from mmc_fast.layouts.selection import Index, cuts_by_object, for_all_candidates, indexes, ranking
 from mmc_fast.model.coordinates import CARTESIAN, MET_CARTESIAN, POLAR
 from mmc_fast.model.events import LEGS, Place
 from mmc_fast.model.fields import Field
@@ -128,6 +128,7 @@ def bind(table: Table, options: InputOptions, objects: Objects = MASS_OBJECTS) -
     for name, variation in options.variations.items():
         values |= resolve_variation(name, variation, objects, containers, values)
     readings = cast(dict[Place, Reading], values | (_jets(layout, model, columns) if model else {}))
+    readings |= for_all_candidates(readings, objects, sections, columns)
     cuts = cuts_by_object(sections, options, columns)
     identification = {name: _identification(name, sections[name], cuts[name], options, columns) for name in sections}
     binding = Binding(

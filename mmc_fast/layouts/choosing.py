@@ -31,7 +31,16 @@ def choose_legs(reader: ChunkReader) -> Columns:
     return dict(zip(LEGS, positions, strict=True))
 
 
-def choose_particle(reader: ChunkReader, name: str, taken: Columns) -> Column:
+def choose_objects(reader: ChunkReader, legs: Columns) -> Columns:
+    """Return the legs' positions, and those of the further objects that are chosen beside them."""
+    positions = dict(legs)
+    for name in reader.binding.chosen:
+        if name not in LEGS:
+            positions[name] = _choose_particle(reader, name, positions)
+    return positions
+
+
+def _choose_particle(reader: ChunkReader, name: str, taken: Columns) -> Column:
     """Return the position of the highest ranking candidate that passes its cuts and lies apart from both legs.
 
     `taken` has the positions of the objects that were chosen before.

@@ -1,25 +1,28 @@
 """From a chunk of a table to the columns that a user could have passed as arrays."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from mmc_fast.kernels.angles import delta_r2
-from mmc_fast.layouts.choosing import choose_legs, choose_particle
+from mmc_fast.layouts.choosing import choose_legs, choose_objects
 from mmc_fast.layouts.chunk_reader import ChunkReader, where
-from mmc_fast.model.events import LEGS, Column, Columns, InputColumns, Place
+from mmc_fast.model.events import Column, Columns, InputColumns, Place
 from mmc_fast.model.resolution import JetColumns, MetModel, jet_covariance
 
 JET_OVERLAP = 0.4  # a jet this close to a leg is that leg
 
 
-def map_chunk(reader: ChunkReader) -> InputColumns:
-    """Return each event's fields, of the objects that are chosen in it."""
+def map_chunk(
+    reader: ChunkReader, positions: Columns | None = None, variations: Collection[str] | None = None
+) -> InputColumns:
+    """Return each event's fields, of the objects that are chosen in it. By default they are those of all variations."""
     binding = reader.binding
+    places = [place for place in reader.readings if variations is None or place.variation in variations]
     with np.errstate(all="ignore"):
-        positions = choose_legs(reader)
-        for name in binding.chosen:
-            if name not in LEGS:
-                positions[name] = choose_particle(reader, name, positions)
-        columns = {place: reader.of_events(place, positions) for place in reader.readings if place.role != "auxiliary"}
+        if positions is None:
+            positions = choose_objects(reader, choose_legs(reader))
+        columns = {place: reader.of_events(place, positions) for place in places if place.role != "auxiliary"}
     jets = jet_sums(reader, positions, binding.met_model) if binding.met_model else {}
     return InputColumns(columns | jets, reader.count, positions)
 

@@ -1,6 +1,7 @@
 """Settle which object each cut applies to, and by which columns objects are chosen from their lists."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,8 +11,9 @@ from mmc_fast.layouts.layout import Section
 from mmc_fast.layouts.names import ColumnNames, family
 from mmc_fast.layouts.options import InputOptions
 from mmc_fast.layouts.section_fields import Reading, SectionFields
-from mmc_fast.model.events import LEGS
+from mmc_fast.model.events import LEGS, Place
 from mmc_fast.model.fields import Field
+from mmc_fast.model.objects import Objects
 
 RANK = Field("rank_by", has_sentinel=False)
 
@@ -55,6 +57,29 @@ def ranking(fields: SectionFields, options: InputOptions) -> Reading | None:
     if section.is_collection and not (is_leg or own):
         raise InputError(f"nothing says which of [{section.label}] to take; add --b-tag COLUMN, with a tagger's score")
     return own if isinstance(own, Reading) else None
+
+
+def for_all_candidates(
+    readings: Mapping[Place, Reading], objects: Objects, sections: dict[str, Section], columns: ColumnNames
+) -> dict[Place, Reading]:
+    """Return a variation's scales and lists for each object that is chosen from the same candidates."""
+    found = dict[Place, Reading]()
+    for place, reading in readings.items():
+        if not (place.variation and sections[place.object].is_collection) or place.role == "redundant":
+            continue
+        is_scale = place.role == "adjustment"
+        if not (is_scale or columns.holds_lists(str(reading.source))):
+            continue  # one number for an event is about the object that was chosen
+        for name in (name for name, each in sections.items() if each.label == sections[place.object].label):
+            row = objects[name].adjustments[0] if is_scale else reading.row
+            twin = place._replace(object=name, field=row.name if is_scale else place.field)
+            found[twin] = reading._replace(row=row)
+            if readings.get(twin, found[twin]) != found[twin]:
+                raise InputError(
+                    f"{place} differs from {twin}, but each applies to all of [{sections[name].label}], from which"
+                    " both are chosen; give only one of them"
+                )
+    return found
 
 
 def cuts_by_object(

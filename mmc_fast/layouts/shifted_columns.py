@@ -7,7 +7,7 @@ import numpy as np
 
 from mmc_fast.constants import LARGEST_FACTOR
 from mmc_fast.errors import InputError
-from mmc_fast.files.numbers import Numbers
+from mmc_fast.files.numbers import Numbers, to_numbers
 from mmc_fast.kernels.angles import delta_r2
 from mmc_fast.layouts.binding import Binding
 from mmc_fast.layouts.choosing import choose_legs
@@ -32,13 +32,14 @@ def shifted_columns(shift: Shift, nominal: ChunkReader) -> dict[str, Numbers]:
     with np.errstate(all="ignore"):
         if shift.added:
             x, y = (nominal.converted(nominal.read(str(each.source)), each) for each in shift.offsets(binding).values())
-            return _moved_met(nominal, as_complex(x, y))
+            return moved_met(nominal, as_complex(x, y))
         if columns.keys() & binding.momentum_columns("met"):
             return columns
         if not any(columns.keys() & binding.momentum_columns(name) for name in _carriers(binding)):
             return columns
-        shifted = nominal.with_columns(_for_choosing(binding), columns)
-        return columns | _scaled_masses(nominal, shifted, columns) | _moved_met(nominal, -_gain(nominal, shifted))
+        columns |= _scaled_masses(nominal, columns)  # first, since a cut on the mass may decide which leg recoils
+        shifted = nominal.with_columns(for_choosing(binding), columns)
+        return columns | moved_met(nominal, -_gain(nominal, shifted))
 
 
 def _check_shapes(shift: Shift, nominal: ChunkReader, columns: dict[str, Numbers]) -> None:
@@ -58,7 +59,7 @@ def _carriers(binding: Binding) -> list[str]:
     return [name for name in names if name not in binding.objects or binding.objects[name].is_particle]
 
 
-def _for_choosing(binding: Binding) -> Binding:
+def for_choosing(binding: Binding) -> Binding:
     """Return the binding without decay products, and without the cuts on MET, which is not known yet."""
     of_met = binding.momentum_columns("met")
     cuts = {
@@ -69,14 +70,14 @@ def _for_choosing(binding: Binding) -> Binding:
     return replace(binding, cuts=cuts, readings=readings)
 
 
-def _scaled_masses(nominal: ChunkReader, shifted: ChunkReader, stored: Collection[str]) -> dict[str, Numbers]:
+def _scaled_masses(nominal: ChunkReader, stored: dict[str, Numbers]) -> dict[str, Numbers]:
     """Return the masses that the shift does not store, scaled as their particles' momenta are."""
-    binding, columns = shifted.binding, dict[str, Numbers]()
+    binding, columns = nominal.binding.nominal, dict[str, Numbers]()
     for name in binding.objects:
         mass, momentum = binding.readings.get(Place(name, "mass")), binding.momentum_columns(name)
         if mass and isinstance(mass.source, str) and mass.source not in stored and momentum.intersection(stored):
             first = binding.momentum_column(name)
-            ratio = shifted.numbers[first] / nominal.numbers[first]
+            ratio = to_numbers(stored.get(first, nominal.numbers[first])) / nominal.numbers[first]
             is_scaled = (ratio > 0) & (ratio < LARGEST_FACTOR) & (nominal.numbers[mass.source] > 0)
             columns[mass.source] = nominal.numbers[mass.source] * where(~is_scaled, 1, ratio)
     return columns
@@ -136,7 +137,7 @@ def _change(old: Columns, new: Columns) -> np.ndarray:
     return np.where(is_same, change, 0)
 
 
-def _moved_met(reader: ChunkReader, offset: np.ndarray) -> dict[str, Numbers]:
+def moved_met(reader: ChunkReader, offset: np.ndarray) -> dict[str, Numbers]:
     """Return MET's columns as the file would store them, after an offset in GeV. A broken MET stays as it is."""
     places = (Place("met", field) for system in MET.systems for field in system)
     readings = {place.field: reader.readings[place] for place in places if place in reader.readings}
