@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from mmc_fast.files.columns import LISTS, to_arrow, to_awkward, type_of
-from mmc_fast.model.lists import has_plain_lists
+from mmc_fast.model.lists import Lists, has_plain_lists
 
 Numbers: TypeAlias = np.ndarray | ak.Array
 
@@ -45,8 +45,7 @@ def _lists(column: pa.Array, exact: bool) -> ak.Array:
         column = column.cast(pa.large_list(column.type.value_type)).fill_null([])
     offsets = np.from_dlpack(column.offsets) if len(column) else np.zeros(1, np.int64)
     content = to_numbers(column.values[offsets[0] : offsets[-1]], exact=exact)
-    offsets = offsets - offsets[0] if offsets[0] else offsets
-    return ak.Array(ak.contents.ListOffsetArray(ak.index.Index64(offsets), ak.to_layout(content)))
+    return Lists(offsets - offsets[0] if offsets[0] else offsets, content).as_array()
 
 
 def _number_cells(column: pa.Array) -> pa.Array:

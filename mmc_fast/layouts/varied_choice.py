@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import awkward as ak
 import numpy as np
 
 from mmc_fast.files.numbers import Numbers
@@ -14,6 +13,7 @@ from mmc_fast.layouts.shifted_columns import for_choosing, moved_met
 from mmc_fast.model.assembly import assemble, converted, valid
 from mmc_fast.model.coordinates import CARTESIAN, as_complex, to_cartesian, without_sentinels
 from mmc_fast.model.events import LEGS, Column, Columns, InputColumns, Place
+from mmc_fast.model.lists import Lists
 from mmc_fast.model.variations import varied
 
 
@@ -47,13 +47,17 @@ class VariedChoice:
         binding, positions = self._binding, legs
         if self._jet_lists:
             # In Delphes the τs are jets too, but a scale of the τs is none of the b jets.
-            shared = {column for name in self._jet_lists for column in binding.momentum_columns(name)}
+            shared = {each.source for place, each in binding.readings.items() if place.object in self._jet_lists}
             columns = {name: each for name, each in columns.items() if name not in shared}
             choosing = replace(for_choosing(binding.nominal), cuts=binding.cuts)
             reader = self._nominal.with_columns(choosing, columns | self._stored(self._jet_lists))
             positions = choose_objects(reader, legs)
         found = map_chunk(self._nominal, positions, ("", self._variation))
         return replace(found, columns={**found.columns, **self._recoil_of_other_jets(found)})
+
+    def _one_of_each_list(self, names: list[str]) -> list[str]:
+        """Return the objects without those that share another's candidates, and so its variation."""
+        return list({self._binding.sections[name].label: name for name in names}.values())
 
     def _read(self, place: Place) -> Column:
         """Return a field of all the object's candidates, or of each event if it has no list."""
@@ -87,7 +91,7 @@ class VariedChoice:
     def _stored(self, names: list[str]) -> dict[str, Numbers]:
         """Return the file's columns of these particles, as the variation changes them."""
         reader, columns = self._nominal, dict[str, Numbers]()
-        for name in names:
+        for name in self._one_of_each_list(names):
             places, replacing = self._places(name, ""), self._places(name, self._variation)
             values = {field: reader.numbers[str(reader.readings[at].source)] for field, at in replacing.items()}
             values |= self._stored_momentum(name, places, bool(replacing))
@@ -109,10 +113,11 @@ class VariedChoice:
         if "energy" in places:
             fields["energy"] = np.hypot(fields["pt"] * np.cosh(fields["eta"]), fields["mass"])
         values = dict[str, Numbers]()
-        for field in places.keys() & self._binding.objects[name].momentum_fields:
+        changed = self._binding.objects[name].momentum_fields - (set() if is_replaced else {"eta", "phi"})
+        for field in places.keys() & changed:
             values[field] = fields[field] / reader.readings[places[field]].factor
             if name in self._binding.chosen and values[field].ndim:
-                values[field] = ak.unflatten(values[field], np.diff(reader.offsets(name)))
+                values[field] = Lists(reader.offsets(name), values[field]).as_array()
         return values
 
     def _stored_met(self, given: InputColumns) -> dict[str, Numbers]:
@@ -125,7 +130,7 @@ class VariedChoice:
         """Return MET's offsets, less what a scale adds to the jets that are neither chosen nor the legs."""
         reader, sections, gain = self._nominal, self._binding.sections, np.zeros(given.count, complex)
         is_scaled = False
-        for label, name in {sections[name].label: name for name in self._jet_lists}.items():
+        for name in self._one_of_each_list(self._jet_lists):
             if (scale := self._scale(name)) is None:
                 continue
             is_scaled = True
@@ -134,7 +139,8 @@ class VariedChoice:
             change = (scale.astype(float) - 1) * jets["pt"] * np.exp(1j * jets["phi"].astype(float))
             for leg in reader.legs(given.positions):
                 change[delta_r2(jets["eta"], jets["phi"], leg["eta"][owners], leg["phi"][owners]) < JET_OVERLAP**2] = 0
-            for positions in (given.positions[each] for each in self._jet_lists if sections[each].label == label):
+            chosen = (each for each in self._jet_lists if sections[each].label == sections[name].label)
+            for positions in (given.positions[each] for each in chosen):
                 change[(offsets[:-1] + positions)[positions >= 0]] = 0
             np.add.at(gain, owners, np.nan_to_num(change, posinf=0, neginf=0))
         offsets_of_met = dict[Place, Column]()

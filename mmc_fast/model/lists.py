@@ -12,6 +12,9 @@ class Lists(NamedTuple):
     offsets: np.ndarray
     content: np.ndarray
 
+    def as_array(self) -> ak.Array:
+        return ak.Array(ak.contents.ListOffsetArray(ak.index.Index64(self.offsets), ak.to_layout(self.content)))
+
 
 def has_plain_lists(array: object) -> bool:
     """Return whether it has a list of numbers for each event, with no room for a missing list or number."""
