@@ -93,10 +93,12 @@ def test_a_cut_on_met_follows_its_variation(run):
 
 def test_all_jets_are_scaled_and_recoil(run):
     options = {"channel": "mt", "cuts": "bjet.pt>40", "b_tag": "Jet_tag", "systems": {"x": (125, 125)}}
-    variations = {"v": Variation(scale_b1=1.1)}
-    found = run(NANO | {"Jet_ptJESUp": 1.1 * NANO["Jet_pt"]}, variations=variations, shifts="JESUp", **options)
-    assert_same_choice(found, found, "_JESUp")
-    np.testing.assert_allclose(found["x_mass_v"], found["x_mass_JESUp"], rtol=5e-3)
+    found = run(NANO, variations={"v": Variation(scale_b1=1.1, met_shift_x=7)}, **options)
+    met = NANO["MET_pt"] * np.exp(1j * NANO["MET_phi"]) + 7
+    stored = {"Jet_ptJESUp": 1.1 * NANO["Jet_pt"], "MET_pt": abs(met), "MET_phi": np.angle(met)}
+    expected = run(NANO | stored, shifts="JESUp", **options)
+    assert_same_choice(found, expected, "_JESUp")
+    np.testing.assert_allclose(found["x_mass_v"], expected["x_mass_JESUp"], rtol=5e-3)
 
 
 def test_a_scale_of_taus_that_are_stored_among_the_jets_leaves_the_b_jets(run, tmp_path):
@@ -134,14 +136,13 @@ def test_a_broken_scale_flags_its_event_and_chooses_no_other_tau(run):
 
 
 def test_one_number_for_an_event_is_about_the_chosen_leg(run):
+    options = {"channel": "tt", "cuts": "pt>40", "outputs": "visible"}
     found = run(
-        NANO | {"true_pt": np.full(COUNT, 35.0)},
-        channel="tt",
-        cuts="pt>40",
-        variations={"v": Variation(tau2={"pt": "true_pt"})},
+        NANO | {"true_pt": np.full(COUNT, 35.0)}, variations={"v": Variation(tau2={"pt": "true_pt"})}, **options
     )
     np.testing.assert_array_equal([found["index1_v"], found["index2_v"]], [found["index1"], found["index2"]])
-    assert (found["mass_v"] != found["mass"])[found["index2"] >= 0].all()
+    ratio = 35 / NANO["Tau_pt"][np.arange(COUNT), found["index2"]]
+    np.testing.assert_allclose(found["mass_visible_v"], np.sqrt(ratio) * found["mass_visible"], rtol=0.005)
 
 
 def test_two_scales_of_one_list_are_refused(run):
