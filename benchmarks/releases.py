@@ -1,7 +1,5 @@
 """Time every way in against another release. Each runs in its own process, on one core, and they take turns.
 
-Start both without stored kernels. A loop that is compiled from stored ones is about a tenth slower.
-
 git worktree add ../other COMMIT
 python benchmarks/releases.py ../other
 """
