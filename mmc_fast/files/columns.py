@@ -63,8 +63,9 @@ def to_awkward(column: pa.Array) -> ak.Array:
     """Return the column as an awkward array. Decimals become float64, and categories their values."""
     kind = changed_throughout(pa.field("", column.type), _known_to_awkward).type
     if not len(column):  # awkward fails on the buffers of some empty arrays
-        column = pa.nulls(0, kind)
-    column = pa.concat_arrays([column])  # in a slice, awkward marks the wrong rows as missing
+        column = pa.concat_arrays([pa.nulls(0, kind)])
+    elif column.offset:  # in a slice, awkward marks the wrong rows as missing
+        column = pa.concat_arrays([column])
     return ak.from_arrow(column if kind == column.type else column.cast(kind))
 
 

@@ -58,11 +58,13 @@ def _number_cells(column: pa.Array) -> pa.Array:
 
 def _exactly(column: pa.Array, rounded: np.ndarray) -> Numbers:
     """Return the column's 64-bit integers, also from text or decimals, unless it holds other numbers."""
+    if pa.types.is_floating(column.type):
+        return rounded
     import pyarrow.compute as pc
 
     digits = pc.replace_substring_regex(_number_cells(column), r"^\+|\.0*$", "")
     digits = pc.if_else(pc.match_substring(digits, "nan", ignore_case=True), None, digits)
-    for kind in () if pa.types.is_floating(column.type) else ("int64", "uint64"):
+    for kind in ("int64", "uint64"):
         with contextlib.suppress(ValueError):
             return to_awkward(digits.cast(kind))
     return rounded

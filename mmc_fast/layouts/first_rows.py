@@ -41,7 +41,7 @@ def check_first_rows(
     names = [*binding.columns, *(name for shift in shifts for name in shift.stored)]
     _check_numeric(binding, chunk, names)
     strays = [stray for name in names if (stray := _stray_text(table, name, chunk[name]))]
-    numeric = {at: each for at, each in binding.redundant.items() if table.type_of(str(each.source)).is_numeric}
+    numeric = {at: each for at, each in binding.redundant.items() if type_of(chunk[str(each.source)].type).is_numeric}
     reader = ChunkReader(replace(binding, readings=binding.readings | numeric), table, chunk)
     given, notes = map_chunk(reader), Notes(binding, settings or Settings(), shifts)
     candidates = _before_the_choice(reader, given)

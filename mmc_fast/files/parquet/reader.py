@@ -54,6 +54,7 @@ class ParquetTable(Table):
     def _file(self, source: Source) -> pq.ParquetFile:
         """Return one of the files. It stays open until another is needed."""
         if source != self._current:
+            self._current = None  # in case the next fails to open
             self.close()
             file = self.enter_context(source.open_for_arrow())
             size = REMOTE_BUFFER if source.url else LOCAL_BUFFER
@@ -69,8 +70,10 @@ class ParquetTable(Table):
         return self._uses[name] < 2
 
     def _fields(self, names: list[str]) -> list[pa.Field]:
-        for name in itertools.filterfalse(self.can_read, names):
-            raise FileError(f"{self.source.path} has several columns named {name}; write it again with distinct names")
+        for name in names:
+            if not self.can_read(name):
+                cure = "write it again with distinct names"
+                raise FileError(f"{self.source.path} has several columns named {name}; {cure}")
         return [self._schema.field(name) for name in names]
 
     def _edges(self, names: list[str]) -> Iterable[int]:

@@ -44,11 +44,13 @@ def _leading_track(leg: Columns) -> tuple[np.ndarray, np.ndarray]:
 def wrong_direction(leg: Seen) -> Iterator[Finding]:
     """Yield a finding for impact parameters that are not across their tracks, or that have the wrong sign."""
     fields, label = leg.whole, leg.label
+    eta, phi = _leading_track(fields)
+    leg_eta, leg_phi = _columns(fields, "eta", "phi")
+    sides = [delta_phi(leg_phi, phi), leg_eta - eta]
     if "d0" in fields:
         cure = "the track must pass through (−d0·sin φ, d0·cos φ, z0), so Delphes's D0 needs a minus"
-        yield from _wrong_sides(leg, ("d0", "z0"), _columns(fields, "d0", "z0"), cure)
+        yield from _wrong_sides(label, ("d0", "z0"), _columns(fields, "d0", "z0"), sides, cure)
     if "ip_x" in fields:
-        eta, phi = _leading_track(fields)
         x, y, z = _columns(fields, "ip_x", "ip_y", "ip_z")
         outward = x * np.cos(phi) + y * np.sin(phi)
         d0 = y * np.cos(phi) - x * np.sin(phi)
@@ -63,15 +65,14 @@ def wrong_direction(leg: Seen) -> Iterator[Finding]:
         problem = f"the impact parameter of {label} is not at right angles to its track"
         yield from Finding(f"direction of {label}", problem, cure, cure).if_shown_by(askew)
         cure = "it must point from the primary vertex to the track, so check its sign"
-        yield from _wrong_sides(leg, ("impact parameter", "impact parameter"), [d0, z0], cure)
+        yield from _wrong_sides(label, ("impact parameter", "impact parameter"), [d0, z0], sides, cure)
 
 
-def _wrong_sides(leg: Seen, names: tuple[str, str], distances: list[np.ndarray], cure: str) -> Iterator[Finding]:
+def _wrong_sides(
+    label: str, names: tuple[str, str], distances: list[np.ndarray], sides: list[np.ndarray], cure: str
+) -> Iterator[Finding]:
     """Yield a finding for a distance, across the beam or along it, that has the wrong sign."""
-    label = leg.label
-    eta, phi = _leading_track(leg.whole)
-    leg_eta, leg_phi = _columns(leg.whole, "eta", "phi")
-    for name, distance, side in zip(names, distances, (delta_phi(leg_phi, phi), leg_eta - eta), strict=True):
+    for name, distance, side in zip(names, distances, sides, strict=True):
         counts = (abs(side) > LEAST_OPENING) & (abs(distance) < LONGEST_IMPACT) & (distance != 0)
         wrong_side = Evidence.of(distance * side < 0, counts, WRONG_SIDE_CHANCE, LEAST_WRONG_SHARE)
         problem = f"the {name} of {label} points away from the side of its track on which the τ flew"
